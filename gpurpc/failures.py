@@ -1,0 +1,109 @@
+"""Failure sets: which elements can fail, and batches as padded arrays."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpurpc.errors import InputError, one_of
+from gpurpc.graph import Graph
+
+FAULTS = ("edges", "nodes", "both")
+
+
+@dataclass(frozen=True)
+class Faults:
+    """The elements that can fail: `count` consecutive ids from `first`."""
+
+    kind: str
+    first: int
+    count: int
+
+    @classmethod
+    def of(cls, graph: Graph, kind: str) -> "Faults":
+        first = graph.m if one_of("faults", kind, FAULTS) == "nodes" else 0
+        return cls(kind, first, graph.m + (0 if kind == "edges" else graph.n) - first)
+
+    @property
+    def stop(self) -> int:
+        return self.first + self.count
+
+    @property
+    def per_hop(self) -> int:
+        """How many failable elements one more edge adds to a path."""
+        return 2 if self.kind == "both" else 1
+
+    def on_path(self, L: int) -> int:
+        """Return how many elements of a path of L edges can fail."""
+        return self.per_hop * L + (self.kind != "edges")
+
+    def sets(self, f: int) -> int:
+        """Return the number of sets of at most f failures."""
+        return sum(math.comb(self.count, size) for size in range(min(f, self.count) + 1))
+
+    def every_set(self, size: int, batch: int) -> Iterator[NDArray[np.int32]]:
+        """Yield all sets of exactly `size` failures, in order, at most `batch` at a time."""
+        if size == 0:
+            yield np.full((1, 1), -1, np.int32)
+            return
+        sets = itertools.combinations(range(self.first, self.stop), size)
+        while True:
+            flat = np.fromiter(itertools.chain.from_iterable(itertools.islice(sets, batch)), "i4")
+            if not flat.size:
+                return
+            yield flat.reshape(-1, size)
+
+
+def check_integers(name: str, values: Any) -> None:
+    """Raise unless an array, NumPy's or CuPy's, holds integers that int64 can hold."""
+    if values.size and values.dtype.kind not in "iu":
+        raise InputError(
+            f"{name} must be integer ids, not {values.dtype} values such as "
+            f"{values.reshape(-1)[:1].tolist()[0]!r}; Graph.failure_set and Graph.node_ids "
+            "turn labels into ids"
+        )
+    if values.size and values.dtype == np.uint64 and int(values.max()) >= 2**63:
+        raise InputError(f"{name} hold the unknown id {int(values.max())}")
+
+
+def padded(failures: Any) -> Any:
+    """Return a batch as an integer array (B, k), k >= 1, padded with -1."""
+    if hasattr(failures, "__array__") and not hasattr(failures, "dtype"):
+        failures = np.asarray(failures)
+    if not hasattr(failures, "dtype") or failures.dtype == object:
+        failures = _from_lists(failures)
+    if failures.ndim == 1 and not failures.size:
+        failures = failures.reshape(0, 1)
+    if failures.ndim != 2:
+        raise InputError(
+            f"a batch of failure sets has the shape (sets, k), not {failures.shape}: "
+            "put a single set in a list of its own"
+        )
+    check_integers("failures", failures)
+    return failures
+
+
+def _from_lists(failures: Any) -> NDArray[Any]:
+    sizes: list[int] = []
+    elements: list[Any] = []
+    try:
+        for failure_set in failures:
+            before = len(elements)
+            elements.extend(failure_set)
+            sizes.append(len(elements) - before)
+        flat = np.array(elements)
+    except (TypeError, ValueError):
+        flat = None
+    if flat is None or flat.ndim != 1:
+        raise InputError(
+            "a batch of failure sets is a list of lists of ids, such as [[0, 3], [2]]; "
+            "Graph.failure_set turns labels into ids"
+        )
+    check_integers("failures", flat)
+    batch = np.full((len(sizes), max(sizes, default=0)), -1, np.int64)
+    batch[np.arange(batch.shape[1]) < np.array(sizes, np.int64)[:, None]] = flat
+    return batch
