@@ -1,0 +1,48 @@
+"""A binary heap of nodes with decrease-key, in the caller's scratch. The twin is kernels/heap.cuh.
+
+A heap is the pointers (keys, nodes, places). `places[v]` is 0 for a node that the search has not
+met, `MET` for one that it has met but that is not in the heap, and otherwise its position plus 2.
+"""
+
+from gpurpc.backends.cpu.jit import Pointer, helper
+
+MET = 1
+
+Heap = tuple[Pointer, Pointer, Pointer]
+
+
+@helper
+def push(heap: Heap, size: int, node: int, key: float) -> int:
+    """Insert a node or lower its key; return the new size."""
+    keys, nodes, places = heap
+    hole = places[node] - 2
+    if hole < 0:
+        hole = size
+        size += 1
+    while hole:
+        parent = (hole - 1) >> 1
+        if keys[parent] <= key:
+            break
+        keys[hole], nodes[hole] = keys[parent], nodes[parent]
+        places[nodes[hole]] = hole + 2
+        hole = parent
+    keys[hole], nodes[hole], places[node] = key, node, hole + 2
+    return size
+
+
+@helper
+def pop(heap: Heap, size: int) -> int:
+    """Remove and return the first node. `size` is the size after the removal."""
+    keys, nodes, places = heap
+    first, key, last = nodes[0], keys[size], nodes[size]
+    hole, child = 0, 1
+    while child < size:
+        child += keys[child + 1] < keys[child]  # at `size` lies the key being placed
+        if key <= keys[child]:
+            break
+        keys[hole], nodes[hole] = keys[child], nodes[child]
+        places[nodes[hole]] = hole + 2
+        hole, child = child, 2 * child + 1
+    keys[hole], nodes[hole], places[last] = key, last, hole + 2
+    places[first] = MET
+    return first

@@ -1,0 +1,116 @@
+"""The thread pool. It is shared by concurrent callers and made anew after a fork.
+
+The calling thread works too, and takes short chunks, so it sees Ctrl-C within milliseconds and
+never waits for a pool that other callers keep busy.
+"""
+
+import functools
+import os
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from gpurpc.errors import whole_number
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+_CHUNK_NANOSECONDS = 4e6
+_WORTH_A_THREAD_NANOSECONDS = 1.5e5
+_local = threading.local()
+
+
+@functools.cache
+def _executor(workers: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(workers, thread_name_prefix="gpurpc")
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_executor.cache_clear)
+
+
+def thread_count() -> int:
+    """Return GPURPC_THREADS, or the number of cores that this process may use."""
+    if getattr(_local, "single", False):
+        return 1
+    setting = os.environ.get("GPURPC_THREADS", "").strip()
+    if setting:
+        return whole_number("GPURPC_THREADS", int(setting) if setting.isdecimal() else setting)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@contextmanager
+def single_thread() -> Iterator[None]:
+    """Keep this thread's kernels to itself, where something else already fills the cores."""
+    before, _local.single = getattr(_local, "single", False), True
+    try:
+        yield
+    finally:
+        _local.single = before
+
+
+def run_chunks(
+    start_worker: Callable[[], Callable[[int, int], None]],
+    count: int,
+    cost: float,
+    threads: int | None = None,
+) -> None:
+    """Cover 0..count with calls `work(begin, end)`, where each thread makes its own `work`."""
+    cost = max(cost, 1.0)
+    available = threads or thread_count()
+    threads = max(1, min(available, count, int(count * cost / _WORTH_A_THREAD_NANOSECONDS)))
+    lock = threading.Lock()
+    cursor = 0
+
+    def drain() -> None:
+        nonlocal cursor
+        try:
+            work = start_worker()
+            step = max(1, int(_CHUNK_NANOSECONDS / cost))
+            while True:
+                with lock:
+                    begin = cursor
+                    left = count - begin
+                    # Chunks shrink towards the end, so that the threads finish together.
+                    share = left if threads == 1 else max(left // (2 * threads), step // 64, 1)
+                    end = cursor = begin + min(step, share, left)
+                if begin == end:
+                    return
+                started = time.perf_counter_ns()
+                work(begin, end)
+                if time.perf_counter_ns() - started > 10 * _CHUNK_NANOSECONDS:
+                    step = max(1, step // 4)
+        finally:
+            with lock:
+                cursor = count
+
+    if threads == 1:
+        return drain()
+    helpers = []
+    try:
+        for _ in range(threads - 1):
+            helpers.append(_executor(available - 1).submit(drain))
+        drain()
+    finally:
+        with lock:
+            cursor = count
+        running = [helper for helper in helpers if not helper.cancel()]
+        wait(running)
+    for helper in running:
+        helper.result()
+
+
+def parallel_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
+    """Apply a function that releases the GIL, and returns soon, to each item."""
+    results: list[Any] = [None] * len(items)
+
+    def work(begin: int, end: int) -> None:
+        results[begin:end] = map(function, items[begin:end])
+
+    run_chunks(lambda: work, len(items), _CHUNK_NANOSECONDS)
+    return results

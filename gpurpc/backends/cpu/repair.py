@@ -1,0 +1,129 @@
+"""Updating a shortest-path tree after failures. The twin is kernels/repair.cuh.
+
+Only the nodes below a failed element of the tree can change, and in preorder they are a few
+intervals. A tree is five planes of n int32, at the offsets below.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpurpc.backends.base import Array
+from gpurpc.backends.cpu.heap import MET, pop, push
+from gpurpc.backends.cpu.jit import Pointer, at, helper
+
+VIA = 0  # per node: the edge from its parent, or -1
+ENTER, LEAVE = 1, 2  # per node: its subtree's interval in preorder, empty if it is not reached
+PREORDER = 3  # the nodes in preorder
+SETTLED = 4  # the nodes by distance, then -1
+PLANES = 5
+
+
+class Net(NamedTuple):
+    """An `Adjacency`, as pointers."""
+
+    n: int
+    m: int
+    back: int
+    offsets: Pointer
+    arcs: Pointer
+    lengths: Pointer
+    ends: Pointer
+
+
+class Work(NamedTuple):
+    """A worker's scratch for repairs. `down` and the heap's places are left zeroed."""
+
+    down: Pointer
+    fresh: Pointer  # the new distances of the affected nodes
+    affected: Pointer
+    roots: Pointer
+    heap: Any
+
+
+@helper
+def open_net(
+    n: int, m: int, back: int, offsets: Array, arcs: Array, lengths: Array, ends: Array
+) -> Net:
+    return Net(n, m, back, at(offsets, 0), at(arcs, 0), at(lengths, 0), at(ends, 0))
+
+
+@helper
+def open_work(n: int, down: Array, reals: Array, ints: Array) -> Work:
+    """Divide scratch of m + n bytes, 2n float64, and 4n int32."""
+    heap = at(reals, n), at(ints, 2 * n), at(ints, 3 * n)
+    return Work(at(down, 0), at(reals, 0), at(ints, 0), at(ints, n), heap)
+
+
+@helper
+def mark(down: Pointer, failed: Pointer, width: int, value: int) -> None:
+    for slot in range(width):
+        if failed[slot] >= 0:
+            down[failed[slot]] = value
+
+
+@helper
+def find_affected(net: Net, work: Work, tree: Pointer, failed: Pointer, width: int) -> int:
+    """List, in preorder, the nodes whose tree path meets a failure; return their number."""
+    n, roots, found = net.n, work.roots, 0
+    for slot in range(width):
+        element = failed[slot]
+        if element < 0:
+            break
+        if element < net.m:
+            root = net.ends[2 * element]
+            if tree[root] != element:
+                root = net.ends[2 * element + 1]
+                if tree[root] != element:
+                    continue
+        else:
+            root = element - net.m
+            # Under a failed tree edge it is listed already, so there are at most n roots.
+            if not tree[LEAVE * n + root] or (tree[root] >= 0 and work.down[tree[root]]):
+                continue
+        place, enter = found, tree[ENTER * n + root]
+        while place and roots[place - 1] > enter:
+            roots[place] = roots[place - 1]
+            place -= 1
+        roots[place] = enter
+        found += 1
+    count = done = 0
+    for index in range(found):
+        if roots[index] >= done:
+            done = tree[LEAVE * n + tree[PREORDER * n + roots[index]]]
+            for position in range(roots[index], done):
+                work.affected[count] = tree[PREORDER * n + position]
+                count += 1
+    return count
+
+
+@helper
+def repair(net: Net, work: Work, base: Pointer, count: int) -> None:
+    """Set `work.fresh` for the affected nodes, from the distances `base` of all others."""
+    down, fresh, places, size = work.down, work.fresh, work.heap[2], 0
+    for index in range(count):
+        places[work.affected[index]] = MET
+    for index in range(count):
+        node, best = work.affected[index], np.inf
+        if not down[net.m + node]:
+            for arc in range(net.offsets[net.back + node], net.offsets[net.back + node + 1]):
+                other = net.arcs[2 * arc]
+                length = base[other] + net.lengths[arc]
+                blocked = places[other] | down[net.arcs[2 * arc + 1]]
+                best = length if (blocked == 0) & (length < best) else best
+        fresh[node] = best
+        if count > 1 and best < np.inf:
+            size = push(work.heap, size, node, best)
+    while size:
+        size -= 1
+        node = pop(work.heap, size)
+        for arc in range(net.offsets[node], net.offsets[node + 1]):
+            other, length = net.arcs[2 * arc], fresh[node] + net.lengths[arc]
+            shorter = (places[other] != 0) & (length < fresh[other])
+            if shorter and not (down[net.arcs[2 * arc + 1]] | down[net.m + other]):
+                fresh[other] = length
+                # A dead end of an undirected graph has nothing to pass on.
+                if net.back or net.offsets[other + 1] - net.offsets[other] > 1:
+                    size = push(work.heap, size, other, length)
+    for index in range(count):
+        places[work.affected[index]] = 0

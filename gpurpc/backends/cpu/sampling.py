@@ -1,0 +1,159 @@
+"""Rows of a sampled forest: bit x of an element's row says that tree node x removes it.
+
+Every word is a function of (seed, element, position), so threads, chunks and backends agree.
+A row holds the levels one after another; `levels[2d]` is the first word of level d and
+`levels[2d + 1]` its number of nodes. The twin is kernels/sampling.cu.
+"""
+
+import numpy as np
+
+from gpurpc.backends.base import Array
+from gpurpc.backends.cpu.jit import (
+    ALL,
+    ONE,
+    ZERO,
+    Pointer,
+    Word,
+    at,
+    bit_at,
+    bits_from,
+    helper,
+    kernel,
+    low_bits,
+)
+from gpurpc.backends.cpu.simd import BLOCK, counting_block, store_block
+
+# Saved coverings are regenerated from their seed, so these constants are part of the file format.
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_DIGIT_STEP = np.uint64(0xD1B54A32D192ED03)
+
+
+@helper
+def mix(x: Word) -> Word:
+    """The SplitMix64 finalizer, on a word or a block."""
+    x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return x ^ (x >> np.uint64(31))
+
+
+@helper
+def _row_key(seed: int, element: int) -> Word:
+    return mix(mix(np.uint64(seed) + _GOLDEN) + np.uint64(element) * _GOLDEN)
+
+
+@helper
+def _biased(key: Word, position: Word, numerator: int, digits: int) -> Word:
+    """Return bits that are set with probability numerator / 2^digits, for an odd numerator."""
+    counter = (position * _GOLDEN) ^ key
+    bits = mix(counter)
+    for digit in range(1, digits):
+        counter = counter + _DIGIT_STEP
+        fresh = mix(counter)
+        bits = bits | fresh if (numerator >> digit) & 1 else bits & fresh
+    return bits
+
+
+@helper
+def _inherit(level: Pointer, words: int, parents: Pointer, branching: int, spread: Pointer) -> None:
+    """Clear each child's bit where its parent's is clear. `spread[b]` widens the bits of b."""
+    if 64 % branching == 0 and branching >= 8:
+        per_word = 64 // branching
+        for word in range(words):
+            level[word] &= spread[bits_from(parents, word * per_word) & np.uint64(255)]
+        return
+    whole, extra = divmod(64, branching)
+    parent, used = 0, 0
+    for word in range(words):
+        filled = branching - used
+        mask = low_bits(filled) * bit_at(parents, parent)
+        following = parent + 1
+        while filled < 64:
+            mask |= spread[bits_from(parents, following) & np.uint64(255)] << np.uint64(filled)
+            following += 8
+            filled += 8 * branching
+        level[word] &= mask
+        used += extra
+        carry = used >= branching
+        parent += whole + carry
+        used -= branching * carry
+
+
+@kernel
+def sample_rows(
+    begin: int,
+    end: int,
+    elements: Array,
+    seed: int,
+    numerator: int,
+    digits: int,
+    branching: int,
+    height: int,
+    levels: Array,
+    spread: Array,
+    stride: int,
+    rows: Array,
+) -> None:
+    """Fill row i for `elements[i]`, unless that is -1."""
+    for item in range(begin, end):
+        if elements[item] < 0:
+            continue
+        key = _row_key(seed, elements[item])
+        row = at(rows, item * stride)
+        blocks = stride - stride % BLOCK
+        for word in range(0, blocks, BLOCK):
+            positions = counting_block() + np.uint64(word)
+            store_block(at(row, word), _biased(key, positions, numerator, digits))
+        for word in range(blocks, stride):
+            row[word] = _biased(key, np.uint64(word), numerator, digits)
+        row[stride - 1] = ZERO
+        for depth in range(height):
+            level, nodes = at(row, levels[2 * depth]), levels[2 * depth + 1]
+            words = (nodes + 63) >> 6
+            if depth:
+                _inherit(level, words, at(row, levels[2 * depth - 2]), branching, at(spread, 0))
+            level[words - 1] &= ALL >> np.uint64(-nodes & 63)
+
+
+@kernel
+def sample_columns(
+    begin: int,
+    end: int,
+    first: int,
+    seed: int,
+    numerator: int,
+    digits: int,
+    branching: int,
+    height: int,
+    levels: Array,
+    leaves: Array,
+    count: int,
+    removed: Array,
+) -> None:
+    """Set `removed[i, j]` to the bit of element first+i in `leaves[j]`, making no row."""
+    for item in range(begin, end):
+        key = _row_key(seed, first + item)
+        for column in range(count):
+            node, bit = leaves[column], ONE
+            for depth in range(height - 1, -1, -1):
+                word = _biased(key, np.uint64(levels[2 * depth] + (node >> 6)), numerator, digits)
+                bit &= word >> np.uint64(node & 63)
+                node //= branching
+            removed[item * count + column] = bit
+
+
+@kernel
+def read_columns(
+    begin: int,
+    end: int,
+    rows: Array,
+    stride: int,
+    leaf_word: int,
+    leaves: Array,
+    count: int,
+    removed: Array,
+) -> None:
+    """Set `removed[i, j]` to the bit of `leaves[j]` in row i."""
+    for item in range(begin, end):
+        row = at(rows, item * stride + leaf_word)
+        for column in range(count):
+            removed[item * count + column] = bit_at(row, leaves[column])

@@ -1,0 +1,227 @@
+"""Shortest paths without tables. The twin is kernels/search.cu.
+
+Distances are in the graph's units. In `out`, NaN marks a query that is still to be answered.
+"""
+
+import numpy as np
+
+from gpurpc.backends.base import Array
+from gpurpc.backends.cpu.heap import pop, push
+from gpurpc.backends.cpu.jit import Pointer, at, helper, kernel
+from gpurpc.backends.cpu.repair import (
+    ENTER,
+    LEAVE,
+    PLANES,
+    PREORDER,
+    SETTLED,
+    find_affected,
+    mark,
+    open_net,
+    open_work,
+    repair,
+)
+
+
+@helper
+def _other_end(ends: Pointer, edge: int, node: int) -> int:
+    return ends[2 * edge] + ends[2 * edge + 1] - node
+
+
+@kernel
+def grow_trees(
+    begin: int,
+    end: int,
+    n: int,
+    m: int,
+    back: int,
+    offsets: Array,
+    arcs: Array,
+    lengths: Array,
+    ends: Array,
+    sources: Array,
+    down: Array,
+    reals: Array,
+    ints: Array,
+    distances: Array,
+    trees: Array,
+) -> None:
+    """Run Dijkstra's algorithm without failures from each source, and lay out its tree."""
+    net = open_net(n, m, back, offsets, arcs, lengths, ends)
+    work = open_work(n, down, reals, ints)
+    for item in range(begin, end):
+        distance, via = at(distances, item * n), at(trees, item * PLANES * n)
+        enter, leave = at(via, ENTER * n), at(via, LEAVE * n)
+        preorder, settled = at(via, PREORDER * n), at(via, SETTLED * n)
+        for node in range(n):
+            distance[node], enter[node], leave[node] = np.inf, 0, 0
+            via[node] = preorder[node] = settled[node] = -1
+        distance[sources[item]] = 0.0
+        size, count = push(work.heap, 0, sources[item], 0.0), 0
+        while size:
+            size -= 1
+            node = settled[count] = pop(work.heap, size)
+            count += 1
+            for arc in range(net.offsets[node], net.offsets[node + 1]):
+                other, length = net.arcs[2 * arc], distance[node] + net.lengths[arc]
+                if length < distance[other]:
+                    distance[other], via[other] = length, net.arcs[2 * arc + 1]
+                    size = push(work.heap, size, other, length)
+        for index in range(count - 1, 0, -1):  # `leave` first counts each node's descendants
+            node = settled[index]
+            leave[_other_end(net.ends, via[node], node)] += leave[node] + 1
+        for index in range(count):  # and then is the next free place below the node
+            node = settled[index]
+            if index:
+                parent = _other_end(net.ends, via[node], node)
+                enter[node] = leave[parent]
+                leave[parent] += leave[node] + 1
+            leave[node] = enter[node] + 1
+            preorder[enter[node]] = node
+            work.heap[2][node] = 0
+
+
+@kernel
+def tree_distances(
+    begin: int,
+    end: int,
+    n: int,
+    m: int,
+    back: int,
+    offsets: Array,
+    arcs: Array,
+    lengths: Array,
+    ends: Array,
+    tree_of: Array,
+    distances: Array,
+    trees: Array,
+    sources: Array,
+    targets: Array,
+    sets: Array,
+    width: int,
+    most_affected: int,
+    down: Array,
+    reals: Array,
+    ints: Array,
+    out: Array,
+) -> None:
+    """Answer the queries whose source has a tree, unless that takes a large repair."""
+    net = open_net(n, m, back, offsets, arcs, lengths, ends)
+    work = open_work(n, down, reals, ints)
+    for item in range(begin, end):
+        slot, target = tree_of[sources[item]], targets[item]
+        if slot < 0 or not np.isnan(out[item]):
+            continue
+        base, tree = at(distances, slot * n), at(trees, slot * PLANES * n)
+        failed, position = at(sets, item * width), tree[ENTER * n + target]
+        hit, affected = False, 0
+        for index in range(width):
+            element = failed[index]
+            if element < 0:
+                break
+            root = element - m
+            if element < m:
+                root = net.ends[2 * element]
+                root = root if tree[root] == element else net.ends[2 * element + 1]
+                if tree[root] != element:
+                    continue
+            hit |= tree[ENTER * n + root] <= position < tree[LEAVE * n + root]
+            affected += tree[LEAVE * n + root] - tree[ENTER * n + root]
+        if not hit or base[target] == np.inf:
+            out[item] = base[target]
+        elif affected <= most_affected:
+            mark(work.down, failed, width, 1)
+            repair(net, work, base, find_affected(net, work, tree, failed, width))
+            mark(work.down, failed, width, 0)
+            out[item] = work.fresh[target]
+
+
+@kernel
+def search_pairs(
+    begin: int,
+    end: int,
+    n: int,
+    m: int,
+    back: int,
+    offsets: Array,
+    arcs: Array,
+    lengths: Array,
+    ends: Array,
+    sources: Array,
+    targets: Array,
+    sets: Array,
+    width: int,
+    down: Array,
+    reals: Array,
+    ints: Array,
+    out: Array,
+    with_paths: int,
+    paths: Array,
+) -> None:
+    """Answer queries by Dijkstra's algorithm from both ends, on scratch of 4n and 8n values.
+
+    If asked, row i of `paths`, n wide, gets the edges from source to target and then -1.
+    """
+    net = open_net(n, m, back, offsets, arcs, lengths, ends)
+    broken, distance, via, met = at(down, 0), at(reals, 0), at(ints, 0), at(ints, 2 * n)
+    keys, nodes, places = at(reals, 2 * n), at(ints, 4 * n), at(ints, 6 * n)
+    for item in range(begin, end):
+        if not np.isnan(out[item]):
+            continue
+        source, target, failed = sources[item], targets[item], at(sets, item * width)
+        mark(broken, failed, width, 1)
+        best, middle, count, forward, backward, balance = np.inf, -1, 0, 0, 0, 0
+        if not (broken[m + source] | broken[m + target]):
+            distance[source] = distance[n + target] = 0.0
+            met[0], met[1], count = source, n + target, 2
+            forward = push((keys, nodes, places), 0, source, 0.0)
+            backward = push((at(keys, n), at(nodes, n), at(places, n)), 0, target, 0.0)
+            if source == target:
+                best, middle = 0.0, source
+        while forward and backward and keys[0] + keys[n] < best:
+            # The side goes on that will then have scanned fewer arcs.
+            ahead = net.offsets[nodes[0] + 1] - net.offsets[nodes[0]]
+            behind = net.offsets[back + nodes[n] + 1] - net.offsets[back + nodes[n]]
+            own, lists, size = 0, 0, forward - 1
+            if balance + ahead > behind:
+                own, lists, size = n, back, backward - 1
+            balance += -behind - 1 if own else ahead + 1
+            facing = n - own
+            heap = at(keys, own), at(nodes, own), at(places, own)
+            node = pop(heap, size)
+            reached, bound = distance[own + node], keys[facing]
+            for arc in range(net.offsets[lists + node], net.offsets[lists + node + 1]):
+                other, length = net.arcs[2 * arc], reached + net.lengths[arc]
+                if places[own + other] and length >= distance[own + other]:
+                    continue
+                edge = net.arcs[2 * arc + 1]
+                if not places[facing + other] and length + bound >= best:
+                    continue
+                if broken[edge] | broken[m + other]:
+                    continue
+                if not places[own + other]:
+                    met[count] = own + other
+                    count += 1
+                distance[own + other], via[own + other] = length, edge
+                size = push(heap, size, other, length)
+                if places[facing + other] and length + distance[facing + other] < best:
+                    best, middle = length + distance[facing + other], other
+            forward, backward = (forward, size) if own else (size, backward)
+        out[item] = best
+        if with_paths:
+            path, hops, node = at(paths, item * n), 0, middle
+            while middle >= 0 and node != source:
+                path[hops] = via[node]
+                node = _other_end(net.ends, via[node], node)
+                hops += 1
+            for index in range(hops // 2):
+                path[index], path[hops - 1 - index] = path[hops - 1 - index], path[index]
+            node = middle
+            while middle >= 0 and node != target and hops < n - 1:
+                path[hops] = via[n + node]
+                node = _other_end(net.ends, via[n + node], node)
+                hops += 1
+            for index in range(hops, n):
+                path[index] = -1
+        for index in range(count):
+            places[met[index]] = 0
+        mark(broken, failed, width, 0)

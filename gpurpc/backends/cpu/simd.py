@@ -1,0 +1,124 @@
+"""Explicit vectors for the hot loops. LLVM maps them to whatever SIMD the processor has."""
+
+import operator
+from typing import Any
+
+from llvmlite import ir
+from numba.core import types
+from numba.extending import intrinsic, models, overload, register_model
+
+BLOCK = 8  # 64-bit words in a block
+LANES = 64  # distances relaxed at once: one per bit of a word
+
+_LONG = ir.IntType(64)
+_WORDS = ir.VectorType(_LONG, BLOCK)
+
+
+class _Block(types.Type):
+    """Eight uint64. The operators & | ^ + * >> take a block on the left, and act on each word."""
+
+
+_block = _Block("gpurpc_block")
+
+
+@register_model(_Block)
+class _BlockModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _WORDS)
+
+
+def _splat(builder: Any, value: Any, count: int) -> Any:
+    empty = ir.Constant(ir.VectorType(value.type, count), ir.Undefined)
+    first = builder.insert_element(empty, value, ir.IntType(32)(0))
+    zeros = ir.Constant(ir.VectorType(ir.IntType(32), count), None)
+    return builder.shuffle_vector(first, empty, zeros)
+
+
+def _define(python_operator: Any, instruction: str) -> None:
+    @intrinsic
+    def apply(_: Any, left: Any, right: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            other = args[1] if right == _block else _splat(builder, args[1], BLOCK)
+            return getattr(builder, instruction)(args[0], other)
+
+        return _block(_block, _block if right == _block else types.uint64), emit
+
+    @overload(python_operator, jit_options={"forceinline": True})
+    def choose(left, right):  # type: ignore[no-untyped-def]  # numba compares the signatures
+        return (lambda left, right: apply(left, right)) if left == _block else None
+
+
+_define(operator.and_, "and_")
+_define(operator.or_, "or_")
+_define(operator.xor, "xor")
+_define(operator.add, "add")
+_define(operator.mul, "mul")
+_define(operator.rshift, "lshr")
+
+
+@intrinsic
+def counting_block(_: Any) -> Any:
+    """Return the block 0, 1, ..., 7."""
+    return _block(), lambda *_: ir.Constant(_WORDS, list(range(BLOCK)))
+
+
+@intrinsic
+def load_block(_: Any, pointer: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(builder.bitcast(args[0], _WORDS.as_pointer()), align=8)
+
+    return _block(pointer), emit
+
+
+@intrinsic
+def store_block(_: Any, pointer: Any, block: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[1], builder.bitcast(args[0], _WORDS.as_pointer()), align=8)
+
+    return types.void(pointer, _block), emit
+
+
+@intrinsic
+def is_full(_: Any, block: Any) -> Any:
+    """Tell whether all 512 bits are set."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        gaps = builder.icmp_unsigned("!=", args[0], ir.Constant(_WORDS, [-1] * BLOCK))
+        byte = ir.IntType(BLOCK)
+        return builder.icmp_unsigned("==", builder.bitcast(gaps, byte), byte(0))
+
+    return types.boolean(_block), emit
+
+
+@intrinsic
+def relax_lanes(_: Any, head: Any, tail: Any, length: Any, lanes: Any) -> Any:
+    """Lower `head[i]` to `tail[i] + length` for each set bit i; tell whether any was lowered."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector = ir.VectorType(context.get_data_type(head.dtype), LANES).as_pointer()
+        there, here = builder.bitcast(args[0], vector), builder.bitcast(args[1], vector)
+        step = _splat(builder, context.cast(builder, args[2], length, head.dtype), LANES)
+        old, start = builder.load(there, align=1), builder.load(here, align=1)
+        if isinstance(head.dtype, types.Float):
+            new = builder.fadd(start, step)
+            shorter = builder.fcmp_ordered("<", new, old)
+        else:
+            new = builder.add(start, step)
+            shorter = builder.icmp_unsigned("<", new, old)
+        better = builder.and_(shorter, builder.bitcast(args[3], shorter.type))
+        builder.store(builder.select(better, new, old), there, align=1)
+        return builder.icmp_unsigned("!=", builder.bitcast(better, _LONG), _LONG(0))
+
+    return types.boolean(head, tail, length, types.uint64), emit
+
+
+@intrinsic
+def copy_lanes(_: Any, target: Any, source: Any) -> Any:
+    """Copy 64 values."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        vector = ir.VectorType(context.get_data_type(target.dtype), LANES).as_pointer()
+        values = builder.load(builder.bitcast(args[1], vector), align=1)
+        builder.store(values, builder.bitcast(args[0], vector), align=1)
+
+    return types.void(target, source), emit

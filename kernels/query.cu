@@ -1,0 +1,146 @@
+// The subgraphs G_F of each failure set. A warp takes one set and its lanes take adjacent trees,
+// so they read adjacent bits of the same rows; a ballot packs the leaves that they reach.
+// The twin is gpurpc/backends/cpu/query.py.
+#include "common.cuh"
+
+PER_THREAD void normalize_sets(i64 begin, i64 end, const i64* __restrict__ given, i64 width,
+                               i64 elements, i64 first, i64 stop, i64 f, i32* __restrict__ sets,
+                               u8* __restrict__ verdicts) {
+    const i64 room = width ? width : 1;
+    FOR_THREAD_ITEMS(item) {
+        i32* row = sets + item * room;
+        int size = 0, verdict = 0;
+        for (i64 slot = 0; slot < width; ++slot) {
+            const i64 element = given[item * width + slot];
+            if (element < 0 || element >= elements) {
+                if (element != -1) verdict = 3;
+                continue;
+            }
+            if ((element < first || element >= stop) && verdict < 2) verdict = 2;
+            int place = size;
+            while (place && row[place - 1] > element) --place;
+            if (place && row[place - 1] == element) continue;
+            for (int later = size; later > place; --later) row[later] = row[later - 1];
+            row[place] = element;
+            ++size;
+        }
+        for (i64 slot = size; slot < room; ++slot) row[slot] = -1;
+        verdicts[item] = verdict ? verdict : size > f;
+    }
+}
+
+// Append each lane's leaf, if it has one, in lane order. Returns the new length.
+__device__ inline int append_leaves(i32* list, int length, i64 leaf) {
+    const u32 voters = __ballot_sync(FULL_WARP, leaf >= 0);
+    if (leaf >= 0) list[length + __popc(voters & ((1u << lane_index()) - 1))] = leaf;
+    return length + __popc(voters);
+}
+
+PER_WARP void descend(i64 begin, i64 end, const i32* __restrict__ sets, i64 width, i64 first,
+                      i64 stop, const u64* __restrict__ rows, i64 stride, i64 private_rows,
+                      i64 trees, i64 height, const i64* __restrict__ levels, i64 branching,
+                      const i32* __restrict__ children, i32* __restrict__ reached,
+                      i64* __restrict__ counts) {
+    FOR_WARP_ITEMS(item) {
+        const i32* failed = sets + item * width;
+        const int size = set_size(failed, width, first, stop);
+        int found = 0;
+        for (i64 tree = 0; tree < trees && size >= 0; tree += 32) {
+            i64 node = tree + lane_index() < trees ? tree + lane_index() : -1;
+            i64 bounds = 0, parents = trees;
+            for (int depth = 0; depth < height && node >= 0; ++depth) {
+                i64 child = branching ? node * branching : children[bounds + node];
+                const i64 last = branching ? child + branching : children[bounds + node + 1];
+                for (node = -1; child < last && node < 0; child += 64) {
+                    u64 bits = low_bits(last - child);
+                    for (int slot = 0; slot < size; ++slot) {
+                        const i64 row = private_rows ? item * width + slot : failed[slot] - first;
+                        bits &= bits_from(rows + row * stride + levels[2 * depth], child);
+                    }
+                    if (bits) node = child + lowest_bit(bits);
+                }
+                bounds += parents + 1;
+                parents = levels[2 * depth + 1];
+            }
+            found = append_leaves(reached + item * trees, found, node);
+        }
+        if (lane_index() == 0) counts[item] = found;
+    }
+}
+
+PER_WARP void intersect(i64 begin, i64 end, const i32* __restrict__ sets, i64 width, i64 first,
+                        i64 stop, const u64* __restrict__ rows, i64 stride, i64 private_rows,
+                        i64 leaves, i64 write, i64* __restrict__ counts,
+                        const i64* __restrict__ starts, i32* __restrict__ indices) {
+    FOR_WARP_ITEMS(item) {
+        const i32* failed = sets + item * width;
+        const int size = set_size(failed, width, first, stop);
+        int found = 0;
+        for (i64 base = 0; 64 * base < leaves && size >= 0; base += 32) {
+            const i64 word = base + lane_index();
+            u64 bits = 64 * word < leaves ? low_bits(leaves - 64 * word) : 0;
+            for (int slot = 0; slot < size && bits; ++slot) {
+                const i64 row = private_rows ? item * width + slot : failed[slot] - first;
+                bits &= rows[row * stride + word];
+            }
+            const int through = warp_prefix_sum(__popcll(bits));
+            if (write) {
+                i32* out = indices + starts[item] + found + through - __popcll(bits);
+                for (; bits; bits &= bits - 1) *out++ = 64 * word + lowest_bit(bits);
+            }
+            found += __shfl_sync(FULL_WARP, through, 31);
+        }
+        if (lane_index() == 0) counts[item] = found;
+    }
+}
+
+// The digits of `element` in base `prime`, read as a polynomial and evaluated at `point`.
+__device__ inline i64 evaluate(u32 element, u64 point, u32 prime) {
+    u64 value = 0, power = 1;
+    for (; element; element /= prime) {
+        value = (value + element % prime * power) % prime;
+        power = power * point % prime;
+    }
+    return value;
+}
+
+PER_WARP void rank_sets(i64 begin, i64 end, const i32* __restrict__ sets, i64 width, i64 first,
+                        i64 stop, i64 prime, i64 trees, i64 f, const i64* __restrict__ binomials,
+                        const i64* __restrict__ size_starts, i32* __restrict__ reached,
+                        i64* __restrict__ counts) {
+    FOR_WARP_ITEMS(item) {
+        const i32* failed = sets + item * width;
+        const int size = set_size(failed, width, first, stop);
+        int found = 0;
+        for (i64 tree = 0; tree < trees && size >= 0; tree += 32) {
+            const i64 point = tree + lane_index();
+            i64 previous = -1, rank = 0;
+            int distinct = 0;
+            for (; distinct < size && distinct <= f; ++distinct) {
+                i64 least = prime;
+                for (int slot = 0; slot < size; ++slot) {
+                    const i64 value = evaluate(failed[slot] - first, point, prime);
+                    if (previous < value && value < least) least = value;
+                }
+                if (least == prime) break;
+                if (distinct < f) rank += binomials[distinct * prime + least];
+                previous = least;
+            }
+            const i64 leaf = point < trees && distinct <= f
+                                 ? point * size_starts[f + 1] + size_starts[distinct] + rank
+                                 : -1;
+            found = append_leaves(reached + item * trees, found, leaf);
+        }
+        if (lane_index() == 0) counts[item] = found;
+    }
+}
+
+PER_WARP void gather_hits(i64 begin, i64 end, const i32* __restrict__ reached, i64 trees,
+                          const i64* __restrict__ counts, const i64* __restrict__ starts,
+                          i32* __restrict__ indices) {
+    FOR_WARP_ITEMS(item) {
+        for (i64 index = lane_index(); index < counts[item]; index += 32) {
+            indices[starts[item] + index] = reached[item * trees + index];
+        }
+    }
+}
