@@ -1,0 +1,86 @@
+"""Running the tasks of a job here, or on the workers of a Dask client."""
+
+import collections
+import pickle
+import threading
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+from gpurpc.backends import get_backend
+from gpurpc.backends.base import Backend
+from gpurpc.backends.cpu.pool import single_thread
+from gpurpc.errors import BackendError, InputError
+
+_making = threading.Lock()
+
+
+class Workers:
+    """Calls methods of the job `make(backend, *args)`, once per task.
+
+    With a client, `args` travel to the cluster once, and each worker makes the job on its own
+    backend. The scheduler keeps them, so it can give a lost worker's tasks to another.
+    """
+
+    def __init__(self, client: Any, backend: Backend, make: Callable[..., Any], *args: Any) -> None:
+        self._client = client
+        if client is None:
+            self._job = make(backend, *args)
+            return
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            self._job = client.submit(_Parcel, pickle.dumps((make, args)), pure=False)
+
+    def map(self, method: str, tasks: Iterable[Any], *shared: Any) -> Iterator[Any]:
+        """Yield `job.method(task, *shared)` for each task, in order."""
+        if self._client is None:
+            yield from (getattr(self._job, method)(task, *shared) for task in tasks)
+            return
+        from distributed import KilledWorker
+
+        window = 8 * max(2, sum(self._client.nthreads().values()))
+        pending: collections.deque[Any] = collections.deque()
+        try:
+            for task in tasks:
+                call = pickle.dumps((method, task, shared))
+                pending.append(self._client.submit(_Parcel.run, self._job, call, pure=False))
+                if len(pending) >= window:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        except KilledWorker as error:
+            raise BackendError(
+                f"workers keep dying on one task; check their memory: {error}"
+            ) from error
+        finally:
+            if pending:
+                self._client.cancel(list(pending))
+
+
+def worker_count(client: Any) -> int:
+    """Return how many processes share the work, and check that `client` is one."""
+    if client is None:
+        return 1
+    if not (hasattr(client, "submit") and hasattr(client, "nthreads")):
+        raise InputError(f"client={client!r} is no dask.distributed.Client")
+    return max(1, len(client.nthreads()))
+
+
+class _Parcel:
+    """A job's arguments, which become the job on the first task that a worker runs."""
+
+    def __init__(self, pickled: bytes) -> None:
+        self._pickled = pickled
+        self._job: Any = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Parcel, (self._pickled,)
+
+    def run(self, call: bytes) -> Any:
+        method, task, shared = pickle.loads(call)
+        with single_thread():  # the worker runs as many tasks as it has threads
+            with _making:
+                if self._job is None:
+                    make, args = pickle.loads(self._pickled)
+                    self._job = make(get_backend(), *args)
+            return getattr(self._job, method)(task, *shared)

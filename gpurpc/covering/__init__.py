@@ -1,0 +1,1 @@
+"""Replacement path coverings: their constructions, queries and verification."""

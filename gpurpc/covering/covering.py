@@ -1,0 +1,224 @@
+"""The public face of a covering."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpurpc.backends import get_backend, memory_budget
+from gpurpc.backends.base import Array, on_device, to_caller, to_host
+from gpurpc.backends.batches import normalize
+from gpurpc.covering.forests import KINDS, Forest, StoredForest
+from gpurpc.covering.hits import Hits
+from gpurpc.covering.verify import Verification, verify
+from gpurpc.errors import InputError, explains_memory_errors, whole_number
+from gpurpc.failures import Faults, check_integers, padded
+from gpurpc.formats import container
+from gpurpc.formats.saved_graph import graph_tensors
+from gpurpc.graph import Graph, require_graph
+from gpurpc.progress import Progress
+
+
+class Covering:
+    """An (L, f)-replacement path covering, made by `build`, `from_removed` or `gpurpc.load`.
+
+    It never changes, so any number of threads may use it at once. `len(cover)` is its number of
+    subgraphs.
+
+    Attributes:
+        graph, f, L, faults: what it covers.
+        method: the construction, or "custom" for a user's own family.
+        backend: "cpu" or "cuda".
+        failure_probability: a bound on the chance that it is no covering. It is 0.0 for the
+            certain methods, and 1.0 for a user's family, of which nothing is known.
+        complete: True if it is known that no replacement path needs more than L edges.
+    """
+
+    def __init__(
+        self,
+        graph: Graph,
+        forest: Forest,
+        *,
+        f: int,
+        L: int,
+        method: str,
+        failure_probability: float,
+        complete: bool,
+    ) -> None:
+        self.graph = graph
+        self.f, self.L, self.method = f, L, method
+        self.faults = forest.faults.kind
+        self.backend = forest.backend.name
+        self.failure_probability = failure_probability
+        self.complete = complete
+        self._forest = forest
+
+    @classmethod
+    @explains_memory_errors
+    def from_removed(
+        cls,
+        graph: Graph,
+        removed: Any,
+        f: int,
+        L: int,
+        faults: str | None = None,
+        backend: str = "auto",
+    ) -> Covering:
+        """Wrap a flat family, in which subgraph i lacks the elements marked in `removed[i]`.
+
+        `faults` defaults to "edges" for m columns and "both" for m+n. Whether the family is a
+        covering is for `verify` to say.
+
+        Raises:
+            InputError: `removed` is not a boolean matrix of the right width.
+        """
+        require_graph(graph)
+        f, L = whole_number("f", f), whole_number("L", L)
+        try:
+            marks = np.asarray(to_host(removed))
+        except ValueError:
+            raise InputError("the rows of `removed` differ in length") from None
+        if marks.shape == (0,):
+            marks = marks.reshape(0, Faults.of(graph, faults or "edges").stop)
+        kind = faults or ("both" if marks.shape[1:] == (graph.m + graph.n,) else "edges")
+        failable = Faults.of(graph, kind)
+        if marks.shape[1:] != (failable.stop,):
+            raise InputError(
+                f"`removed` has the shape {marks.shape}, but needs one row per subgraph and "
+                f"{graph.m} columns for edge failures, or {graph.m + graph.n} with node failures"
+            )
+        if marks.dtype != np.bool_ and not np.isin(marks, (0, 1)).all():
+            raise InputError("`removed` must hold only True and False, or 1 and 0")
+        if marks[:, : failable.first].any():
+            raise InputError("`removed` marks edges, which faults='nodes' does not: use 'both'")
+        chosen = get_backend(backend)
+        level = marks[:, failable.first :].astype(np.bool_, copy=False)
+        forest = StoredForest.from_levels(chosen, failable, memory_budget(chosen, None), [level])
+        complete = graph.n - 1 <= L
+        return cls(
+            graph, forest, f=f, L=L, method="custom", failure_probability=1.0, complete=complete
+        )
+
+    def __len__(self) -> int:
+        return self._forest.leaves
+
+    def __repr__(self) -> str:
+        return (
+            f"Covering({len(self)} subgraphs, f={self.f}, L={self.L}, method={self.method!r}, "
+            f"faults={self.faults!r}, backend={self.backend!r})"
+        )
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that the covering keeps, apart from its graph."""
+        return self._forest.nbytes
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A SHA-256 of the graph, f, L and the family; the same on every backend and machine."""
+        numbers, arrays = self._forest.state()
+        facts = [self.graph._digest, self.f, self.L, self.faults, self._forest.kind, numbers]
+        return container.digest(json.dumps(facts, sort_keys=True), arrays)
+
+    @explains_memory_errors
+    def query(self, failures: Any) -> Hits:
+        """Return the subgraphs G_F for each failure set F of a batch.
+
+        `failures` is a list of lists of element ids, or an integer array (B, k) padded with -1.
+        A CuPy array is answered in CuPy arrays.
+
+        Raises:
+            InputError: a set has an unknown id, a kind of element that cannot fail here, or more
+                than f distinct elements.
+        """
+        sets, forest = padded(failures), self._forest
+
+        def chunk(part: slice) -> Array:
+            limits = forest.faults, self.f
+            normal = normalize(
+                forest.backend, self.graph, sets[part], *limits, strict=True, offset=part.start
+            )[0]
+            return forest.backend.put(normal[:, : self.f])
+
+        device = on_device(sets)
+        hits = forest.query(len(sets), min(max(sets.shape[1], 1), self.f), chunk, host=not device)
+        return Hits(to_caller(hits.indptr, device), to_caller(hits.indices, device))
+
+    @explains_memory_errors
+    def removed(self, ids: Iterable[int]) -> NDArray[np.bool_]:
+        """Return one row per subgraph id, marking the elements that the subgraph lacks.
+
+        There are m columns if only edges fail, and m+n otherwise.
+        """
+        given: Any = to_host(ids)
+        leaves = np.asarray(list(given) if np.iterable(given) and not np.ndim(given) else given)
+        check_integers("subgraphs", leaves)
+        if leaves.ndim != 1:
+            raise InputError(f"give a flat list of subgraph ids, not the shape {leaves.shape}")
+        unknown = leaves[(leaves < 0) | (leaves >= len(self))]
+        if unknown.size:
+            raise InputError(f"no subgraph {unknown[0]}: there are {len(self)}, numbered from 0")
+        faults = self._forest.faults
+        result = np.zeros((len(leaves), faults.stop), np.bool_)
+        result[:, faults.first :] = self._forest.columns(leaves.astype(np.int64)).T
+        return to_caller(result, on_device(ids))
+
+    def subgraph(self, i: int) -> Any:
+        """Return subgraph i as a networkx graph with all nodes, and a `weight` on each edge.
+
+        A removed node stays, without its edges. Parallel edges make it a multigraph.
+        """
+        return self.graph._without(self.removed([i.item() if on_device(i) else i])[0])  # type: ignore[attr-defined]
+
+    @explains_memory_errors
+    def verify(self, *, progress: Progress = None, client: Any = None) -> Verification:
+        """Check the definition of a covering for every source, target and failure set."""
+        return verify(self.graph, self._forest, self.f, self.L, progress, client)
+
+    def save(self, path: container.PathLike) -> None:
+        """Write the covering and its graph to one file, which is replaced whole or not at all.
+
+        Raises:
+            InputError: the file cannot be written, or a label has a type that cannot be saved.
+        """
+        description, tensors = self._state()
+        container.write(path, {"covering": description}, tensors | graph_tensors(self.graph))
+
+    def _state(self) -> tuple[dict[str, Any], container.Tensors]:
+        numbers, arrays = self._forest.state()
+        names = ("f", "L", "method", "failure_probability", "complete")
+        description = {
+            "facts": {name: getattr(self, name) for name in names},
+            "faults": self.faults,
+            "kind": self._forest.kind,
+            "forest": numbers,
+        }
+        return description, {f"forest.{name}": array for name, array in arrays.items()}
+
+    @classmethod
+    def _restore(
+        cls,
+        graph: Graph,
+        description: dict[str, Any],
+        tensors: container.Tensors,
+        backend: str = "auto",
+        max_memory: float | None = None,
+    ) -> Covering:
+        chosen = get_backend(backend)
+        arrays = {
+            name.removeprefix("forest."): array
+            for name, array in tensors.items()
+            if name.startswith("forest.")
+        }
+        place = chosen, Faults.of(graph, description["faults"]), memory_budget(chosen, max_memory)
+        forest = KINDS[description["kind"]](*place, **description["forest"], **arrays)
+        return cls(graph, forest, **description["facts"])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        backend = "cpu" if self.backend == "cpu" else "auto"
+        return self._restore, (self.graph, *self._state(), backend, self._forest.budget)

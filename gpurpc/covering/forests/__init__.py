@@ -1,0 +1,12 @@
+"""Every covering is a forest whose leaves are its subgraphs. Three kinds differ in their storage."""
+
+from gpurpc.covering.forests.algebraic import AlgebraicForest
+from gpurpc.covering.forests.base import Forest
+from gpurpc.covering.forests.sampled import SampledForest
+from gpurpc.covering.forests.stored import StoredForest
+
+KINDS: dict[str, type[Forest]] = {
+    kind.kind: kind for kind in (AlgebraicForest, SampledForest, StoredForest)
+}
+
+__all__ = ["KINDS", "AlgebraicForest", "Forest", "SampledForest", "StoredForest"]

@@ -1,0 +1,1 @@
+"""Files: the saved format, and readers for users' networks, scenarios and demands."""
