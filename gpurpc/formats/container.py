@@ -9,7 +9,6 @@ import hashlib
 import json
 import os
 import secrets
-import shutil
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -65,7 +64,7 @@ def require_writable(path: PathLike) -> None:
         raise FileError(f"cannot write {os.fspath(path)}: it is a folder")
     if not target.parent.is_dir():
         raise FileError(f"cannot write {os.fspath(path)}: its folder does not exist")
-    if not os.access(target.parent, os.W_OK) or not shutil.disk_usage(target.parent).total:
+    if not os.access(target.parent, os.W_OK):
         raise FileError(f"cannot write {os.fspath(path)}: its folder is not writable")
 
 
