@@ -1,1 +1,56 @@
+"""Replacement path coverings, and exact distances under link and node failures."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from gpurpc.errors import BackendError, Error, InputError, TooLargeError
+
+if TYPE_CHECKING:
+    from gpurpc.covering.build import build
+    from gpurpc.covering.covering import Covering
+    from gpurpc.covering.lower_bound import lower_bound, lower_bound_graph
+    from gpurpc.formats.networks import read_graph
+    from gpurpc.graph import Graph
+    from gpurpc.oracle.oracle import Oracle
+    from gpurpc.storage import load
+
 __version__ = "0.1.0"
+__all__ = [
+    "BackendError",
+    "Covering",
+    "Error",
+    "Graph",
+    "InputError",
+    "Oracle",
+    "TooLargeError",
+    "build",
+    "load",
+    "lower_bound",
+    "lower_bound_graph",
+    "read_graph",
+]
+
+# Imported on first use, so that `gpurpc --help` loads not even NumPy.
+_MODULES = {
+    "Covering": "covering.covering",
+    "Graph": "graph",
+    "Oracle": "oracle.oracle",
+    "build": "covering.build",
+    "load": "storage",
+    "lower_bound": "covering.lower_bound",
+    "lower_bound_graph": "covering.lower_bound",
+    "read_graph": "formats.networks",
+}
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _MODULES:
+            raise AttributeError(f"module 'gpurpc' has no attribute {name!r}")
+        value = globals()[name] = getattr(importlib.import_module(f"gpurpc.{_MODULES[name]}"), name)
+        return value

@@ -118,7 +118,7 @@ def build(
         identity |= {"objective": objective, "height": height, "branching": branching}
         identity["seed"] = seed if method == "certified" else None
         with Checkpoint(checkpoint, identity) as kept:
-            listing = Listing(chosen, _paths(graph, failable, f, L), host_budget, progress, client)
+            listing = Listing(chosen, paths_of(graph, failable, f, L), host_budget, progress, client)
             if method == "certified":
                 family, longest = certify(chosen, listing, host_budget, seed, kept)
                 forest = StoredForest.from_levels(*place, [family])
@@ -156,7 +156,7 @@ def build(
     )
 
 
-def _paths(graph: Graph, faults: Faults, f: int, L: int | None) -> ReplacementPaths:
+def paths_of(graph: Graph, faults: Faults, f: int, L: int | None) -> ReplacementPaths:
     return ReplacementPaths(Adjacency.of(graph), graph._units.exact, faults, f, L)
 
 
@@ -164,7 +164,7 @@ def longest_replacement_path(
     graph: Graph, faults: Faults, f: int, progress: Progress = None, client: Any = None
 ) -> int:
     """Return the most edges that any shortest path under at most f failures needs."""
-    paths = _paths(graph, faults, f, 0)  # it follows every path, but lists none
+    paths = paths_of(graph, faults, f, 0)  # it follows every path, but lists none
     estimate(paths).require_walkable("finding the longest replacement path (L=None)")
     return Listing(CPU, paths, 0, progress, client).count().longest
 

@@ -72,9 +72,20 @@ class _State:
         return replace(fresh, attempt=self.attempt + 1, overflowed=overflowed)
 
 
-def _sample_size(survey: Survey, budget: int, processes: int) -> int:
-    """Return how many pairs a stage lists: enough to outnumber a subgraph's bits many times."""
-    wanted = min(max(750_000, 300 * survey.elements), 4_000_000)
+def _wanted_sample(survey: Survey) -> int:
+    """Return how many pairs a stage should list: enough to outnumber a subgraph's bits by far."""
+    return min(max(750_000, 300 * survey.elements), 4_000_000)
+
+
+def certifying_bytes(survey: Survey) -> float:
+    """Return the memory of a build that has all it wants. It makes do with less."""
+    listed = min(_LIST_ALL_WITHIN * _wanted_sample(survey), survey.pairs(survey.f))
+    return survey.core_bytes + listed * bytes_per_pair(survey.f, survey.length)
+
+
+def sample_size(survey: Survey, budget: int, processes: int) -> int:
+    """Return how many pairs a stage lists, or raise if too few fit."""
+    wanted = _wanted_sample(survey)
     least = min(20 * survey.elements, wanted, math.ceil(survey.pairs(survey.f) / _LIST_ALL_WITHIN))
     per_sample = _MOST_SAMPLES * bytes_per_pair(survey.f, survey.length)
     kept = survey.core_bytes / processes
@@ -102,9 +113,9 @@ def certify(
     else:
         guess = estimate(listing.paths)
         guess.require_checkable("method='certified'")
-        _sample_size(guess, budget, listing.processes)
+        sample_size(guess, budget, listing.processes)
         survey = listing.count()
-        sample = _sample_size(survey, budget, listing.processes)
+        sample = sample_size(survey, budget, listing.processes)
         state = reached(_State(survey.longest, survey.checks, sample, survey.pairs(f)))
     while True:
         thinning = state.thinning(seed, elements)

@@ -109,7 +109,7 @@ def listing_bytes(survey: Survey) -> float:
     return survey.core_bytes + survey.all_pairs * bytes_per_pair(survey.f, survey.length)
 
 
-def _require_fit(survey: Survey, budget: int, slack: int) -> None:
+def require_listable(survey: Survey, budget: int, slack: int) -> None:
     if listing_bytes(survey) <= slack * budget and survey.all_pairs < slack * 2**29:
         return
     certifiable = survey.core_bytes < budget / 2 and survey.checks <= MAX_CHECKS
@@ -143,9 +143,9 @@ def derandomize(
     if checkpoint.found:
         roots, pairs, tree, longest = _restore(checkpoint.found, elements)
     else:
-        _require_fit(estimate(paths), budget, slack=8)  # the count will be exact, and is quick
+        require_listable(estimate(paths), budget, slack=8)  # the count will be exact, and is quick
         survey = listing.count()
-        _require_fit(survey, budget, slack=1)
+        require_listable(survey, budget, slack=1)
         roots, longest = (), survey.longest
         on_path = paths.faults.on_path(max(1, min(longest, paths.max_hops)))
         tree = TreeScores.of(objective, paths.f, on_path, height, branching)

@@ -1,0 +1,1 @@
+"""Exact distances under failures, from a covering's tables or by search."""

@@ -1,0 +1,298 @@
+"""The public face of the distance oracle."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpurpc.adjacency import Adjacency
+from gpurpc.backends import get_backend, memory_budget
+from gpurpc.backends.base import Array, on_device, spans, to_caller, to_host
+from gpurpc.backends.batches import normalize
+from gpurpc.backends.cpu import CPU
+from gpurpc.cluster import Workers, worker_count
+from gpurpc.covering.covering import Covering
+from gpurpc.errors import InputError, TooLargeError, explains_memory_errors, size_text
+from gpurpc.failures import Faults, padded
+from gpurpc.formats import container
+from gpurpc.formats.saved_graph import graph_tensors
+from gpurpc.graph import Graph, require_graph
+from gpurpc.oracle.demands import Demands
+from gpurpc.oracle.impact import Impact
+from gpurpc.oracle.node_lists import chosen_nodes, query_nodes
+from gpurpc.oracle.scenarios import Scenarios
+from gpurpc.oracle.tables import Tables
+from gpurpc.progress import Progress, stage
+from gpurpc.search import Search, nodes_along
+
+Edges = Iterable[Sequence[Hashable]]
+_SETS_PER_IMPACT_STEP = 1 << 15
+_CACHE_BYTES = 32 << 20
+
+
+class Oracle:
+    """Exact distances under failures. Any number of threads may use one oracle at once.
+
+    `Oracle(cover)` stores the distances of every subgraph, and answers with the minimum over G_F.
+    Whatever those tables cannot vouch for is answered by a search of G - F, as every query is by
+    `Oracle(graph)`. Distances are float64, and `inf` where there is no path or an end has failed.
+
+    Args:
+        network: a `Covering`, or a `Graph`.
+        sources, targets: the nodes that tables, `matrix` and `impact` are limited to, in the
+            order given; all by default. A list holds labels, and an integer array holds ids.
+        backend: for a graph. A covering brings its own.
+        max_memory: the most bytes for the tables; by default most of what is free.
+        progress: True for a bar on stderr, or a function of (stage, done, total).
+
+    Raises:
+        TooLargeError: the tables would not fit.
+
+    >>> g = Graph.from_edges([("a", "b"), ("b", "c"), ("a", "c")], weights=[1, 1, 5])
+    >>> oracle = Oracle(g)
+    >>> oracle.distance("a", "c"), oracle.distance("a", "c", nodes=["b"])
+    (2.0, 5.0)
+    """
+
+    @explains_memory_errors
+    def __init__(
+        self,
+        network: Covering | Graph,
+        *,
+        sources: Iterable[Hashable] | None = None,
+        targets: Iterable[Hashable] | None = None,
+        backend: str = "auto",
+        max_memory: float | None = None,
+        progress: Progress = None,
+    ) -> None:
+        self._prepare(network, sources, targets, backend)
+        if self._tables:
+            self._tables.fill(max_memory, progress)
+
+    def _prepare(self, network: Covering | Graph, sources: Any, targets: Any, backend: str) -> None:
+        self.cover = network if isinstance(network, Covering) else None
+        self.graph: Graph = network.graph if isinstance(network, Covering) else network
+        require_graph(self.graph)
+        if self.cover is None:
+            self._backend = get_backend(backend)
+            self._limits = Faults.of(self.graph, "both"), self.graph.m + self.graph.n
+        else:
+            if backend != "auto" and get_backend(backend).name != self.cover.backend:
+                raise InputError(
+                    f"backend={backend!r} differs from the covering's, {self.cover.backend!r}: "
+                    "build or load the covering on that backend"
+                )
+            self._backend = self.cover._forest.backend
+            self._limits = self.cover._forest.faults, min(self.cover.f, 2**31)
+        self.backend = self._backend.name
+        self.sources = chosen_nodes(self.graph, "sources", sources)
+        self.targets = chosen_nodes(self.graph, "targets", targets)
+        self._search = Search(self._backend, Adjacency.of(self.graph))
+        ends = self.sources, self.targets
+        self._scenarios = Scenarios(self._search, self.graph, *ends)
+        self._tables = None if self.cover is None else Tables(self.cover, self._search, *ends)
+
+    def __repr__(self) -> str:
+        tables = f"{size_text(self.nbytes)} of tables" if self._tables else "no tables"
+        return f"Oracle({self.graph}, {tables}, backend={self.backend!r})"
+
+    @property
+    def nbytes(self) -> int:
+        """The memory of the distance tables."""
+        return self._tables.nbytes if self._tables else 0
+
+    def distance(
+        self, source: Hashable, target: Hashable, edges: Edges = (), nodes: Iterable[Hashable] = ()
+    ) -> float:
+        """Return the distance between two labels when `edges` and `nodes` have failed."""
+        ends = self.graph.node_ids([source, target])
+        failed = self.graph.failure_set(edges, nodes)
+        return float(self.distances(ends[:1], ends[1:], failed[None])[0])
+
+    @explains_memory_errors
+    def path(
+        self, source: Hashable, target: Hashable, edges: Edges = (), nodes: Iterable[Hashable] = ()
+    ) -> list[Hashable] | None:
+        """Return the labels along a shortest path that avoids the failures, or None."""
+        ends = self.graph.node_ids([source, target])
+        failed = np.append(self.graph.failure_set(edges, nodes), -1)
+        (found,) = self._search.paths(ends[:1], ends[1:], failed[None])
+        if found is None:
+            return None
+        return [self.graph.nodes[v] for v in nodes_along(int(ends[0]), found, self.graph.edges)]
+
+    def distances(self, sources: Any, targets: Any, failures: Any) -> Array:
+        """Return the exact distance for each row of node ids and failure sets.
+
+        A single id stands for all rows. CuPy arrays in give a CuPy array out.
+
+        Raises:
+            InputError: an id is unknown, or the lengths differ.
+        """
+        return self._answer(sources, targets, failures, raw=False)
+
+    def upper_bounds(self, sources: Any, targets: Any, failures: Any) -> Array:
+        """Return the paper's estimate, the minimum over G_F, with no search.
+
+        It is never below the distance, and equals it within the limits of a complete covering.
+        It is `inf` where the tables have no path, also for nodes and kinds of failure they lack.
+
+        Raises:
+            InputError: the oracle has no tables.
+        """
+        if not self._tables:
+            raise InputError("upper_bounds needs tables: make the oracle from a covering")
+        return self._answer(sources, targets, failures, raw=True)
+
+    def _batches(self, sets: Array, step: int) -> Iterator[tuple[slice, Array, Array]]:
+        for part in spans(len(sets), step):
+            given = self._backend, self.graph, sets[part], *self._limits
+            yield part, *normalize(*given, strict=False, offset=part.start)
+
+    @explains_memory_errors
+    def _answer(self, sources: Any, targets: Any, failures: Any, raw: bool) -> Array:
+        backend, sets = self._backend, padded(failures)
+        device = any(map(on_device, (sources, targets, sets)))
+        starts = query_nodes(self.graph, "sources", sources, len(sets))
+        ends = query_nodes(self.graph, "targets", targets, len(sets))
+        host = backend is CPU or not device
+        result = (np if host else backend.xp).empty(len(sets), np.float64)
+        per_row = 32 + 12 * sets.shape[1] + (self._tables.bytes_per_query if self._tables else 0)
+        # Without tables, the queries of a batch share their sources' trees, so batches are large.
+        room = backend.batch_bytes() * (16 if backend is CPU and not self._tables else 1)
+        for part, normal, verdicts in self._batches(sets, room // per_row):
+            pairs = [backend.put(nodes[part].astype(np.int32)) for nodes in (starts, ends)]
+            out = backend.xp.full(len(normal), np.inf if raw else np.nan, np.float64)
+            if self._tables:
+                self._tables.look_up(pairs[0], pairs[1], normal, verdicts, raw, out)
+            if not raw:
+                self._search.fill(pairs[0], pairs[1], normal, out)
+            out /= self.graph._units.scale
+            result[part] = to_host(out) if host else out
+        return to_caller(result, device)
+
+    def _tables_for_scenarios(self) -> Tables | None:
+        """Return the tables if they give the same bits as a repair of the trees, and sooner."""
+        tables, cover = self._tables, self.cover
+        if not tables or cover is None or not tables.resident or cover.failure_probability:
+            return None
+        # A repair settles whole subtrees, wanted or not, but a large table misses the cache.
+        sooner = tables.nbytes <= _CACHE_BYTES or 4 * len(self.targets) <= self.graph.n
+        return tables if sooner and cover.complete and self.graph._units.exact else None
+
+    @explains_memory_errors
+    def matrix(self, failures: Any) -> Array:
+        """Return the distances of shape (failure sets, sources, targets).
+
+        Raises:
+            TooLargeError: the result would not fit in memory.
+        """
+        sets = padded(failures)
+        place = self._backend if on_device(sets) else CPU
+        shape = len(sets), len(self.sources), len(self.targets)
+        size = 8 * shape[0] * shape[1] * shape[2]
+        if size > 1 << 24 and size > memory_budget(place, None):
+            raise TooLargeError(
+                f"a matrix of the shape {shape} takes {size_text(size)}, more than is free: ask "
+                "for fewer failure sets at once, name `sources` and `targets`, or use `impact`"
+            )
+        result = place.xp.empty(shape, np.float64)
+        step = self._backend.batch_bytes() // (32 + 12 * sets.shape[1])
+        for part, normal, verdicts in self._batches(sets, step):
+            self._scenarios.matrix(normal, self._tables_for_scenarios(), verdicts, result[part])
+        return to_caller(result, on_device(sets))
+
+    @explains_memory_errors
+    def impact(
+        self, failures: Any, demands: Any = None, *, progress: Progress = None, client: Any = None
+    ) -> Impact:
+        """Return what each failure set does to all pairs, without storing their distances.
+
+        Args:
+            failures: a batch, or any iterable of sets, such as `itertools.combinations`.
+            demands: volumes to count instead of pairs: `{(source, target): volume}`,
+                `{source: {target: volume}}` or rows `(source, target, volume)`, all by label, or
+                an (n, n) matrix by id. Volumes in the two directions of a pair add up.
+            progress: True for a bar on stderr, or a function of (stage, done, total).
+            client: a Dask client, whose workers share the failure sets.
+        """
+        sets, processes = padded(failures), worker_count(client)
+        pairs = (
+            self.sources,
+            self.targets,
+            None if demands is None else Demands.of(self.graph, demands),
+        )
+        tables = self._tables_for_scenarios() if demands is None else None
+        per_set = 80 + 12 * sets.shape[1] + (tables.shape[1] if tables else 0)
+        step = min(_SETS_PER_IMPACT_STEP, self._backend.batch_bytes() // per_set)
+        if client is None:
+            own = (
+                self._scenarios if demands is None else Scenarios(self._search, self.graph, *pairs)
+            )
+            batches = self._batches(sets, step)
+            results = (own.impact(normal, tables, verdicts) for _, normal, verdicts in batches)
+        else:
+            batches = self._batches(sets, min(step, max(64, len(sets) // (8 * processes))))
+            workers = Workers(client, self._backend, Scenarios.on_worker, self.graph, *pairs)
+            results = workers.map("impact_for_client", (to_host(batch[1]) for batch in batches))
+        place = self._backend if on_device(sets) else CPU
+        totals = place.xp.empty((4, len(sets)), np.float64)
+        worst_pairs, done = place.xp.empty((2, len(sets)), np.int64), 0
+        with stage(progress, "failure sets", len(sets)) as report:
+            for sums, worst in results:
+                part = slice(done, done := done + len(sums))
+                totals[:, part], worst_pairs[:, part] = place.put(sums).T, place.put(worst).T
+                report(done)
+        totals[2] /= self.graph._units.scale
+        counts = totals[:2].astype(np.int64) if demands is None else totals[:2]
+        columns = counts[0], counts[1], totals[2], totals[3], worst_pairs[0], worst_pairs[1]
+        return Impact(*(to_caller(column, on_device(sets)) for column in columns))
+
+    def save(self, path: container.PathLike) -> None:
+        """Write the oracle, with its graph, covering and tables, whole or not at all."""
+        description, tensors = self._state()
+        container.write(path, description, tensors | graph_tensors(self.graph))
+
+    def _state(self) -> tuple[dict[str, Any], container.Tensors]:
+        description: dict[str, Any] = {"oracle": {}}
+        tensors: container.Tensors = {
+            "oracle.sources": self.sources,
+            "oracle.targets": self.targets,
+        }
+        if self.cover is not None and self._tables:
+            description["covering"], forest = self.cover._state()
+            tensors |= forest | {
+                "oracle.values": to_host(self._tables.values),
+                "oracle.base": to_host(self._tables.base),
+            }
+        return description, tensors
+
+    @classmethod
+    def _restore(
+        cls,
+        graph: Graph,
+        description: dict[str, Any],
+        tensors: dict[str, NDArray[Any]],
+        backend: str,
+        max_memory: float | None = None,
+    ) -> Oracle:
+        network: Covering | Graph = graph
+        if "covering" in description:
+            network = Covering._restore(
+                graph, description["covering"], tensors, backend, max_memory
+            )
+        oracle = cls.__new__(cls)
+        oracle._prepare(network, tensors["oracle.sources"], tensors["oracle.targets"], backend)
+        if oracle._tables:
+            oracle._tables.adopt(tensors["oracle.values"], tensors["oracle.base"])
+        return oracle
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._restore, (
+            self.graph,
+            *self._state(),
+            "cpu" if self.backend == "cpu" else "auto",
+        )
