@@ -118,7 +118,9 @@ def build(
         identity |= {"objective": objective, "height": height, "branching": branching}
         identity["seed"] = seed if method == "certified" else None
         with Checkpoint(checkpoint, identity) as kept:
-            listing = Listing(chosen, paths_of(graph, failable, f, L), host_budget, progress, client)
+            listing = Listing(
+                chosen, paths_of(graph, failable, f, L), host_budget, progress, client
+            )
             if method == "certified":
                 family, longest = certify(chosen, listing, host_budget, seed, kept)
                 forest = StoredForest.from_levels(*place, [family])

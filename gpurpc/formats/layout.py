@@ -16,14 +16,12 @@ from gpurpc.formats.text import Text, log, option
 _SAMPLE_ROWS, _SAMPLE_CHARACTERS, _TITLE_ROWS = 200, 1 << 20, 30
 _DELIMITERS = ("\t", ";", ",", "|", WHITESPACE)  # in order of preference
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": WHITESPACE, "whitespace": WHITESPACE}
-_END_NAMES = [
-    tuple(pair.split("/"))
-    for pair in (
-        "source/target from/to src/dst source/destination origin/destination src/dest src/tgt "
-        "start/end tail/head node1/node2 nodea/nodeb nodea/nodez aend/zend aend/bend sitea/siteb "
-        "sitea/sitez ingress/egress init/term u/v"
-    ).split()
-]
+_USUAL_ENDS = """
+    source/target from/to src/dst source/destination origin/destination src/dest src/tgt start/end
+    tail/head node1/node2 nodea/nodeb nodea/nodez aend/zend aend/bend sitea/siteb sitea/sitez
+    ingress/egress init/term u/v
+"""
+_END_NAMES = [tuple(pair.split("/")) for pair in _USUAL_ENDS.split()]
 # These are names of nodes just as often, so they head a table only beside a known weight.
 _DOUBTFUL_END_NAMES = [("a", "b"), ("a", "z"), ("s", "t"), ("i", "j"), ("o", "d")]
 WEIGHT_NAMES = ("weight", "cost", "metric", "length", "dist", "distance")
@@ -251,7 +249,9 @@ class _Reading:
         if not header or (positional and not choices and not half_named):
             if header:
                 source, target = (cells[end] for end in self.kind.ends)
-                log.info(f"{text.place(line)} is a header: edges lead from {source!r} to {target!r}")
+                log.info(
+                    f"{text.place(line)} is a header: edges lead from {source!r} to {target!r}"
+                )
             return self.kind.ends
         advice = "call them source and target"
         if not self.kind.is_node:

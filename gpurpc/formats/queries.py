@@ -60,7 +60,9 @@ class _File:
             except InputError as error:
                 row = column.first_row(code)
                 hint = f"; a header would read {','.join(self._columns)}"
-                raise self.error(row, f"{error}{hint * (not row and not self.layout.header)}") from None
+                raise self.error(
+                    row, f"{error}{hint * (not row and not self.layout.header)}"
+                ) from None
         return np.array(ids, np.int64)[column.codes]
 
     def ends(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:

@@ -1,4 +1,4 @@
-"""The compiled reader for large tables. It declines whatever is not plain, and then rows.py reads."""
+"""The compiled reader for large tables. It leaves whatever is not plain to rows.py."""
 
 from __future__ import annotations
 

@@ -6,8 +6,18 @@ The text ends with a newline and eight spare bytes. A cell is its start and stop
 import numpy as np
 
 from gpurpc.backends.base import Array
-from gpurpc.backends.cpu.jit import ONE, ZERO, Pointer, Word, at, bits_from, helper, kernel, low_bits
-from gpurpc.backends.cpu.jit import prefetch
+from gpurpc.backends.cpu.jit import (
+    ONE,
+    ZERO,
+    Pointer,
+    Word,
+    at,
+    bits_from,
+    helper,
+    kernel,
+    low_bits,
+    prefetch,
+)
 from gpurpc.backends.cpu.sampling import mix
 
 _TAB, _NEWLINE, _SPACE, _QUOTE, _HASH = b'\t\n "#'
@@ -75,9 +85,9 @@ def cut_lines(
             byte = text[position]
             if (byte != _NEWLINE) & (byte != delimiter) & (byte != other):
                 return False
-            while start < stop and _is_padding(text[stop - 1] ):
+            while start < stop and _is_padding(text[stop - 1]):
                 stop -= 1
-            while start < stop and _is_padding(text[start] ):
+            while start < stop and _is_padding(text[start]):
                 start += 1
             if column < width:
                 row[2 * column], row[2 * column + 1] = start, stop

@@ -1,7 +1,7 @@
 """The subgraphs G_F of each failure set in a batch. The twin is kernels/query.cu.
 
 Rows are edge-major with siblings adjacent, so the first child that removes all of F is the lowest
-set bit of the AND of |F| words. Element e has the row e - first; if `private_rows` is set, rows were
+set bit of the AND of |F| words. Element e has the row e - first; with `private_rows`, rows were
 made for this batch alone and slot j of set i has the row i * width + j. A set that holds an
 element outside first..stop-1 has no subgraph.
 """

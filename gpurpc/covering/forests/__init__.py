@@ -1,4 +1,4 @@
-"""Every covering is a forest whose leaves are its subgraphs. Three kinds differ in their storage."""
+"""Every covering is a forest whose leaves are its subgraphs. Three kinds differ in storage."""
 
 from gpurpc.covering.forests.algebraic import AlgebraicForest
 from gpurpc.covering.forests.base import Forest

@@ -1,0 +1,76 @@
+"""The command line. Commands import the library when they run, so that --help is instant."""
+
+import contextlib
+import logging
+import os
+import sys
+from collections.abc import Iterator, Sequence
+
+import click
+
+from gpurpc import __version__
+from gpurpc.cli import coverings, demo, distances, methods
+from gpurpc.cli.output import note
+from gpurpc.errors import Error
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(__version__, prog_name="gpurpc")
+def gpurpc() -> None:
+    """Replacement path coverings, and exact distances under link and node failures.
+
+    GRAPH is an edge list, GML, GraphML, node-link JSON, DIMACS or Matrix Market file, or
+    topohub:NAME. Results go to stdout as CSV, and notes to stderr. Start with `gpurpc demo`.
+    """
+
+
+for _command in (demo.demo, *coverings.COMMANDS, *methods.COMMANDS, *distances.COMMANDS):
+    gpurpc.add_command(_command)
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        note(record.getMessage())
+
+
+@contextlib.contextmanager
+def _showing_notes() -> Iterator[None]:
+    log, handler = logging.getLogger("gpurpc"), _Notes()
+    level = log.level
+    log.setLevel(logging.INFO)
+    log.addHandler(handler)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command. Return 0, 1 for a failed verification, 2 for bad input, 130 for Ctrl-C."""
+    if hasattr(sys.stdout, "reconfigure"):
+        encoding = None if sys.stdout.isatty() else "utf-8"
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
+    try:
+        with _showing_notes():
+            status = gpurpc.main(arguments, "gpurpc", standalone_mode=False)
+        sys.stdout.flush()
+        return status or 0
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+    except click.ClickException as error:
+        note(f"error: {' '.join(error.format_message().split())}")
+    except Error as error:
+        note(f"error: {error}")
+    except MemoryError:
+        note("error: out of memory")
+    except (click.Abort, KeyboardInterrupt):
+        note("interrupted")
+        return 130
+    except OSError as error:
+        with contextlib.suppress(OSError):  # or Python would fail to flush once more as it exits
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if isinstance(error, BrokenPipeError):
+            return 141
+        note(f"error: {error}")
+    return 2

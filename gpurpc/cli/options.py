@@ -1,0 +1,111 @@
+"""The options that commands share."""
+
+import functools
+import re
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from gpurpc.cli.inputs import Reading
+
+Command = Callable[..., Any]
+
+
+class Size(click.ParamType):
+    name = "size"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> int:
+        match = re.fullmatch(
+            r"(\d{1,20}\.?\d*(?:e\d\d?)?) ?(?:([kmgt])(i?))?b?", str(value).lower()
+        )
+        if not match or float(match[1]) <= 0:
+            self.fail(f"{value!r} is no size, such as 500MB or 4GiB", param, ctx)
+        unit = (1024 if match[3] else 1000) ** " kmgt".index(match[2] or " ")
+        return max(1, int(float(match[1]) * unit))
+
+
+def _together(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    return lambda command: functools.reduce(
+        lambda inner, add: add(inner), decorators[::-1], command
+    )
+
+
+as_json = click.option("--json", "as_json", is_flag=True, help="Write JSON instead of CSV.")
+backend = click.option(
+    "--backend", type=click.Choice(["auto", "cpu", "cuda"]), default="auto", show_default=True
+)
+max_memory = click.option(
+    "--max-memory", type=Size(), help="Such as 4GiB.  [default: most of what is free]"
+)
+scheduler = click.option(
+    "--scheduler",
+    metavar="ADDRESS",
+    help="Share the work among the workers of this Dask scheduler.",
+)
+seed = click.option("--seed", type=int, default=0, show_default=True)
+faults = click.option(
+    "--faults",
+    type=click.Choice(["edges", "nodes", "both"]),
+    default="edges",
+    show_default=True,
+    help="What can fail.",
+)
+problem = _together(
+    click.option("-f", "f", type=int, default=2, show_default=True, help="Most failures at once."),
+    click.option(
+        "-L", "L", type=int, help="Most edges on a path.  [default: the longest replacement path]"
+    ),
+    faults,
+)
+engine = click.option(
+    "--engine",
+    type=click.Choice(["auto", "tables", "search"]),
+    default="auto",
+    show_default=True,
+    help="How to find distances; the answers are the same.",
+)
+
+
+def scenarios(required: bool) -> Callable[[Command], Command]:
+    return click.option(
+        "--scenarios",
+        metavar="CSV",
+        required=required,
+        help="Rows scenario,source,target: a failed link each, or a node if the target is empty.",
+    )
+
+
+def plot(what: str) -> Callable[[Command], Command]:
+    return click.option("--plot", metavar="FILE", help=f"Draw {what} as PNG, SVG or PDF.")
+
+
+_TEXT = _together(
+    click.option("--encoding", metavar="NAME", help="Of files that are not Unicode, as cp1251."),
+    click.option("--delimiter", metavar="CHAR", help="Of tables: a character, tab or space."),
+)
+_GRAPH = _together(
+    click.option("--weight", metavar="NAME", help="The attribute or column with the lengths."),
+    click.option("--unweighted", is_flag=True, help="Count hops."),
+    click.option("--directed/--undirected", default=None, help="[default: as the file says]"),
+    click.option(
+        "--format", type=click.Choice(["edges", "gml", "graphml", "json", "dimacs", "mtx"])
+    ),
+    click.option("--columns", metavar="FROM,TO", help="An edge list's ends, by name or number."),
+    click.option("--header/--no-header", default=None, help="Whether an edge list has one."),
+    click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
+)
+
+
+def _gathered(command: Command) -> Command:
+    @functools.wraps(command)
+    def run(**given: Any) -> Any:
+        reading = Reading(**{name: given.pop(name) for name in Reading._fields if name in given})
+        return command(reading=reading, **given)
+
+    return run
+
+
+# Both hand the command one argument, `reading`.
+text_reading = _together(_TEXT, _gathered)
+graph_reading = _together(_GRAPH, _TEXT, _gathered)
