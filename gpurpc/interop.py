@@ -85,7 +85,7 @@ def positions(attributes: Sequence[Mapping[Any, Any]]) -> NDArray[np.float64] | 
     result = np.full((len(attributes), 2), np.nan)
     for node, given in enumerate(attributes):
         data = {str(name).lower(): value for name, value in given.items()}
-        choices = [(data.get(x), data.get(y)) for x, y in _COORDINATES]
+        choices: list[Any] = [(data.get(x), data.get(y)) for x, y in _COORDINATES]
         for choice in [data.get("pos"), *choices]:
             if choice is not None and is_record(choice) and len(choice) >= 2:
                 try:

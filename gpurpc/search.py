@@ -64,8 +64,8 @@ class Search:
             trees = backend.put(tree_of), *self.trees(busy[part])
             args = *self.net, *trees, *queries, max(16, n // 8), *self.scratch(), out
             backend.run("tree_distances", len(out), *args, cost=self.net.search_cost / 100)
-        args = *self.net, *queries, *self.scratch(2), out, 0, xp.empty(0, np.int32)
-        backend.run("search_pairs", len(out), *args, cost=self.net.search_cost / 4)
+        rest = *self.net, *queries, *self.scratch(2), out, 0, xp.empty(0, np.int32)
+        backend.run("search_pairs", len(out), *rest, cost=self.net.search_cost / 4)
 
     def paths(
         self, sources: NDArray[np.int64], targets: NDArray[np.int64], sets: NDArray[np.int32]

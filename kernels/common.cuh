@@ -13,9 +13,10 @@ typedef long long i64;
 typedef unsigned long long u64;
 typedef double f64;
 
-#define PER_THREAD extern "C" __global__ __launch_bounds__(128)  // one thread takes an item
-#define PER_WARP extern "C" __global__ __launch_bounds__(128)    // one warp takes an item
-#define ONE_BLOCK extern "C" __global__ __launch_bounds__(512)   // one block takes all, in order
+// Without the second bound, ptxas spills registers in order to fit more blocks.
+#define PER_THREAD extern "C" __global__ __launch_bounds__(128, 1)  // one thread takes an item
+#define PER_WARP extern "C" __global__ __launch_bounds__(128, 1)    // one warp takes an item
+#define ONE_BLOCK extern "C" __global__ __launch_bounds__(512, 1)   // one block takes all, in order
 
 #define FULL_WARP 0xffffffffu
 #define FOR_THREAD_ITEMS(item) \

@@ -8,7 +8,7 @@ from gpurpc.backends.base import Array, Scratch, on_device, spans
 from gpurpc.backends.source import Parameter, family_source, kernel_signatures
 from gpurpc.errors import BackendError
 
-DTYPES = {
+DTYPES: dict[str, np.dtype[Any]] = {
     "u8": np.dtype("uint8"),
     "u16": np.dtype("uint16"),
     "i32": np.dtype("int32"),

@@ -8,8 +8,8 @@ import click
 from gpurpc.cli import options
 from gpurpc.cli.output import note, set_name, write_facts
 
-_NETWORK, _SETS, _WORST = "topohub:sndlib/germany50", 100_000, 5
-_LINKS, _ENDS = [("Berlin", "Leipzig"), ("Berlin", "Dresden")], ("Berlin", "Muenchen")
+_NETWORK, _SETS, _WORST = "topohub:sndlib/cost266", 100_000, 5
+_LINKS, _ENDS = [("Brussels", "Paris"), ("Berlin", "Warsaw")], ("Madrid", "Warsaw")
 
 _STORY = """\
 Network   {network}: {nodes} cities and {edges} links, in km
@@ -31,7 +31,7 @@ The worst of all {double_failures:,} double failures
 @options.backend
 @options.as_json
 def demo(backend: str, as_json: bool) -> None:
-    """Cover a German backbone, query it, and find its worst double failures."""
+    """Cover a European backbone, query it, and rank its failures."""
     import numpy as np
 
     import gpurpc

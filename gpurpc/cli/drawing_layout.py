@@ -11,10 +11,11 @@ _PIVOTS = 30
 
 def node_positions(graph: Graph) -> tuple[NDArray[np.float64], float]:
     """Return a place for each node, and the length of a step in y over one in x."""
-    known = np.isfinite(graph.positions).all(axis=1) if graph.positions is not None else []
-    if graph.positions is None or np.sum(known) < graph.n / 2:
+    given = np.full((graph.n, 2), np.nan) if graph.positions is None else graph.positions
+    known = np.isfinite(given).all(axis=1, keepdims=True)
+    if known.sum() < graph.n / 2:
         return _from_structure(graph), 1.0
-    places = np.where(np.array(known)[:, None], graph.positions, np.nan)
+    places = np.where(known, given, np.nan)
     centre = np.nanmean(places, axis=0)
     tails, heads = np.vstack([graph.edges, graph.edges[:, ::-1]]).T
     for _ in range(50):  # a node without coordinates goes between its neighbours

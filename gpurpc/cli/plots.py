@@ -24,6 +24,7 @@ _GREY, _BLUE = "#B8B8B8", "#56779A"
 _STYLE = {
     "text.parse_math": False,
     "text.usetex": False,
+    "svg.fonttype": "none",
     "font.size": 9,
     "axes.spines.top": False,
     "axes.spines.right": False,

@@ -152,7 +152,7 @@ def build(
             parameters.require_fit(method, sampled, f, budget)
             recipe = dict(vars(sampled), seed=seed)
             risk = recipe.pop("failure_probability")
-            forest = SampledForest(*place, **recipe)
+            forest = SampledForest(chosen, failable, budget, **recipe)
     return Covering(
         graph, forest, f=f, L=L, method=method, failure_probability=risk, complete=longest <= L
     )

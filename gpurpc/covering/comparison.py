@@ -49,7 +49,7 @@ def compare(
     if len(sets) > _SETS:
         generator = np.random.default_rng(options.get("seed", 0))
         draws = [generator.choice(failable.count, size, replace=False) for _ in range(_SETS)]
-        sets = failable.first + np.array(draws)
+        sets = failable.first + np.array(draws, np.int32)
     ring = Graph.from_edges([(0, 1), (1, 2), (2, 0)])
     for name in names:
         recipe = options | CONTESTANTS[name]

@@ -156,7 +156,9 @@ class Covering:
         There are m columns if only edges fail, and m+n otherwise.
         """
         given: Any = to_host(ids)
-        leaves = np.asarray(list(given) if np.iterable(given) and not np.ndim(given) else given)
+        leaves = np.asarray(
+            list(given) if np.iterable(given) and not hasattr(given, "ndim") else given
+        )
         check_integers("subgraphs", leaves)
         if leaves.ndim != 1:
             raise InputError(f"give a flat list of subgraph ids, not the shape {leaves.shape}")

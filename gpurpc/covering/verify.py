@@ -127,7 +127,7 @@ class _Job:
         from gpurpc.backends.cpu.definition import GROUP, find_unserved
 
         paths, forest, (n, m) = self._paths, self._forest, self._paths.net[:2]
-        hits = forest.query(*sets.shape, lambda part: forest.backend.put(sets[part]), host=True)
+        hits = forest.answer(forest.backend.put(sets), host=True)
         groups = int(np.diff(hits.indptr).max()) // GROUP + 1
         found = np.full((len(sets), 2), -1, np.int64)
         given = paths.net, sources, *trees, paths.ranks, paths.max_hops, self._tolerance, sets

@@ -14,7 +14,7 @@ from gpurpc.formats.rows import COMMENT_MARKS, lines_of
 from gpurpc.formats.table import Table
 from gpurpc.formats.text import Text, log, option
 
-_WITH_DICTIONARY = re.compile(r"([^\s,]+|\S+(?= ))[\s,](\S+?)[\s,](\{(?:'.*)?\})\s*")
+_WITH_DICTIONARY = re.compile(r"([^\s,]+|\S+(?=\s))[\s,](\S+?)[\s,](\{(?:'.*)?\})\s*")
 _DIRECTION = re.compile(r"[#%]\s*(?:(un)?directed\b(?!\s*[:=])|(a)?sym\b)", re.IGNORECASE)
 
 
@@ -66,6 +66,7 @@ def _check_names(table: Table, ends: Column, dialect: Dialect) -> None:
                 line = table.lines[ends.first_row(code)]
                 raise text.error(line, "a quote that is opened here runs over the next row")
     table.check_comments(ends.values)
+    table.warn_of_lookalikes(ends, "nodes")
     if layout.header is None and dialect.header is None and len(table) > 3:
         words = not any(map(is_number, ends.values[:2])) and ends.codes[0].tolist() == [0, 1]
         if words and layout.width == 2 and ends.codes[1:].min() > 1:

@@ -106,11 +106,15 @@ class _Reading:
             ends = self._named_ends(row.cells)
             if not ends:
                 continue
-            recurs = self._recurs([row.cells[end] for end in ends[0] if end >= 0], row)
+            # Nodes too may be called "source", "start" or "Node 1".
+            names = [row.cells[end] for end in ends[0] if end >= 0]
+            usual = tuple(map(simplified, names)) in _END_NAMES[:3] or bool(self.dialect.columns)
+            weighted = any(simplified(cell) in WEIGHT_NAMES for cell in row.cells)
+            fresh = not self._recurs(names, row)
             if any(map(is_number, row.cells)):
-                if not recurs and not index and "u" not in row.cells:
+                if usual and fresh and not index and len(row.cells) > 3:
                     return row
-            elif not recurs or len(row.cells) > 2 or (not index and "u" not in row.cells):
+            elif fresh or weighted or (usual and (not index or len(row.cells) > 2)):
                 return row
         for line, comment in reversed(self.comments):  # as SNAP and numpy.savetxt write it
             if line < (self.rows[0].line if self.rows else line + 1):
@@ -174,7 +178,9 @@ class _Reading:
         )
         torn |= self.delimiter == WHITESPACE and all(name[-1:] in ",;|" for name in sources)
         torn |= "" in sources | targets and len(rows) < len(self.rows)
-        return 1, not torn, bool(sources & targets), any(thirds) or not thirds
+        torn |= sum("\t" in cells[source] + cells[target] for cells in rows) > len(rows) / 2
+        weighted = any(thirds) and self.delimiter != WHITESPACE
+        return 1, not torn, bool(sources & targets), any(thirds) or not thirds, weighted
 
     def layout(self) -> Layout:
         if not self.rows and not self.header:
@@ -209,10 +215,13 @@ class _Reading:
     def _heads(self, rows: list[Row]) -> bool:
         """Tell whether the first row is a header, though it does not name the ends."""
         first, *others = rows
-        if any(simplified(cell) in WEIGHT_NAMES for cell in first.cells[2:]):
+        weights = [simplified(cell) in WEIGHT_NAMES for cell in first.cells]
+        if any(weights[2:]):
             return True
         if not others or self._recurs([cell for cell in first.cells if cell], first):
             return False
+        if any(weights):
+            return True
         columns = range(min(len(first.cells), self.width))
         numeric = [
             column

@@ -91,6 +91,7 @@ def read_scenarios(path: PathLike, graph: Graph, dialect: Dialect) -> NamedSets:
         log.info(f"{file.text.name}: the column {header[0]!r} names the scenarios")
     names, keys = table.column(naming).tolist(), table.column(key_column).tolist()
     table.check_comments(names)
+    table.warn_of_lookalikes(table.column(naming), "scenarios")
     columns = [file.nodes(index).tolist() for index in (*file.layout.ends, node_column)]
     found: dict[str, list[int]] = {}
     for row, (name, key, u, v, node) in enumerate(zip(names, keys, *columns, strict=True)):

@@ -1,5 +1,6 @@
 """The data rows of a delimited file, handed out as columns of distinct values."""
 
+import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
@@ -12,6 +13,7 @@ from gpurpc.formats.rows import COMMENT_MARKS, WHITESPACE, split_rows
 from gpurpc.formats.text import Text, log, option
 
 SCAN_FROM = 1 << 20  # characters; below this, the csv module is done before numba has loaded
+_MOST_COMPARED = 20_000  # names; more than that were not typed by hand
 
 
 class Table:
@@ -87,6 +89,16 @@ class Table:
                 )
         for line, name in suspects[:1]:
             log.warning(f"{self.text.place(line)}: skipped as a comment; if not, quote {name!r}")
+
+    def warn_of_lookalikes(self, column: Column, noun: str) -> None:
+        """Point out two names that differ only in case, width, spacing or a last full stop."""
+        seen: dict[str, str] = {}
+        for code, name in enumerate(column.values[:_MOST_COMPARED]):
+            plain = " ".join(unicodedata.normalize("NFKC", name).casefold().rstrip(".").split())
+            if len(plain) > 1 and seen.setdefault(plain, name) != name:
+                place = self.text.place(self.lines[column.first_row(code)])
+                log.warning(f"{place}: {name!r} and {seen[plain]!r} are read as different {noun}")
+                return
 
 
 def numbered(cells: Iterable[str]) -> Column:

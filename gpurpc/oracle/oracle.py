@@ -228,6 +228,7 @@ class Oracle:
         tables = self._tables_for_scenarios() if demands is None else None
         per_set = 80 + 12 * sets.shape[1] + (tables.shape[1] if tables else 0)
         step = min(_SETS_PER_IMPACT_STEP, self._backend.batch_bytes() // per_set)
+        results: Iterator[tuple[Array, Array]]
         if client is None:
             own = (
                 self._scenarios if demands is None else Scenarios(self._search, self.graph, *pairs)

@@ -167,7 +167,7 @@ class Tables:
         return 0 if self._fused else self._cover._forest.trees
 
     def hits(self, sets: Array) -> tuple[Array, Array]:
-        found = self._cover._forest.query(*sets.shape, sets.__getitem__, host=self._backend is CPU)
+        found = self._cover._forest.answer(sets, host=self._backend is CPU)
         return found.indptr, found.indices
 
     def look_up(

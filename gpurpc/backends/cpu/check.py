@@ -12,6 +12,7 @@ from gpurpc.backends.cpu.jit import (
     ALL,
     ONE,
     ZERO,
+    Index,
     Pointer,
     Word,
     at,
@@ -46,7 +47,7 @@ def _record(
 
 
 @helper
-def _phase(salt: int, pair: int, element: int) -> int:
+def _phase(salt: int, pair: int, element: int) -> Index:
     return np.int64(mix(mix(np.uint64(salt + pair)) + np.uint64(element + 2)) >> ONE)
 
 

@@ -9,6 +9,7 @@ from gpurpc.backends.base import Array
 from gpurpc.backends.cpu.jit import (
     ONE,
     ZERO,
+    Index,
     Pointer,
     Word,
     at,
@@ -117,7 +118,7 @@ def _key(text: Pointer, start: int, stop: int) -> Word:
 
 
 @helper
-def _home(key: Word, slots: Array) -> int:
+def _home(key: Word, slots: Array) -> Index:
     return np.int64(mix(key) >> ONE) & (len(slots) - 2)
 
 

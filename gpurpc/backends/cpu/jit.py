@@ -11,6 +11,7 @@ from numba.extending import intrinsic
 
 Pointer = Any  # made by `at`; indexed like an array, with no wrap-around of negative indices
 Word = Any  # uint64
+Index = Any  # int64
 
 # A uint64 mixed with a plain literal would turn signed or float.
 ZERO = np.uint64(0)

@@ -6,12 +6,12 @@ Each function takes a range of items, so that the caller can stay responsive to 
 import numpy as np
 
 from gpurpc.backends.base import Array
-from gpurpc.backends.cpu.jit import Pointer, at, helper, kernel
+from gpurpc.backends.cpu.jit import Index, Pointer, at, helper, kernel
 from gpurpc.backends.cpu.sampling import mix
 
 
 @helper
-def _path_slot(table: Array, starts: Array, paths: Array, path: Pointer, length: int) -> int:
+def _path_slot(table: Array, starts: Array, paths: Array, path: Pointer, length: int) -> Index:
     """Find the slot of a path, read in either direction, or the empty slot that is its to take."""
     code = np.uint64(length)
     for index in range(length):

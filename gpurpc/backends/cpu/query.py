@@ -13,6 +13,7 @@ from gpurpc.backends.cpu.jit import (
     ALL,
     ONE,
     ZERO,
+    Index,
     Pointer,
     Word,
     at,
@@ -193,14 +194,14 @@ def intersect(
 
 
 @helper
-def _evaluate(element: int, point: int, prime: int) -> int:
+def _evaluate(element: int, point: int, prime: int) -> Index:
     """Read the digits of `element` in base `prime` as a polynomial, and evaluate it."""
     rest, value, power, base = np.uint64(element), ZERO, ONE, np.uint64(prime)
     while rest:
         value = (value + rest % base * power) % base
         power = power * np.uint64(point) % base
         rest //= base
-    return int(value)
+    return np.int64(value)
 
 
 @kernel
@@ -232,7 +233,7 @@ def rank_sets(
             while distinct < size and distinct <= f:
                 least = prime
                 for slot in range(size):
-                    value = np.int64(_evaluate(failed[slot] - first, point, prime))
+                    value = _evaluate(failed[slot] - first, point, prime)
                     if previous < value < least:
                         least = value
                 if least == prime:

@@ -100,6 +100,10 @@ class Forest(ABC):
                 target[:] = to_host(staged)
         return writer.finish()
 
+    def answer(self, sets: Array, host: bool) -> Hits:
+        """Answer sets that are normalized and on the backend already."""
+        return self.query(len(sets), sets.shape[1], sets.__getitem__, host)
+
     def _select_per_tree(self, kernel: str, sets: Array, *args: Any) -> Selection:
         """Select with a kernel that reaches at most one leaf in each tree."""
         backend, (count, width) = self.backend, sets.shape

@@ -61,8 +61,8 @@ class SampledForest(PackedForest):
                 source = self.faults.first, *self._recipe
                 backend.run("sample_columns", count, *source, *args, cost=30 * len(wanted))
             else:
-                source = self.rows, self.stride, self.leaf_word
-                backend.run("read_columns", count, *source, *args, cost=3 * len(wanted))
+                kept = self.rows, self.stride, self.leaf_word
+                backend.run("read_columns", count, *kept, *args, cost=3 * len(wanted))
             result[:, part] = to_host(out)
         return result
 

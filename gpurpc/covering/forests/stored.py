@@ -64,7 +64,7 @@ class StoredForest(PackedForest):
             trees=len(child_counts[0] if bounds else levels[0]),
             level_sizes=[len(level) for level in levels],
             rows=np.hstack([*(pack(level.T) for level in levels), spare]),
-            children=np.concatenate(bounds or [[]]).astype(np.int32),
+            children=np.concatenate(bounds or [np.zeros(0)]).astype(np.int32),
         )
 
     @property

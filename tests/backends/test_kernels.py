@@ -1,0 +1,105 @@
+import importlib.util
+import inspect
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from gpurpc.backends.cpu import twin
+from gpurpc.backends.source import kernel_signatures
+from tests import nvrtc
+from tests.emulator import fake_cupy, modules
+
+
+@pytest.mark.parametrize("kernel", kernel_signatures())
+def test_each_kernel_has_a_twin_with_the_same_parameters(kernel):
+    names = [parameter.name for parameter in kernel_signatures()[kernel].parameters]
+    assert list(inspect.signature(twin(kernel).py_func).parameters) == names
+
+
+@pytest.mark.nvrtc
+@pytest.mark.parametrize("architecture", nvrtc.ARCHITECTURES)
+def test_every_kernel_compiles_without_spills(architecture):
+    if nvrtc.library() is None:
+        pytest.skip("the package nvidia-cuda-nvrtc, version 13 or later, is not installed")
+    compiled = set()
+    for variant in nvrtc.variants():
+        for kernel, used in nvrtc.resources(*variant, architecture).items():
+            assert (kernel, used.spilled, used.stack) == (kernel, 0, 0)
+            assert used.registers > 0
+            assert used.shared <= 48 << 10
+            compiled.add(kernel)
+    assert compiled == set(kernel_signatures())
+
+
+_NAMES_IN_CUPY = """
+import inspect, cupy
+from tests.emulator import fake_cupy as fake
+
+def has(real, name, stand_in):
+    assert hasattr(real, name), name
+    both = stand_in, getattr(real, name)
+    if all(map(inspect.isfunction, both)):
+        ours, theirs = (list(inspect.signature(function).parameters) for function in both)
+        assert ours == theirs[: len(ours)], name
+
+for name, value in vars(fake).items():
+    if inspect.isfunction(value) and not name.startswith("_"):
+        has(cupy, name, value)
+for name in vars(fake.ndarray):
+    if name not in ("_derived", "__dict__", "__weakref__", "__module__") and "static" not in name:
+        assert hasattr(cupy.ndarray, name) or name == "__firstlineno__", name
+for name in vars(fake.cuda.runtime):
+    has(cupy.cuda.runtime, name, None)
+for name in vars(fake.cuda.Device()):
+    has(cupy.cuda.Device, name, None)
+for name in vars(fake.get_default_memory_pool()):
+    has(cupy.cuda.MemoryPool, name, None)
+assert issubclass(cupy.cuda.memory.OutOfMemoryError, MemoryError)
+assert "code (str)" in cupy.RawModule.__doc__ and "options (" in cupy.RawModule.__doc__
+has(cupy.RawModule, "get_function", None)
+"""
+
+
+@pytest.mark.emulated
+def test_the_stand_in_offers_nothing_that_cupy_lacks():
+    if importlib.util.find_spec("cupy") is None:
+        pytest.skip("CuPy is not installed")
+    command = [sys.executable, "-c", _NAMES_IN_CUPY]
+    result = subprocess.run(command, cwd=modules.CACHE.parent, capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr
+
+
+_FAULTY = """
+__global__ void rotate(int* out, long long barrier) {
+    __shared__ int slots[64];
+    slots[threadIdx.x] = out[threadIdx.x];
+    if (barrier) __syncthreads();
+    out[threadIdx.x] = slots[(threadIdx.x + 1) % 64];
+}
+__global__ void diverge(int* out, long long) { if (threadIdx.x & 1) __syncwarp(); }
+__global__ void deadlock(int* out, long long) { if (threadIdx.x < 32) __syncthreads(); }
+__global__ void overrun(int* out, long long) { out[threadIdx.x + 1] = 0; }
+"""
+
+
+def run_faulty(kernel, values, flag=0):
+    array = fake_cupy.asarray(np.array(values, np.int32))
+    function = fake_cupy.RawModule(code=_FAULTY, options=()).get_function(kernel)
+    function((1,), (64,), (array, np.int64(flag)))
+    return array.tolist()
+
+
+@pytest.mark.emulated
+@pytest.mark.parametrize("reverse", [False, True])
+def test_the_emulator_exposes_faulty_kernels(emulator, reverse):
+    emulator.reverse = reverse
+    assert run_faulty("rotate", range(64), 1) == [*range(1, 64), 0]
+    assert run_faulty("rotate", range(100, 164)) != [*range(101, 164), 100]
+    with pytest.raises(RuntimeError, match="diverge at a collective"):
+        run_faulty("diverge", range(64))
+    with pytest.raises(RuntimeError, match="not reached by all"):
+        run_faulty("deadlock", range(64))
+    with pytest.raises(AssertionError, match="wrote outside"):
+        run_faulty("overrun", range(64))

@@ -1,0 +1,100 @@
+"""The backends that tests run on, and the settings that make runs repeatable."""
+
+import hashlib
+import os
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import gpurpc
+from gpurpc.backends import probe_cuda
+from tests.emulator import fake_cupy, modules
+
+# numba's cache misses edits to helpers in other files, so each version of the twins gets its own.
+_twins = sorted(Path(gpurpc.__file__).parent.glob("backends/cpu/*.py"))
+_version = hashlib.sha256(b"".join(path.read_bytes() for path in _twins)).hexdigest()[:12]
+os.environ["NUMBA_CACHE_DIR"] = str(modules.CACHE / f"numba-{_version}")
+os.environ["GPURPC_BACKEND"] = "cpu"
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=int(os.environ.get("GPURPC_TEST_EXAMPLES", "40")),
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+CUDA = [
+    pytest.param("emulated-forward", marks=pytest.mark.emulated),
+    pytest.param("emulated-reverse", marks=pytest.mark.emulated),
+    pytest.param("gpu", marks=pytest.mark.gpu),
+]
+
+
+@pytest.fixture
+def emulator(monkeypatch):
+    """Put the emulator in CuPy's place, and return the state of its device."""
+    if not modules.available:
+        pytest.skip("the emulator needs Linux and g++")
+    monkeypatch.setitem(sys.modules, "cupy", fake_cupy)
+    monkeypatch.setattr(fake_cupy, "state", fake_cupy.State())
+    probe_cuda.cache_clear()
+    yield fake_cupy.state
+    probe_cuda.cache_clear()
+
+
+def _backend_name(request):
+    if request.param.startswith("emulated"):
+        request.getfixturevalue("emulator").reverse = request.param.endswith("reverse")
+    elif request.param == "gpu" and isinstance(probe_cuda(), str):
+        pytest.skip("there is no usable GPU; `gpurpc backends` says why")
+    return "cpu" if request.param == "cpu" else "cuda"
+
+
+@pytest.fixture(params=["cpu", *CUDA])
+def backend(request):
+    return _backend_name(request)
+
+
+@pytest.fixture(params=CUDA)
+def cuda(request):
+    return _backend_name(request)
+
+
+@pytest.fixture
+def write(tmp_path, monkeypatch):
+    """Work in an empty folder, and return a function that puts a file there."""
+    monkeypatch.chdir(tmp_path)
+
+    def write(name, contents):
+        Path(name).write_bytes(contents.encode() if isinstance(contents, str) else contents)
+        return name
+
+    return write
+
+
+@pytest.fixture(scope="session")
+def cluster():
+    """A Dask client with two worker processes on loopback."""
+    from distributed import Client, LocalCluster
+
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **options) as local,
+        Client(local, set_as_default=False) as client,
+    ):
+        yield client
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    """In CI, the only evidence for the CUDA code must not be skipped."""
+    report = yield
+    needed = item.get_closest_marker("emulated") or item.get_closest_marker("nvrtc")
+    if report.skipped and needed and os.environ.get("GPURPC_TEST_STRICT"):
+        report.outcome, report.longrepr = "failed", f"must not be skipped: {report.longrepr}"
+    return report

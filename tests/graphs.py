@@ -1,0 +1,65 @@
+"""Graphs for the tests: awkward ones by name, and random ones for Hypothesis."""
+
+import networkx as nx
+import numpy as np
+from hypothesis import strategies as st
+
+from gpurpc import Covering, Graph, lower_bound_graph
+
+FAULTS = ("edges", "nodes", "both")
+SAMPLED = ("flat", "trees", "randomized")
+RECIPES = {
+    **{method: {"method": method} for method in (*SAMPLED, "algebraic", "certified")},
+    "separation": {"method": "deterministic"},
+    "coverage": {"method": "deterministic", "objective": "coverage"},
+}
+
+
+def weighted(*triples, **options):
+    return Graph.from_edges([t[:2] for t in triples], [t[2] for t in triples], **options)
+
+
+def scattered(n, m, seed=0, directed=False):
+    """Return a ring with random chords and small integer weights."""
+    generator = np.random.default_rng(seed)
+    ring = np.column_stack([np.arange(n), np.roll(np.arange(n), -1)])
+    pairs = np.vstack([ring, generator.integers(0, n, (m - n, 2))])
+    return Graph.from_edges(pairs, generator.integers(1, 10, m), directed)
+
+
+def moved(cover, backend):
+    """Return the same covering on another backend."""
+    return Covering._restore(cover.graph, *cover._state(), backend)
+
+
+AWKWARD = {
+    "bridge": Graph.from_networkx(nx.barbell_graph(3, 0)),
+    "ties": Graph.from_networkx(nx.grid_2d_graph(2, 3)),
+    "zero cycle": weighted((0, 1, 0), (1, 2, 0), (2, 0, 0), (2, 3, 1), (3, 4, 0), (4, 0, 2)),
+    "parallel": weighted((0, 1, 1), (0, 1, 5), (1, 2, 2), (2, 1, 2), (2, 2, 0), (0, 2, 9)),
+    "one way": weighted((0, 1, 1), (1, 2, 1), (2, 0, 1), (0, 2, 3), (3, 1, 1), directed=True),
+    "billions": weighted((0, 1, 2e9), (1, 2, 2e9), (0, 2, 2.1e9), (2, 3, 1)),
+    "tiny": weighted((0, 1, 1e-9), (1, 2, 1e-9), (0, 2, 3e-9), (2, 3, 1e-9), (3, 0, 1)),
+    "decimals": weighted((0, 1, 0.1), (1, 2, 0.2), (0, 2, 0.3), (2, 3, 0.7), (3, 0, 1.0)),
+    "hundreds": weighted((0, 1, 100), (1, 2, 127), (0, 2, 255), (2, 3, 128), (3, 0, 256)),
+    "apart": Graph.from_edges([(0, 1), (2, 3)], nodes=range(5)),
+    "lower bound": lower_bound_graph(4, 2),
+    "no edges": Graph.from_edges([], nodes="ab"),
+    "nothing": Graph.from_edges([]),
+}
+
+
+@st.composite
+def graphs(draw, most_nodes=6, most_edges=8):
+    """Directed or not, with ties, zero weights, parallel edges and self-loops."""
+    generator = np.random.default_rng(draw(st.integers(0, 2**32)))
+    n, m = (
+        generator.integers(2, most_nodes + 1),
+        generator.integers(most_edges // 2, most_edges + 1),
+    )
+    weights = draw(st.sampled_from([(1,), (0, 1), (1, 2, 3), (0.1, 0.2, 0.3), (0, 1, 70, 40000)]))
+    pairs = generator.integers(0, n, (m, 2))
+    return Graph.from_edges(pairs, generator.choice(weights, m), draw(st.booleans()), range(n))
+
+
+faults = st.sampled_from(FAULTS)

@@ -1,0 +1,70 @@
+"""Compiling the kernels with NVRTC, which needs no GPU. `python -m tests.nvrtc` lists their use of
+registers and shared memory.
+"""
+
+import ctypes
+import functools
+import re
+import sys
+from pathlib import Path
+from typing import NamedTuple
+
+from gpurpc.backends.cuda import OPTIONS
+from gpurpc.backends.source import family_source, kernel_signatures
+
+ARCHITECTURES = (75, 80, 86, 89, 90, 100, 120)
+
+
+class Resources(NamedTuple):
+    registers: int
+    shared: int
+    stack: int
+    spilled: int
+
+
+@functools.cache
+def library():
+    for folder in map(Path, sys.path):
+        for path in folder.glob("nvidia/*/lib/libnvrtc.so.1[3-9]"):
+            for builtins in path.parent.glob("libnvrtc-builtins.so.*"):
+                ctypes.CDLL(str(builtins), ctypes.RTLD_GLOBAL)
+            return ctypes.CDLL(str(path))
+    return None
+
+
+def variants():
+    """Return each family with each type of `Length` that it is compiled for."""
+    families = {signature.family: ["f64"] for signature in kernel_signatures().values()}
+    for signature in kernel_signatures().values():
+        if any(parameter.kind == "Length" for parameter in signature.parameters):
+            families[signature.family] = ["u8", "u16", "u32", "f64"]
+    return [(family, kind) for family, kinds in families.items() for kind in kinds]
+
+
+def resources(family, length_type, architecture):
+    nvrtc, program, size = library(), ctypes.c_void_p(), ctypes.c_size_t()
+    source = family_source(family, length_type).encode()
+    assert not nvrtc.nvrtcCreateProgram(ctypes.byref(program), source, b"kernels.cu", 0, None, None)
+    # CuPy adds -ftz.
+    options = [*OPTIONS, "-ftz=true", f"-arch=sm_{architecture}", "--ptxas-options=-v"]
+    listed = (ctypes.c_char_p * len(options))(*(option.encode() for option in options))
+    status = nvrtc.nvrtcCompileProgram(program, len(options), listed)
+    nvrtc.nvrtcGetProgramLogSize(program, ctypes.byref(size))
+    buffer = ctypes.create_string_buffer(size.value)
+    nvrtc.nvrtcGetProgramLog(program, buffer)
+    nvrtc.nvrtcDestroyProgram(ctypes.byref(program))
+    log = buffer.value.decode()
+    assert not status, log
+    assert "warning" not in log, log
+    found = {}
+    for part in log.split("Compiling entry function '")[1:]:
+        patterns = "registers", "bytes smem", "bytes stack frame", "bytes spill"
+        figures = (sum(map(int, re.findall(rf"(\d+) {words}", part))) for words in patterns)
+        found[part.partition("'")[0]] = Resources(*figures)
+    return found
+
+
+if __name__ == "__main__":
+    for variant in variants():
+        for kernel, used in resources(*variant, int(sys.argv[1]) if sys.argv[1:] else 80).items():
+            print(kernel, variant[1], used)

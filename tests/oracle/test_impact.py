@@ -1,0 +1,92 @@
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.sparse
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from gpurpc import Graph, InputError, Oracle, build
+from gpurpc.oracle import ranking
+from gpurpc.oracle.costs import Job, costs_of
+from gpurpc.search import Search
+from tests import graphs, reference
+from tests.graphs import AWKWARD, moved, scattered
+
+
+def assert_right(graph, sets, result, volumes=None):
+    expected = [reference.impact(graph, failed, volumes) for failed in sets]
+    np.testing.assert_allclose(np.transpose(list(result.values())[:4]), expected, rtol=1e-12)
+    before = reference.distances(graph)
+    pairs = zip(result.worst_source, result.worst_target, strict=True)
+    for failed, pair, stretch in zip(sets, pairs, result.worst_stretch, strict=True):
+        if stretch == 1:
+            assert pair == (-1, -1)
+        elif stretch < np.inf:
+            assert reference.distances(graph, failed)[pair] == pytest.approx(stretch * before[pair])
+
+
+@pytest.mark.parametrize("name", AWKWARD)
+def test_awkward_graphs(backend, name):
+    graph = AWKWARD[name]
+    sets = reference.failure_sets(graph, "both", 2)[::3]
+    searched = Oracle(graph, backend=backend).impact(sets)
+    assert_right(graph, sets, searched)
+    for other in (Oracle(moved(build(graph, 2), backend)), Oracle(graph)):
+        assert pd.DataFrame(other.impact(sets)).equals(pd.DataFrame(searched))
+
+
+@settings(max_examples=20)
+@given(graphs.graphs(), st.data())
+def test_demands_weigh_the_pairs(backend, graph, data):
+    pair = st.tuples(*[st.integers(0, graph.n - 1)] * 2)
+    volumes = data.draw(st.dictionaries(pair, st.sampled_from([0, 1, 2.5]), max_size=8))
+    sets = reference.failure_sets(graph, "both", 2)[::9]
+    assert_right(graph, sets, Oracle(graph, backend=backend).impact(sets, volumes), volumes)
+
+
+def test_demands_come_in_many_forms():
+    graph, sets = scattered(4, 5), [[0], [1, 2], [5]]
+    rows, matrix = [(0, 1, 2.0), (3, 2, 0.5)], np.zeros((4, 4))
+    matrix[0, 1], matrix[3, 2] = 2, 0.5
+    nested, sparse = {0: {1: 2}, 3: {2: 0.5}}, scipy.sparse.csr_array(matrix)
+    for demands in (rows, matrix, nested, sparse, sparse.todok(), pd.DataFrame(rows)):
+        assert_right(graph, sets, Oracle(graph).impact(sets, demands), {(0, 1): 2, (3, 2): 0.5})
+    with pytest.raises(InputError, match="demand from 0 to 1 is -1"):
+        Oracle(graph).impact(sets, {(0, 1): -1})
+
+
+def test_an_undirected_pair_counts_once_among_chosen_nodes():
+    graph, sets = scattered(7, 9), [[0, 3], [9], [1]]
+    result = Oracle(graph, sources=[3, 0, 1], targets=[1, 5, 3]).impact(sets)
+    pairs = [(1, 3), (3, 5), (0, 1), (0, 5), (0, 3), (1, 5)]
+    assert_right(graph, sets, result, dict.fromkeys(pairs, 1))
+
+
+def test_sums_do_not_depend_on_the_blocks_of_sources(monkeypatch):
+    graph = Graph.from_edges(scattered(20, 40).edges, np.random.default_rng(0).random(40))
+    whole = Oracle(graph).impact(itertools.combinations(range(40), 2))
+    monkeypatch.setattr(Search, "trees_at_once", lambda self: 3)
+    blocks = Oracle(graph).impact(itertools.combinations(range(40), 2))
+    assert pd.DataFrame(whole).equals(pd.DataFrame(blocks))
+    assert pd.DataFrame(whole).shape == (780, 6)
+
+
+@pytest.mark.parametrize("top", [4, None])
+def test_ranking_in_batches_equals_sorting_all(top, monkeypatch):
+    monkeypatch.setattr(ranking, "_MOST_SAMPLED", 20)
+    oracle, sets = Oracle(scattered(9, 12)), np.column_stack(np.triu_indices(12, 1))
+    found = ranking.rank(((part, oracle.impact(part)) for part in np.array_split(sets, 7)), top)
+    frame = pd.DataFrame(oracle.impact(sets))
+    order = frame.sort_values(["cut_off", "added", "longer"], ascending=False, kind="stable").index
+    assert found.numbers.tolist() == order[:top].tolist()
+    assert found.sample.tolist() == frame[["cut_off", "added"]].to_numpy()[::4].tolist()
+
+
+def test_tables_pay_only_for_very_many_queries():
+    graph = scattered(300, 800)
+    few, many = (costs_of(graph, None, Job(sets, 2, "edges", 1000)) for sets in (10, 10**9))
+    assert few.search_seconds < few.table_seconds
+    assert many.search_seconds > many.table_seconds
+    assert costs_of(graph, None, Job(10**9, 30, "edges", 1000)).table_seconds == np.inf

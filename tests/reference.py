@@ -1,0 +1,214 @@
+"""The slow, set-based reference that both backends must match. It shares no code with them."""
+
+import functools
+import itertools
+import math
+from fractions import Fraction
+from typing import NamedTuple
+
+import networkx as nx
+import numpy as np
+
+WORD = 2**64 - 1
+GOLDEN, DIGIT_STEP = 0x9E3779B97F4A7C15, 0xD1B54A32D192ED03
+
+
+def elements(graph, faults):
+    return range(graph.m * (faults == "nodes"), graph.m + graph.n * (faults != "edges"))
+
+
+def failure_sets(graph, faults, f):
+    listed = elements(graph, faults)
+    return [list(some) for size in range(f + 1) for some in itertools.combinations(listed, size)]
+
+
+def arcs(graph, gone=()):
+    """Yield (tail, head, edge, exact length) for what is left without these elements."""
+    for edge, ((u, v), weight) in enumerate(zip(graph.edges.tolist(), graph.weights, strict=True)):
+        if not {edge, graph.m + u, graph.m + v} & set(gone):
+            length = Fraction(str(float(weight)))
+            yield u, v, edge, length
+            if not graph.directed:
+                yield v, u, edge, length
+
+
+def distances(graph, gone=()):
+    """Return all distances by networkx, summed exactly."""
+    rest = nx.MultiDiGraph()
+    rest.add_nodes_from(v for v in range(graph.n) if graph.m + v not in gone)
+    rest.add_weighted_edges_from((u, v, length) for u, v, _, length in arcs(graph, gone))
+    result = np.full((graph.n, graph.n), np.inf)
+    for source, reached in nx.all_pairs_dijkstra_path_length(rest):
+        result[source, list(reached)] = list(map(float, reached.values()))
+    return result
+
+
+def shortest(graph, gone):
+    """Return {(s, t): (length, fewest edges at that length)} for the connected pairs s != t."""
+    left = list(arcs(graph, gone))
+    best = {(v, v): (0, 0) for v in range(graph.n)}
+    for _ in range(graph.n - 1):
+        for source, (u, v, _, length) in itertools.product(range(graph.n), left):
+            if (source, u) in best:
+                offer = best[source, u][0] + length, best[source, u][1] + 1
+                best[source, v] = min(offer, best.get((source, v), offer))
+    return {pair: value for pair, value in best.items() if pair[0] != pair[1]}
+
+
+def longest_replacement_path(graph, faults, f):
+    tables = (shortest(graph, failed) for failed in failure_sets(graph, faults, f))
+    return max((hops for table in tables for _, hops in table.values()), default=0)
+
+
+def unserved(cover):
+    """Yield each (s, t, F) for which the definition of a covering fails."""
+    graph, sets = cover.graph, failure_sets(cover.graph, cover.faults, cover.f)
+
+    @functools.cache
+    def without(gone):
+        return shortest(graph, gone)
+
+    for failed, hits in zip(sets, cover.query(sets), strict=True):
+        wanted = {p: v[0] for p, v in without(frozenset(failed)).items() if v[1] <= cover.L}
+        for part in np.array_split(hits, 1 + len(hits) // 50):
+            for row in cover.removed(part) if wanted else ():
+                gone = frozenset(np.flatnonzero(row).tolist())
+                assert gone >= set(failed), "a subgraph of G_F holds a failed element"
+                for pair, (length, hops) in without(gone).items() if wanted else ():
+                    if wanted.get(pair) == length and hops <= cover.L:
+                        del wanted[pair]
+        yield from ((*pair, failed) for pair in wanted)
+
+
+def impact(graph, failed, volumes=None):
+    """Return cut off, longer, added and the worst stretch."""
+    before, after = distances(graph), distances(graph, failed)
+    if volumes is None:
+        pairs = itertools.permutations if graph.directed else itertools.combinations
+        volumes = dict.fromkeys(pairs(range(graph.n), 2), 1)
+    cut_off, longer, added, worst = 0, 0, 0, 1
+    for pair, volume in volumes.items():
+        if pair[0] == pair[1] or not volume or after[pair] == before[pair]:
+            continue
+        if after[pair] == math.inf:
+            cut_off += volume
+        else:
+            longer, added = longer + volume, added + volume * (after[pair] - before[pair])
+            worst = max(worst, after[pair] / before[pair] if before[pair] else math.inf)
+    return cut_off, longer, added, worst
+
+
+class Node(NamedTuple):
+    removed: frozenset
+    children: list
+    leaf: int = -1
+
+
+def descend(roots, failed):
+    """The paper's query: in each tree, go to the first child that removes all of F."""
+    reached = []
+    for node in roots:
+        while node is not None and node.leaf < 0:
+            node = next((child for child in node.children if child.removed >= set(failed)), None)
+        reached += [] if node is None else [node.leaf]
+    return reached
+
+
+def leaves(nodes):
+    return [
+        x for node in nodes for x in ([node.removed] if node.leaf >= 0 else leaves(node.children))
+    ]
+
+
+def forest(cover):
+    """Return the roots of a covering's trees, from the numbers that determine it."""
+    numbers, arrays = cover._forest.state()
+    make = {"sampled": _sampled, "algebraic": _algebraic, "stored": _stored}[cover._forest.kind]
+    levels, counts = make(elements(cover.graph, cover.faults), **numbers, **arrays)
+    nodes = [Node(removed, [], leaf) for leaf, removed in enumerate(levels[-1])]
+    for sets, sizes in zip([*levels[-2::-1], itertools.repeat(None)], counts[::-1], strict=True):
+        below = iter(nodes)
+        nodes = [
+            Node(own, [*itertools.islice(below, k)]) for own, k in zip(sets, sizes, strict=False)
+        ]
+    return nodes
+
+
+def _mix(x):
+    x = ((x & WORD) ^ (x & WORD) >> 30) * 0xBF58476D1CE4E5B9 & WORD
+    x = (x ^ x >> 27) * 0x94D049BB133111EB & WORD
+    return x ^ x >> 31
+
+
+def _sampled(listed, seed, numerator, digits, trees, height, branching):
+    @functools.cache
+    def draws(element, word):
+        counter = (word * GOLDEN & WORD) ^ _mix(_mix(seed + GOLDEN) + element * GOLDEN)
+        bits = 0
+        for digit in range(digits):
+            fresh = _mix(counter + digit * DIGIT_STEP)
+            bits = bits | fresh if numerator >> digit & 1 else bits & fresh
+        return bits
+
+    levels, counts, start = [[listed] * trees], [], 0
+    for _ in range(height):
+        counts.append([branching] * len(levels[-1]))
+        parents = enumerate(parent for parent in levels[-1] for _ in range(branching))
+        levels.append(
+            [
+                frozenset(e for e in parent if draws(e, start + node // 64) >> node % 64 & 1)
+                for node, parent in parents
+            ]
+        )
+        start += -(-len(levels[-1]) // 64)
+    return levels[1:], counts
+
+
+def _algebraic(listed, prime, trees, f):
+    def value(index, point):
+        return sum(index // prime**i % prime * point**i for i in range(index.bit_length())) % prime
+
+    subsets = [some for size in range(f + 1) for some in itertools.combinations(range(prime), size)]
+    subsets.sort(key=lambda some: (len(some), some[::-1]))
+    family = []
+    for point in range(trees):
+        values = {element: value(index, point) for index, element in enumerate(listed)}
+        family += [frozenset(e for e in listed if values[e] in some) for some in subsets]
+    return [family], [[len(subsets)] * trees]
+
+
+def _stored(listed, trees, level_sizes, rows, children):
+    numbers = [int.from_bytes(row.tobytes(), "little") for row in rows]
+    levels, counts, start, bounds = [], [], 0, children.tolist()
+    for parents, size in zip([trees, *level_sizes], level_sizes, strict=False):
+        pairs = list(zip(listed, numbers, strict=True))
+        levels.append([frozenset(e for e, x in pairs if x >> start + i & 1) for i in range(size)])
+        counts.append(np.diff(bounds[: parents + 1]).tolist() if children.size else [1] * trees)
+        start, bounds = start + -(-size // 64) * 64, bounds[parents + 1 :]
+    return levels, counts
+
+
+def misses(pairs, family, count, size):
+    """Return the extensions of pairs (P, F) to `size` failures that no set of `family` serves."""
+    found = []
+    for path, failed in pairs:
+        free = sorted(set(range(count)) - set(path) - set(failed))
+        more = min(size, count - len(path)) - len(failed)
+        for extra in itertools.combinations(free, more) if more >= 0 else ():
+            whole = {*failed, *extra}
+            if not any(whole <= removed and not removed & set(path) for removed in family):
+                found.append((tuple(path), tuple(sorted(whole))))
+    return sorted(found)
+
+
+def decide(pairs, order, score):
+    """Decide each element by conditional expectations. A pair scores `score(P, F, in, open)`."""
+    removed, undecided = set(), set(order)
+    for element in order:
+        undecided.remove(element)
+        keep, remove = (
+            sum(score(*pair, trial, undecided) for pair in pairs if element in pair[0] + pair[1])
+            for trial in (removed, removed | {element})
+        )
+        removed |= {element} if remove > keep else set()
+    return removed

@@ -1,0 +1,108 @@
+import doctest
+import importlib
+import subprocess
+import sys
+
+import networkx as nx
+import numpy as np
+import pytest
+import scipy.sparse
+
+import gpurpc
+from gpurpc import Graph, InputError, Oracle
+
+
+def test_integer_labels_are_numbered_in_sorted_order():
+    for pairs in ([(7, 2), (2, 5)], np.array([(7, 2), (2, 5)])):
+        graph = Graph.from_edges(pairs)
+        assert (graph.nodes, graph.edges.tolist()) == ([2, 5, 7], [[2, 0], [0, 1]])
+
+
+def test_any_hashable_is_a_label():
+    graph = Graph.from_edges([(1, "1"), ("1", (0, 1))], nodes=[None])
+    assert graph.nodes == [None, 1, "1", (0, 1)]
+    assert graph.node_ids([(0, 1), "1"]).tolist() == [3, 2]
+
+
+def test_failure_sets_name_links_by_their_ends():
+    graph = Graph.from_edges([("a", "b"), ("b", "c"), ("b", "a")])
+    assert graph.failure_set([("b", "a")]).tolist() == [0, 2]
+    assert graph.failure_set([("a", "b", 1)], ["c"]).tolist() == [2, 5]
+    for edges, message in [
+        ([("a", "c")], "no edge from 'a' to 'c'"),
+        ([("a", "b", 2)], r"keys are \[0, 1\]"),
+        (("a", "b"), "names no edge"),
+        ([("a", "bb")], "unknown node 'bb'; the nearest name is 'b'"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            graph.failure_set(edges)
+    with pytest.raises(InputError, match="the other way"):
+        Graph.from_edges([("a", "b")], directed=True).failure_set([("b", "a")])
+
+
+@pytest.mark.parametrize("weight", [-1, float("nan"), float("inf"), "far", None])
+def test_a_bad_weight_names_its_edge_and_value(weight):
+    with pytest.raises(InputError, match=rf"\('b', 'c'\) has the weight '?{weight}"):
+        Graph.from_edges([("a", "b"), ("b", "c")], [1, weight])
+
+
+def test_integers_that_could_sum_past_exactness_are_refused():
+    path = [(0, 1), (1, 2)]
+    assert Oracle(Graph.from_edges(path, [2**52, 2**52 - 1])).distance(0, 2) == 2**53 - 1
+    with pytest.raises(InputError, match=r"2\^53"):
+        Graph.from_edges(path, [2**52, 2**52 + 1])
+
+
+def test_short_decimals_add_up_exactly():
+    assert Oracle(Graph.from_edges([(0, 1), (1, 2)], [0.1, 0.2])).distance(0, 2) == 0.3
+
+
+@pytest.mark.parametrize("kind", [nx.Graph, nx.DiGraph, nx.MultiGraph, nx.MultiDiGraph])
+def test_every_networkx_class(kind):
+    G = kind()
+    G.add_weighted_edges_from([("a", "b", "1"), ("b", "c", 0), ("a", "b", 5)], "km")
+    G.add_node("alone")
+    graph = Graph.from_networkx(G, "km")
+    assert (graph.n, graph.directed) == (4, G.is_directed())
+    assert graph.weights.tolist() == ([1, 5, 0] if G.is_multigraph() else [5, 0])
+    assert set(Graph.from_networkx(G).weights) == {1}
+    with pytest.raises(InputError, match="no edge has the attribute 'kn'; there are: 'km'"):
+        Graph.from_networkx(G, "kn")
+    G.add_edge("c", "d")
+    with pytest.raises(InputError, match=r"\('c', 'd'\) has no 'km'"):
+        Graph.from_networkx(G, "km")
+
+
+def test_a_multigraphs_keys_name_its_edges():
+    graph = Graph.from_networkx(nx.MultiGraph([(0, 1, "north", {}), (0, 1, "south", {})]))
+    assert graph.failure_set([(1, 0, "south")]).tolist() == [1]
+
+
+def test_explicit_zeros_and_repeats_of_a_matrix_are_edges():
+    matrix = scipy.sparse.coo_array(([0, 1, 5], ([0, 1, 1], [1, 2, 2])), (3, 3))
+    assert Graph.from_scipy(matrix).weights.tolist() == [0, 1, 5]
+    assert Oracle(Graph.from_scipy(matrix.tocsr())).distance(0, 1) == 0
+
+
+def test_a_symmetric_matrix_is_one_edge_per_link():
+    assert Graph.from_scipy(np.array([[0, 2], [2, 0]]), directed=False).m == 1
+    with pytest.raises(InputError, match="differ in weight"):
+        Graph.from_scipy(np.array([[0, 2], [3, 0]]), directed=False)
+
+
+def test_errors_for_bad_input_are_value_errors():
+    with pytest.raises(ValueError, match=r"Graph\.from_networkx") as caught:
+        gpurpc.build(nx.path_graph(3))
+    assert isinstance(caught.value, gpurpc.Error)
+
+
+@pytest.mark.parametrize("name", ["Graph", "Oracle", "build", "lower_bound", "read_graph"])
+def test_docstring_examples(name):
+    result = doctest.testmod(importlib.import_module(getattr(gpurpc, name).__module__))
+    assert result.attempted > 0 == result.failed
+
+
+def test_the_library_loads_no_optional_package():
+    optional = {"cupy", "numba", "distributed", "matplotlib", "pandas"}
+    code = f"from gpurpc import *; import sys; print({optional} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
