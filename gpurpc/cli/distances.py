@@ -50,6 +50,13 @@ def distances(
 @click.option(
     "--top", type=click.IntRange(0), default=20, show_default=True, help="Rows to print; 0 is all."
 )
+@click.option(
+    "--by",
+    type=click.Choice(["cut_off", "longer", "added", "worst_stretch"]),
+    default="cut_off",
+    show_default=True,
+    help="The column to rank by.",
+)
 @options.plot("the network and the distribution of impact")
 @options.engine
 @options.scheduler
@@ -64,6 +71,7 @@ def impact(
     scenarios: str | None,
     demands: str | None,
     top: int,
+    by: str,
     plot: str | None,
     scheduler: str | None,
     as_json: bool,
@@ -72,8 +80,8 @@ def impact(
 ) -> None:
     """Rank the failures that hurt most.
 
-    The order is by pairs cut off, then by the distance added to the other pairs. Give -f or
-    --scenarios; a scenario of many rows is a shared-risk group.
+    Give -f or --scenarios; a scenario of many rows is a shared-risk group. Ties go by pairs cut
+    off, and then by the distance added to the other pairs.
     """
     from gpurpc.backends.base import spans
     from gpurpc.cli import plots, reports
@@ -105,9 +113,8 @@ def impact(
     volumes = demands and Demands.from_ids(net, *read_demands(demands, net, reading.dialect))
     with inputs.connected(scheduler) as client:
         oracle = oracle_for(network, job, client=client, tables_help=not (demands or client), **how)
-        ranking = rank(
-            reports.impacts(oracle, batches, job.sets, volumes or None, client), top or None
-        )
+        impacts = reports.impacts(oracle, batches, job.sets, volumes or None, client)
+        ranking = rank(impacts, top or None, by)
     note(f"ranked {ranking.total:,} failure sets")
     titles = [
         names[number] if names else set_name(net, elements.tolist())

@@ -52,5 +52,7 @@ def _from_structure(graph: Graph) -> NDArray[np.float64]:
         return places
     simple = nx.empty_graph(graph.n)
     simple.add_edges_from(graph.edges.tolist())
+    largest, *others = sorted(nx.connected_components(simple), key=len, reverse=True)
+    simple.add_edges_from((min(largest), min(part)) for part in others)  # or they would drift off
     relaxed = nx.spring_layout(simple, pos=dict(enumerate(places)), seed=0)
     return np.array([relaxed[node] for node in range(graph.n)])

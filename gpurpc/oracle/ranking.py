@@ -12,7 +12,7 @@ _MOST_SAMPLED = 4_000_000
 
 
 class Ranking(NamedTuple):
-    """The worst sets first: by what they cut off, then by added distance, then by pairs."""
+    """The worst sets first. Ties go by what is cut off, by added distance, and by longer pairs."""
 
     numbers: NDArray[np.int64]  # each set's place in the input
     sets: NDArray[Any]
@@ -21,24 +21,26 @@ class Ranking(NamedTuple):
     sample: NDArray[np.float64]  # (cut off, added) of all sets, or of every k-th if they are many
 
 
-def rank(batches: Iterable[tuple[NDArray[Any], Impact]], top: int | None) -> Ranking:
+def rank(
+    batches: Iterable[tuple[NDArray[Any], Impact]], top: int | None, by: str = "cut_off"
+) -> Ranking:
     """Keep the `top` worst, or all. There is at least one batch, and all have the same width."""
     kept: list[list[NDArray[Any]]] = []
     sample, total, stride = np.zeros((0, 2)), 0, 1
     for sets, impact in batches:
         kept.append([np.arange(total, total + len(sets)), sets, *impact.values()])
-        kept = kept if top is None else [_worst(kept, top)]
+        kept = kept if top is None else [_worst(kept, top, by)]
         outcome = np.column_stack([impact.cut_off, impact.added])
         sample = np.vstack([sample, outcome[-total % stride :: stride]])
         total += len(sets)
         while len(sample) > _MOST_SAMPLED:
             sample, stride = sample[::2], 2 * stride
-    numbers, sets, *columns = _worst(kept, top)
+    numbers, sets, *columns = _worst(kept, top, by)
     return Ranking(numbers, sets, Impact(*columns), total, sample)
 
 
-def _worst(parts: list[list[NDArray[Any]]], top: int | None) -> list[NDArray[Any]]:
+def _worst(parts: list[list[NDArray[Any]]], top: int | None, by: str) -> list[NDArray[Any]]:
     columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
-    cut_off, longer, added = columns[2:5]
-    order = np.lexsort((-longer, -added, -cut_off))[:top]
+    impact = Impact(*columns[2:])
+    order = np.lexsort((-impact.longer, -impact.added, -impact.cut_off, -impact[by]))[:top]
     return [column[order] for column in columns]

@@ -114,6 +114,10 @@ def test_distances_and_impact(run, write, network):
     ]
 
 
+def test_impact_ranks_by_any_column(run):
+    assert run("impact net.csv -f 1 --by worst_stretch")[1][0] == "a -- b"
+
+
 def test_distances_stream_in_blocks(run, write, monkeypatch):
     write("p.csv", "d,a\nb,b\na,c\n")
     commands = [f"distances net.csv --scenarios s.csv {rest}" for rest in ("", "--pairs p.csv")]
