@@ -1,0 +1,130 @@
+"""Timing, checking and reporting, for every benchmark."""
+
+import os
+import platform
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+import numpy as np
+
+import gpurpc
+from gpurpc.backends import get_backend
+
+CAIDA = ("caida/2024-08/20115", "caida/2024-08/7018")
+
+
+class Bench:
+    """One run: its backend, and the rows of its Markdown tables."""
+
+    def __init__(self, backend: str) -> None:
+        self.backend = get_backend(backend)
+        self.name = self.backend.name
+        self.missed: list[str] = []
+
+    def describe(self) -> str:
+        import numba
+
+        cpuinfo = Path("/proc/cpuinfo")
+        lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
+        models = [line.partition(": ")[2] for line in lines if line.startswith("model name")]
+        vectors = [name for name in ("avx2", "avx512f") if any(name in line for line in lines)]
+        device = ""
+        if self.name == "cuda":
+            cuda = self.backend.xp.cuda
+            device = f" on {cuda.runtime.getDeviceProperties(cuda.Device().id)['name'].decode()}"
+        return (
+            f"Backend {self.name}{device}; {(models or [platform.machine()])[0]}, "
+            f"{os.cpu_count()} cores ({', '.join(vectors) or 'no AVX2'}); Python "
+            f"{platform.python_version()}, NumPy {np.__version__}, numba {numba.__version__}."
+        )
+
+    def once(self, work: Callable[[], Any], threads: int = 1) -> tuple[Any, float]:
+        with mock.patch.dict(os.environ, GPURPC_THREADS=str(threads)):
+            started = time.perf_counter()
+            result = work()
+            if self.name == "cuda":
+                self.backend.xp.cuda.Device().synchronize()
+            return result, time.perf_counter() - started
+
+    def seconds(self, work: Callable[[], Any], threads: int = 1, repeats: int = 5) -> float:
+        """Return the best time of several. The first run also compiles and touches memory."""
+        return min(self.once(work, threads)[1] for _ in range(repeats))
+
+    def table(self, title: str) -> None:
+        print(f"\n### {title}\n\n| work | measured | against | ratio | target |")
+        print("|---" * 5 + "|")
+
+    def row(
+        self,
+        work: str,
+        measured: str,
+        against: str = "",
+        ratio: float | None = None,
+        *,
+        least: float | None = None,
+        most: float | None = None,
+    ) -> None:
+        target = f"≥ {least:,}x" if least else f"≤ {most:,}x" if most else ""
+        if ratio is not None and not (least or 0) <= ratio <= (most or np.inf):
+            self.missed.append(work)
+            target += " **missed**"
+        shown = "" if ratio is None else f"{ratio:,.0f}x" if ratio >= 20 else f"{ratio:.2f}x"
+        print(f"| {work} | {measured} | {against} | {shown} | {target} |", flush=True)
+
+    def limit(self, work: str, value: float, most: float, unit: str = "") -> None:
+        """Report a figure that has a ceiling of its own."""
+        missed = " **missed**" * (value > most)
+        self.missed += [work] * bool(missed)
+        print(f"| {work} | {value:,.0f}{unit} | | | ≤ {most:,}{unit}{missed} |", flush=True)
+
+
+def check(agree: Any, what: str) -> None:
+    if not agree:
+        sys.exit(f"wrong answers: {what}")
+
+
+def duration(seconds: float) -> str:
+    for unit, size in (("s", 1), ("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9)):
+        if seconds >= size or unit == "ns":
+            break
+    return (
+        f"{seconds / size:,.0f} {unit}" if seconds >= 100 * size else f"{seconds / size:.3g} {unit}"
+    )
+
+
+def network(name: str) -> gpurpc.Graph:
+    return gpurpc.read_graph(f"topohub:{name}", weight="dist")
+
+
+def random_graph(m: int) -> gpurpc.Graph:
+    """Return a seeded graph of m edges on about m / 5 nodes."""
+    return gpurpc.Graph.from_edges(np.random.default_rng(m).integers(0, m // 5, (m, 2)))
+
+
+def double_failures(m: int, count: int, seed: int = 0) -> np.ndarray:
+    """Return sets of two distinct edges, drawn uniformly."""
+    generator = np.random.default_rng(seed)
+    first = generator.integers(0, m, count)
+    return np.column_stack([first, (first + generator.integers(1, m, count)) % m])
+
+
+def peak_memory(work: str) -> int:
+    """Run a statement in a new process, and return the most bytes that were resident."""
+    program = f"from bench.harness import *\n{work}\nprint(peak_resident_bytes())"
+    return int(
+        subprocess.check_output([sys.executable, "-c", program], cwd=Path(__file__).parents[1])
+    )
+
+
+def peak_resident_bytes() -> int:
+    status = Path("/proc/self/status")  # on Linux, getrusage would count the parent's peak too
+    if status.exists():
+        return 1024 * int(status.read_text().split("VmHWM:")[1].split()[0])
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss

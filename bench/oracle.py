@@ -1,0 +1,115 @@
+"""The distance oracle under two failed links, against searching again."""
+
+import functools
+
+import numpy as np
+from scipy.sparse import csgraph, csr_array
+
+import gpurpc
+from bench.harness import CAIDA, Bench, check, double_failures, duration, network
+from bench.peers import PEERS, SciPy
+
+_QUERIES, _SCIPY_SETS = 1_000_000, 10
+
+
+def _queries(graph: gpurpc.Graph, on_path: bool) -> tuple[np.ndarray, ...]:
+    """Draw distinct ends, and failures of which the first may be a uniform edge of their path."""
+    generator = np.random.default_rng(1)
+    (sources, targets), sets = (
+        double_failures(graph.n, _QUERIES, 2).T,
+        double_failures(graph.m, _QUERIES),
+    )
+    if on_path:
+        matrix = csr_array((graph.weights, graph.edges.T.astype(np.int32)), (graph.n,) * 2)
+        parents = csgraph.dijkstra(matrix, False, return_predecessors=True)[1]
+        edge_at = np.zeros((graph.n, graph.n), np.int64)
+        edge_at[tuple(graph.edges.T)] = edge_at[tuple(graph.edges.T[::-1])] = np.arange(graph.m)
+        nodes, hops = targets.copy(), 0
+        while (walking := np.flatnonzero(nodes != sources)).size:
+            above, hops = parents[sources[walking], nodes[walking]], hops + 1
+            chosen = generator.random(len(walking)) < 1 / hops
+            sets[walking[chosen], 0] = edge_at[above, nodes[walking]][chosen]
+            nodes[walking] = above
+        sets[:, 1] = (sets[:, 0] + generator.integers(1, graph.m, _QUERIES)) % graph.m
+    return sources.copy(), targets.copy(), sets
+
+
+def _all_pairs_seconds(bench: Bench, graph: gpurpc.Graph, sets: np.ndarray) -> float:
+    peer = SciPy(graph)
+    return bench.seconds(lambda: [peer.distances(one) for one in sets], repeats=3) / len(sets)
+
+
+def _single_queries(bench: Bench, tables: gpurpc.Oracle, preparing: float) -> None:
+    graph = tables.graph
+    peers = {name: (prepare(graph), count) for name, (prepare, count) in PEERS.items()}
+    for kind, least in (("uniform", 30), ("on-path", 15)):
+        queries = _queries(graph, kind == "on-path")
+        given, answers = list(map(bench.backend.put, queries)), tables.distances(*queries)
+        ours = bench.seconds(functools.partial(tables.distances, *given)) / _QUERIES
+        search = gpurpc.Oracle(graph, backend=bench.name)
+        check(np.array_equal(search.distances(*queries), answers), "our search")
+        own = bench.seconds(functools.partial(search.distances, *given), repeats=3) / _QUERIES
+        times = {}
+        for name, (answer, count) in peers.items():
+            some = [part[:count].tolist() for part in queries]
+            check(
+                np.array_equal(np.array(answer(*some)) / graph._units.scale, answers[:count]), name
+            )
+            times[name] = bench.seconds(functools.partial(answer, *some), repeats=3) / count
+        work, fastest = f"1M {kind} queries, each", min(times.values())
+        for name, seconds in sorted(times.items(), key=lambda item: item[1]):
+            target = least if seconds == fastest else None
+            bench.row(
+                work, duration(ours), f"{name}, {duration(seconds)}", seconds / ours, least=target
+            )
+        bench.row(work, duration(ours), f"our own search, {duration(own)}", own / ours)
+        for name, seconds in (("the fastest peer", fastest), ("our own search", own)):
+            count = f"{preparing / (seconds - ours) / 1e6:,.1f}M" if seconds > ours else "never"
+            bench.row(f"{kind} queries that repay covering and tables", count, name)
+
+
+def _scenarios(bench: Bench, oracle: gpurpc.Oracle, impact_least: int, with_matrix: bool) -> None:
+    graph, sets = oracle.graph, double_failures(oracle.graph.m, 20_000 if with_matrix else 2_000)
+    peer, some = SciPy(graph), sets[:_SCIPY_SETS]
+    seconds = _all_pairs_seconds(bench, graph, some)
+    against, scale = f"SciPy all-pairs, {duration(seconds)}", graph._units.scale
+    before, after = peer.distances([]), np.array([peer.distances(one) for one in some])
+    check(np.array_equal(oracle.matrix(some), after / scale), "matrix")
+    found, cut = oracle.impact(some), np.isinf(after)
+    check(np.array_equal(2 * found.cut_off, cut.sum(axis=(1, 2))), "pairs cut off")
+    check(
+        np.allclose(2 * found.added * scale, np.where(cut, 0, after - before).sum(axis=(1, 2))),
+        "added",
+    )
+    if with_matrix:
+        batch = bench.backend.put(sets[:200])
+        ours = bench.seconds(lambda: oracle.matrix(batch), threads=2, repeats=7) / len(batch)
+        bench.row(
+            "`matrix`, per scenario, two threads", duration(ours), against, seconds / ours, least=30
+        )
+    given = bench.backend.put(sets)
+    ours = bench.seconds(lambda: oracle.impact(given), threads=2, repeats=3) / len(sets)
+    work = "`impact`, per scenario, two threads"
+    bench.row(work, duration(ours), against, seconds / ours, least=impact_least)
+
+
+def run(bench: Bench) -> None:
+    for name in CAIDA:
+        graph = network(name)
+        bench.table(f"Oracle: {name}, n={graph.n}, m={graph.m:,}, f=2, one thread unless stated")
+        gpurpc.build(network("sndlib/geant"), 2, backend=bench.name)  # compiles
+        cover, building = bench.once(functools.partial(gpurpc.build, graph, 2, backend=bench.name))
+        bench.row(f"building the covering of {len(cover)} subgraphs", duration(building))
+        filling = bench.seconds(functools.partial(gpurpc.Oracle, cover), repeats=7)
+        some = [np.flatnonzero(row) for row in cover.removed(range(0, len(cover), 20))]
+        peer = _all_pairs_seconds(bench, graph, some)
+        ours = f"{duration(filling / len(cover))} ({duration(filling)} in all)"
+        against = f"SciPy all-pairs in a subgraph, {duration(peer)}"
+        bench.row("tables, per subgraph", ours, against, peer * len(cover) / filling, least=30)
+        tables = gpurpc.Oracle(cover)
+        bench.limit("memory of the tables", tables.nbytes / 1e6, 520, " MB")
+        _single_queries(bench, tables, building + filling)
+        _scenarios(bench, tables, 200, with_matrix=True)
+    graph = network("backbone/europe")
+    bench.table(f"Oracle without tables: backbone/europe, n={graph.n}, m={graph.m:,}, f=2")
+    _scenarios(bench, gpurpc.Oracle(graph, backend=bench.name), 30, with_matrix=False)
