@@ -28,17 +28,24 @@ def read_edge_list(text: Text, dialect: Dialect) -> Records:
     _check_names(table, ends, dialect)
     names = layout.header or [""] * layout.width
     attributes: dict[str, Any] = {}
+    indices: dict[str, int] = {}
     for index, name in enumerate(names):
         if index not in layout.ends:
             taken = name in attributes
             name = f"{name} ({index + 1})" if taken and name else name or str(index + 1)
             attributes[name] = functools.cache(functools.partial(table.column, index))
+            indices[name] = index
     directed = _stated_direction(layout.preamble, attributes)
     records = Records(text, ends.values, ends.codes, directed, attributes, table.lines)
     records.semicolons = layout.delimiter == ";"
+    records.plain_numbers = functools.cache(
+        lambda name: table.plain_numbers(indices[name], dialect.decimal)
+    )
     if layout.header is None:
         records.weight_choices = lambda: [
-            name for name, column in attributes.items() if any(map(_is_amount, column().values))
+            name
+            for name, column in attributes.items()
+            if records.plain_numbers(name) is not None or any(map(_is_amount, column().values))
         ]
     return records
 

@@ -34,14 +34,16 @@ class Records:
     lines: Sequence[int] | NDArray[Any] | None = None
     # The attributes that may be the weight, where their names cannot tell.
     weight_choices: Callable[[], list[str]] | None = None
+    # A quicker way to the numbers of an attribute, where there is one.
+    plain_numbers: Callable[[str], NDArray[np.float64] | None] = lambda name: None
     semicolons: bool = False
     positions: NDArray[np.float64] | None = None
     aliases: Aliases = field(default_factory=dict)
 
     def graph(self, weight: Weight, directed: bool | None, decimal: str | None) -> Graph:
         name = self._weight_name(weight)
-        weights = None
-        if name is not None:
+        weights = None if name is None else self.plain_numbers(name)
+        if name is not None and weights is None:
             column = self.attributes[name]()
             weights = amounts(column, "weight", self._complain, decimal, self.semicolons)
         one_way = bool(self.directed if directed is None else directed)
@@ -66,8 +68,12 @@ class Records:
 
     def _numeric_attributes(self) -> list[str]:
         names = [name for name in self.attributes if name.lower() not in ("key", "id")][:8]
-        firsts = {name: self.attributes[name]().values[:1] for name in names}
-        return [name for name, values in firsts.items() if values and is_number(str(values[0]))]
+        return [
+            name
+            for name in names
+            if self.plain_numbers(name) is not None
+            or any(is_number(str(value)) for value in self.attributes[name]().values[:1])
+        ]
 
     def _complain(self, edge: int, cause: str) -> InputError:
         u, v = (self.labels[end] for end in self.edges[edge])

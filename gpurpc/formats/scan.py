@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.backends.base import spans
-from gpurpc.backends.cpu import fields
+from gpurpc.backends.cpu import decimals, fields
 from gpurpc.formats.layout import Layout
 from gpurpc.formats.numbers import Column
 
@@ -72,6 +72,20 @@ class Scan:
         joined = np.empty(int((bounds[1::2] - bounds[::2] + 1).sum()), np.uint8)
         fields.join_cells(self.data, bounds, joined)
         return Column(codes.reshape(-1, len(indices)), joined.tobytes().decode().split("\n")[:-1])
+
+    def numbers(self, index: int, mark: str) -> NDArray[np.float64] | None:
+        out = np.empty(len(self.cells))
+        source = self.data, self.cells.reshape(-1), self.cells.shape[1], index, ord(mark)
+        for part in spans(len(out), _STEP):
+            if not decimals.read_decimals(part.start, part.stop, *source, out):
+                return None
+        for row in np.flatnonzero(np.isnan(out)):
+            out[row] = float(
+                self.data[slice(*self.cells[row, index])].tobytes().replace(b",", b".")
+            )
+        # Integers this large need the exact check of their sums.
+        exact = out.max(initial=0) * len(out) >= 2**53 and (np.floor(out) == out).all()
+        return None if exact or np.isinf(out).any() else out
 
 
 def _has_odd_padding(body: str, delimiter: str) -> bool:

@@ -73,6 +73,12 @@ class Table:
         codes, values = numbered(cell for row in rows for cell in row)
         return Column(codes.reshape(-1, len(indices)), values)
 
+    def plain_numbers(self, index: int, decimal: str | None) -> NDArray[np.float64] | None:
+        """Return a large column of plain numbers quickly, as `amounts` would. Otherwise None."""
+        if self._scan is None or not len(self):
+            return None
+        return self._scan.numbers(index, decimal or ("," if self.layout.delimiter == ";" else "."))
+
     def check_comments(self, names: Iterable[str]) -> None:
         """Object to comments that may be rows whose first name starts like one."""
         delimiter = None if self.layout.delimiter == WHITESPACE else self.layout.delimiter

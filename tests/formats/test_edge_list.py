@@ -29,6 +29,17 @@ def edges_of(graph):
     return [(*pair, weight) for pair, weight in zip(ends, graph.weights.tolist(), strict=True)]
 
 
+def assert_readers_agree(path, delimiter, monkeypatch):
+    outcomes = []
+    for threshold in (0, 10**9):
+        monkeypatch.setattr(table, "SCAN_FROM", threshold)
+        try:
+            outcomes.append(edges_of(read_graph(path, delimiter=delimiter)))
+        except InputError as error:
+            outcomes.append(str(error))
+    assert outcomes[0] == outcomes[1]
+
+
 def rows(pattern):
     return "".join(pattern.format(*line.split(",")) + "\n" for line in CLEAN.splitlines())
 
@@ -250,14 +261,27 @@ def test_what_the_csv_module_writes_comes_back(write, edges, delimiter, encoding
     st.sampled_from(",\t "), st.lists(st.sampled_from([*'ab1 ,\t\n\n"#/\xa0é\x0b', "a-long-name"]))
 )
 def test_the_scanner_agrees_with_the_csv_module(write, monkeypatch, delimiter, pieces):
-    path, outcomes = write("n.txt", f"from{delimiter}to{delimiter}x\n{''.join(pieces)}"), []
-    for threshold in (0, 10**9):
-        monkeypatch.setattr(table, "SCAN_FROM", threshold)
-        try:
-            outcomes.append(edges_of(read_graph(path, delimiter=delimiter)))
-        except InputError as error:
-            outcomes.append(str(error))
-    assert outcomes[0] == outcomes[1]
+    path = write("n.txt", f"from{delimiter}to{delimiter}x\n{''.join(pieces)}")
+    assert_readers_agree(path, delimiter, monkeypatch)
+
+
+@given(st.sampled_from(";\t"), st.lists(st.text("0019.,eE+-", max_size=6), min_size=1, max_size=3))
+def test_both_readers_take_the_same_numbers(write, monkeypatch, delimiter, cells):
+    lines = ["from to weight", *(f"a b {cell}" for cell in cells)]
+    path = write("n.txt", "\n".join(lines).replace(" ", delimiter))
+    assert_readers_agree(path, delimiter, monkeypatch)
+
+
+@pytest.mark.parametrize(("delimiter", "mark"), [",.", ";,"])
+def test_weights_are_rounded_as_python_rounds_them(write, delimiter, mark):
+    generator = np.random.default_rng(0)
+    floats = (generator.random(9000) * 10.0 ** generator.integers(-12, 20, 9000)).tolist()
+    # These lie exactly between two floats, or next to that point.
+    ties = [f"{2**52 + k}.{tail}" for k in range(50) for tail in ("5", "49", "51", "500000001")]
+    texts = [*map(repr, floats), *(f"{x:.17e}" for x in floats), *ties, "5.", ".5", "00", "1E2"]
+    body = "".join(f"a{delimiter}b{delimiter}{text.replace('.', mark)}\n" for text in texts)
+    graph = read_graph(write("n.csv", f"from{delimiter}to{delimiter}weight\n{body}"))
+    assert graph.weights.tolist() == list(map(float, texts))
 
 
 @pytest.mark.parametrize("pattern", ["{}", "a rather long name, number {}"])
