@@ -27,6 +27,7 @@ from gpurpc.progress import stage
 _SHRINK = 12  # past this, greedy fits the sample rather than the queries that it stands for
 _LIST_ALL_WITHIN = 3  # samples
 _MOST_SAMPLES = 8  # a list may grow to this many samples before its pass is given up
+_REVISE_BELOW = 300_000  # open pairs; with more, revising decisions takes long and saves little
 
 
 @dataclass(frozen=True)
@@ -146,7 +147,8 @@ def certify(
         enough = 0 if is_last else int(state.listed / shrink)
         with stage(listing.progress, "serving pairs", state.listed - enough) as report:
             while pairs.size > enough:
-                added, pairs = greedy_round(backend, pairs, elements, enough, 3 if is_last else 1)
+                sweeps = 3 if is_last and pairs.size <= _REVISE_BELOW else 1
+                added, pairs = greedy_round(backend, pairs, elements, enough, sweeps)
                 state = reached(replace(state, family=(*state.family, *added), lists=(pairs,)))
                 report(state.listed - max(pairs.size, enough))
         if is_last:

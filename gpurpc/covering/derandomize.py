@@ -46,15 +46,17 @@ def grow_tree(
             if not waiting:
                 break
             if index is None or (len(ids) > 2000 and waiting < _REINDEX_AT * len(ids)):
-                ids, passive = ids[passive], passive[passive]
+                ids, passive = ids.compress(passive), np.ones(waiting, np.bool_)
                 index = PairIndex(backend, pairs, ids, above)
                 states = tree.states(index.failures, index.crossings)
             removed, final = index.decide(tree.scoring(depth, child), states.reshape(-1))
             active = np.flatnonzero(final > 0)
             if not active.size and tree.objective == "separation":
                 break  # every later child would be decided in the same way
-            states[:, active], passive[active] = OUT, False
-            served = ids[active[tree.is_served(final[active], depth)]]
+            passive[active] = False
+            for row in states:
+                row[active] = OUT
+            served = ids.take(active.compress(tree.is_served(final.take(active), depth)))
             if depth == tree.height:
                 handled[served] = True
                 children += [Node(removed)] * bool(served.size)

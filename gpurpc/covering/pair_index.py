@@ -23,7 +23,7 @@ class PairIndex:
         from gpurpc.backends.cpu.pair_lists import index_pairs
 
         self._backend, self._elements = backend, len(removed)
-        counts, sizes = np.zeros((len(removed), 2), np.int64), np.empty((len(ids), 2), np.int32)
+        counts, sizes = np.zeros((len(removed), 2), np.int64), np.empty((2, len(ids)), np.int32)
         source = ids, *pairs, removed.view(np.uint8)
         in_steps(index_pairs, len(ids), *source, False, counts, np.empty(0, np.int32), sizes)
         # Deciding the most used elements first gives about a tenth fewer subgraphs.
@@ -33,7 +33,7 @@ class PairIndex:
         counts[self._order] = starts[:-1].reshape(-1, 2)
         entries = np.empty(starts[-1], np.int32)
         in_steps(index_pairs, len(ids), *source, True, counts, entries, sizes)
-        self.failures, self.crossings = sizes.T
+        self.failures, self.crossings = sizes
         self._cost = 3 * int(totals.max(initial=0))
         self._pieces = _pieces(backend, starts, entries)
 

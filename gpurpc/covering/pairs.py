@@ -10,10 +10,12 @@ from numpy.typing import NDArray
 
 from gpurpc.backends.base import spans
 
+_STEP = 1 << 19
+
 
 def in_steps(function: Callable[..., None], count: int, *args: Any) -> None:
     """Run a serial host kernel in pieces, between which Ctrl-C is seen."""
-    for part in spans(count, 1 << 19):
+    for part in spans(count, _STEP):
         function(part.start, part.stop, *args)
 
 
@@ -52,8 +54,9 @@ class Pairs(NamedTuple):
             np.concatenate([np.zeros((0, f), np.int32), *(part.failed for part in parts)]),
         )
 
-    def subset(self, ids: Any) -> Pairs:
-        return self._replace(path_of=self.path_of[ids], failed=self.failed[ids]).compact()
+    def subset(self, ids: NDArray[np.int64]) -> Pairs:
+        path_of, failed = self.path_of.take(ids), self.failed.take(ids, axis=0)
+        return self._replace(path_of=path_of, failed=failed).compact()
 
     def compact(self) -> Pairs:
         """Drop the paths that no pair has."""
@@ -75,18 +78,32 @@ class Pairs(NamedTuple):
         from gpurpc.backends.cpu.pair_lists import link_paths, mark_implied
 
         count = len(self.starts) - 1
-        links, table = np.full((count, 3), -1, np.int32), _empty_table(count)
+        links = np.full((count, 3), -1, np.int32)
+        table = np.full(1 << (2 * count).bit_length(), -1, np.int32)
         for step in (0, per_hop):
             in_steps(link_paths, count, step, self.starts, self.paths, table, links)
-        implied, table = np.zeros(self.size, np.bool_), _empty_table(self.size)
-        for inserting in (True, False):
-            args = self.path_of, self.failed, links, table, implied
-            in_steps(mark_implied, self.size, inserting, *args)
-        return self.subset(np.flatnonzero(~implied))
+        order, bounds = self._grouped_by_failures()
+        path_of, seen = self.path_of.take(order), np.full(count + 1, -1, np.int32)
+        implied, needed = np.empty((2, self.size), np.bool_)
+        groups = len(bounds) - 1
+        for part in spans(groups, _STEP * groups // max(1, self.size)):
+            mark_implied(part.start, part.stop, bounds, path_of, links, seen, implied)
+        needed[order] = ~implied
+        return self.subset(np.flatnonzero(needed))
 
+    def _grouped_by_failures(self) -> tuple[NDArray[np.int32], NDArray[np.int64]]:
+        """Return the pairs in order of F, and where each F begins in that order."""
+        from gpurpc.backends.cpu.pair_lists import sort_by_failure
 
-def _empty_table(items: int) -> NDArray[np.int32]:
-    return np.full(1 << (2 * items).bit_length(), -1, np.int32)
+        order, differs = np.arange(self.size, dtype=np.int32), np.zeros(self.size + 1, np.bool_)
+        for slot, column in enumerate(self.failed.T):
+            counts, before, order = np.bincount(column + 1), order, np.empty_like(order)
+            cursors = counts.cumsum() - counts
+            in_steps(sort_by_failure, self.size, before, self.failed, slot, cursors, order)
+        for column in self.failed.take(order, axis=0).T:
+            differs[1:-1] |= column[1:] != column[:-1]
+        differs[[0, -1]] = True
+        return order, np.flatnonzero(differs)
 
 
 def bytes_per_pair(f: int, length: float) -> float:

@@ -33,6 +33,8 @@ class CpuBackend:
         return (8 << 20) * min(pool.thread_count(), 16)
 
     def put(self, array: Array) -> Array:
+        if type(array) is np.ndarray and array.flags.carray:
+            return array
         # numba would compile a second copy of a kernel for a read-only array.
         return np.require(to_host(array), requirements=["C", "W", "A"])
 

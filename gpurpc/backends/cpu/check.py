@@ -21,6 +21,7 @@ from gpurpc.backends.cpu.jit import (
     count_bits,
     helper,
     kernel,
+    load_alone,
     low_bits,
     lowest_bit,
 )
@@ -131,9 +132,9 @@ def find_misses(
         for word in range(words):
             bits = low_bits(leaves - 64 * word)
             for slot in range(core):
-                bits &= rows[chosen[slot] * words + word]
+                bits &= rows[load_alone(chosen, slot) * words + word]
             for slot in range(length):
-                bits &= ~rows[path[slot] * words + word]
+                bits &= ~rows[load_alone(path, slot) * words + word]
             alive_stack[core * words + word] = bits
             if bits and core == total:
                 served = True

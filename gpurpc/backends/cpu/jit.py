@@ -53,6 +53,20 @@ def at(_: Any, data: Any, offset: Any) -> Any:
 
 
 @intrinsic
+def load_alone(_: Any, pointer: Any, index: Any) -> Any:
+    """Return `pointer[index]`, and keep LLVM from turning the loop into vector gathers.
+
+    Those are several times slower than plain loads on many processors.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        size = context.get_abi_sizeof(context.get_data_type(pointer.dtype))
+        return builder.load_atomic(builder.gep(args[0], [args[1]]), "unordered", size)
+
+    return pointer.dtype(pointer, types.int64), emit
+
+
+@intrinsic
 def lowest_bit(_: Any, word: Any) -> Any:
     """Return the position of the lowest set bit, or 64."""
 

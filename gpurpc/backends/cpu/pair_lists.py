@@ -48,37 +48,27 @@ def link_paths(
 
 
 @kernel
-def mark_implied(
-    begin: int,
-    end: int,
-    inserting: bool,
-    path_of: Array,
-    failed: Array,
-    links: Array,
-    table: Array,
-    implied: Array,
+def sort_by_failure(
+    begin: int, end: int, order: Array, failed: Array, slot: int, cursors: Array, out: Array
 ) -> None:
-    """While `inserting`, mark repeated pairs. Then mark those inside a pair with the same F."""
+    """Make one pass of a counting sort. `cursors[e + 1]` is where the pairs with element e go."""
     for item in range(begin, end):
-        code = np.uint64(0)
-        for slot in range(failed.shape[1]):
-            code = mix(code + np.uint64(failed[item, slot] + 2))
-        for link in range(0 if inserting else 1, 1 if inserting else 3):
-            path = links[path_of[item], link]
-            if path < 0:
-                continue
-            place = np.int64(mix(code + np.uint64(path)) >> np.uint64(1)) & (len(table) - 1)
-            while table[place] >= 0:
-                other = table[place]
-                same = True
-                for slot in range(failed.shape[1]):
-                    same &= failed[other, slot] == failed[item, slot]
-                if same and links[path_of[other], 0] == path:
-                    implied[item if inserting else other] = True
-                    break
-                place = (place + 1) & (len(table) - 1)
-            if inserting and table[place] < 0:
-                table[place] = item
+        cursor = at(cursors, failed[order[item], slot] + 1)
+        out[cursor[0]] = order[item]
+        cursor[0] += 1
+
+
+@kernel
+def mark_implied(
+    begin: int, end: int, bounds: Array, path_of: Array, links: Array, seen: Array, implied: Array
+) -> None:
+    """In each group of pairs with the same F, mark repeated paths and those inside another."""
+    for group in range(begin, end):
+        for item in range(bounds[group], bounds[group + 1]):
+            seen[links[path_of[item], 1] + 1] = seen[links[path_of[item], 2] + 1] = group
+        for item in range(bounds[group], bounds[group + 1]):
+            mark = at(seen, links[path_of[item], 0] + 1)
+            implied[item], mark[0] = mark[0] == group, group
 
 
 @kernel
@@ -108,24 +98,29 @@ def index_pairs(
 ) -> None:
     """Count, or with `write` list, the pairs that have element e in F (2e) and in P (2e + 1).
 
-    Only the elements marked in `removed` matter. `sizes[i]` gets how many of them F and P hold.
+    Only the elements marked in `removed` matter. `sizes[:, i]` counts those in F and in P.
     """
-    cursor, entry, matters = at(cursors, 0), at(entries, 0), at(removed, 0)
-    for item in range(begin, end):
-        pair = ids[item]
-        failures = kept = 0
-        for slot in range(failed.shape[1]):
-            element = failed[pair, slot]
-            if element >= 0:
-                if write:
-                    entry[cursor[2 * element]] = item
-                cursor[2 * element] += 1
-                failures += 1
-        path = at(paths, starts[path_of[pair]])
-        for index in range(starts[path_of[pair] + 1] - starts[path_of[pair]]):
-            element = path[index]
-            if write and matters[element]:
-                entry[cursor[2 * element + 1]] = item
-            cursor[2 * element + 1] += matters[element]
+    cursor, entry, matters, run = at(cursors, 0), at(entries, 0), at(removed, 0), begin
+    while run < end:  # neighbours mostly share their path, which is then read once
+        number, after = path_of[ids[run]], run + 1
+        while after < end and path_of[ids[after]] == number:
+            after += 1
+        kept = 0
+        for index in range(starts[number], starts[number + 1]):
+            element = paths[index]
+            count = (after - run) * matters[element]
+            for offset in range(count if write else 0):
+                entry[cursor[2 * element + 1] + offset] = run + offset
+            cursor[2 * element + 1] += count
             kept += matters[element]
-        sizes[item, 0], sizes[item, 1] = failures, kept
+        for item in range(run, after):
+            failures = 0
+            for slot in range(failed.shape[1]):
+                element = failed[ids[item], slot]
+                if element >= 0:
+                    if write:
+                        entry[cursor[2 * element]] = item
+                    cursor[2 * element] += 1
+                    failures += 1
+            sizes[0, item], sizes[1, item] = failures, kept
+        run = after

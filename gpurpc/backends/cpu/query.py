@@ -21,6 +21,7 @@ from gpurpc.backends.cpu.jit import (
     count_bits,
     helper,
     kernel,
+    load_alone,
     low_bits,
     lowest_bit,
 )
@@ -78,7 +79,7 @@ def set_size(failed: Pointer, width: int, first: int, stop: int) -> int:
 
 @helper
 def _row_of(failed: Pointer, slot: int, first: int, private_rows: int, base: int) -> int:
-    return base + slot if private_rows else failed[slot] - first
+    return base + slot if private_rows else load_alone(failed, slot) - first
 
 
 @kernel
@@ -151,7 +152,7 @@ def avoiding(
     """Return one word of the subgraphs in a flat family that remove the whole set."""
     bits = ALL if size else low_bits(leaves - 64 * word)
     for slot in range(size):
-        bits &= rows[(failed[slot] - first) * stride + word]
+        bits &= rows[(load_alone(failed, slot) - first) * stride + word]
     return bits
 
 

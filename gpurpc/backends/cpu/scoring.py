@@ -6,8 +6,9 @@ tables and constants, which covering/scores.py makes, are all that tells the obj
 """
 
 from gpurpc.backends.base import Array
-from gpurpc.backends.cpu.jit import Pointer, at, helper, kernel
+from gpurpc.backends.cpu.jit import Pointer, at, helper, kernel, load_alone, prefetch
 
+_AHEAD = 48
 KEPT, REMOVED = 1, 2  # an element's choice; 0 while it is undecided
 
 
@@ -17,7 +18,8 @@ def _gain(
 ) -> int:
     total = 0
     for index in range(count):
-        state = states[entries[index]]
+        prefetch(at(states, entries[min(index + _AHEAD, count - 1)]))
+        state = load_alone(states, entries[index])
         total += scores[max(state + removed, 0)] - scores[max(state + kept, 0)]
     return total
 

@@ -13,6 +13,7 @@ from gpurpc.backends.cpu.jit import (
     at,
     helper,
     kernel,
+    load_alone,
     low_bits,
     lowest_bit,
     prefetch,
@@ -37,7 +38,7 @@ def table_row(source: int, target: int, columns: int, triangle: int) -> int:
 def least_of_hits(row: Pointer, hits: Pointer, count: int, infinity: float) -> float:
     best = infinity
     for index in range(count):
-        best = min(best, np.float64(row[hits[index]]))
+        best = min(best, np.float64(row[load_alone(hits, index)]))
     return best if best < infinity else np.inf
 
 
