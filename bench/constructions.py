@@ -49,28 +49,35 @@ def python_decisions(starts, entries, states, shadow, scores, steps):
     return choices
 
 
-def _python_scoring_seconds(bench: Bench, build: functools.partial) -> float:
-    """Replay a random sample of a build's decisions, and scale by the pairs that they touch."""
+def _python_scoring_seconds(bench: Bench, build: functools.partial) -> tuple[float, float]:
+    """Return the time of all decisions in plain Python, and in our kernel.
+
+    Python replays a random sample of them, which is scaled by the pairs that they touch.
+    """
     launch, generator = bench.backend.run, np.random.default_rng(0)
-    seconds, touched, sampled = 0.0, 0, 0
+    seconds, ours, touched, sampled = 0.0, 0.0, 0, 0
 
     def replaying(kernel, count, *args, **options):
-        nonlocal seconds, touched, sampled
-        touched += len(args[1]) if kernel == "decide_elements" else 0
-        if kernel != "decide_elements" or generator.integers(_SAMPLED_ONE_IN):
+        nonlocal seconds, ours, touched, sampled
+        if kernel != "decide_elements":
             return launch(kernel, count, *args, **options)
-        plain = [
-            arg if isinstance(arg, int) else to_host(arg).ravel().tolist() for arg in args[:-1]
-        ]
+        choices = None
+        if not generator.integers(_SAMPLED_ONE_IN):
+            plain = [
+                arg if isinstance(arg, int) else to_host(arg).ravel().tolist() for arg in args[:-1]
+            ]
+            started = time.perf_counter()
+            choices = python_decisions(*plain)
+            seconds, sampled = seconds + time.perf_counter() - started, sampled + len(args[1])
         started = time.perf_counter()
-        choices = python_decisions(*plain)
-        seconds, sampled = seconds + time.perf_counter() - started, sampled + len(args[1])
         launch(kernel, count, *args, **options)
-        check(choices == args[-1].tolist(), "the decisions of plain Python")
+        decided = to_host(args[-1])
+        ours, touched = ours + time.perf_counter() - started, touched + len(args[1])
+        check(choices in (None, decided.tolist()), "the decisions of plain Python")
 
     with mock.patch.object(bench.backend, "run", replaying):
         build()
-    return seconds * touched / sampled
+    return seconds * touched / sampled, ours
 
 
 def run(bench: Bench) -> None:
@@ -92,8 +99,9 @@ def run(bench: Bench) -> None:
             bench.row(f"{work}: build", duration(seconds))
             continue
         if objective:
-            peer = _python_scoring_seconds(bench, build)
+            peer, scoring = _python_scoring_seconds(bench, build)
             against = f"plain Python scoring the same pairs, {duration(peer)} (from 2% of its sets)"
+            bench.row(f"{work}: scoring alone", duration(scoring), against, peer / scoring)
         else:
             search, some = SciPy(graph), double_failures(graph.m, _SCIPY_SETS)
             each = bench.seconds(functools.partial(_each, search, some), repeats=3) / len(some)

@@ -72,6 +72,21 @@ def test_the_estimate_is_the_minimum_over_the_subgraphs(graph, trees, method):
     assert_exact(oracle, sets)
 
 
+@pytest.mark.parametrize("scale", [1, 100, 10**6, 10**10])  # one for each type of table
+def test_the_minimum_spans_whole_and_partial_words(backend, scale):
+    base, generator = scattered(6, 10), np.random.default_rng(scale)
+    graph = Graph.from_edges(base.edges, generator.integers(1, 9, 10) * scale)
+    family, sets = generator.random((150, 10)) < 0.5, reference.failure_sets(graph, "edges", 2)[::3]
+    each, apart = truth(graph, map(np.flatnonzero, family)), np.where(np.eye(6), 0, np.inf)
+    for size in (63, 64, 65, 128, 150):
+        oracle = Oracle(Covering.from_removed(graph, family[:size], 2, 5, backend=backend))
+        expected = [
+            np.min([apart, *each[:size][family[:size, list(failed)].all(axis=1)]], axis=0)
+            for failed in sets
+        ]
+        assert np.array_equal(oracle.upper_bounds(*every_query(graph, sets)), np.ravel(expected))
+
+
 def test_a_family_that_is_no_covering_is_not_trusted():
     graph = scattered(6, 10)
     family = np.random.default_rng(0).random((5, graph.m)) < 0.4

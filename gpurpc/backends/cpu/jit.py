@@ -6,7 +6,7 @@ from typing import Any
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import types
+from numba.core import cgutils, types
 from numba.extending import intrinsic
 
 Pointer = Any  # made by `at`; indexed like an array, with no wrap-around of negative indices
@@ -50,6 +50,16 @@ def at(_: Any, data: Any, offset: Any) -> Any:
         return builder.gep(address(context, builder, data, args[0]), [args[1]])
 
     return types.CPointer(data.dtype)(data, types.int64), emit
+
+
+@intrinsic
+def stack_of_64(_: Any) -> Any:
+    """Return a pointer to 64 int64 that last as long as the kernel's call."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return cgutils.alloca_once(builder, ir.IntType(64), size=64)
+
+    return types.CPointer(types.int64)(), emit
 
 
 @intrinsic

@@ -122,3 +122,29 @@ def copy_lanes(_: Any, target: Any, source: Any) -> Any:
         builder.store(values, builder.bitcast(args[0], vector), align=1)
 
     return types.void(target, source), emit
+
+
+@intrinsic
+def least_lane(_: Any, values: Any, lanes: Any, otherwise: Any) -> Any:
+    """Return, as a float, the least of `otherwise` and of `values[i]` for each set bit i."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector = ir.VectorType(context.get_data_type(values.dtype), LANES)
+        least = builder.select(
+            builder.bitcast(args[1], ir.VectorType(ir.IntType(1), LANES)),
+            builder.load(builder.bitcast(args[0], vector.as_pointer()), align=1),
+            _splat(builder, context.cast(builder, args[2], otherwise, values.dtype), LANES),
+        )
+        real = isinstance(values.dtype, types.Float)
+        compare = builder.fcmp_ordered if real else builder.icmp_unsigned
+        while half := least.type.count // 2:
+            kind = ir.VectorType(ir.IntType(32), half)
+            low, high = (
+                builder.shuffle_vector(least, least, kind(list(range(start, start + half))))
+                for start in (0, half)
+            )
+            least = builder.select(compare("<", low, high), low, high)
+        first = builder.extract_element(least, ir.IntType(32)(0))
+        return context.cast(builder, first, values.dtype, types.float64)
+
+    return types.float64(values, types.uint64, types.float64), emit

@@ -9,7 +9,9 @@ import numpy as np
 from gpurpc.backends.base import Array
 from gpurpc.backends.cpu.jit import (
     ONE,
+    ZERO,
     Pointer,
+    Word,
     at,
     helper,
     kernel,
@@ -17,12 +19,13 @@ from gpurpc.backends.cpu.jit import (
     low_bits,
     lowest_bit,
     prefetch,
+    stack_of_64,
 )
 from gpurpc.backends.cpu.query import avoiding, set_size
 from gpurpc.backends.cpu.repair import PLANES, SETTLED, open_net
-from gpurpc.backends.cpu.simd import LANES, copy_lanes, relax_lanes
+from gpurpc.backends.cpu.simd import LANES, copy_lanes, least_lane, relax_lanes
 
-_AHEAD = 8  # queries whose table rows are already on their way from memory
+_MOST_LINES = 32  # of a row that are fetched ahead
 
 
 @helper
@@ -94,7 +97,10 @@ def fill_tables(
                     break
                 if not changed[node]:
                     continue
-                changed[node], again = 0, True
+                changed[node] = 0
+                if rank and not back and net.offsets[node + 1] - net.offsets[node] == 1:
+                    continue  # its one edge leads back
+                again = True
                 here = at(distance, node * LANES)
                 for arc in range(net.offsets[node], net.offsets[node + 1]):
                     other = net.arcs[2 * arc]
@@ -122,6 +128,19 @@ def _row_for(
         source, target = target, source
     row, column = positions[2 * source], positions[2 * target + 1]
     return -1 if row < 0 or column < 0 else table_row(row, column, columns, triangle)
+
+
+@helper
+def _least_of_word(row: Pointer, leaves: int, word: int, bits: Word, best: float) -> float:
+    """Lower `best` by the entries that one word of subgraphs marks, reading only within the row."""
+    start = min(LANES * word, leaves - LANES)
+    if start >= 0 and bits:
+        return least_lane(at(row, start), bits << np.uint64(LANES * word - start), best)
+    bits &= low_bits(leaves)
+    while bits:
+        best = min(best, np.float64(row[lowest_bit(bits)]))
+        bits &= bits - ONE
+    return best
 
 
 @kernel
@@ -161,45 +180,49 @@ def table_distances(
     the `raw` estimate is wanted, it is written only if it is sure: it equals `base`, the distance
     without failures, or the set is within the covering's limits and it is at most `trusted`.
     """
-    places, masks = at(positions, 0), at(rows, 0)
-    words = (leaves + 63) >> 6
-    for item in range(begin, end):
-        if flat and item + _AHEAD < end:
-            coming = item + _AHEAD
-            row = _row_for(sources[coming], targets[coming], places, columns, triangle, back)
-            failed = at(sets, coming * width)
-            size = set_size(failed, width, first, stop)
-            if first_row <= row < stop_row and size >= 0:
-                prefetch(at(base, row - first_row))
-                entries = at(table, (row - first_row) * leaves)
-                bits = avoiding(masks, stride, failed, size, first, 0, leaves)
-                for _ in range(4):
-                    prefetch(at(entries, lowest_bit(bits)))
-                    bits &= bits - ONE
-        source, failed = sources[item], at(sets, item * width)
-        if source == targets[item]:
-            out[item] = 0.0
-            for slot in range(width):
-                if failed[slot] == m + source:
-                    out[item] = np.inf
-            continue
-        row = _row_for(source, targets[item], places, columns, triangle, back)
-        if not first_row <= row < stop_row:
-            continue
-        entries, floor = at(table, (row - first_row) * leaves), base[row - first_row]
-        if flat:
-            size, best = set_size(failed, width, first, stop), infinity
-            for word in range(words if size >= 0 else 0):
-                bits = avoiding(masks, stride, failed, size, first, word, leaves)
-                bits &= low_bits(leaves - 64 * word)
-                while bits:
-                    best = min(best, np.float64(entries[64 * word + lowest_bit(bits)]))
-                    bits &= bits - ONE
-                if best == floor:
-                    break
-            best = best if best < infinity else np.inf
-        else:
-            count = indptr[item + 1] - indptr[item]
-            best = least_of_hits(entries, at(indices, indptr[item]), count, infinity)
-        if raw or best == floor or (verdicts[item] == 0 and best <= trusted):
-            out[item] = best
+    places, masks, row_at = at(positions, 0), at(rows, 0), stack_of_64()
+    words, per_line = (leaves + 63) >> 6, 64 // table.itemsize
+    # Each pass over 64 queries asks memory for what the next one reads. Most queries are settled
+    # by the first word of subgraphs.
+    for block in range(begin, end, 64):
+        waiting = ZERO
+        for item in range(block, min(block + 64, end)):
+            source = sources[item]
+            row = _row_for(source, targets[item], places, columns, triangle, back)
+            if source == targets[item]:
+                out[item] = 0.0
+                for slot in range(width):
+                    if load_alone(at(sets, item * width), slot) == m + source:
+                        out[item] = np.inf
+            elif first_row <= row < stop_row:
+                row_at[item - block] = row = row - first_row
+                waiting |= ONE << np.uint64(item - block)
+                prefetch(at(base, row))
+                for leaf in range(0, LANES + 1, per_line):
+                    prefetch(at(table, row * leaves + leaf))
+        for last in range(0 if flat and words > 1 else 1, 2):
+            todo = waiting
+            while todo:
+                index, todo = lowest_bit(todo), todo & (todo - ONE)
+                item, row = block + index, row_at[index]
+                entries, best = at(table, row * leaves), infinity
+                if last and todo:
+                    coming = at(table, row_at[lowest_bit(todo)] * leaves)
+                    for leaf in range(LANES, min(leaves, _MOST_LINES * per_line), per_line):
+                        prefetch(at(coming, leaf))
+                if flat:
+                    failed = at(sets, item * width)
+                    size = set_size(failed, width, first, stop)
+                    for word in range(0 if size < 0 else words if last else 1):
+                        bits = avoiding(masks, stride, failed, size, first, word, leaves)
+                        best = _least_of_word(entries, leaves, word, bits, best)
+                        if best == base[row]:
+                            break
+                    best = best if best < infinity else np.inf
+                else:
+                    count = indptr[item + 1] - indptr[item]
+                    best = least_of_hits(entries, at(indices, indptr[item]), count, infinity)
+                sure = best == base[row]
+                if sure or (last and (raw or (verdicts[item] == 0 and best <= trusted))):
+                    out[item] = best
+                waiting &= ~(np.uint64(sure) << np.uint64(index))
