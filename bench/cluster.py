@@ -2,27 +2,45 @@
 
 import functools
 import os
+from typing import NamedTuple
 from unittest import mock
 
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, get_task_stream
 
 import gpurpc
 from bench.harness import CAIDA, Bench, check, duration, network
 
+_ROUNDS = 3
+
+
+class _Run(NamedTuple):
+    seconds: float
+    in_tasks: float
+    fingerprint: str
+
+
+def _certify(bench: Bench, workers: int) -> _Run:
+    build = functools.partial(gpurpc.build, backend=bench.name)
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    with (
+        mock.patch.dict(os.environ, GPURPC_BACKEND=bench.name),
+        LocalCluster(n_workers=workers, threads_per_worker=1, **local) as cluster,
+        Client(cluster) as client,
+    ):
+        build(network(CAIDA[0]), 1, client=client)  # every worker loads its kernels
+        work = functools.partial(build, network(CAIDA[1]), 2, client=client)
+        with get_task_stream(client) as stream:
+            cover, seconds = bench.once(work)
+    spans = [span for task in stream.data for span in task["startstops"]]
+    return _Run(seconds, sum(span["stop"] - span["start"] for span in spans), cover.fingerprint)
+
 
 def run(bench: Bench) -> None:
     bench.table(f"Dask: certifying {CAIDA[1]}, f=2, on workers of one thread")
-    build = functools.partial(gpurpc.build, f=2, backend=bench.name)
-    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
-    results = []
-    for workers in (1, 2):
-        with (
-            mock.patch.dict(os.environ, GPURPC_BACKEND=bench.name),
-            LocalCluster(n_workers=workers, threads_per_worker=1, **local) as cluster,
-            Client(cluster) as client,
-        ):
-            build(network(CAIDA[0]), f=1, client=client)  # every worker loads its kernels
-            results.append(bench.once(functools.partial(build, network(CAIDA[1]), client=client)))
-    (first, one), (second, two) = results
-    check(first.fingerprint == second.fingerprint, "two workers")
-    bench.row("two workers", duration(two), f"one worker, {duration(one)}", one / two, least=1.5)
+    runs = [_certify(bench, workers) for workers in (1, 2) * _ROUNDS]
+    check(len({run.fingerprint for run in runs}) == 1, "two workers")
+    one, two = min(runs[::2]), min(runs[1::2])
+    against = f"one worker, {duration(one.seconds)}"
+    bench.row("two workers", duration(two.seconds), against, one.seconds / two.seconds, least=1.5)
+    against = f"one worker, {duration(one.in_tasks)}"
+    bench.row("their time in tasks, summed", duration(two.in_tasks), against)

@@ -1,6 +1,7 @@
 """Running the tasks of a job here, or on the workers of a Dask client."""
 
 import collections
+import itertools
 import pickle
 import threading
 import warnings
@@ -38,12 +39,16 @@ class Workers:
             return
         from distributed import KilledWorker
 
-        window = 8 * max(2, sum(self._client.nthreads().values()))
+        threads = sorted(self._client.nthreads().items())
+        homes = [[address] for address, count in threads for _ in range(count)] or [None]
+        window = 8 * max(2, len(homes))
         pending: collections.deque[Any] = collections.deque()
         try:
-            for task in tasks:
+            # A task goes to the same worker in every pass, unless another is idle or it is gone.
+            for task, home in zip(tasks, itertools.cycle(homes)):
                 call = pickle.dumps((method, task, shared))
-                pending.append(self._client.submit(_Parcel.run, self._job, call, pure=False))
+                place = {"workers": home, "allow_other_workers": bool(home), "pure": False}
+                pending.append(self._client.submit(_Parcel.run, self._job, call, **place))
                 if len(pending) >= window:
                     yield pending.popleft().result()
             while pending:
