@@ -1,3 +1,4 @@
+import hashlib
 import os
 import pickle
 import signal
@@ -54,6 +55,30 @@ def test_an_oracle_comes_back_whole(backend, name, tmp_path):
         other = gpurpc.load(tmp_path / "file", backend)
         assert (type(other), other.nbytes) == (Oracle, oracle.nbytes)
         assert np.array_equal(other.matrix(sets), oracle.matrix(sets))
+
+
+@pytest.mark.parametrize(
+    ("name", "size", "fingerprint", "family"),
+    [
+        ("randomized", 5675, "b6529162ce0e587d", "13e7ca5496694578"),
+        ("algebraic", 67, "52ca5b7acffe45ad", "470d351c673ae82e"),
+        ("deterministic", 35, "3d6a4d4e8c00beb5", "3e21a039ef79783d"),
+        ("oracle", 24, "b35cab7ab5cdff9d", "b072af96907e3ade"),
+    ],
+)
+def test_version_1_files_open_whole(backend, name, size, fingerprint, family):
+    saved = gpurpc.load(DATA / f"v1-{name}.rpc", backend)
+    cover, oracle = (saved.cover, saved) if name == "oracle" else (saved, Oracle(saved))
+    graph = cover.graph
+    assert (len(cover), cover.f, cover.L, cover.faults) == (size, 2, 3, "both")
+    assert cover.fingerprint.startswith(fingerprint)
+    assert hashlib.sha256(cover.removed(range(size)).tobytes()).hexdigest().startswith(family)
+    assert graph.nodes == [1, "1", (0, 1), "Köln"]
+    assert graph.weights.tolist() == [1, 5, 2, 7, 0.1, 0.2, 0]
+    assert graph.positions.tolist() == [[0, 0], [1, 2], [2, 4], [3, 6]]
+    assert graph.failure_set([(1, "1", "spare")]).tolist() == [1]
+    assert oracle.upper_bounds(0, 3, [[], [0], [0, 2], [2, 8]]).tolist() == [1.3, 2, 5.3, 7.2]
+    assert cover.verify().ok
 
 
 def test_a_label_that_cannot_be_saved_is_named(saved):
