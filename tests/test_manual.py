@@ -1,0 +1,76 @@
+"""Runs the examples of the README and docs/, and follows their links."""
+
+import doctest
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+import gpurpc
+from gpurpc import cli
+from gpurpc.backends.source import kernel_signatures
+from tests.processes import ROOT
+
+PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+EXAMPLE = re.compile(r"^```(python|pycon|console)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+
+
+def text_of(name):
+    return PAGES[name].read_text(encoding="utf-8")
+
+
+def run_console(block, capsys):
+    """Run each gpurpc command and compare its output. `cat` stands for making the file."""
+    for command, expected in re.findall(r"^\$ (.*)\n((?:[^$].*\n)*)", block, re.MULTILINE):
+        program, *arguments = shlex.split(command)
+        if program == "cat":
+            Path(arguments[0]).write_text(expected, encoding="utf-8")
+            continue
+        assert (program, cli.main(arguments)) == ("gpurpc", 0)
+        output = capsys.readouterr().out
+        assert doctest.OutputChecker().check_output(expected, output, doctest.ELLIPSIS), output
+
+
+@pytest.mark.xdist_group("cluster")
+@pytest.mark.parametrize("name", [name for name in PAGES if EXAMPLE.search(text_of(name))])
+def test_examples(name, write, capsys, request):
+    names = {}
+    if "import cupy" in text_of(name):
+        request.getfixturevalue("emulator")
+    if "client=client" in text_of(name):
+        names["client"] = request.getfixturevalue("cluster")
+    for kind, block in EXAMPLE.findall(text_of(name)):
+        if kind == "console":
+            run_console(block, capsys)
+        elif kind == "python":
+            exec(block, names)
+            printed = capsys.readouterr().out.split()
+            assert set(re.findall(r"# (\d\S*)", block)) <= set(printed)
+        else:
+            session = doctest.DocTestParser().get_doctest(block, names, name, name, 0)
+            result = doctest.DocTestRunner(verbose=False).run(session, clear_globs=False)
+            assert result.attempted > 0 == result.failed, capsys.readouterr().out
+            names = session.globs
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_links_lead_somewhere(name):
+    for target, anchor in re.findall(r"\]\((?!https:)([^)#]+)#?([^)]*)\)", text_of(name)):
+        path = PAGES[name].parent / target
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", text_of(path.name), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+@pytest.mark.parametrize(
+    ("page", "names"),
+    [
+        ("api.md", gpurpc.__all__),
+        ("command-line.md", cli.gpurpc.commands),
+        ("gpu.md", kernel_signatures()),
+    ],
+)
+def test_reference_pages_leave_nothing_out(page, names):
+    assert [name for name in names if not re.search(rf"[`.]{name}\b", text_of(page))] == []
