@@ -41,7 +41,7 @@ def run(bench: Bench) -> None:
         work = f"100,000 edges, L={L} (p of {shape['digits']} binary digits), one thread"
         ours = f"{duration(one)}, {bits / one / 1e9:.1f} Gbit/s"
         theirs = f"`rng.random` with `packbits`, {bits / peer / 1e9:.2f} Gbit/s"
-        bench.row(work, ours, theirs, peer / one, least=50 if L == 32 else None)
+        bench.row(work, ours, theirs, peer / one, least=50)
         if L == 32:
             _against_limits(bench, sample, graph, size, one)
 

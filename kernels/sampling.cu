@@ -33,7 +33,7 @@ __device__ inline u64 inherited(const u64* parents, i64 parent_count, u32 word, 
         if (shift > 56 && (next | 63) + 1 < parent_count) {
             byte |= parents[(next >> 6) + 1] << (64 - shift);
         }
-        mask |= spread[byte & 255] << filled;
+        mask |= spread[8 * (byte & 255)] << filled;
         filled += 8 * (i64)branching;
     }
     return mask;

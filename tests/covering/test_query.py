@@ -60,6 +60,15 @@ def test_wide_rows_match_the_reference(backend):
         assert_matches_reference(cover, reference.failure_sets(graph, "edges", 2))
 
 
+@pytest.mark.parametrize("branching", [1, 2, 7, 8, 10, 63, 64, 65, 128, 200])
+def test_whole_rows_agree_with_single_bits(backend, branching):
+    shape = {"branching": branching, "height": 2, "trees": 1 + 3000 // branching**2}
+    cover = build(scattered(4, 5), 2, 5, backend=backend, **shape)
+    kept = cover.removed(range(len(cover)))
+    cover._forest.rows = None  # each bit is now made alone, from its ancestors
+    assert np.array_equal(kept, cover.removed(range(len(cover))))
+
+
 def test_order_repeats_and_padding_do_not_matter(backend):
     cover = build(scattered(6, 9), 2, 4, backend=backend)
     expected = cover.query([[2, 5]])[0].tolist()

@@ -53,6 +53,14 @@ def at(_: Any, data: Any, offset: Any) -> Any:
 
 
 @intrinsic
+def as_bytes(_: Any, pointer: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.bitcast(args[0], ir.IntType(8).as_pointer())
+
+    return types.CPointer(types.uint8)(pointer), emit
+
+
+@intrinsic
 def stack_of_64(_: Any) -> Any:
     """Return a pointer to 64 int64 that last as long as the kernel's call."""
 

@@ -14,14 +14,15 @@ from gpurpc.backends.cpu.jit import (
     ZERO,
     Pointer,
     Word,
+    as_bytes,
     at,
     bit_at,
-    bits_from,
     helper,
     kernel,
+    load_alone,
     low_bits,
 )
-from gpurpc.backends.cpu.simd import BLOCK, counting_block, store_block
+from gpurpc.backends.cpu.simd import BLOCK, counting_block, load_block, store_block
 
 # Saved coverings are regenerated from their seed, so these constants are part of the file format.
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -54,28 +55,24 @@ def _biased(key: Word, position: Word, numerator: int, digits: int) -> Word:
 
 
 @helper
-def _inherit(level: Pointer, words: int, parents: Pointer, branching: int, spread: Pointer) -> None:
-    """Clear each child's bit where its parent's is clear. `spread[b]` widens the bits of b."""
-    if 64 % branching == 0 and branching >= 8:
-        per_word = 64 // branching
-        for word in range(words):
-            level[word] &= spread[bits_from(parents, word * per_word) & np.uint64(255)]
+def _inherit(level: Pointer, nodes: int, parents: Pointer, branching: int, spread: Pointer) -> None:
+    """Give each node its parent's bit. Block b of `spread` has the bits of the byte b, widened."""
+    if branching > 64:  # a word has at most two parents
+        parent, left = 0, branching
+        for word in range((nodes + 63) >> 6):
+            own, following = low_bits(left), bit_at(parents, parent + (left < 64))
+            level[word] = own * bit_at(parents, parent) | ~own * following
+            parent, left = parent + (left <= 64), left - 64 + branching * (left <= 64)
         return
-    whole, extra = divmod(64, branching)
-    parent, used = 0, 0
-    for word in range(words):
-        filled = branching - used
-        mask = low_bits(filled) * bit_at(parents, parent)
-        following = parent + 1
-        while filled < 64:
-            mask |= spread[bits_from(parents, following) & np.uint64(255)] << np.uint64(filled)
-            following += 8
-            filled += 8 * branching
-        level[word] &= mask
-        used += extra
-        carry = used >= branching
-        parent += whole + carry
-        used -= branching * carry
+    # A byte of parents has `branching` bytes of children. Each block overwrites the last's excess.
+    source, target, size = as_bytes(parents), as_bytes(level), (nodes + 7) >> 3
+    blocks = max(0, (size - 8 * BLOCK) // branching + 1)
+    for index in range(blocks):
+        store_block(at(target, index * branching), load_block(at(spread, BLOCK * source[index])))
+    for index in range(blocks, (size - 1) // branching + 1):
+        widened = as_bytes(at(spread, BLOCK * source[index]))
+        for byte in range(min(branching, size - index * branching)):
+            target[index * branching + byte] = load_alone(widened, byte)
 
 
 @kernel
@@ -99,18 +96,19 @@ def sample_rows(
             continue
         key = _row_key(seed, elements[item])
         row = at(rows, item * stride)
-        blocks = stride - stride % BLOCK
-        for word in range(0, blocks, BLOCK):
-            positions = counting_block() + np.uint64(word)
-            store_block(at(row, word), _biased(key, positions, numerator, digits))
-        for word in range(blocks, stride):
-            row[word] = _biased(key, np.uint64(word), numerator, digits)
         row[stride - 1] = ZERO
         for depth in range(height):
-            level, nodes = at(row, levels[2 * depth]), levels[2 * depth + 1]
-            words = (nodes + 63) >> 6
+            start, nodes = levels[2 * depth], levels[2 * depth + 1]
+            level, words = at(row, start), (nodes + 63) >> 6
             if depth:
-                _inherit(level, words, at(row, levels[2 * depth - 2]), branching, at(spread, 0))
+                _inherit(level, nodes, at(row, levels[2 * depth - 2]), branching, at(spread, 0))
+            blocks = words - words % BLOCK
+            for word in range(0, blocks, BLOCK):
+                bits = _biased(key, counting_block() + np.uint64(start + word), numerator, digits)
+                store_block(at(level, word), bits & load_block(at(level, word)) if depth else bits)
+            for word in range(blocks, words):
+                last = _biased(key, np.uint64(start + word), numerator, digits)
+                level[word] = last & level[word] if depth else last
             level[words - 1] &= ALL >> np.uint64(-nodes & 63)
 
 

@@ -65,7 +65,7 @@ def counting_block(_: Any) -> Any:
 @intrinsic
 def load_block(_: Any, pointer: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(builder.bitcast(args[0], _WORDS.as_pointer()), align=8)
+        return builder.load(builder.bitcast(args[0], _WORDS.as_pointer()), align=1)
 
     return _block(pointer), emit
 
@@ -73,7 +73,7 @@ def load_block(_: Any, pointer: Any) -> Any:
 @intrinsic
 def store_block(_: Any, pointer: Any, block: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[1], builder.bitcast(args[0], _WORDS.as_pointer()), align=8)
+        builder.store(args[1], builder.bitcast(args[0], _WORDS.as_pointer()), align=1)
 
     return types.void(pointer, _block), emit
 

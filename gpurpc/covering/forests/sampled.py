@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.backends.base import Array, Backend, spans, to_host
-from gpurpc.covering.forests.base import State
+from gpurpc.covering.forests.base import State, pack
 from gpurpc.covering.forests.packed import PackedForest
 from gpurpc.failures import Faults
 
@@ -68,9 +68,6 @@ class SampledForest(PackedForest):
 
 
 def _spread_table(branching: int) -> NDArray[np.uint64]:
-    """For each byte, its bits repeated `branching` times each, cut to a word."""
-    table = [0]
-    for bit in range(8):
-        group = ((1 << branching) - 1 << bit * branching) % 2**64
-        table += [word | group for word in table]
-    return np.array(table, np.uint64)
+    """For each byte, its bits repeated `branching` times each, in eight words."""
+    bits = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1, bitorder="little")
+    return pack(bits.view(np.bool_).repeat(branching, axis=1), 8)
