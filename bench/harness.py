@@ -55,6 +55,11 @@ class Bench:
         """Return the best time of several. The first run also compiles and touches memory."""
         return min(self.once(work, threads)[1] for _ in range(repeats))
 
+    def in_turns(self, *runs: tuple[Callable[[], Any], int], rounds: int = 7) -> list[float]:
+        """Return the best time of each (work, threads). They alternate, to meet the same noise."""
+        times = [[self.once(*run)[1] for run in runs] for _ in range(rounds)]
+        return np.min(times, axis=0).tolist()
+
     def table(self, title: str) -> None:
         print(f"\n### {title}\n\n| work | measured | against | ratio | target |")
         print("|---" * 5 + "|")

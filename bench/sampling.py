@@ -9,7 +9,7 @@ from bench.harness import Bench, check, duration, random_graph
 from gpurpc.errors import size_text
 
 _BLOCK = 1 << 16  # draws that stay in the cache, which is NumPy's fastest way
-_PEER_BITS = 1 << 30
+_PEER_BITS = 1 << 28
 
 
 def numpy_bits(count: int, p: float) -> np.ndarray:
@@ -35,23 +35,20 @@ def run(bench: Bench) -> None:
         check(abs(density / p ** shape["height"] - 1) < 0.01, "the density of our bits")
         check(abs(np.bitwise_count(numpy_bits(1 << 24, p)).mean() / 8 / p - 1) < 0.01, "NumPy's")
         del cover
-        one = bench.seconds(sample, repeats=7)
         draw = functools.partial(numpy_bits, _PEER_BITS, p)
-        peer = bench.seconds(draw, repeats=3) * bits / _PEER_BITS
+        one, two, peer = bench.in_turns((sample, 1), (sample, 2), (draw, 1), rounds=9)
+        peer *= bits / _PEER_BITS
         work = f"100,000 edges, L={L} (p of {shape['digits']} binary digits), one thread"
         ours = f"{duration(one)}, {bits / one / 1e9:.1f} Gbit/s"
         theirs = f"`rng.random` with `packbits`, {bits / peer / 1e9:.2f} Gbit/s"
         bench.row(work, ours, theirs, peer / one, least=50)
+        if bench.name == "cpu":
+            bench.row("the same, two threads", duration(two), "one thread", one / two, least=1.6)
         if L == 32:
-            _against_limits(bench, sample, graph, size, one)
+            _against_limits(bench, graph, size, one)
 
 
-def _against_limits(
-    bench: Bench, sample: functools.partial, graph: gpurpc.Graph, size: int, one: float
-) -> None:
-    if bench.name == "cpu":
-        two = bench.seconds(sample, threads=2, repeats=7)
-        bench.row("the same, two threads", duration(two), "one thread", one / two, least=1.6)
+def _against_limits(bench: Bench, graph: gpurpc.Graph, size: int, one: float) -> None:
     fill = bench.seconds(lambda: bench.backend.xp.full(size // 8, 1, np.uint64), repeats=7)
     speed = f"filling a new array of {size_text(size)}, {size / fill / 1e9:.1f} GB/s"
     bench.row("the same, as memory written", f"{size / one / 1e9:.1f} GB/s", speed, fill / one)

@@ -40,7 +40,7 @@ class Workers:
         from distributed import KilledWorker
 
         threads = sorted(self._client.nthreads().items())
-        homes = [[address] for address, count in threads for _ in range(count)] or [None]
+        homes = [address for address, count in threads for _ in range(count)] or [None]
         window = 8 * max(2, len(homes))
         pending: collections.deque[Any] = collections.deque()
         try:

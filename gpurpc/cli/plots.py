@@ -69,9 +69,7 @@ def _short(name: object, width: int) -> str:
 
 def _plain_ticks(axis: Any) -> None:
     """Label a logarithmic axis without the markup that matplotlib would use."""
-    axis.set_major_formatter(
-        lambda value, _: f"{value:,.0f}" if 1 <= value < 1e10 else f"{value:g}"
-    )
+    axis.set_major_formatter(lambda value, _: f"{value:,.0f}" if 1 <= value < 1e7 else f"{value:g}")
     axis.set_minor_formatter(lambda value, _: "")
 
 
