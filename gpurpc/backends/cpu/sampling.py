@@ -21,12 +21,15 @@ from gpurpc.backends.cpu.jit import (
     kernel,
     load_alone,
     low_bits,
+    prefetch,
 )
 from gpurpc.backends.cpu.simd import BLOCK, counting_block, load_block, store_block
 
 # Saved coverings are regenerated from their seed, so these constants are part of the file format.
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _DIGIT_STEP = np.uint64(0xD1B54A32D192ED03)
+
+_AHEAD = 1 << 15  # words; the next row arrives from memory while this one is computed
 
 
 @helper
@@ -104,6 +107,7 @@ def sample_rows(
                 _inherit(level, nodes, at(row, levels[2 * depth - 2]), branching, at(spread, 0))
             blocks = words - words % BLOCK
             for word in range(0, blocks, BLOCK):
+                prefetch(at(level, word + min(stride, _AHEAD)))
                 bits = _biased(key, counting_block() + np.uint64(start + word), numerator, digits)
                 store_block(at(level, word), bits & load_block(at(level, word)) if depth else bits)
             for word in range(blocks, words):
