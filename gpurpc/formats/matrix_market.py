@@ -44,7 +44,7 @@ def read_matrix_market(text: Text, directed: bool | None) -> Records:
     sizes = f"{n} {n}" if dense else f"{n} {n} {count}"
     plain = f"%%MatrixMarket matrix {storage} {kind}\n{sizes}\n{entries}\n"
     try:
-        matrix = scipy.io.mmread(io.BytesIO(plain.encode()))
+        matrix = scipy.io.mmread(io.BytesIO(plain.encode()), spmatrix=False)
     except (ValueError, OverflowError) as error:
         place = re.match(r"Line (\d+): (.*)", str(error))
         if place and 0 <= int(place[1]) - 3 < count:
