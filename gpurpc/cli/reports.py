@@ -12,6 +12,7 @@ from gpurpc.cli.output import Rows
 from gpurpc.failures import padded
 from gpurpc.oracle.demands import Demands
 from gpurpc.oracle.impact import Impact
+from gpurpc.oracle.node_lists import counted_pairs
 from gpurpc.oracle.ranking import Ranking
 from gpurpc.progress import stage
 
@@ -51,16 +52,11 @@ def _blocks(oracle: Oracle, sets: NDArray[Any], pairs: Ends | None) -> Iterator[
             yield *ends, found.reshape(len(sets), -1)
         return
     graph, targets = oracle.graph, oracle.targets
-    is_source, is_target = (np.isin(np.arange(graph.n), ids) for ids in (oracle.sources, targets))
     for part in spans(len(oracle.sources), _ROWS_AT_ONCE // max(len(targets), 1)):
         sources, own = oracle.sources[part], oracle
         if len(sources) < len(oracle.sources):
             own = Oracle(graph, sources=sources, targets=targets, backend=oracle.backend)
-        wanted = sources[:, None] != targets
-        if not graph.directed:
-            wanted &= ~(
-                (targets < sources[:, None]) & is_source[targets] & is_target[sources, None]
-            )
+        wanted = counted_pairs(graph, oracle.sources, targets, sources, targets)
         rows, columns = np.nonzero(wanted)
         yield sources[rows], targets[columns], own.matrix(sets)[:, rows, columns]
 

@@ -1,4 +1,4 @@
-"""Checking the lists of nodes that an oracle is given."""
+"""The lists of nodes that an oracle is given, and the pairs that they stand for."""
 
 import numbers
 from typing import Any
@@ -61,3 +61,20 @@ def _can_only_be_ids(graph: Graph, labels: list[Any]) -> bool:
         and not graph._index.knows_text(str(label))
         for label in labels
     )
+
+
+def counted_pairs(
+    graph: Graph,
+    sources: NDArray[np.int64],
+    targets: NDArray[np.int64],
+    rows: NDArray[np.int64],
+    columns: NDArray[np.int64],
+) -> NDArray[np.bool_]:
+    """Mark which pairs from `rows`, some of the sources, to the nodes `columns` a report counts."""
+    is_source, is_target = np.zeros((2, graph.n), np.bool_)
+    is_source[sources] = is_target[targets] = True
+    starts = rows[:, None]
+    counted = is_target[columns] & (columns != starts)
+    if not graph.directed:  # a pair that is there both ways counts from its lower id
+        counted &= ~(is_source[columns] & is_target[starts] & (columns < starts))
+    return counted

@@ -10,6 +10,7 @@ from gpurpc.adjacency import Adjacency
 from gpurpc.backends.base import Array, Backend, spans, to_host
 from gpurpc.graph import Graph
 from gpurpc.oracle.demands import Demands
+from gpurpc.oracle.node_lists import counted_pairs
 from gpurpc.oracle.tables import Tables
 from gpurpc.search import Search, Trees
 
@@ -121,10 +122,5 @@ class Scenarios:
         n = self._graph.n
         if self._demands is not None:
             return self._demands.matrix(sources, n)
-        is_source, is_target = np.zeros((2, n), np.bool_)
-        is_source[self._sources] = is_target[self._targets] = True
-        nodes, rows = np.arange(n), sources[:, None]
-        counted = is_target & (nodes != rows)
-        if not self._graph.directed:  # a pair that is there both ways counts from its lower id
-            counted &= ~(is_source & is_target[rows] & (nodes < rows))
+        counted = counted_pairs(self._graph, self._sources, self._targets, sources, np.arange(n))
         return counted.astype(np.float64)
