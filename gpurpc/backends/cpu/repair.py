@@ -63,6 +63,21 @@ def mark(down: Pointer, failed: Pointer, width: int, value: int) -> None:
 
 
 @helper
+def below(net: Net, tree: Pointer, element: int) -> int:
+    """Return the node below an element in a tree, or -1 for an edge that the tree does not use."""
+    if element >= net.m:
+        return element - net.m
+    tail, head = net.ends[2 * element], net.ends[2 * element + 1]
+    return tail if tree[tail] == element else head if tree[head] == element else -1
+
+
+@helper
+def is_dead_end(net: Net, node: int) -> bool:
+    """Tell whether a node's only edge is undirected, so that it has nothing to pass on."""
+    return not net.back and net.offsets[node + 1] - net.offsets[node] == 1
+
+
+@helper
 def find_affected(net: Net, work: Work, tree: Pointer, failed: Pointer, width: int) -> int:
     """List, in preorder, the nodes whose tree path meets a failure; return their number."""
     n, roots, found = net.n, work.roots, 0
@@ -70,17 +85,12 @@ def find_affected(net: Net, work: Work, tree: Pointer, failed: Pointer, width: i
         element = failed[slot]
         if element < 0:
             break
-        if element < net.m:
-            root = net.ends[2 * element]
-            if tree[root] != element:
-                root = net.ends[2 * element + 1]
-                if tree[root] != element:
-                    continue
-        else:
-            root = element - net.m
-            # Under a failed tree edge it is listed already, so there are at most n roots.
-            if not tree[LEAVE * n + root] or (tree[root] >= 0 and work.down[tree[root]]):
-                continue
+        root = below(net, tree, element)
+        if root < 0 or not tree[LEAVE * n + root]:
+            continue
+        # A node under a failed tree edge is listed already, so there are at most n roots.
+        if element >= net.m and tree[root] >= 0 and work.down[tree[root]]:
+            continue
         place, enter = found, tree[ENTER * n + root]
         while place and roots[place - 1] > enter:
             roots[place] = roots[place - 1]
@@ -122,8 +132,7 @@ def repair(net: Net, work: Work, base: Pointer, count: int) -> None:
             shorter = (places[other] != 0) & (length < fresh[other])
             if shorter and not (down[net.arcs[2 * arc + 1]] | down[net.m + other]):
                 fresh[other] = length
-                # A dead end of an undirected graph has nothing to pass on.
-                if net.back or net.offsets[other + 1] - net.offsets[other] > 1:
+                if not is_dead_end(net, other):
                     size = push(work.heap, size, other, length)
     for index in range(count):
         places[work.affected[index]] = 0

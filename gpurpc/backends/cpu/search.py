@@ -14,6 +14,7 @@ from gpurpc.backends.cpu.repair import (
     PLANES,
     PREORDER,
     SETTLED,
+    below,
     find_affected,
     mark,
     open_net,
@@ -118,12 +119,9 @@ def tree_distances(
             element = failed[index]
             if element < 0:
                 break
-            root = element - m
-            if element < m:
-                root = net.ends[2 * element]
-                root = root if tree[root] == element else net.ends[2 * element + 1]
-                if tree[root] != element:
-                    continue
+            root = below(net, tree, element)
+            if root < 0:
+                continue
             hit |= tree[ENTER * n + root] <= position < tree[LEAVE * n + root]
             affected += tree[LEAVE * n + root] - tree[ENTER * n + root]
         if not hit or base[target] == np.inf:

@@ -22,7 +22,7 @@ from gpurpc.backends.cpu.jit import (
     stack_of_64,
 )
 from gpurpc.backends.cpu.query import avoiding, set_size
-from gpurpc.backends.cpu.repair import PLANES, SETTLED, open_net
+from gpurpc.backends.cpu.repair import PLANES, SETTLED, is_dead_end, open_net
 from gpurpc.backends.cpu.simd import LANES, copy_lanes, least_lane, relax_lanes
 
 _MOST_LINES = 32  # of a row that are fetched ahead
@@ -98,8 +98,8 @@ def fill_tables(
                 if not changed[node]:
                     continue
                 changed[node] = 0
-                if rank and not back and net.offsets[node + 1] - net.offsets[node] == 1:
-                    continue  # its one edge leads back
+                if rank and is_dead_end(net, node):
+                    continue
                 again = True
                 here = at(distance, node * LANES)
                 for arc in range(net.offsets[node], net.offsets[node + 1]):
