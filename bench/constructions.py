@@ -9,7 +9,7 @@ import numpy as np
 
 import gpurpc
 from bench.harness import CAIDA, Bench, check, double_failures, duration, network, peak_memory
-from bench.peers import SciPy
+from bench.peers import SciPy, all_pairs_seconds
 from gpurpc.backends.base import to_host
 
 _CASES = [  # network, f, objective or None for certified, most subgraphs, least ratio
@@ -104,7 +104,7 @@ def run(bench: Bench) -> None:
             bench.row(f"{work}: scoring alone", duration(scoring), against, peer / scoring)
         else:
             search, some = SciPy(graph), double_failures(graph.m, _SCIPY_SETS)
-            each = bench.seconds(functools.partial(_each, search, some), repeats=3) / len(some)
+            each = all_pairs_seconds(bench, graph, some)
             exact = gpurpc.Oracle(cover).matrix(some[:1])[0]
             check(np.array_equal(search.distances(some[0]) / graph._units.scale, exact), "SciPy")
             peer = each * math.comb(graph.m, 2)
@@ -112,8 +112,3 @@ def run(bench: Bench) -> None:
         bench.row(f"{work}: build", duration(seconds), against, peer / seconds, least=least)
     peak = peak_memory(f"gpurpc.build(network({CAIDA[1]!r}), 2, backend={bench.name!r})")
     bench.limit(f"{CAIDA[1]}, f=2, certified: peak memory", peak / 2**20, 4096, " MiB")
-
-
-def _each(search: SciPy, sets: np.ndarray) -> None:
-    for failed in sets:
-        search.distances(failed)

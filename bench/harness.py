@@ -53,7 +53,7 @@ class Bench:
 
     def seconds(self, work: Callable[[], Any], threads: int = 1, repeats: int = 5) -> float:
         """Return the best time of several. The first run also compiles and touches memory."""
-        return min(self.once(work, threads)[1] for _ in range(repeats))
+        return self.in_turns((work, threads), rounds=repeats)[0]
 
     def in_turns(self, *runs: tuple[Callable[[], Any], int], rounds: int = 7) -> list[float]:
         """Return the best time of each (work, threads). They alternate, to meet the same noise."""

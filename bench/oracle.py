@@ -7,7 +7,7 @@ from scipy.sparse import csgraph, csr_array
 
 import gpurpc
 from bench.harness import CAIDA, Bench, check, double_failures, duration, network
-from bench.peers import PEERS, SciPy
+from bench.peers import PEERS, SciPy, all_pairs_seconds
 
 _QUERIES, _SCIPY_SETS = 1_000_000, 10
 
@@ -32,11 +32,6 @@ def _queries(graph: gpurpc.Graph, on_path: bool) -> tuple[np.ndarray, ...]:
             nodes[walking] = above
         sets[:, 1] = (sets[:, 0] + generator.integers(1, graph.m, _QUERIES)) % graph.m
     return sources.copy(), targets.copy(), sets
-
-
-def _all_pairs_seconds(bench: Bench, graph: gpurpc.Graph, sets: np.ndarray) -> float:
-    peer = SciPy(graph)
-    return bench.seconds(lambda: [peer.distances(one) for one in sets], repeats=3) / len(sets)
 
 
 def _single_queries(bench: Bench, tables: gpurpc.Oracle, preparing: float) -> None:
@@ -71,7 +66,7 @@ def _single_queries(bench: Bench, tables: gpurpc.Oracle, preparing: float) -> No
 def _scenarios(bench: Bench, oracle: gpurpc.Oracle, impact_least: int, with_matrix: bool) -> None:
     graph, sets = oracle.graph, double_failures(oracle.graph.m, 20_000 if with_matrix else 2_000)
     peer, some = SciPy(graph), sets[:_SCIPY_SETS]
-    seconds = _all_pairs_seconds(bench, graph, some)
+    seconds = all_pairs_seconds(bench, graph, some)
     against, scale = f"SciPy all-pairs, {duration(seconds)}", graph._units.scale
     before, after = peer.distances([]), np.array([peer.distances(one) for one in some])
     check(np.array_equal(oracle.matrix(some), after / scale), "matrix")
@@ -102,7 +97,7 @@ def run(bench: Bench) -> None:
         bench.row(f"building the covering of {len(cover)} subgraphs", duration(building))
         filling = bench.seconds(functools.partial(gpurpc.Oracle, cover), repeats=7)
         some = [np.flatnonzero(row) for row in cover.removed(range(0, len(cover), 20))]
-        peer = _all_pairs_seconds(bench, graph, some)
+        peer = all_pairs_seconds(bench, graph, some)
         ours = f"{duration(filling / len(cover))} ({duration(filling)} in all)"
         against = f"SciPy all-pairs in a subgraph, {duration(peer)}"
         bench.row("tables, per subgraph", ours, against, peer * len(cover) / filling, least=30)

@@ -13,6 +13,7 @@ import scipy.sparse
 from scipy.sparse import csgraph
 
 import gpurpc
+from bench.harness import Bench
 
 Answer = Callable[[list[int], list[int], list[list[int]]], list[float]]
 
@@ -42,6 +43,12 @@ class SciPy:
         found = csgraph.dijkstra(self._matrix, indices=source)
         data[slots] = kept
         return found
+
+
+def all_pairs_seconds(bench: Bench, graph: gpurpc.Graph, sets: np.ndarray) -> float:
+    """Return SciPy's time for all pairs, per failure set."""
+    peer = SciPy(graph)
+    return bench.seconds(lambda: [peer.distances(one) for one in sets], repeats=3) / len(sets)
 
 
 def with_scipy(graph: gpurpc.Graph) -> Answer:
