@@ -34,11 +34,6 @@ class Pairs(NamedTuple):
     def size(self) -> int:
         return len(self.path_of)
 
-    @property
-    def lengths(self) -> NDArray[np.int64]:
-        """The number of elements on each pair's path."""
-        return np.diff(self.starts)[self.path_of]
-
     @classmethod
     def join(cls, parts: Sequence[Pairs], f: int) -> Pairs:
         starts, path_of = [np.zeros(1, np.int64)], [np.zeros(0, np.int32)]

@@ -110,7 +110,7 @@ def test_decisions_match_the_formulas(backend, objective, depth, child):
 def test_each_coverage_tree_handles_its_guaranteed_share(f, faults):
     graph = read_graph("topohub:sndlib/geant")
     pairs = listed(graph, f, faults)
-    tree = TreeScores.of("coverage", f, int(pairs.lengths.max()))
+    tree = TreeScores.of("coverage", f, int(np.diff(pairs.starts)[pairs.path_of].max()))
     share = tree_success(tree.p, tree.height, tree.branching, f, tree.on_path)
     while pairs.size:
         root, handled = grow_tree(CPU, pairs, Faults.of(graph, faults).count, tree)
