@@ -1,0 +1,93 @@
+"""What the first release promised. The files in data/ came from it: never make them again."""
+
+import json
+import pickle
+import shutil
+from pathlib import Path
+
+import pytest
+
+import gpurpc
+from tests import interface
+from tests.graphs import RECIPES, scattered
+
+DATA = Path(__file__).parent / "data"
+
+
+def released(name):
+    return json.loads((DATA / f"v1-{name}.json").read_text())
+
+
+@pytest.mark.parametrize("owner", released("library"))
+def test_released_calls_still_bind(owner):
+    today = interface.library()[owner]
+    for name, before in released("library")[owner].items():
+        assert (today[name] is None) == (before is None), name
+        if before is not None:
+            by_place = [one for one in before if one[1] != "KEYWORD_ONLY"]
+            assert today[name][: len(by_place)] == by_place, name
+            assert [one for one in before if one not in today[name]] == [], name
+            assert all(one in before or one[2] is not None for one in today[name]), name
+
+
+@pytest.mark.parametrize("command", released("commands"))
+def test_released_flags_still_work(command):
+    before, today = released("commands")[command], interface.commands()[command]
+    for flag, (required, is_switch, choices) in before.items():
+        assert today[flag][0] <= required, flag
+        assert today[flag][1] == is_switch, flag
+        assert set(choices) <= set(today[flag][2]), flag
+    assert [flag for flag in today.keys() - before.keys() if today[flag][0]] == []
+
+
+def test_released_errors_keep_their_bases():
+    assert issubclass(gpurpc.TooLargeError, gpurpc.InputError)
+    for error, base in [
+        ("Input", ValueError),
+        ("TooLarge", MemoryError),
+        ("Backend", RuntimeError),
+    ]:
+        assert {base, gpurpc.Error} <= set(getattr(gpurpc, f"{error}Error").__mro__)
+
+
+@pytest.mark.parametrize(
+    ("method", "faults", "fingerprint"),
+    [
+        ("flat", "edges", "764c0d652f34f671"),
+        ("flat", "both", "66857e36c5a3f7b4"),
+        ("trees", "edges", "09c9ab53393f4ae4"),
+        ("trees", "both", "e1bd15300a8b577b"),
+        ("randomized", "edges", "6005833903b536b9"),
+        ("randomized", "both", "d27605b6b81a0d45"),
+        ("algebraic", "edges", "fd375541e0290cd3"),
+        ("algebraic", "both", "1cea277d080f5c77"),
+    ],
+)
+def test_methods_that_read_no_paths_keep_their_bits(method, faults, fingerprint):
+    L = None if faults == "edges" else 4
+    cover = gpurpc.build(scattered(30, 70), 2, L, method, faults, seed=7)
+    assert cover.fingerprint.startswith(fingerprint)
+
+
+def test_released_pickles_open_whole():
+    old = pickle.loads((DATA / "v1-objects.pickle").read_bytes())
+    for name in ("randomized", "algebraic", "deterministic"):
+        assert old[name].fingerprint == gpurpc.load(DATA / f"v1-{name}.rpc").fingerprint
+    graph, sets = old["graph"], [[0], [2, 8]]
+    assert graph.nodes == [1, "1", (0, 1), "Köln"]
+    assert graph.positions.tolist() == [[0, 0], [1, 2], [2, 4], [3, 6]]
+    assert graph.failure_set([(1, "1", "spare")]).tolist() == [1]
+    assert old["read graph"].node_ids(["A", 9]).tolist() == [0, 1]
+    assert old["oracle"].upper_bounds(0, 3, [[], [0], [0, 2]]).tolist() == [1.3, 2, 5.3]
+    assert old["search"].matrix([[0]])[0, 0].tolist() == [2]
+    assert old["hits"][1].tolist() == old["oracle"].cover.query(sets)[1].tolist() == [21]
+    assert old["impact"].added.tolist() == gpurpc.Oracle(graph).impact(sets).added.tolist()
+    assert old["verification"].counterexample.failures.edges == ((1, "1", 0),)
+
+
+@pytest.mark.parametrize(("name", "n", "m"), [("certified", 30, 50), ("coverage", 8, 12)])
+def test_released_checkpoints_go_on(name, n, m, tmp_path):
+    path, stages = shutil.copy(DATA / f"v1-{name}.checkpoint", tmp_path), set()
+    kept = {"checkpoint": path, "progress": lambda stage, *_: stages.add(stage)}
+    assert gpurpc.build(scattered(n, m), 2, **kept, **RECIPES[name]).verify().ok
+    assert "replacement paths" not in stages
