@@ -106,7 +106,10 @@ def run(bench: Bench) -> None:
             search, some = SciPy(graph), double_failures(graph.m, _SCIPY_SETS)
             each = all_pairs_seconds(bench, graph, some)
             exact = gpurpc.Oracle(cover).matrix(some[:1])[0]
-            check(np.array_equal(search.distances(some[0]) / graph._units.scale, exact), "SciPy")
+            check(
+                np.array_equal(search.distances(some[0]) / inside(graph).units.scale, exact),
+                "SciPy",
+            )
             peer = each * math.comb(graph.m, 2)
             against = f"SciPy all-pairs per failure set, {duration(peer)} (from {len(some)} sets)"
         bench.row(f"{work}: build", duration(seconds), against, peer / seconds, least=least)

@@ -8,6 +8,7 @@ from scipy.sparse import csgraph, csr_array
 import gpurpc
 from bench.harness import CAIDA, Bench, check, double_failures, duration, network
 from bench.peers import PEERS, SciPy, all_pairs_seconds
+from gpurpc.graph import inside
 
 _QUERIES, _SCIPY_SETS = 1_000_000, 10
 
@@ -48,7 +49,10 @@ def _single_queries(bench: Bench, tables: gpurpc.Oracle, preparing: float) -> No
         for name, (answer, count) in peers.items():
             some = [part[:count].tolist() for part in queries]
             check(
-                np.array_equal(np.array(answer(*some)) / graph._units.scale, answers[:count]), name
+                np.array_equal(
+                    np.array(answer(*some)) / inside(graph).units.scale, answers[:count]
+                ),
+                name,
             )
             times[name] = bench.seconds(functools.partial(answer, *some), repeats=3) / count
         work, fastest = f"1M {kind} queries, each", min(times.values())
@@ -67,7 +71,7 @@ def _scenarios(bench: Bench, oracle: gpurpc.Oracle, impact_least: int, with_matr
     graph, sets = oracle.graph, double_failures(oracle.graph.m, 20_000 if with_matrix else 2_000)
     peer, some = SciPy(graph), sets[:_SCIPY_SETS]
     seconds = all_pairs_seconds(bench, graph, some)
-    against, scale = f"SciPy all-pairs, {duration(seconds)}", graph._units.scale
+    against, scale = f"SciPy all-pairs, {duration(seconds)}", inside(graph).units.scale
     before, after = peer.distances([]), np.array([peer.distances(one) for one in some])
     check(np.array_equal(oracle.matrix(some), after / scale), "matrix")
     found, cut = oracle.impact(some), np.isinf(after)

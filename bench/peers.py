@@ -14,6 +14,7 @@ from scipy.sparse import csgraph
 
 import gpurpc
 from bench.harness import Bench
+from gpurpc.graph import inside
 
 Answer = Callable[[list[int], list[int], list[list[int]]], list[float]]
 
@@ -21,7 +22,7 @@ Answer = Callable[[list[int], list[int], list[list[int]]], list[float]]
 def _arcs(graph: gpurpc.Graph) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return tails, heads and lengths. Edge e is the arcs e and m + e."""
     tails, heads = np.vstack([graph.edges, graph.edges[:, ::-1]]).T
-    return tails, heads, np.tile(graph._units.lengths, 2).astype(np.int64)
+    return tails, heads, np.tile(inside(graph).units.lengths, 2).astype(np.int64)
 
 
 class SciPy:
@@ -105,7 +106,7 @@ def with_netgraph(graph: gpurpc.Graph) -> Answer:
 def with_igraph(graph: gpurpc.Graph) -> Answer:
     import igraph
 
-    net, lengths = igraph.Graph(graph.n, graph.edges.tolist()), graph._units.lengths.tolist()
+    net, lengths = igraph.Graph(graph.n, graph.edges.tolist()), inside(graph).units.lengths.tolist()
 
     def distance(source: int, target: int, failed: list[int]) -> float:
         a, b = failed
@@ -120,7 +121,7 @@ def with_igraph(graph: gpurpc.Graph) -> Answer:
 def with_networkx(graph: gpurpc.Graph) -> Answer:
     import networkx as nx
 
-    rows = zip(graph.edges.tolist(), graph._units.lengths.tolist(), strict=True)
+    rows = zip(graph.edges.tolist(), inside(graph).units.lengths.tolist(), strict=True)
     edges = [(u, v, {"weight": length}) for (u, v), length in rows]
     net = nx.Graph(edges)
 

@@ -71,7 +71,7 @@ def run(bench: Bench) -> None:
     one = bench.seconds(lambda: cover.query(given))
     hits = cover.query(sets)
     rows = to_host(forest.rows)
-    shape = 64 * to_host(forest._levels)[:, 0], forest.trees, forest.branching
+    shape = 64 * to_host(forest.shape.levels)[:, 0], forest.trees, forest.branching
     masks, out = _transposed(rows), np.empty((_SETS, forest.trees), np.int32)
     counts = np.empty(_SETS, np.int64)
     loop = bench.seconds(lambda: paper_loop(masks, *shape, sets, out, counts), repeats=3)

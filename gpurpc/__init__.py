@@ -9,10 +9,10 @@ if TYPE_CHECKING:
     from gpurpc.covering.build import build
     from gpurpc.covering.covering import Covering
     from gpurpc.covering.lower_bound import lower_bound, lower_bound_graph
-    from gpurpc.formats.networks import read_graph
     from gpurpc.graph import Graph
+    from gpurpc.loading import load
     from gpurpc.oracle.oracle import Oracle
-    from gpurpc.storage import load
+    from gpurpc.readers.networks import read_graph
 
 __version__ = "0.1.0"
 __all__ = [
@@ -36,10 +36,10 @@ _MODULES = {
     "Graph": "graph",
     "Oracle": "oracle.oracle",
     "build": "covering.build",
-    "load": "storage",
+    "load": "loading",
     "lower_bound": "covering.lower_bound",
     "lower_bound_graph": "covering.lower_bound",
-    "read_graph": "formats.networks",
+    "read_graph": "readers.networks",
 }
 
 

@@ -71,6 +71,13 @@ def worker_count(client: Any) -> int:
     return max(1, len(client.nthreads()))
 
 
+def core_count(backend: Backend, client: Any) -> int | None:
+    """Return the CPU cores that share the work, or None for a GPU."""
+    if client is not None:
+        return max(1, sum(client.nthreads().values()))
+    return None if backend.has_own_memory else backend.teams()
+
+
 class _Parcel:
     """A job's arguments, which become the job on the first task that a worker runs."""
 

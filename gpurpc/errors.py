@@ -1,12 +1,15 @@
 """The exceptions of gpurpc, and the argument checks that every layer shares."""
 
 import functools
+import logging
 import numbers
 from collections.abc import Callable, Collection
 from typing import ParamSpec, TypeVar
 
 P = ParamSpec("P")
 R = TypeVar("R")
+
+log = logging.getLogger("gpurpc")  # what was done at INFO, and doubts at WARNING
 
 
 class Error(Exception):

@@ -12,7 +12,9 @@ from numpy.typing import NDArray
 
 from gpurpc import interop
 from gpurpc.errors import InputError
+from gpurpc.frozen import FrozenList, frozen_array
 from gpurpc.labels import Aliases, LabelIndex, plain
+from gpurpc.links import Links
 from gpurpc.weights import Units, checked_weights, to_units
 
 
@@ -29,6 +31,8 @@ class Graph:
         edges: node ids, of shape (m, 2).
         weights: float64, of shape (m,); all 1 for an unweighted graph.
         positions: coordinates of shape (n, 2), NaN where unknown, or None.
+        names: the name of each edge, or None. Two opposite arcs with one name are one link.
+        terminals: the ids of the nodes that a path may start or end at, but not run through.
 
     >>> g = Graph.from_edges([("a", "b"), ("b", "c"), ("a", "b")], weights=[1, 2, 5])
     >>> g.failure_set(edges=[("b", "a")], nodes=["c"]).tolist()
@@ -45,17 +49,40 @@ class Graph:
         positions: NDArray[np.float64] | None = None,
         aliases: Aliases | None = None,
         keys: Sequence[Hashable] | None = None,
+        names: Sequence[Hashable] | None = None,
+        terminals: Sequence[int] | NDArray[Any] = (),
+        partners: NDArray[np.int64] | None = None,
     ) -> None:
-        self.nodes = nodes
-        self.edges: NDArray[np.int64] = np.array(edges, np.int64, order="C").reshape(-1, 2)
+        self.nodes: list[Hashable] = FrozenList(nodes)
+        self.edges: NDArray[np.int64] = frozen_array(edges, np.int64).reshape(-1, 2)
         self.n, self.m = len(nodes), len(self.edges)
         self.directed = bool(directed)
-        self.weights = checked_weights(weights, self.m, self.n, self._name_edge)
-        self.positions = positions
-        self.edges.flags.writeable = self.weights.flags.writeable = False
-        self._aliases = aliases
-        self._keys = keys
-        self._index = LabelIndex(nodes, aliases)
+        weights = checked_weights(weights, self.m, self.n, self._name_edge)
+        self.weights: NDArray[np.float64] = frozen_array(weights, np.float64)
+        self.positions = None if positions is None else frozen_array(positions, np.float64)
+        self.terminals: NDArray[np.int64] = frozen_array(np.unique(terminals), np.int64)
+        if names is not None and len(names) != self.m:
+            raise InputError(f"there are {self.m} edges but {len(names)} names: give one each")
+        links = Links(self.nodes, self.edges, self.directed, keys, names, partners)
+        self._inside = Inside(self.weights, LabelIndex(self.nodes, aliases), links)
+
+    @cached_property
+    def names(self) -> list[Hashable]:
+        return FrozenList(self._inside.links.names or [None] * self.m)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Return the constructor's arguments."""
+        shown = "nodes", "edges", "weights", "directed", "positions", "terminals"
+        hidden = {name: getattr(self._inside.links, name) for name in ("keys", "names", "partners")}
+        aliases = self._inside.labels.aliases
+        return {name: getattr(self, name) for name in shown} | hidden | {"aliases": aliases}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_index" in state:  # the first release pickled its attributes
+            shown = "nodes", "edges", "weights", "directed", "positions"
+            hidden = {"aliases": state["_aliases"], "keys": state["_keys"]}
+            state = {name: state[name] for name in shown} | hidden
+        Graph.__init__(self, **state)
 
     @classmethod
     def from_edges(
@@ -64,23 +91,36 @@ class Graph:
         weights: Iterable[float] | None = None,
         directed: bool = False,
         nodes: Iterable[Hashable] | None = None,
+        names: Iterable[Hashable] | None = None,
+        terminals: Iterable[Hashable] | None = None,
     ) -> Graph:
         """Make a graph from pairs of hashable labels.
 
         Integer labels are numbered in sorted order. Others are numbered as they first appear, in
         `nodes` and then in `pairs`; `nodes` is also the way to add nodes without edges.
 
+        Args:
+            pairs: a list, array or DataFrame of pairs, or `{pair: weight}`.
+            weights, names: one for each edge, in order, or as a dict by pair or by position.
+            terminals: the labels of nodes that a path may start or end at, but not run through.
+
         Raises:
-            InputError: an edge is no pair, or a weight is negative, NaN, infinite or missing.
+            InputError: an edge is no pair, an end is NaN, or a weight is negative, NaN, infinite or missing.
         """
+        if weights is None:
+            weights = interop.values_of_pairs(pairs)
         labels, edges = interop.number_nodes(pairs, nodes)
-        return cls(labels, edges, weights, directed)
+        weights = interop.per_edge("weights", weights, labels, edges, directed)
+        listed = interop.per_edge("names", names, labels, edges, directed)
+        ends = () if terminals is None else LabelIndex(labels, None).find_all(terminals)
+        return cls(labels, edges, weights, directed, names=interop.names(listed), terminals=ends)
 
     @classmethod
     def from_networkx(cls, G: Any, weight: str | None = "weight") -> Graph:
         """Make a graph from any of the four networkx classes, with edges in `G.edges` order.
 
         Hops are counted if `weight` is None, or if it is "weight" and no edge has that attribute.
+        The latter logs a warning if the edges have something like a length.
 
         Raises:
             InputError: some edges lack the attribute, or its value is no valid weight.
@@ -105,105 +145,93 @@ class Graph:
 
     def node_ids(self, labels: Iterable[Hashable]) -> NDArray[np.int64]:
         """Return the id of each label. An unknown label raises `InputError`."""
-        if isinstance(labels, str | bytes) or not np.iterable(labels):
-            raise InputError(f"give a list of node labels, such as [{labels!r}]")
-        return np.array([self._index.find(label) for label in labels], dtype=np.int64)
+        return self._inside.labels.find_all(labels)
 
     def failure_set(
-        self, edges: Iterable[Sequence[Hashable]] = (), nodes: Iterable[Hashable] = ()
+        self,
+        edges: Iterable[Sequence[Hashable]] = (),
+        nodes: Iterable[Hashable] = (),
+        links: Iterable[Hashable] = (),
     ) -> NDArray[np.int64]:
         """Return the sorted element ids of failed links and nodes, given by their labels.
 
         `(u, v)` names all parallel edges between two nodes. `(u, v, k)` names one: the one with
-        the key k in a graph from networkx, otherwise the k-th in input order, counted from 0.
+        the key k if the graph has keys, or with the name k, or else the k-th in input order,
+        counted from 0. `links` holds names, each of which stands for all edges that have it.
 
         Raises:
-            InputError: the graph has no such node or edge.
+            InputError: the graph has no such node, edge or name.
         """
+        find, known = self._inside.labels.find, self._inside.links
         elements = (self.m + self.node_ids(() if nodes is None else nodes)).tolist()
         for edge in () if edges is None else edges:
             if not interop.is_record(edge) or len(edge) not in (2, 3):
                 raise InputError(f"{edge!r} names no edge: give a list of (u, v) or (u, v, k)")
             u, v, *key = edge
-            elements += self._edges_between(self._index.find(u), self._index.find(v), *key)
+            elements += known.between(find(u), find(v), *key)
+        if isinstance(links, str | bytes) or not (links is None or np.iterable(links)):
+            raise InputError(f"give a list of link names, such as [{links!r}]")
+        for name in () if links is None else links:
+            elements += known.named(plain(name))
         return np.unique(np.array(elements, dtype=np.int64))
 
     def __repr__(self) -> str:
         return f"Graph(n={self.n}, m={self.m}, directed={self.directed})"
 
-    @cached_property
-    def _units(self) -> Units:
-        return to_units(self.weights, self.n)
-
-    @cached_property
-    def _digest(self) -> str:
-        """Identifies the edges and weights, whatever the labels."""
-        digest = hashlib.sha256(f"{self.n} {self.m} {self.directed}".encode())
-        digest.update(self.edges.tobytes())
-        digest.update(self.weights.tobytes())
-        return digest.hexdigest()
-
-    @cached_property
-    def _sorted_links(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-        ends = self.edges if self.directed else np.sort(self.edges, axis=1)
-        codes = ends[:, 0] * self.n + ends[:, 1]
-        order = np.argsort(codes, kind="stable")
-        return codes[order], order
-
-    def _parallel(self, u: int, v: int) -> list[int]:
-        codes, order = self._sorted_links
-        code = u * self.n + v if self.directed else min(u, v) * self.n + max(u, v)
-        return order[codes.searchsorted(code) : codes.searchsorted(code, "right")].tolist()
-
-    def _keys_of(self, parallel: list[int]) -> list[Hashable]:
-        if self._keys is None:
-            return list(range(len(parallel)))
-        return [self._keys[edge] for edge in parallel]
-
-    def _edges_between(self, u: int, v: int, *key: Hashable) -> list[int]:
-        found = self._parallel(u, v)
-        link = f"from {self.nodes[u]!r} to {self.nodes[v]!r}"
-        if not found:
-            hint = "; the graph is directed, and has one the other way" * bool(self._parallel(v, u))
-            raise InputError(f"there is no edge {link}{hint}")
-        if not key:
-            return found
-        keys = self._keys_of(found)
-        if key[0] not in keys:
-            raise InputError(f"no edge {link} has the key {plain(key[0])!r}; the keys are {keys}")
-        return [found[keys.index(key[0])]]
-
-    def _edge_label(self, edge: int) -> tuple[Hashable, ...]:
-        """Return the shortest form by which `failure_set` names just this edge."""
-        u, v = self.edges[edge].tolist()
-        parallel = self._parallel(u, v)
-        if len(parallel) == 1:
-            return self.nodes[u], self.nodes[v]
-        return self.nodes[u], self.nodes[v], self._keys_of(parallel)[parallel.index(edge)]
-
     def _name_edge(self, edge: int) -> str:
         u, v = self.edges[edge]
         return f"the edge ({self.nodes[u]!r}, {self.nodes[v]!r})"
 
-    def _without(self, removed: NDArray[np.bool_]) -> Any:
-        """Return a networkx graph on all nodes, less the marked edges and those at marked nodes."""
-        import networkx as nx
 
-        kept = ~removed[: self.m]
-        if len(removed) > self.m:
-            kept &= ~removed[self.m + self.edges].any(axis=1)
-        multi = self._keys is not None or (np.diff(self._sorted_links[0]) == 0).any()
-        classes = (nx.MultiGraph, nx.MultiDiGraph) if multi else (nx.Graph, nx.DiGraph)
-        if None in self.nodes:
-            raise InputError("networkx allows no node labelled None: relabel that node")
-        result = classes[self.directed]()
-        result.add_nodes_from(self.nodes)
-        for edge in np.flatnonzero(kept).tolist():
-            u, v = self.edges[edge].tolist()
-            parallel = self._parallel(u, v) if multi else []
-            key = [self._keys_of(parallel)[parallel.index(edge)]] if multi else []
-            result.add_edge(self.nodes[u], self.nodes[v], *key, weight=float(self.weights[edge]))
-        return result
+class Inside:
+    """What the other layers may know of a graph, beyond what its users see."""
+
+    def __init__(self, weights: NDArray[np.float64], labels: LabelIndex, links: Links) -> None:
+        self._weights, self.labels, self.links = weights, labels, links
+
+    @cached_property
+    def units(self) -> Units:
+        return to_units(self._weights, len(self.labels))
+
+
+def inside(graph: Graph) -> Inside:
+    return graph._inside
+
+
+def changed(graph: Graph, **arguments: Any) -> Graph:
+    """Return a copy of a graph, with other values for some arguments of its constructor."""
+    return Graph(**graph.__getstate__() | arguments)
+
+
+def graph_digest(graph: Graph) -> str:
+    """Identify the edges, weights and terminals, whatever the labels."""
+    digest = hashlib.sha256(f"{graph.n} {graph.m} {graph.directed}".encode())
+    for array in (graph.edges, graph.weights, graph.terminals):
+        digest.update(array.tobytes())
+    return digest.hexdigest()
+
+
+def networkx_without(graph: Graph, removed: NDArray[np.bool_]) -> Any:
+    """Return a networkx graph on all nodes, less the marked edges and those at marked nodes."""
+    import networkx as nx
+
+    kept, links = ~removed[: graph.m], inside(graph).links
+    if len(removed) > graph.m:
+        kept &= ~removed[graph.m + graph.edges].any(axis=1)
+    multi = links.keys is not None or links.has_parallel
+    classes = (nx.MultiGraph, nx.MultiDiGraph) if multi else (nx.Graph, nx.DiGraph)
+    if None in graph.nodes:
+        raise InputError("networkx allows no node labelled None: relabel that node")
+    result = classes[graph.directed]()
+    result.add_nodes_from(graph.nodes)
+    for node in graph.terminals.tolist():
+        result.nodes[graph.nodes[node]]["terminal"] = True
+    for edge in np.flatnonzero(kept).tolist():
+        u, v = (graph.nodes[end] for end in graph.edges[edge])
+        name = {} if links.name_of(edge) is None else {"name": links.name_of(edge)}
+        key = [links.key_of(edge)] if multi else []
+        result.add_edge(u, v, *key, weight=float(graph.weights[edge]), **name)
+    return result
 
 
 def require_graph(graph: object) -> None:

@@ -1,12 +1,14 @@
 """Edge arrays from Python pairs, networkx graphs and SciPy matrices."""
 
+import numbers
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.errors import InputError
+from gpurpc.errors import InputError, log
+from gpurpc.headings import END_NAMES, WEIGHT_NAMES, end_choices, end_name, simplified
 from gpurpc.labels import plain
 
 _COORDINATES = (("longitude", "latitude"), ("lon", "lat"), ("x", "y"))
@@ -24,6 +26,10 @@ def number_nodes(
     if not np.iterable(pairs) or not (nodes is None or np.iterable(nodes)):
         raise InputError("give the edges as a list of pairs and `nodes` as a list of labels")
     listed = [] if nodes is None else [plain(label) for label in nodes]
+    if hasattr(pairs, "columns") and len(pairs.columns) == 2:
+        headings = list(pairs.columns)
+        if end_choices([end_name(name) for name in headings], END_NAMES) == [(1, 0)]:
+            pairs = pairs[headings[::-1]]
     if hasattr(pairs, "__array__"):
         pairs = np.asarray(pairs)
         if pairs.dtype.kind == "i" and pairs.shape[1:] == (2,) and _all_integers(listed):
@@ -48,10 +54,70 @@ def number_nodes(
         raise InputError(f"node labels must be hashable: {error}") from None
     labels: list[Any] = [plain(label) for label in ids]
     edges = np.array(ends, dtype=np.int64).reshape(-1, 2)
+    for node, label in enumerate(labels):
+        if is_missing(label):
+            place = f"edge {ends.index(node) // 2} has the end" if node in ends else "`nodes` holds"
+            raise InputError(f"{place} {label!r}, which is a missing value: drop it or fill it in")
     if labels and _all_integers(labels):
         order = sorted(range(len(labels)), key=labels.__getitem__)
         return [labels[node] for node in order], np.argsort(order)[edges]
     return labels, edges
+
+
+def is_missing(value: Any) -> bool:
+    """Tell NaN, and pandas' NA and NaT, none of which equals itself."""
+    return type(value).__name__ == "NAType" or (value != value) is True
+
+
+def values_of_pairs(pairs: Any) -> list[Any] | None:
+    """Return the weights of `{pair: weight}`, or None if the pairs come without numbers."""
+    values = list(pairs.values()) if isinstance(pairs, Mapping) else []
+    if values and all(isinstance(value, Mapping) for value in values):  # as in networkx's G.edges
+        _warn_of_lengths(values, "give it as `weights`, or use Graph.from_networkx")
+        return None
+    return values if any(value is not None for value in values) else None
+
+
+def per_edge(
+    what: str, given: Any, labels: Sequence[Hashable], edges: NDArray[Any], directed: bool
+) -> Any:
+    """Return values in the order of the edges, if they are a dict by position or by pair."""
+    if isinstance(given, str | bytes | set | frozenset):
+        raise InputError(f"{what} is a {type(given).__name__}: give a list with one for each edge")
+    if not isinstance(given, Mapping):
+        return given
+    by_place, values = all(isinstance(key, numbers.Integral) for key in given), []
+    unused = set(given)
+    for edge, (u, v) in enumerate(edges.tolist()):
+        pair = labels[u], labels[v]
+        keys: list[Any] = [edge] if by_place else [pair] if directed else [pair, pair[::-1]]
+        found = [given[key] for key in keys if key in given]
+        if not found and what == "weights":
+            raise InputError(f"the dict of weights has no {keys[0]!r}: give one for each edge")
+        values.append(found[0] if found else None)
+        unused.difference_update(keys)
+    for key in unused:
+        raise InputError(f"the dict of {what} has {key!r}, which is no edge or position of one")
+    return values
+
+
+def names(given: Any) -> list[Hashable] | None:
+    """Return the names of edges, with None for a missing one."""
+    if given is None:
+        return None
+    try:
+        listed = [None if is_missing(plain(name)) else plain(name) for name in given]
+        set(listed)
+    except TypeError as error:
+        raise InputError(f"give a list of hashable names, one for each edge: {error}") from None
+    return listed
+
+
+def _warn_of_lengths(attributes: Iterable[Mapping[Any, Any]], advice: str) -> None:
+    present = {name for data in attributes for name in data}
+    lengths = (*WEIGHT_NAMES, "traveltime", "time", "latency", "delay", "km")
+    if found := sorted(repr(name) for name in present if simplified(name) in lengths):
+        log.warning(f"counting hops, though the edges have {' and '.join(found)}: {advice}")
 
 
 def _all_integers(labels: Sequence[Any]) -> bool:
@@ -69,6 +135,9 @@ def networkx_edges(
     pairs = [(u, v) for u, v, _ in records]
     missing = [(u, v) for u, v, data in records if weight not in data]
     if weight is None or (weight == "weight" and len(missing) == len(records)):
+        if weight is not None:
+            advice = "name it with weight=, or give weight=None to count hops"
+            _warn_of_lengths((data for _, _, data in records), advice)
         return pairs, None, keys
     if missing and len(missing) == len(records):
         present = sorted({repr(name) for _, _, data in records for name in data})

@@ -1,14 +1,36 @@
 """Node labels: numbering them, and finding a node by what a user typed."""
 
 import difflib
-from collections.abc import Hashable, Mapping, Sequence
+import weakref
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from gpurpc.errors import InputError
+from gpurpc.errors import InputError, log
 
 Aliases = Mapping[str, Sequence[int]]
+
+_MOST_COMPARED = 20_000  # names; difflib takes some 20 microseconds for each
+_known_ids: "weakref.WeakValueDictionary[int, Any]" = weakref.WeakValueDictionary()
+
+
+def as_ids(ids: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Note that an array, and any view of it, holds node ids that nobody took for labels."""
+    owner = ids.base if isinstance(ids.base, np.ndarray) else ids
+    _known_ids[id(owner)] = owner
+    return ids
+
+
+def nearest_text(text: str, choices: Iterable[str]) -> str | None:
+    """Return the choice that a misspelt text is likeliest to mean."""
+    wanted, names = text.casefold(), {choice.casefold(): choice for choice in choices}
+    if len(names) > _MOST_COMPARED:
+        names = {key: name for key, name in names.items() if key[:2] == wanted[:2]}
+    nearest = difflib.get_close_matches(wanted, list(names)[:_MOST_COMPARED], n=1, cutoff=0.3)
+    return names[nearest[0]] if nearest else None
 
 
 def plain(label: Hashable) -> Hashable:
@@ -21,7 +43,11 @@ class LabelIndex:
 
     def __init__(self, labels: Sequence[Hashable], aliases: Aliases | None) -> None:
         self._labels = labels
-        self._aliases = aliases
+        self.aliases = aliases
+        self._warned = False
+
+    def __len__(self) -> int:
+        return len(self._labels)
 
     @cached_property
     def _by_label(self) -> dict[Hashable, int]:
@@ -32,7 +58,7 @@ class LabelIndex:
         found: dict[str, list[int]] = {}
         for node, label in enumerate(self._labels):
             found.setdefault(str(label).strip(), []).append(node)
-        return {text: list(nodes) for text, nodes in (self._aliases or {}).items()} | found
+        return {text: list(nodes) for text, nodes in (self.aliases or {}).items()} | found
 
     def find(self, label: Hashable) -> int:
         """Return the id of the node with this label."""
@@ -41,9 +67,37 @@ class LabelIndex:
         except TypeError:
             raise InputError(f"{label!r} is no node label: labels are hashable") from None
         except KeyError:
-            if self._aliases is None:
+            if self.aliases is None:
                 raise self._unknown(plain(label)) from None
         return self.find_text(str(label))
+
+    def find_all(self, labels: Iterable[Hashable]) -> NDArray[np.int64]:
+        if isinstance(labels, str | bytes) or not np.iterable(labels):
+            raise InputError(f"give a list of node labels, such as [{labels!r}]")
+        return as_ids(np.array([self.find(label) for label in labels], dtype=np.int64))
+
+    @cached_property
+    def _confusable(self) -> NDArray[np.bool_]:
+        """Marks the ids that are the label of another node."""
+        marks = np.zeros(len(self), np.bool_)
+        for node, label in enumerate(self._labels):
+            if label != node and (text := str(label).removesuffix(".0")).isdecimal():
+                number = int(text[:19])
+                if number != node and number < len(marks):
+                    marks[number] = True
+        return marks
+
+    def warn_if_labels(self, name: str, ids: NDArray[Any]) -> None:
+        """Say, once, that valid ids may have been meant as labels."""
+        if self._warned or id(ids) in _known_ids or id(ids.base) in _known_ids or not ids.size:
+            return
+        if self._confusable.any() and (doubtful := self._confusable[ids]).any():
+            self._warned, number = True, int(ids[doubtful].flat[0])
+            log.warning(
+                f"{name} are read as node ids, not labels: the id {number} is the node "
+                f"{self._labels[number]!r}, though another node is labelled {number}. Pass "
+                "graph.node_ids(labels) to go by label, which also avoids this warning"
+            )
 
     def knows_text(self, text: str) -> bool:
         return text in self._by_text
@@ -59,12 +113,8 @@ class LabelIndex:
         return nodes[0]
 
     def _unknown(self, label: Hashable) -> InputError:
-        wanted = str(label).casefold()
-        names = {text.casefold(): text for text in self._by_text}
-        if len(names) > 20_000:  # difflib takes some 20 microseconds a name
-            names = {key: text for key, text in names.items() if key[:2] == wanted[:2]}
-        nearest = difflib.get_close_matches(wanted, list(names)[:20_000], n=1, cutoff=0.3)
-        if not nearest:
+        nearest = nearest_text(str(label), self._by_text)
+        if nearest is None:
             return InputError(f"unknown node {label!r}")
-        match = self._labels[self._by_text[names[nearest[0]]][0]]
+        match = self._labels[self._by_text[nearest][0]]
         return InputError(f"unknown node {label!r}; the nearest name is {match!r}")

@@ -4,7 +4,11 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from gpurpc.errors import count_text, log
+
 Progress = bool | Callable[[str, int, int], None] | None
+
+_WORTH_AN_ESTIMATE = 3.0  # seconds
 
 
 @contextmanager
@@ -28,3 +32,20 @@ def stage(progress: Progress, name: str, total: int) -> Iterator[Callable[[int],
             yield lambda done: bar.update(done - bar.n)
     else:
         yield lambda done: None
+
+
+def duration_text(seconds: float) -> str:
+    if seconds < 10:
+        return f"{seconds:.2f} s" if seconds >= 0.01 else "under 0.01 s"
+    for unit, size, most in (("s", 1, 200), ("min", 60, 200), ("h", 3600, 100)):
+        if seconds < size * most:
+            return f"{seconds / size:.0f} {unit}"
+    return f"{count_text(seconds / 86400)} days"
+
+
+def announce(work: str, seconds: float, cores: int | None) -> None:
+    """Log an estimate for long work of `seconds` on one core. `cores` is None on a GPU."""
+    if seconds / (cores or 1) >= _WORTH_AN_ESTIMATE:
+        where = "one CPU core" if cores in (None, 1) else f"{cores} cores"
+        rest = ", and a GPU should take less" * (cores is None)
+        log.info(f"{work}: estimated at {duration_text(seconds / (cores or 1))} on {where}{rest}")

@@ -16,13 +16,32 @@ typedef double f64;
 // Without the second bound, ptxas spills registers in order to fit more blocks.
 #define PER_THREAD extern "C" __global__ __launch_bounds__(128, 1)  // one thread takes an item
 #define PER_WARP extern "C" __global__ __launch_bounds__(128, 1)    // one warp takes an item
-#define ONE_BLOCK extern "C" __global__ __launch_bounds__(512, 1)   // one block takes all, in order
+#define PER_BLOCK extern "C" __global__ __launch_bounds__(256, 1)   // one block takes an item
+
+// A value that a kernel takes whole. Its twin in gpurpc/backends/structs.py describes it.
+#define STRUCT struct
+#ifdef __CUDACC_RTC__
+#define OFFSET_OF(type, field) ((u64)__INTADDR__(&((type*)0)->field))
+#else
+#define OFFSET_OF(type, field) __builtin_offsetof(type, field)
+#endif
+
+// Memory of which each worker has its own part.
+template <class T>
+struct Scratch {
+    T* base;
+    i64 size;
+
+    __device__ T* of(i64 worker) const { return base + worker * size; }
+};
 
 #define FULL_WARP 0xffffffffu
 #define FOR_THREAD_ITEMS(item) \
     for (i64 item = begin + thread_index(); item < end; item += thread_total())
 #define FOR_WARP_ITEMS(item) \
     for (i64 item = begin + warp_index(); item < end; item += thread_total() >> 5)
+#define FOR_BLOCK_ITEMS(item) for (i64 item = begin + blockIdx.x; item < end; item += gridDim.x)
+#define FOR_LANES(index, count) for (i64 index = lane_index(); index < (count); index += 32)
 
 __device__ inline i64 thread_index() { return (i64)blockIdx.x * blockDim.x + threadIdx.x; }
 __device__ inline i64 thread_total() { return (i64)gridDim.x * blockDim.x; }
@@ -31,6 +50,8 @@ __device__ inline int lane_index() { return threadIdx.x & 31; }
 
 template <class T>
 __device__ inline T smaller(T a, T b) { return b < a ? b : a; }
+template <class T>
+__device__ inline T larger(T a, T b) { return b > a ? b : a; }
 
 __device__ inline f64 unreachable() { return __longlong_as_double(0x7ff0000000000000ll); }
 __device__ inline int lowest_bit(u64 word) { return __ffsll((i64)word) - 1; }
@@ -51,21 +72,4 @@ __device__ inline u64 mix(u64 x) {
     x = (x ^ (x >> 30)) * 0xBF58476D1CE4E5B9ull;
     x = (x ^ (x >> 27)) * 0x94D049BB133111EBull;
     return x ^ (x >> 31);
-}
-
-// The size of a normalized set, or -1 if it reaches outside first..stop-1.
-__device__ inline int set_size(const i32* failed, i64 width, i64 first, i64 stop) {
-    int size = 0;
-    while (size < width && failed[size] >= 0) ++size;
-    return size && (failed[0] < first || failed[size - 1] >= stop) ? -1 : size;
-}
-
-// The sum over this lane and the lanes below it. The whole warp must call it.
-template <class T>
-__device__ inline T warp_prefix_sum(T value) {
-    for (int distance = 1; distance < 32; distance *= 2) {
-        const T below = __shfl_up_sync(FULL_WARP, value, distance);
-        if (lane_index() >= distance) value += below;
-    }
-    return value;
 }

@@ -1,7 +1,14 @@
 // The subgraphs G_F of each failure set. A warp takes one set and its lanes take adjacent trees,
 // so they read adjacent bits of the same rows; a ballot packs the leaves that they reach.
 // The twin is gpurpc/backends/cpu/query.py.
-#include "common.cuh"
+#include "sets.cuh"
+#include "warp.cuh"
+
+STRUCT Field {
+    i64 prime, trees, f;
+    const i64* binomials;
+    const i64* size_starts;
+};
 
 PER_THREAD void normalize_sets(i64 begin, i64 end, const i64* __restrict__ given, i64 width,
                                i64 elements, i64 first, i64 stop, i64 f, i32* __restrict__ sets,
@@ -29,21 +36,11 @@ PER_THREAD void normalize_sets(i64 begin, i64 end, const i64* __restrict__ given
     }
 }
 
-// Append each lane's leaf, if it has one, in lane order. Returns the new length.
-__device__ inline int append_leaves(i32* list, int length, i64 leaf) {
-    const u32 voters = __ballot_sync(FULL_WARP, leaf >= 0);
-    if (leaf >= 0) list[length + __popc(voters & ((1u << lane_index()) - 1))] = leaf;
-    return length + __popc(voters);
-}
-
-PER_WARP void descend(i64 begin, i64 end, const i32* __restrict__ sets, i64 width, i64 first,
-                      i64 stop, const u64* __restrict__ rows, i64 stride, i64 private_rows,
-                      i64 trees, i64 height, const i64* __restrict__ levels, i64 branching,
-                      const i32* __restrict__ children, i32* __restrict__ reached,
-                      i64* __restrict__ counts) {
+PER_WARP void descend(i64 begin, i64 end, Sets sets, Rows rows, Shape shape,
+                      i32* __restrict__ reached, i64* __restrict__ counts) {
+    const auto [trees, height, branching, levels, children] = shape;
     FOR_WARP_ITEMS(item) {
-        const i32* failed = sets + item * width;
-        const int size = set_size(failed, width, first, stop);
+        const int size = set_size(sets.of(item), sets.width, rows.first, rows.stop);
         int found = 0;
         for (i64 tree = 0; tree < trees && size >= 0; tree += 32) {
             i64 node = tree + lane_index() < trees ? tree + lane_index() : -1;
@@ -54,35 +51,29 @@ PER_WARP void descend(i64 begin, i64 end, const i32* __restrict__ sets, i64 widt
                 for (node = -1; child < last && node < 0; child += 64) {
                     u64 bits = low_bits(last - child);
                     for (int slot = 0; slot < size; ++slot) {
-                        const i64 row = private_rows ? item * width + slot : failed[slot] - first;
-                        bits &= bits_from(rows + row * stride + levels[2 * depth], child);
+                        bits &= bits_from(rows.of(sets, item, slot) + levels[2 * depth], child);
                     }
                     if (bits) node = child + lowest_bit(bits);
                 }
                 bounds += parents + 1;
                 parents = levels[2 * depth + 1];
             }
-            found = append_leaves(reached + item * trees, found, node);
+            found = append(reached + item * trees, found, node);
         }
         if (lane_index() == 0) counts[item] = found;
     }
 }
 
-PER_WARP void intersect(i64 begin, i64 end, const i32* __restrict__ sets, i64 width, i64 first,
-                        i64 stop, const u64* __restrict__ rows, i64 stride, i64 private_rows,
-                        i64 leaves, i64 write, i64* __restrict__ counts,
-                        const i64* __restrict__ starts, i32* __restrict__ indices) {
+PER_WARP void intersect(i64 begin, i64 end, Sets sets, Rows rows, i64 leaves, i64 write,
+                        i64* __restrict__ counts, const i64* __restrict__ starts,
+                        i32* __restrict__ indices) {
     FOR_WARP_ITEMS(item) {
-        const i32* failed = sets + item * width;
-        const int size = set_size(failed, width, first, stop);
+        const int size = set_size(sets.of(item), sets.width, rows.first, rows.stop);
         int found = 0;
         for (i64 base = 0; 64 * base < leaves && size >= 0; base += 32) {
             const i64 word = base + lane_index();
             u64 bits = 64 * word < leaves ? low_bits(leaves - 64 * word) : 0;
-            for (int slot = 0; slot < size && bits; ++slot) {
-                const i64 row = private_rows ? item * width + slot : failed[slot] - first;
-                bits &= rows[row * stride + word];
-            }
+            for (int slot = 0; slot < size && bits; ++slot) bits &= rows.of(sets, item, slot)[word];
             const int through = warp_prefix_sum(__popcll(bits));
             if (write) {
                 i32* out = indices + starts[item] + found + through - __popcll(bits);
@@ -104,13 +95,12 @@ __device__ inline i64 evaluate(u32 element, u64 point, u32 prime) {
     return value;
 }
 
-PER_WARP void rank_sets(i64 begin, i64 end, const i32* __restrict__ sets, i64 width, i64 first,
-                        i64 stop, i64 prime, i64 trees, i64 f, const i64* __restrict__ binomials,
-                        const i64* __restrict__ size_starts, i32* __restrict__ reached,
-                        i64* __restrict__ counts) {
+PER_WARP void rank_sets(i64 begin, i64 end, Sets sets, i64 first, i64 stop, Field field,
+                        i32* __restrict__ reached, i64* __restrict__ counts) {
+    const auto [prime, trees, f, binomials, size_starts] = field;
     FOR_WARP_ITEMS(item) {
-        const i32* failed = sets + item * width;
-        const int size = set_size(failed, width, first, stop);
+        const i32* failed = sets.of(item);
+        const int size = set_size(failed, sets.width, first, stop);
         int found = 0;
         for (i64 tree = 0; tree < trees && size >= 0; tree += 32) {
             const i64 point = tree + lane_index();
@@ -129,7 +119,7 @@ PER_WARP void rank_sets(i64 begin, i64 end, const i32* __restrict__ sets, i64 wi
             const i64 leaf = point < trees && distinct <= f
                                  ? point * size_starts[f + 1] + size_starts[distinct] + rank
                                  : -1;
-            found = append_leaves(reached + item * trees, found, leaf);
+            found = append(reached + item * trees, found, leaf);
         }
         if (lane_index() == 0) counts[item] = found;
     }

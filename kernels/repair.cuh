@@ -1,105 +1,138 @@
-// Updating a shortest-path tree after failures, by one thread.
+// Updating a shortest-path tree after failures, by one warp.
 // The twin is gpurpc/backends/cpu/repair.py, which describes the planes of a tree.
 #pragma once
-#include "heap.cuh"
+#include "net.cuh"
+#include "sets.cuh"
 
 enum { VIA, ENTER, LEAVE, PREORDER, SETTLED, PLANES };
+enum { FAILED = 1, AFFECTED = 2 };  // the bits of `down`
 
-struct Net {
-    i32 n, m, back;
-    const i32* offsets;
-    const i32* arcs;
-    const f64* lengths;
-    const i32* ends;
-
-    __device__ i32 other_end(i32 edge, i32 node) const {
-        return ends[2 * (i64)edge] + ends[2 * (i64)edge + 1] - node;
-    }
-    __device__ i32 head(i64 arc) const { return arcs[2 * arc]; }
-    __device__ i32 edge(i64 arc) const { return arcs[2 * arc + 1]; }
-
-    // The node below an element in a tree, or -1 for an edge that the tree does not use.
-    __device__ i32 below(const i32* tree, i64 element) const {
-        if (element >= m) return element - m;
-        if (tree[ends[2 * element]] == element) return ends[2 * element];
-        return tree[ends[2 * element + 1]] == element ? ends[2 * element + 1] : -1;
-    }
+STRUCT Trees {
+    f64* distances;
+    i32* planes;
 };
 
-#define OPEN_NET Net{(i32)n, (i32)m, (i32)back, offsets, arcs, lengths, ends}
+STRUCT Work {
+    Scratch<u8> down;
+    Scratch<i32> places;
+    Scratch<f64> reals;
+    Scratch<i32> ints;
+};
+
+struct Tree {
+    i64 n;
+    const f64* base;
+    const i32* planes;
+
+    __device__ Tree(const Net& net, const Trees& trees, i64 slot)
+        : n(net.n), base(trees.distances + slot * n), planes(trees.planes + slot * PLANES * n) {}
+
+    __device__ i32 at(int plane, i64 index) const { return planes[plane * n + index]; }
+    __device__ i32 source() const { return at(SETTLED, 0); }
+
+    // The interval in preorder below an element. It is empty if the tree lacks the element.
+    __device__ int2 below(const Net& net, i64 element) const {
+        i32 root = element - net.m;
+        if (element < 0) return {0, 0};
+        if (element < net.m) {
+            const int2 ends = ((const int2*)net.ends)[element];
+            root = at(VIA, ends.x) == element ? ends.x : at(VIA, ends.y) == element ? ends.y : -1;
+        }
+        return root < 0 ? int2{0, 0} : int2{at(ENTER, root), at(LEAVE, root)};
+    }
+};
 
 __device__ inline void mark(u8* down, const i32* failed, i64 width, u8 value) {
-    for (i64 slot = 0; slot < width && failed[slot] >= 0; ++slot) down[failed[slot]] = value;
+    __syncwarp();
+    FOR_LANES(slot, width) {
+        if (failed[slot] >= 0) down[failed[slot]] = value;
+    }
+    __syncwarp();
 }
 
-// One worker's share of scratch of m + n bytes, 2n float64 and 4n int32.
-struct Work {
+// A warp's `Work`, divided up for repairs.
+struct Repair {
     u8* down;
-    f64* fresh;
+    u64* labels;  // the new distances of the affected nodes
     i32* affected;
-    i32* roots;
-    Heap heap;
+    Frontier frontier;
 
-    __device__ Work(i64 worker, i64 n, i64 m, u8* bytes, f64* reals, i32* ints)
-        : down(bytes + worker * (m + n)),
-          fresh(reals + worker * 2 * n),
-          affected(ints + worker * 4 * n),
-          roots(affected + n),
-          heap{fresh + n, affected + 2 * n, affected + 3 * n} {}
+    __device__ Repair(const Net& net, const Work& work)
+        : down(work.down.of(warp_index())),
+          labels((u64*)work.reals.of(warp_index())),
+          affected(work.ints.of(warp_index())),
+          frontier{labels + net.n, work.places.of(warp_index()), affected + net.n,
+                   affected + 2 * net.n} {}
+
+    __device__ Repair(u8* down, u64* labels, i32* affected, Frontier frontier)
+        : down(down), labels(labels), affected(affected), frontier(frontier) {}
+
+    __device__ f64 fresh(i32 node) const { return length_of(labels[node]); }
+
+    // List, in preorder, the nodes whose tree path meets a failure. Returns their number.
+    __device__ int find_affected(const Net& net, const Tree& tree, const i32* failed,
+                                 i64 width) const {
+        const bool shared = width > 4;  // else each lane looks at all, which needs no exchange
+        int count = 0;
+        __syncwarp();
+        for (int done = 0;;) {
+            u64 next = ~0ull;
+            for (i64 slot = shared ? lane_index() : 0; slot < width; slot += shared ? 32 : 1) {
+                const int2 span = tree.below(net, failed[slot]);
+                if (span.y > done) next = smaller(next, (u64)span.x << 32 | span.y);
+            }
+            if (shared) next = warp_least(next);
+            if (next == ~0ull) break;
+            const int enter = next >> 32;
+            done = (u32)next;
+            FOR_LANES(index, done - enter) affected[count + index] = tree.at(PREORDER, enter + index);
+            count += done - enter;
+        }
+        __syncwarp();
+        return count;
+    }
+
+    // Label the `count` affected nodes, as the least that `offer` makes of the labels `base` of all
+    // other nodes and then of their own. The failures are marked in `down`.
+    template <class Offer>
+    __device__ void settle(const Net& net, i32 source, const u64* base, u64* own, u64 none,
+                           int count, Offer offer) const {
+        u8* state = down + net.m;
+        FOR_LANES(index, count) own[affected[index]] = none, state[affected[index]] |= AFFECTED;
+        __syncwarp();
+        for_arcs(net, net.back, affected, count, nullptr, 0, [&](int index, i64 arc) {
+            const int2 from = net.arc(arc);
+            const i32 node = affected[index];
+            if (state[node] == AFFECTED && !state[from.x] && !down[from.y] &&
+                net.passes_on(from.x, source) && base[from.x] != none) {
+                atomicMin(own + node, offer(from.x, base[from.x], arc, node, from.y));
+            }
+            return -1;
+        });
+        const int queued = count > 1 ? frontier.gather(net, affected, count, own, none) : 0;
+        frontier.spread(net, own, queued, [&](i32 tail, u64 label, i64 arc, i32 head, i32 edge) {
+            const bool usable = state[head] == AFFECTED && !down[edge];
+            return usable ? offer(tail, label, arc, head, edge) : ~0ull;
+        });
+        FOR_LANES(index, count) state[affected[index]] &= FAILED;
+        __syncwarp();
+    }
+
+    __device__ void run(const Net& net, i32 source, const f64* base, int count) const {
+        const auto longer = [&](i32, u64 label, i64 arc, i32, i32) {
+            return bits_of(length_of(label) + net.lengths[arc]);
+        };
+        settle(net, source, (const u64*)base, labels, bits_of(unreachable()), count, longer);
+    }
+
+    // All of it, for one tree and one set. Returns the number of affected nodes.
+    __device__ int under(const Net& net, const Tree& tree, const i32* failed, i64 width) const {
+        const int count = find_affected(net, tree, failed, width);
+        if (count) {
+            mark(down, failed, width, FAILED);
+            run(net, tree.source(), tree.base, count);
+            mark(down, failed, width, 0);
+        }
+        return count;
+    }
 };
-
-// List, in preorder, the nodes whose tree path meets a failure. Returns their number.
-__device__ inline int find_affected(const Net& net, const Work& work, const i32* tree,
-                                    const i32* failed, i64 width) {
-    const i64 n = net.n;
-    int found = 0, count = 0, done = 0;
-    for (i64 slot = 0; slot < width && failed[slot] >= 0; ++slot) {
-        const i32 root = net.below(tree, failed[slot]);
-        if (root < 0 || !tree[LEAVE * n + root]) continue;
-        if (failed[slot] >= net.m && tree[root] >= 0 && work.down[tree[root]]) continue;
-        const i32 enter = tree[ENTER * n + root];
-        int place = found++;
-        for (; place && work.roots[place - 1] > enter; --place) {
-            work.roots[place] = work.roots[place - 1];
-        }
-        work.roots[place] = enter;
-    }
-    for (int index = 0; index < found; ++index) {
-        if (work.roots[index] < done) continue;
-        done = tree[LEAVE * n + tree[PREORDER * n + work.roots[index]]];
-        for (int position = work.roots[index]; position < done; ++position) {
-            work.affected[count++] = tree[PREORDER * n + position];
-        }
-    }
-    return count;
-}
-
-// Set `work.fresh` for the affected nodes, from the distances `base` of all others.
-__device__ inline void repair(const Net& net, const Work& work, const f64* base, int count) {
-    i32* places = work.heap.places;
-    int size = 0;
-    for (int index = 0; index < count; ++index) places[work.affected[index]] = MET;
-    for (int index = 0; index < count; ++index) {
-        const i32 node = work.affected[index];
-        f64 best = unreachable();
-        const int stop = work.down[net.m + node] ? 0 : net.offsets[net.back + node + 1];
-        for (int arc = net.offsets[net.back + node]; arc < stop; ++arc) {
-            if (places[net.head(arc)] || work.down[net.edge(arc)]) continue;
-            best = smaller(best, base[net.head(arc)] + net.lengths[arc]);
-        }
-        work.fresh[node] = best;
-        if (count > 1 && best < unreachable()) size = work.heap.push(size, node, best);
-    }
-    while (size) {
-        const i32 node = work.heap.pop(--size);
-        for (int arc = net.offsets[node]; arc < net.offsets[node + 1]; ++arc) {
-            const i32 other = net.head(arc);
-            const f64 length = work.fresh[node] + net.lengths[arc];
-            if (!places[other] || length >= work.fresh[other]) continue;
-            if (work.down[net.edge(arc)] || work.down[net.m + other]) continue;
-            work.fresh[other] = length;
-            size = work.heap.push(size, other, length);
-        }
-    }
-    for (int index = 0; index < count; ++index) places[work.affected[index]] = 0;
-}

@@ -1,6 +1,10 @@
 // Rows of a sampled forest. A warp makes one row, 32 adjacent words at a time.
 // The twin is gpurpc/backends/cpu/sampling.py; the constants are part of the file format.
-#include "common.cuh"
+#include "sets.cuh"
+
+STRUCT Coin {
+    i64 seed, numerator, digits;
+};
 
 #define GOLDEN 0x9E3779B97F4A7C15ull
 #define DIGIT_STEP 0xD1B54A32D192ED03ull
@@ -39,10 +43,10 @@ __device__ inline u64 inherited(const u64* parents, i64 parent_count, u32 word, 
     return mask;
 }
 
-PER_WARP void sample_rows(i64 begin, i64 end, const i32* __restrict__ elements, i64 seed,
-                          i64 numerator, i64 digits, i64 branching, i64 height,
-                          const i64* __restrict__ levels, const u64* __restrict__ spread,
-                          i64 stride, u64* rows) {
+PER_WARP void sample_rows(i64 begin, i64 end, const i32* __restrict__ elements, Coin coin,
+                          Shape shape, const u64* __restrict__ spread, i64 stride, u64* rows) {
+    const auto [seed, numerator, digits] = coin;
+    const i64 height = shape.height, branching = shape.branching, *levels = shape.levels;
     FOR_WARP_ITEMS(item) {
         if (elements[item] < 0) continue;
         const u64 key = row_key(seed, elements[item]);
@@ -63,10 +67,11 @@ PER_WARP void sample_rows(i64 begin, i64 end, const i32* __restrict__ elements, 
     }
 }
 
-PER_THREAD void sample_columns(i64 begin, i64 end, i64 first, i64 seed, i64 numerator, i64 digits,
-                               i64 branching, i64 height, const i64* __restrict__ levels,
+PER_THREAD void sample_columns(i64 begin, i64 end, i64 first, Coin coin, Shape shape,
                                const i64* __restrict__ leaves, i64 count,
                                u8* __restrict__ removed) {
+    const auto [seed, numerator, digits] = coin;
+    const i64 height = shape.height, branching = shape.branching, *levels = shape.levels;
     FOR_THREAD_ITEMS(item) {
         const u64 key = row_key(seed, first + item);
         for (i64 column = 0; column < count; ++column) {

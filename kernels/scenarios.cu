@@ -1,108 +1,104 @@
-// All distances under a failure set: only pairs whose tree path meets a failure are looked at.
+// All distances under a failure set: a warp repairs one tree for one set.
 // The twin is gpurpc/backends/cpu/scenarios.py.
 #include "repair.cuh"
-#include "table_rows.cuh"
 
-// A warp takes one row. Its lanes copy the row and correct it together; lane 0 walks the tree.
-PER_WARP void scenario_matrix(i64 begin, i64 end, i64 n, i64 m, i64 back,
-                              const i32* __restrict__ offsets, const i32* __restrict__ arcs,
-                              const f64* __restrict__ lengths, const i32* __restrict__ ends,
-                              const f64* __restrict__ distances, const i32* __restrict__ trees,
-                              i64 tree_count, i64 first_source, const i32* __restrict__ column_of,
-                              i64 columns, const i32* __restrict__ sets, i64 width,
-                              const u8* __restrict__ verdicts, const i64* __restrict__ indptr,
-                              const i32* __restrict__ indices, const Length* __restrict__ table,
-                              i64 leaves, i64 triangle, f64 infinity, u8* down, f64* reals,
-                              i32* ints, f64 scale, const f64* __restrict__ unchanged, i64 out_rows,
-                              i64 out_first, f64* out) {
-    const Net net = OPEN_NET;
-    const Work work(warp_index(), n, m, down, reals, ints);
+STRUCT Matrix {
+    f64* values;
+    i64 rows, first_row, columns;
+    const i32* column_of;
+    const f64* unchanged;
+    f64 scale;
+};
+
+STRUCT Sums {
+    i64 sets;
+    f64* totals;
+    i32* worst_source;
+    i32* worst_target;
+};
+
+PER_WARP void scenario_matrix(i64 begin, i64 end, Net net, Trees trees, i64 tree_count, Sets sets,
+                              Work work, Matrix out) {
+    const Repair repair(net, work);
     FOR_WARP_ITEMS(item) {
         const i64 scenario = item / tree_count, slot = item % tree_count;
-        f64* row = out + (scenario * out_rows + out_first + slot) * columns;
-        for (i64 column = lane_index(); column < columns; column += 32) {
-            row[column] = unchanged[slot * columns + column];
+        f64* row = out.values + (scenario * out.rows + out.first_row + slot) * out.columns;
+        FOR_LANES(column, out.columns) row[column] = out.unchanged[slot * out.columns + column];
+        const int count = repair.under(net, Tree(net, trees, slot), sets.of(scenario), sets.width);
+        FOR_LANES(index, count) {
+            const i32 node = repair.affected[index], column = out.column_of[node];
+            if (column >= 0) row[column] = repair.fresh(node) / out.scale;
         }
-        const bool searched = !leaves || verdicts[scenario];
-        int count = 0;
-        if (lane_index() == 0) {
-            const i32* failed = sets + scenario * width;
-            mark(work.down, failed, width, 1);
-            count = find_affected(net, work, trees + slot * PLANES * n, failed, width);
-            if (searched) repair(net, work, distances + slot * n, count);
-            mark(work.down, failed, width, 0);
-        }
-        __syncwarp();
-        count = __shfl_sync(FULL_WARP, count, 0);
-        for (int index = lane_index(); index < count; index += 32) {
-            const i32 node = work.affected[index], column = column_of[node];
-            if (column < 0) continue;
-            f64 length = work.fresh[node];
-            if (!searched) {
-                const i64 pair = table_row(first_source + slot, column, columns, triangle);
-                length = least_of_hits(table + pair * leaves, indices + indptr[scenario],
-                                       indptr[scenario + 1] - indptr[scenario], infinity);
-            }
-            row[column] = length / scale;
-        }
-        __syncwarp();
     }
 }
 
-// A thread takes one failure set, so that its sums are added in the same order as on the CPU.
-PER_THREAD void scenario_impact(i64 begin, i64 end, i64 n, i64 m, i64 back,
-                                const i32* __restrict__ offsets, const i32* __restrict__ arcs,
-                                const f64* __restrict__ lengths, const i32* __restrict__ ends,
-                                const f64* __restrict__ distances, const i32* __restrict__ trees,
-                                i64 tree_count, i64 first_source, const i32* __restrict__ column_of,
-                                i64 columns, const i32* __restrict__ sets, i64 width,
-                                const u8* __restrict__ verdicts, const i64* __restrict__ indptr,
-                                const i32* __restrict__ indices, const Length* __restrict__ table,
-                                i64 leaves, i64 triangle, f64 infinity, u8* down, f64* reals,
-                                i32* ints, const f64* __restrict__ volumes, f64 tolerance,
-                                f64* __restrict__ totals, i32* __restrict__ worst_pairs) {
-    const Net net = OPEN_NET;
-    const Work work(thread_index(), n, m, down, reals, ints);
-    FOR_THREAD_ITEMS(item) {
-        const i32* failed = sets + item * width;
-        f64* total = totals + 4 * item;
-        f64 cut_off = total[0], longer = total[1], added = total[2], worst = total[3];
-        const bool searched = !leaves || verdicts[item];
-        mark(work.down, failed, width, 1);
-        for (i64 slot = 0; slot < tree_count; ++slot) {
-            const i32* tree = trees + slot * PLANES * n;
-            const f64* base = distances + slot * n;
-            const int count = find_affected(net, work, tree, failed, width);
-            bool repaired = false;
-            for (int index = 0; index < count; ++index) {
-                const i32 node = work.affected[index];
-                const f64 volume = volumes[slot * n + node];
-                if (volume == 0) continue;
-                f64 length;
-                if (searched) {
-                    if (!repaired) repair(net, work, base, count);
-                    repaired = true;
-                    length = work.fresh[node];
-                } else {
-                    const i64 pair =
-                        table_row(first_source + slot, column_of[node], columns, triangle);
-                    length = least_of_hits(table + pair * leaves, indices + indptr[item],
-                                           indptr[item + 1] - indptr[item], infinity);
-                }
+PER_WARP void scenario_impact(i64 begin, i64 end, Net net, Trees trees, Sets sets,
+                              const f64* __restrict__ volumes, f64 tolerance, Work work,
+                              Sums shares) {
+    const Repair repair(net, work);
+    const auto meets_tree = [&](i64 item) {
+        const Tree tree(net, trees, item / shares.sets);
+        bool meets = false;
+        for (i64 slot = 0; slot < sets.width; ++slot) {
+            meets |= tree.below(net, sets.of(item % shares.sets)[slot]).y > 0;
+        }
+        shares.worst_source[item] = -1;
+        return meets;
+    };
+    for_hard_items(begin, end, meets_tree, [&](i64 item) {
+        const Tree tree(net, trees, item / shares.sets);
+        const f64* volume = volumes + item / shares.sets * net.n;
+        const i32* failed = sets.of(item % shares.sets);
+        const int count = repair.find_affected(net, tree, failed, sets.width);
+        bool counts = false;
+        FOR_LANES(index, count) counts |= volume[repair.affected[index]] != 0;
+        if (!__any_sync(FULL_WARP, counts)) return;
+        mark(repair.down, failed, sets.width, FAILED);
+        repair.run(net, tree.source(), tree.base, count);
+        mark(repair.down, failed, sets.width, 0);
+        f64 cut_off = 0, longer = 0, added = 0, worst = 1;
+        i32 target = -1;
+        for (int base = 0; base < count; base += 32) {
+            const int index = base + lane_index();
+            const i32 node = repair.affected[smaller(index, count - 1)];
+            const f64 weight = volume[node], now = repair.fresh(node), was = tree.base[node];
+            // All lanes add the terms one by one, in the order of the CPU.
+            for_voters(index < count && weight != 0 && now > was * (1 + tolerance), [&](int lane) {
+                const f64 term = __shfl_sync(FULL_WARP, weight, lane);
+                const f64 length = __shfl_sync(FULL_WARP, now, lane);
                 if (length == unreachable()) {
-                    cut_off += volume;
-                } else if (length > base[node] * (1 + tolerance)) {
-                    longer += volume;
-                    added += volume * (length - base[node]);
-                    if (length / base[node] > worst) {
-                        worst = length / base[node];
-                        worst_pairs[2 * item] = tree[SETTLED * n];
-                        worst_pairs[2 * item + 1] = node;
-                    }
+                    cut_off += term;
+                    return;
                 }
+                const f64 before = __shfl_sync(FULL_WARP, was, lane);
+                longer += term;
+                added += term * (length - before);
+                if (length / before > worst) {
+                    worst = length / before, target = repair.affected[base + lane];
+                }
+            });
+        }
+        const int lane = lane_index();
+        const f64 own = lane == 0 ? cut_off : lane == 1 ? longer : lane == 2 ? added : worst;
+        if (lane < 4) shares.totals[4 * item + lane] = own;
+        if (lane == 0) shares.worst_source[item] = tree.source(), shares.worst_target[item] = target;
+    });
+}
+
+PER_THREAD void add_shares(i64 begin, i64 end, Sums shares, i64 tree_count, Sums sums) {
+    FOR_THREAD_ITEMS(item) {
+        f64* total = sums.totals + 4 * item;
+        f64 cut_off = total[0], longer = total[1], added = total[2], worst = total[3];
+        for (i64 place = item; place < tree_count * shares.sets; place += shares.sets) {
+            if (shares.worst_source[place] < 0) continue;
+            const f64* share = shares.totals + 4 * place;
+            cut_off += share[0], longer += share[1], added += share[2];
+            if (share[3] > worst) {
+                worst = share[3];
+                sums.worst_source[item] = shares.worst_source[place];
+                sums.worst_target[item] = shares.worst_target[place];
             }
         }
-        mark(work.down, failed, width, 0);
         total[0] = cut_off, total[1] = longer, total[2] = added, total[3] = worst;
     }
 }

@@ -1,48 +1,173 @@
-// The method of conditional expectations. Each decision depends on the one before, so a single
-// block makes them all: its threads share the pairs that hold an element, add up integer scores,
-// and move those pairs' states, with no trip to the host in between.
+// The method of conditional expectations. A block takes one shard of the pairs, and a launch one
+// step: it applies the decisions that the last launch's sums imply, and adds up the next gains. So
+// a whole level of a tree is decided with no trip to the host.
 // The twin is gpurpc/backends/cpu/scoring.py.
-#include "common.cuh"
+#include "core.cuh"
+#include "warp.cuh"
 
-#define KEPT 1
-#define REMOVED 2
+enum { KEPT = 1, REMOVED = 2, WAITING = -1, GIVEN_UP = -2, OUT = -(1 << 30) };
 
-__device__ inline i64 gain_of(const i64* scores, i32 state, i32 kept, i32 removed) {
-    return scores[state + removed > 0 ? state + removed : 0] -
-           scores[state + kept > 0 ? state + kept : 0];
-}
+STRUCT Shards {
+    i64 count, elements;
+    const i32* starts;
+    const i32* nodes;
+    const i32* ids;
+    i32* takers;
+    i64* offsets;
+    u16* entries;
+};
 
-ONE_BLOCK void decide_elements(i64 begin, i64 end, const i64* __restrict__ starts,
-                               const i32* __restrict__ entries, i32* states, i64 shadow,
-                               const i64* __restrict__ scores, const i32* __restrict__ steps,
-                               u8* choices) {
-    __shared__ i64 warp_gains[16];
-    for (i64 item = begin; item < end; ++item) {
-        const i64 first = starts[2 * item] + threadIdx.x;
-        const i64 middle = starts[2 * item + 1], last = starts[2 * item + 2];
-        const int before = choices[item];
-        const i32* step = steps + 4 * before;
-        i64 gain = 0;
-        for (i64 index = first; index < last; index += blockDim.x) {
-            const int on_path = index >= middle;
-            const i32 pair = entries[index];
-            gain += gain_of(scores, states[pair], step[2 * on_path], step[2 * on_path + 1]);
-            if (shadow && !on_path) gain += gain_of(scores, states[pair + shadow], step[0], step[1]);
-        }
-        gain = warp_prefix_sum(gain);
-        if (lane_index() == 31) warp_gains[threadIdx.x >> 5] = gain;
-        __syncthreads();
-        gain = 0;
-        for (u32 warp = 0; warp < blockDim.x >> 5; ++warp) gain += warp_gains[warp];
-        const int remove = gain > 0 || (gain == 0 && before == REMOVED);
-        if (KEPT + remove != before) {
-            if (threadIdx.x == 0) choices[item] = KEPT + remove;
-            for (i64 index = first; index < last; index += blockDim.x) {
-                const int on_path = index >= middle;
-                states[entries[index]] += step[2 * on_path + remove];
-                if (shadow && !on_path) states[entries[index] + shadow] += step[remove];
+STRUCT States {
+    i32* first;
+    i32* now;
+    const i32* by_length;
+    i64 per_failure, shadow, shadow_step;
+};
+
+STRUCT Agenda {
+    i64 nodes;
+    const i32* order;
+    i64 groups;
+    const i32* bounds;
+    i64 sweeps;
+};
+
+STRUCT Scoring {
+    const i64* gains;
+    const i32* steps;
+    i64 least, states, per_child, most_served;
+};
+
+#define FOR_POSITIONS(position, shard)                                                 \
+    for (i64 position = shards.starts[shard] + threadIdx.x, stop = shards.starts[shard + 1]; \
+         position < stop; position += blockDim.x)
+
+PER_BLOCK void index_pairs(i64 begin, i64 end, Pairs pairs, i64 f, Shards shards,
+                           const u8* __restrict__ above, i64 write, i64* lengths, i64 longest,
+                           States states) {
+    FOR_BLOCK_ITEMS(shard) {
+        u64* cursors = (u64*)shards.offsets + 2 * shard * shards.elements;
+        const u8* matters = above + shards.nodes[shard] * shards.elements;
+        const i64 first = shards.starts[shard];
+        FOR_POSITIONS(position, shard) {
+            if (shards.takers[position] != WAITING) continue;
+            const auto enter = [&](i64 list) {
+                const u64 place = atomicAdd(cursors + list, write ? ~0ull : 1ull);
+                if (write) shards.entries[place - 1] = position - first;
+                return 1;
+            };
+            const i64 id = shards.ids[position], *bounds = pairs.starts + pairs.path_of[id];
+            int length = 0, failures = 0;
+            for (i64 index = bounds[0], last = bounds[1]; index < last; ++index) {
+                const i64 element = pairs.paths[index];
+                if (matters[element]) length += enter(2 * element + 1);
+            }
+            for (i64 slot = 0; slot < f; ++slot) {
+                const i64 element = pairs.failed[id * f + slot];
+                if (element >= 0) failures += enter(2 * element);
+            }
+            if (write) {
+                states.first[position] = states.by_length[length] + failures * states.per_failure;
+            } else {
+                u64* counts = (u64*)lengths + 2 * (shard * (longest + 1) + length);
+                atomicAdd(counts, 1ull), atomicAdd(counts + 1, (u64)failures);
             }
         }
+    }
+}
+
+__device__ inline int choice_after(const i64* gains, i64 per_sweep, int sweeps) {
+    int choice = sweeps ? KEPT : 0;
+    for (int sweep = 0; sweep < sweeps; ++sweep) {
+        const i64 gain = gains[sweep * per_sweep];
+        choice = gain > 0 ? REMOVED : gain < 0 ? KEPT : choice;
+    }
+    return choice;
+}
+
+// Share a group's elements among the warps of a block, and a few elements' entries too. Calls
+// `visit(element, its entries in F, those in P, their end, the stride between a lane's entries)`.
+template <class Visit>
+__device__ inline void for_group(const Shards& shards, const Agenda& agenda, i64 shard, i64 group,
+                                 Visit visit) {
+    const i32* order = agenda.order + shards.nodes[shard] * shards.elements + agenda.bounds[group];
+    const int count = agenda.bounds[group + 1] - agenda.bounds[group], warps = blockDim.x >> 5;
+    const int sharing = larger(warps / count, 1);
+    for (int task = threadIdx.x >> 5; task < count * sharing; task += warps) {
+        const i64 element = order[task / sharing];
+        const i64* bounds = shards.offsets + 2 * (shard * shards.elements + element);
+        const i64 first = bounds[0] + 32 * (task % sharing);
+        if (first < bounds[2]) visit(element, first + lane_index(), bounds[1], bounds[2], 32 * sharing);
+    }
+}
+
+PER_BLOCK void decide_elements(i64 begin, i64 end, Shards shards, States states, Agenda agenda,
+                               Scoring scoring, i64 first_child, i64* gains, i64* served) {
+    const i64 per_sweep = agenda.nodes * shards.elements, last = agenda.groups * agenda.sweeps;
+    const i64 shadow = states.shadow;
+    FOR_BLOCK_ITEMS(item) {
+        const i64 child = item / shards.count / (last + 1), step = item / shards.count % (last + 1);
+        const i64 shard = item % shards.count, *tables = scoring.gains + child * scoring.per_child;
+        i32* now = states.now + shards.starts[shard];
+        i64* own = gains + child * agenda.sweeps * per_sweep + shards.nodes[shard] * shards.elements;
+        if (step == 0) {
+            FOR_POSITIONS(position, shard) {
+                states.now[position] = states.first[position];
+                if (shadow) states.now[shadow + position] = states.first[position] + states.shadow_step;
+            }
+        } else {
+            const int sweep = (step - 1) / agenda.groups;
+            for_group(shards, agenda, shard, (step - 1) % agenda.groups,
+                      [&](i64 element, i64 index, i64 middle, i64 stop, int stride) {
+                const int before = choice_after(own + element, per_sweep, sweep);
+                const int after = choice_after(own + element, per_sweep, sweep + 1);
+                const i32* steps = scoring.steps + 4 * before + after - KEPT;
+                const i32 in_set = steps[0], on_path = steps[2];
+                for (; index < stop && after != before; index += stride) {
+                    i32* state = now + shards.entries[index];
+                    atomicAdd(state, index < middle ? in_set : on_path);
+                    if (shadow && index < middle) atomicAdd(state + shadow, in_set);
+                }
+            });
+        }
         __syncthreads();
+        if (step < last) {
+            const int sweep = step / agenda.groups;
+            for_group(shards, agenda, shard, step % agenda.groups,
+                      [&](i64 element, i64 index, i64 middle, i64 stop, int stride) {
+                const i64* table = tables + 2 * choice_after(own + element, per_sweep, sweep) * scoring.states;
+                const auto gain_of = [&](i64 state, bool on_path) {
+                    return table[on_path * scoring.states + larger(state - scoring.least, 0ll)];
+                };
+                i64 gain = 0;
+                for (; index < stop; index += stride) {
+                    const i32* state = now + shards.entries[index];
+                    gain += gain_of(*state, index >= middle);
+                    if (shadow && index < middle) gain += gain_of(state[shadow], false);
+                }
+                gain = warp_sum(gain);
+                if (!lane_index()) atomicAdd((u64*)own + sweep * per_sweep + element, (u64)gain);
+            });
+            continue;
+        }
+        int count = 0;
+        FOR_POSITIONS(position, shard) {
+            if (states.now[position] <= 0) continue;
+            const bool within = states.now[position] <= scoring.most_served;
+            shards.takers[position] = within ? first_child + child : GIVEN_UP;
+            states.first[position] = OUT;
+            count += within;
+        }
+        if (count) atomicAdd((u64*)served + child * shards.count + shard, (u64)count);
+    }
+}
+
+PER_BLOCK void route_pairs(i64 begin, i64 end, Shards shards, i64* cursors, i32* __restrict__ out) {
+    FOR_BLOCK_ITEMS(shard) {
+        FOR_POSITIONS(position, shard) {
+            const i64 child = shards.takers[position];
+            if (child < 0) continue;
+            out[atomicAdd((u64*)cursors + child * shards.count + shard, 1ull)] = shards.ids[position];
+        }
     }
 }

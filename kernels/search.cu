@@ -1,87 +1,112 @@
-// Shortest paths without tables: one thread runs one search, in scratch of its own.
+// Shortest paths without tables: a warp runs one search. Where ties decide a tree or a path, its
+// lanes scan the arcs together and lane 0 applies what they find in order, as the CPU does.
 // The twin is gpurpc/backends/cpu/search.py.
+#include "heap.cuh"
 #include "repair.cuh"
 
-PER_THREAD void grow_trees(i64 begin, i64 end, i64 n, i64 m, i64 back,
-                           const i32* __restrict__ offsets, const i32* __restrict__ arcs,
-                           const f64* __restrict__ lengths, const i32* __restrict__ ends,
-                           const i32* __restrict__ sources, u8* down, f64* reals, i32* ints,
-                           f64* distances, i32* trees) {
-    const Net net = OPEN_NET;
-    const Heap heap = Work(thread_index(), n, m, down, reals, ints).heap;
-    FOR_THREAD_ITEMS(item) {
-        f64* distance = distances + item * n;
-        i32* via = trees + item * PLANES * n;
-        i32 *enter = via + ENTER * n, *leave = via + LEAVE * n;
-        i32 *preorder = via + PREORDER * n, *settled = via + SETTLED * n;
-        for (int node = 0; node < n; ++node) {
-            distance[node] = unreachable();
-            enter[node] = leave[node] = 0;
-            via[node] = preorder[node] = settled[node] = -1;
-        }
-        distance[sources[item]] = 0;
-        int count = 0;
-        for (int size = heap.push(0, sources[item], 0); size;) {
-            const i32 node = settled[count++] = heap.pop(--size);
-            for (int arc = offsets[node]; arc < offsets[node + 1]; ++arc) {
-                const f64 length = distance[node] + lengths[arc];
-                if (length >= distance[net.head(arc)]) continue;
-                distance[net.head(arc)] = length;
-                via[net.head(arc)] = net.edge(arc);
-                size = heap.push(size, net.head(arc), length);
-            }
-        }
-        for (int index = count - 1; index > 0; --index) {  // `leave` first counts descendants
-            const i32 node = settled[index];
-            leave[net.other_end(via[node], node)] += leave[node] + 1;
-        }
-        for (int index = 0; index < count; ++index) {  // then it is the next free place below
-            const i32 node = settled[index];
-            if (index) {
-                const i32 parent = net.other_end(via[node], node);
-                enter[node] = leave[parent];
-                leave[parent] += leave[node] + 1;
-            }
-            leave[node] = enter[node] + 1;
-            preorder[enter[node]] = node;
-            heap.places[node] = 0;
-        }
+// Offer each arc of a list to `may_improve(arc)` in some lane, and then those that pass to
+// `improve(arc)` in lane 0.
+template <class Test, class Improve>
+__device__ inline void scan(const i32* list, Test may_improve, Improve improve) {
+    const int stop = list[1];
+    for (int base = list[0]; base < stop; base += 32) {
+        const int arc = base + lane_index();
+        u32 votes = __ballot_sync(FULL_WARP, arc < stop && may_improve(arc));
+        if (!votes) continue;
+        __syncwarp();
+        for (; votes && !lane_index(); votes &= votes - 1) improve(base + lowest_bit(votes));
+        __syncwarp();
     }
 }
 
-PER_THREAD void tree_distances(i64 begin, i64 end, i64 n, i64 m, i64 back,
-                               const i32* __restrict__ offsets, const i32* __restrict__ arcs,
-                               const f64* __restrict__ lengths, const i32* __restrict__ ends,
-                               const i32* __restrict__ tree_of, const f64* __restrict__ distances,
-                               const i32* __restrict__ trees, const i32* __restrict__ sources,
-                               const i32* __restrict__ targets, const i32* __restrict__ sets,
-                               i64 width, i64 most_affected, u8* down, f64* reals, i32* ints,
-                               f64* __restrict__ out) {
-    const Net net = OPEN_NET;
-    const Work work(thread_index(), n, m, down, reals, ints);
-    FOR_THREAD_ITEMS(item) {
-        const i64 slot = tree_of[sources[item]], target = targets[item];
-        if (slot < 0 || out[item] == out[item]) continue;
-        const f64* base = distances + slot * n;
-        const i32 *tree = trees + slot * PLANES * n, *failed = sets + item * width;
-        const i32 position = tree[ENTER * n + target];
+// Pop in lane 0, and tell the others.
+__device__ inline i32 pop_for_all(const Heap& heap, int size) {
+    __syncwarp();
+    const i32 node = lane_index() ? 0 : heap.pop(size);
+    __syncwarp();
+    return __shfl_sync(FULL_WARP, node, 0);
+}
+
+// Number the `count` settled nodes of a tree in preorder.
+__device__ inline void lay_out(const Net& net, i32* via, int count) {
+    i32 *enter = via + ENTER * net.n, *leave = via + LEAVE * net.n;
+    const i32* settled = via + SETTLED * net.n;
+    for (int index = count - 1; index > 0; --index) {  // `leave` first counts descendants
+        const i32 node = settled[index];
+        leave[net.other_end(via[node], node)] += leave[node] + 1;
+    }
+    for (int index = 0; index < count; ++index) {  // then it is the next free place below
+        const i32 node = settled[index];
+        if (index) {
+            const i32 parent = net.other_end(via[node], node);
+            enter[node] = leave[parent];
+            leave[parent] += leave[node] + 1;
+        }
+        leave[node] = enter[node] + 1;
+        via[PREORDER * net.n + enter[node]] = node;
+    }
+}
+
+PER_WARP void grow_trees(i64 begin, i64 end, Net net, const i32* __restrict__ sources, Work work,
+                         Trees trees) {
+    const i64 n = net.n, worker = warp_index();
+    const Heap heap{work.reals.of(worker), work.ints.of(worker), work.places.of(worker)};
+    FOR_WARP_ITEMS(item) {
+        f64* distance = trees.distances + item * n;
+        i32* via = trees.planes + item * PLANES * n;
+        FOR_LANES(node, n) {
+            distance[node] = node == sources[item] ? 0 : unreachable();
+            via[ENTER * n + node] = via[LEAVE * n + node] = heap.places[node] = 0;
+            via[node] = via[PREORDER * n + node] = via[SETTLED * n + node] = -1;
+        }
+        __syncwarp();
+        if (!lane_index()) heap.push(0, sources[item], 0);
+        int count = 0;
+        for (int size = 1; size; size = __shfl_sync(FULL_WARP, size, 0)) {
+            const i32 node = pop_for_all(heap, --size);
+            if (!lane_index()) via[SETTLED * n + count] = node;
+            if (count++ && net.sealed[node]) continue;
+            const f64 reached = distance[node];
+            const auto shorter = [&](int arc) {
+                return reached + net.lengths[arc] < distance[net.arc(arc).x];
+            };
+            scan(net.offsets + node, shorter, [&](int arc) {
+                if (!shorter(arc)) return;
+                const int2 to = net.arc(arc);
+                distance[to.x] = reached + net.lengths[arc], via[to.x] = to.y;
+                size = heap.push(size, to.x, distance[to.x]);
+            });
+        }
+        if (!lane_index()) lay_out(net, via, count);
+        __syncwarp();
+    }
+}
+
+PER_WARP void tree_distances(i64 begin, i64 end, Net net, const i32* __restrict__ tree_of,
+                             Trees trees, Queries queries, i64 most_affected, Work work, f64* out) {
+    const Repair repair(net, work);
+    const Sets sets = queries.sets;
+    const auto needs_repair = [&](i64 item) {
+        const i64 slot = tree_of[queries.sources[item]], target = queries.targets[item];
+        if (slot < 0 || out[item] == out[item]) return false;
+        const Tree tree(net, trees, slot);
+        const i32 position = tree.at(ENTER, target);
         bool hit = false;
         i64 affected = 0;
-        for (i64 index = 0; index < width && failed[index] >= 0; ++index) {
-            const i32 root = net.below(tree, failed[index]);
-            if (root < 0) continue;
-            hit |= tree[ENTER * n + root] <= position && position < tree[LEAVE * n + root];
-            affected += tree[LEAVE * n + root] - tree[ENTER * n + root];
+        for (i64 index = 0; index < sets.width; ++index) {
+            const int2 span = tree.below(net, sets.of(item)[index]);
+            hit |= span.x <= position && position < span.y;
+            affected += span.y - span.x;
         }
-        if (!hit || base[target] == unreachable()) {
-            out[item] = base[target];
-        } else if (affected <= most_affected) {
-            mark(work.down, failed, width, 1);
-            repair(net, work, base, find_affected(net, work, tree, failed, width));
-            mark(work.down, failed, width, 0);
-            out[item] = work.fresh[target];
-        }
-    }
+        if (hit && tree.base[target] != unreachable()) return affected <= most_affected;
+        out[item] = tree.base[target];
+        return false;
+    };
+    for_hard_items(begin, end, needs_repair, [&](i64 item) {
+        const Tree tree(net, trees, tree_of[queries.sources[item]]);
+        repair.under(net, tree, sets.of(item), sets.width);
+        if (!lane_index()) out[item] = repair.fresh(queries.targets[item]);
+    });
 }
 
 // The edges from `source` over `middle` to `target`, then -1. `via` has both searches' trees.
@@ -102,62 +127,67 @@ __device__ inline void write_path(const Net& net, const i32* via, i32 source, i3
     while (hops < net.n) path[hops++] = -1;
 }
 
-PER_THREAD void search_pairs(i64 begin, i64 end, i64 n, i64 m, i64 back,
-                             const i32* __restrict__ offsets, const i32* __restrict__ arcs,
-                             const f64* __restrict__ lengths, const i32* __restrict__ ends,
-                             const i32* __restrict__ sources, const i32* __restrict__ targets,
-                             const i32* __restrict__ sets, i64 width, u8* down, f64* reals,
-                             i32* ints, f64* __restrict__ out, i64 with_paths,
-                             i32* __restrict__ paths) {
-    const Net net = OPEN_NET;
-    down += thread_index() * (m + n);
-    f64 *distance = reals + thread_index() * 4 * n, *keys = distance + 2 * n;
-    i32 *via = ints + thread_index() * 8 * n, *met = via + 2 * n;
-    i32 *nodes = via + 4 * n, *places = via + 6 * n;
-    FOR_THREAD_ITEMS(item) {
-        if (out[item] == out[item]) continue;
-        const i32 source = sources[item], target = targets[item];
-        mark(down, sets + item * width, width, 1);
-        f64 best = unreachable();
-        int middle = -1, count = 0, forward = 0, backward = 0, balance = 0;
-        if (!down[m + source] && !down[m + target]) {
+PER_WARP void search_pairs(i64 begin, i64 end, Net net, Queries queries, Work work, f64* out,
+                           i64 with_paths, i32* __restrict__ paths) {
+    const i64 n = net.n, m = net.m, worker = warp_index();
+    u8* down = work.down.of(worker);
+    f64 *distance = work.reals.of(worker), *keys = distance + 2 * n;
+    i32 *via = work.ints.of(worker), *met = via + 2 * n, *nodes = via + 4 * n;
+    i32* places = work.places.of(worker);
+    const auto is_open = [&](i64 item) { return out[item] != out[item]; };
+    for_hard_items(begin, end, is_open, [&](i64 item) {
+        const i32 source = queries.sources[item], target = queries.targets[item];
+        mark(down, queries.sets.of(item), queries.sets.width, FAILED);
+        const bool alive = !down[m + source] && !down[m + target];
+        // `middle` and `count` are right in lane 0 only.
+        int middle = alive && source == target ? source : -1, count = 0, balance = 0;
+        int forward = alive, backward = alive;
+        f64 best = middle < 0 ? unreachable() : 0;
+        if (alive && !lane_index()) {
             distance[source] = distance[n + target] = 0;
             met[count++] = source;
             met[count++] = n + target;
-            forward = Heap{keys, nodes, places}.push(0, source, 0);
-            backward = Heap{keys + n, nodes + n, places + n}.push(0, target, 0);
-            if (source == target) best = 0, middle = source;
+            Heap{keys, nodes, places}.push(0, source, 0);
+            Heap{keys + n, nodes + n, places + n}.push(0, target, 0);
         }
+        __syncwarp();
         while (forward && backward && keys[0] + keys[n] < best) {
-            const int ahead = offsets[nodes[0] + 1] - offsets[nodes[0]];
-            const int behind = offsets[back + nodes[n] + 1] - offsets[back + nodes[n]];
-            const int own = balance + ahead > behind ? net.n : 0, facing = net.n - own;
-            const int lists = own ? net.back : 0;
+            const i32 *out_list = net.offsets + nodes[0], *in_list = net.offsets + net.back + nodes[n];
+            const int ahead = out_list[1] - out_list[0], behind = in_list[1] - in_list[0];
+            const i64 own = balance + ahead > behind ? n : 0, facing = n - own;
             int size = (own ? backward : forward) - 1;
             balance += own ? -behind - 1 : ahead + 1;
             const Heap heap{keys + own, nodes + own, places + own};
-            const i32 node = heap.pop(size);
+            const i32 node = pop_for_all(heap, size);
             const f64 reached = distance[own + node], bound = keys[facing];
-            for (int arc = offsets[lists + node]; arc < offsets[lists + node + 1]; ++arc) {
-                const i32 other = net.head(arc);
-                const f64 length = reached + lengths[arc];
-                if (places[own + other] && length >= distance[own + other]) continue;
-                if (!places[facing + other] && length + bound >= best) continue;
-                if (down[net.edge(arc)] || down[m + other]) continue;
-                if (!places[own + other]) met[count++] = own + other;
-                distance[own + other] = length;
-                via[own + other] = net.edge(arc);
-                size = heap.push(size, other, length);
-                if (places[facing + other] && length + distance[facing + other] < best) {
-                    best = length + distance[facing + other];
-                    middle = other;
+            const auto promising = [&](int arc) {
+                const int2 to = net.arc(arc);
+                const f64 length = reached + net.lengths[arc];
+                if (places[own + to.x] && length >= distance[own + to.x]) return false;
+                if (!places[facing + to.x] && length + bound >= best) return false;
+                if (net.sealed[to.x] & TERMINAL && to.x != (own ? source : target)) return false;
+                return !down[to.y] && !down[m + to.x];
+            };
+            scan(own ? in_list : out_list, promising, [&](int arc) {
+                if (!promising(arc)) return;
+                const int2 to = net.arc(arc);
+                const f64 length = reached + net.lengths[arc];
+                if (!places[own + to.x]) met[count++] = own + to.x;
+                distance[own + to.x] = length, via[own + to.x] = to.y;
+                size = heap.push(size, to.x, length);
+                if (places[facing + to.x] && length + distance[facing + to.x] < best) {
+                    best = length + distance[facing + to.x], middle = to.x;
                 }
-            }
+            });
+            best = __shfl_sync(FULL_WARP, best, 0), size = __shfl_sync(FULL_WARP, size, 0);
             if (own) backward = size; else forward = size;
         }
-        out[item] = best;
-        if (with_paths) write_path(net, via, source, middle, target, paths + item * n);
-        while (count) places[met[--count]] = 0;
-        mark(down, sets + item * width, width, 0);
-    }
+        if (!lane_index()) {
+            out[item] = best;
+            if (with_paths) write_path(net, via, source, middle, target, paths + item * n);
+        }
+        count = __shfl_sync(FULL_WARP, count, 0);
+        mark(down, queries.sets.of(item), queries.sets.width, 0);
+        FOR_LANES(index, count) places[met[index]] = 0;
+    });
 }

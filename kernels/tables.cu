@@ -1,26 +1,36 @@
 // Distance tables with one entry per (source, target, subgraph).
 // The twin is gpurpc/backends/cpu/tables.py.
 #include "repair.cuh"
-#include "table_rows.cuh"
+
+#ifndef Length  // the launcher defines it as the type of the table
+#define Length u32
+#endif
+
+STRUCT Table {
+    Length* values;
+    i64 leaves, columns, triangle;
+    f64 infinity;
+
+    __device__ i64 row(i64 source, i64 target) const {
+        if (!triangle) return source * columns + target;
+        const i64 high = larger(source, target);
+        return high * (high + 1) / 2 + smaller(source, target);
+    }
+};
 
 // A warp takes one source and 64 subgraphs, two to a lane. Each lane pulls labels along the same
 // arcs as its neighbours and touches only its own, so loads are coalesced and nothing is shared.
-PER_WARP void fill_tables(i64 begin, i64 end, i64 n, i64 m, i64 back,
-                          const i32* __restrict__ offsets, const i32* __restrict__ arcs,
-                          const f64* __restrict__ lengths, const i32* __restrict__ ends,
-                          const i32* __restrict__ trees, i64 first_source,
-                          const i32* __restrict__ targets, i64 columns, i64 triangle,
-                          const u64* __restrict__ removed, i64 leaves, f64 infinity, i64 first_row,
-                          Length* lanes, u8* stale, Length* __restrict__ table) {
-    const Net net = OPEN_NET;
+PER_WARP void fill_tables(i64 begin, i64 end, Net net, Trees trees, i64 first_source,
+                          const i32* __restrict__ targets, const u64* __restrict__ removed,
+                          Scratch<Length> lanes, Scratch<u8> stale, Table tile) {
     const int lane = lane_index();
-    const i64 words = (leaves + 63) >> 6;
-    Length* distance = lanes + warp_index() * (n + 1) * 64 + lane;
+    const i64 n = net.n, m = net.m, leaves = tile.leaves, words = (leaves + 63) >> 6;
+    Length* distance = lanes.of(warp_index()) + lane;
     FOR_WARP_ITEMS(item) {
         const i64 tree = item / words, word = item % words;
-        const i32* order = trees + (tree * PLANES + SETTLED) * n;
+        const i32* order = trees.planes + (tree * PLANES + SETTLED) * n;
         const u64* gone = removed + word * (m + n);
-        for (i64 index = 0; index < 2 * n; ++index) distance[32 * index] = (Length)infinity;
+        for (i64 index = 0; index < 2 * n; ++index) distance[32 * index] = (Length)tile.infinity;
         const i64 source = order[0];
         if (!(gone[m + source] >> lane & 1)) distance[64 * source] = 0;
         if (!(gone[m + source] >> (lane + 32) & 1)) distance[64 * source + 32] = 0;
@@ -28,74 +38,77 @@ PER_WARP void fill_tables(i64 begin, i64 end, i64 n, i64 m, i64 back,
             changed = false;
             for (i64 rank = 1; rank < n && order[rank] >= 0; ++rank) {
                 const i64 node = order[rank];
-                Length low = distance[64 * node], high = distance[64 * node + 32];
-                for (int arc = offsets[back + node]; arc < offsets[back + node + 1]; ++arc) {
-                    const u64 absent = (gone[net.edge(arc)] | gone[m + node]) >> lane;
-                    const Length* from = distance + 64 * (i64)net.head(arc);
-                    const Length length = (Length)lengths[arc];
-                    if (!(absent & 1)) low = smaller(low, (Length)(from[0] + length));
-                    if (!(absent >> 32 & 1)) high = smaller(high, (Length)(from[32] + length));
+                const i32* list = net.offsets + net.back + node;
+                const Length old_low = distance[64 * node], old_high = distance[64 * node + 32];
+                Length low = old_low, high = old_high;
+                for (int arc = list[0]; arc < list[1]; ++arc) {
+                    const int2 from = net.arc(arc);
+                    if (!net.passes_on(from.x, source)) continue;
+                    const u64 absent = (gone[from.y] | gone[m + node]) >> lane;
+                    const Length length = (Length)net.lengths[arc];
+                    const Length via_low = distance[64ll * from.x] + length;
+                    const Length via_high = distance[64ll * from.x + 32] + length;
+                    if (!(absent & 1)) low = smaller(low, via_low);
+                    if (!(absent >> 32 & 1)) high = smaller(high, via_high);
                 }
-                changed |= low != distance[64 * node] || high != distance[64 * node + 32];
+                changed |= low != old_low || high != old_high;
                 distance[64 * node] = low;
                 distance[64 * node + 32] = high;
             }
         }
         const i64 position = first_source + tree, leaf = 64 * word + lane;
-        const i64 row = table_row(position, 0, columns, triangle) - first_row;
-        for (i64 column = 0; column < (triangle ? position + 1 : columns); ++column) {
-            Length* out = table + (row + column) * leaves;
-            if (leaf < leaves) out[leaf] = distance[64 * (i64)targets[column]];
-            if (leaf + 32 < leaves) out[leaf + 32] = distance[64 * (i64)targets[column] + 32];
+        const i64 row = tile.row(position, 0) - tile.row(first_source, 0);
+        for (i64 column = 0; column < (tile.triangle ? position + 1 : tile.columns); ++column) {
+            Length* out = tile.values + (row + column) * leaves;
+            if (leaf < leaves) out[leaf] = distance[64ll * targets[column]];
+            if (leaf + 32 < leaves) out[leaf + 32] = distance[64ll * targets[column] + 32];
         }
     }
 }
 
-PER_THREAD void table_distances(i64 begin, i64 end, i64 m, i64 back,
-                                const i32* __restrict__ positions, i64 columns, i64 triangle,
-                                i64 first_row, i64 stop_row, const Length* __restrict__ table,
-                                const f64* __restrict__ base, i64 leaves, f64 infinity, i64 flat,
-                                const u64* __restrict__ rows, i64 stride, i64 first, i64 stop,
-                                const i64* __restrict__ indptr, const i32* __restrict__ indices,
-                                const i32* __restrict__ sources, const i32* __restrict__ targets,
-                                const i32* __restrict__ sets, i64 width,
-                                const u8* __restrict__ verdicts, f64 trusted, i64 raw,
-                                f64* __restrict__ out) {
-    FOR_THREAD_ITEMS(item) {
-        const i32* failed = sets + item * width;
-        const i64 source = sources[item], target = targets[item];
+// A warp takes one query, and its lanes read adjacent entries of the row.
+PER_WARP void table_distances(i64 begin, i64 end, Net net, const i32* __restrict__ positions,
+                              Table distances, const f64* __restrict__ base, Rows rows,
+                              HitLists hits, Queries queries, const u8* __restrict__ verdicts,
+                              f64 trusted, i64 raw, f64* __restrict__ out) {
+    const Sets sets = queries.sets;
+    const int lane = lane_index();
+    FOR_WARP_ITEMS(item) {
+        const i64 source = queries.sources[item], target = queries.targets[item];
         if (source == target) {
-            f64 length = 0;
-            for (i64 slot = 0; slot < width; ++slot) {
-                if (failed[slot] == m + source) length = unreachable();
-            }
-            out[item] = length;
+            bool failed = false;
+            for (i64 slot = 0; slot < sets.width; ++slot) failed |= sets.of(item)[slot] == net.m + source;
+            if (!lane) out[item] = failed ? unreachable() : 0;
             continue;
         }
-        const bool swap = !back && (positions[2 * source] < 0 || positions[2 * target + 1] < 0);
+        const bool swap = !net.back && (positions[2 * source] < 0 || positions[2 * target + 1] < 0);
         const i32 from = positions[2 * (swap ? target : source)];
         const i32 to = positions[2 * (swap ? source : target) + 1];
-        const i64 row = from < 0 || to < 0 ? -1 : table_row(from, to, columns, triangle);
-        if (row < first_row || row >= stop_row) continue;
-        const Length* entries = table + (row - first_row) * leaves;
-        const f64 floor = base[row - first_row];
-        f64 best = infinity;
-        if (flat) {
-            const int size = set_size(failed, width, first, stop);
-            for (i64 word = 0; 64 * word < leaves && size >= 0 && best != floor; ++word) {
+        if (from < 0 || to < 0) continue;
+        const i64 row = distances.row(from, to), leaves = distances.leaves;
+        const Length* entries = distances.values + row * leaves;
+        const f64 floor = base[row];
+        f64 best = distances.infinity;
+        if (rows.stride) {
+            const int size = set_size(sets.of(item), sets.width, rows.first, rows.stop);
+            for (i64 word = 0; 64 * word < leaves && size >= 0; ++word) {
                 u64 bits = low_bits(leaves - 64 * word);
-                for (int slot = 0; slot < size; ++slot) {
-                    bits &= rows[(failed[slot] - first) * stride + word];
+                for (int slot = 0; slot < size; ++slot) bits &= rows.of(sets, item, slot)[word];
+                for (int leaf = lane; leaf < 64 && bits; leaf += 32) {
+                    const f64 entry = entries[smaller(64 * word + leaf, leaves - 1)];
+                    if (bits >> leaf & 1) best = smaller(best, entry);
                 }
-                for (; bits; bits &= bits - 1) {
-                    best = smaller(best, (f64)entries[64 * word + lowest_bit(bits)]);
-                }
+                if (__any_sync(FULL_WARP, best == floor)) break;
             }
-            if (best == infinity) best = unreachable();
         } else {
-            const i64 count = indptr[item + 1] - indptr[item];
-            best = least_of_hits(entries, indices + indptr[item], count, infinity);
+            const i32* listed = hits.indices + hits.indptr[item];
+            FOR_LANES(index, hits.indptr[item + 1] - hits.indptr[item]) {
+                best = smaller(best, (f64)entries[listed[index]]);
+            }
         }
+        best = __any_sync(FULL_WARP, best == floor) ? floor : warp_least(best);
+        if (best == distances.infinity) best = unreachable();
+        if (lane) continue;
         if (raw || best == floor || (verdicts[item] == 0 && best <= trusted)) out[item] = best;
     }
 }

@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-import sys
 from pathlib import Path
 
 import pytest
@@ -10,10 +9,10 @@ from hypothesis import HealthCheck, settings
 
 import gpurpc
 from gpurpc.backends import probe_cuda
-from tests.emulator import fake_cupy, modules
+from tests.emulator import installed, modules
 
 # numba's cache misses edits to helpers in other files, so each version of the twins gets its own.
-_twins = sorted(Path(gpurpc.__file__).parent.glob("backends/cpu/*.py"))
+_twins = sorted(Path(gpurpc.__file__).parent.glob("backends/**/*.py"))
 _version = hashlib.sha256(b"".join(path.read_bytes() for path in _twins)).hexdigest()[:12]
 os.environ["NUMBA_CACHE_DIR"] = str(modules.CACHE / f"numba-{_version}")
 os.environ["GPURPC_BACKEND"] = "cpu"
@@ -28,23 +27,20 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-CUDA = [
+EMULATED, REVERSED, GPU = (
     pytest.param("emulated-forward", marks=pytest.mark.emulated),
     pytest.param("emulated-reverse", marks=pytest.mark.emulated),
     pytest.param("gpu", marks=pytest.mark.gpu),
-]
+)
 
 
 @pytest.fixture
-def emulator(monkeypatch):
+def emulator():
     """Put the emulator in CuPy's place, and return the state of its device."""
     if not modules.available:
         pytest.skip("the emulator needs Linux and g++")
-    monkeypatch.setitem(sys.modules, "cupy", fake_cupy)
-    monkeypatch.setattr(fake_cupy, "state", fake_cupy.State())
-    probe_cuda.cache_clear()
-    yield fake_cupy.state
-    probe_cuda.cache_clear()
+    with installed() as state:
+        yield state
 
 
 def _backend_name(request):
@@ -55,12 +51,12 @@ def _backend_name(request):
     return "cpu" if request.param == "cpu" else "cuda"
 
 
-@pytest.fixture(params=["cpu", *CUDA])
+@pytest.fixture(params=["cpu", EMULATED, GPU])
 def backend(request):
     return _backend_name(request)
 
 
-@pytest.fixture(params=CUDA)
+@pytest.fixture(params=[EMULATED, REVERSED, GPU])
 def cuda(request):
     return _backend_name(request)
 

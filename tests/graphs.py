@@ -4,7 +4,8 @@ import networkx as nx
 import numpy as np
 from hypothesis import strategies as st
 
-from gpurpc import Covering, Graph, lower_bound_graph
+from gpurpc import Graph, lower_bound_graph
+from gpurpc.covering.covering import covering_state, restored_covering
 
 FAULTS = ("edges", "nodes", "both")
 SAMPLED = ("flat", "trees", "randomized")
@@ -29,7 +30,7 @@ def scattered(n, m, seed=0, directed=False):
 
 def moved(cover, backend):
     """Return the same covering on another backend."""
-    return Covering._restore(cover.graph, *cover._state(), backend)
+    return restored_covering(cover.graph, *covering_state(cover), backend)
 
 
 AWKWARD = {
@@ -42,6 +43,9 @@ AWKWARD = {
     "tiny": weighted((0, 1, 1e-9), (1, 2, 1e-9), (0, 2, 3e-9), (2, 3, 1e-9), (3, 0, 1)),
     "decimals": weighted((0, 1, 0.1), (1, 2, 0.2), (0, 2, 0.3), (2, 3, 0.7), (3, 0, 1.0)),
     "hundreds": weighted((0, 1, 100), (1, 2, 127), (0, 2, 255), (2, 3, 128), (3, 0, 256)),
+    "terminals": weighted(
+        (0, 1, 1), (1, 2, 1), (0, 3, 5), (3, 2, 5), (2, 4, 1), (1, 4, 1), terminals=[1, 4]
+    ),
     "apart": Graph.from_edges([(0, 1), (2, 3)], nodes=range(5)),
     "lower bound": lower_bound_graph(4, 2),
     "no edges": Graph.from_edges([], nodes="ab"),
@@ -51,7 +55,7 @@ AWKWARD = {
 
 @st.composite
 def graphs(draw, most_nodes=6, most_edges=8):
-    """Directed or not, with ties, zero weights, parallel edges and self-loops."""
+    """Directed or not, with ties, zero weights, parallel edges, self-loops and terminals."""
     generator = np.random.default_rng(draw(st.integers(0, 2**32)))
     n, m = (
         generator.integers(2, most_nodes + 1),
@@ -59,7 +63,9 @@ def graphs(draw, most_nodes=6, most_edges=8):
     )
     weights = draw(st.sampled_from([(1,), (0, 1), (1, 2, 3), (0.1, 0.2, 0.3), (0, 1, 70, 40000)]))
     pairs = generator.integers(0, n, (m, 2))
-    return Graph.from_edges(pairs, generator.choice(weights, m), draw(st.booleans()), range(n))
+    terminals = np.flatnonzero(generator.random(n) < draw(st.sampled_from([0, 0, 0.3])))
+    given = pairs, generator.choice(weights, m), draw(st.booleans()), range(n)
+    return Graph.from_edges(*given, terminals=terminals)
 
 
 faults = st.sampled_from(FAULTS)

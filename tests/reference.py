@@ -38,18 +38,21 @@ def distances(graph, gone=()):
     rest.add_nodes_from(v for v in range(graph.n) if graph.m + v not in gone)
     rest.add_weighted_edges_from((u, v, length) for u, v, _, length in arcs(graph, gone))
     result = np.full((graph.n, graph.n), np.inf)
-    for source, reached in nx.all_pairs_dijkstra_path_length(rest):
+    for source in rest:
+        closed = set(graph.terminals.tolist()) - {source}
+        usable = nx.subgraph_view(rest, filter_edge=lambda u, *_, closed=closed: u not in closed)
+        reached = nx.single_source_dijkstra_path_length(usable if closed else rest, source)
         result[source, list(reached)] = list(map(float, reached.values()))
     return result
 
 
 def shortest(graph, gone):
     """Return {(s, t): (length, fewest edges at that length)} for the connected pairs s != t."""
-    left = list(arcs(graph, gone))
+    left, terminals = list(arcs(graph, gone)), graph.terminals.tolist()
     best = {(v, v): (0, 0) for v in range(graph.n)}
     for _ in range(graph.n - 1):
         for source, (u, v, _, length) in itertools.product(range(graph.n), left):
-            if (source, u) in best:
+            if (source, u) in best and (u == source or u not in terminals):
                 offer = best[source, u][0] + length, best[source, u][1] + 1
                 best[source, v] = min(offer, best.get((source, v), offer))
     return {pair: value for pair, value in best.items() if pair[0] != pair[1]}
@@ -70,6 +73,9 @@ def unserved(cover):
 
     for failed, hits in zip(sets, cover.query(sets), strict=True):
         wanted = {p: v[0] for p, v in without(frozenset(failed)).items() if v[1] <= cover.L}
+        wanted = {
+            p: v for p, v in wanted.items() if p[0] in cover.sources and p[1] in cover.targets
+        }
         for part in np.array_split(hits, 1 + len(hits) // 50):
             for row in cover.removed(part) if wanted else ():
                 gone = frozenset(np.flatnonzero(row).tolist())
@@ -212,3 +218,51 @@ def decide(pairs, order, score):
         )
         removed |= {element} if remove > keep else set()
     return removed
+
+
+def decide_in_groups(pairs, states, groups, scoring):
+    """Decide each group of elements at once, from tables of gains and steps. Return those removed."""
+    states, choices = list(states), {}
+    for group in groups:
+        moves = []
+        for element in group.tolist():
+            before = choices.get(element, 0)
+            holders = [(i, int(element in p)) for i, (p, F) in enumerate(pairs) if element in p + F]
+            gain = sum(
+                scoring.gains[before, on, max(states[i] - scoring.least, 0)] for i, on in holders
+            )
+            choices[element] = 2 if gain > 0 else 1 if gain < 0 else before or 1
+            moves += [(i, scoring.steps[before, on, choices[element] - 1]) for i, on in holders]
+        for pair, step in moves:
+            states[pair] += step
+    return {element for element, choice in choices.items() if choice == 2}
+
+
+def core_pairs(graph, faults, f, source, target, ends_fail):
+    """Yield (F', guards, distance, path) for one pair, by branching on the path's elements."""
+    failable = set(elements(graph, faults)) - (
+        set() if ends_fail else {graph.m + source, graph.m + target}
+    )
+
+    def least_path(gone):
+        left, best = list(arcs(graph, gone)), {source: (0, 0, -1, (graph.m + source,))}
+        for _ in range(graph.n * graph.n * (graph.m + source not in gone)):
+            offers = [
+                (v, (best[u][0] + length, best[u][1] + 1, edge, (*best[u][3], edge, graph.m + v)))
+                for u, v, edge, length in left
+                if u in best and v != source and (u == source or u not in graph.terminals)
+            ]
+            best, before = {source: best[source]} | dict(sorted(offers, reverse=True)), best
+            if best == before:
+                break
+        return best.get(target)
+
+    def branch(failed, guards):
+        found = least_path(failed)
+        path = [x for x in found[3] if x in failable] if found else []
+        yield failed, guards, float(found[0]) if found else math.inf, tuple(path)
+        for place, element in enumerate(path if len(failed) < f else ()):
+            if element not in guards:
+                yield from branch((*failed, element), guards | set(path[:place]))
+
+    return branch((), frozenset())

@@ -10,7 +10,7 @@ import safetensors.numpy
 
 import gpurpc
 from gpurpc import Graph, InputError, Oracle, build
-from gpurpc.formats import container
+from gpurpc.storage import container
 from tests import graphs, reference
 from tests.graphs import scattered
 from tests.processes import output_of, started

@@ -5,16 +5,15 @@ import os
 
 from gpurpc.backends.base import Backend
 from gpurpc.backends.cpu import CPU
+from gpurpc.backends.cuda import CudaBackend
 from gpurpc.errors import BackendError, one_of, whole_number
 
 BACKENDS = ("auto", "cpu", "cuda")
 
 
 @functools.cache
-def probe_cuda() -> Backend | str:
+def probe_cuda() -> CudaBackend | str:
     """Return the CUDA backend, or why there is none."""
-    from gpurpc.backends.cuda import CudaBackend
-
     try:
         return CudaBackend.open()
     except BackendError as error:
@@ -29,7 +28,7 @@ def get_backend(name: str = "auto") -> Backend:
         return CPU
     cuda = probe_cuda()
     if not isinstance(cuda, str):
-        return cuda
+        return cuda.optional() if name == "auto" else cuda
     if name == "cuda":
         raise BackendError(f"the cuda backend cannot run here: {cuda}")
     return CPU

@@ -1,42 +1,81 @@
 """What the algorithms may ask of a backend."""
 
 import sys
-from collections.abc import Iterator
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple, Protocol, TypeVar
 
+import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 Array = Any  # a NumPy array on the CPU, a CuPy array on CUDA
+T = TypeVar("T")
+
+_UPLOAD_BYTES = 32 << 20  # bounds the copy that a strided array needs
 
 
 class Scratch(NamedTuple):
-    """A kernel argument: `size` zeroed values for each worker's own use."""
+    """A kernel argument: `size` values for each worker's own use, arbitrary unless `zeroed`.
+
+    A CPU core gets `more_on_cpu` further values, for tables that pay only with a large cache.
+    """
 
     dtype: DTypeLike
     size: int
+    zeroed: bool = False
+    more_on_cpu: int = 0
 
 
 class Backend(Protocol):
     name: str
     xp: Any  # numpy or cupy
+    has_own_memory: bool  # whether its arrays are copies, apart from those of the host
+
+    @property
+    def host(self) -> "Backend":
+        """The backend whose arrays are NumPy's."""
 
     def free_memory(self) -> int:
         """Return the bytes that can still be allocated."""
 
+    def can_keep(self, size: float) -> bool:
+        """Tell whether data that the host could hold may stay here, and leave room to work."""
+
     def batch_bytes(self) -> int:
         """Return the size that one chunk of temporary data should keep to."""
+
+    def block_bytes(self) -> int:
+        """Return the size of a block of data that many chunks will read."""
+
+    def teams(self) -> int:
+        """Return how many items of a kernel it takes to keep the backend busy."""
+
+    def for_work(self, items: int, cost: float) -> "Backend":
+        """Return this backend or, where the choice is ours, the host for work too small for it."""
 
     def put(self, array: Array) -> Array:
         """Return `array` as a contiguous array of this backend, without a copy if it is one."""
 
-    def run(
-        self, kernel: str, count: int, *args: Any, cost: float = 100, ordered: bool = False
-    ) -> None:
+    def finish(self) -> None:
+        """Wait for this thread's kernels and copies. Call it before others may see the results."""
+
+    def run(self, kernel: str, count: int, *args: Any, cost: float = 100, in_step: int = 0) -> None:
         """Run a kernel on the items 0..count-1. It sees each array as flat.
 
         `cost` guesses the nanoseconds that one item takes a CPU core; it only sizes the chunks.
-        The items of an `ordered` kernel depend on those before them.
+        With `in_step`, items come in steps of that many, and a step waits for the one before.
         """
+
+
+def map_fields(function: Callable[[Any], Any], value: Any) -> Any:
+    """Apply a function to a kernel argument or, if it is a struct, to each value inside it."""
+    if isinstance(value, tuple) and not isinstance(value, Scratch):
+        return tuple.__new__(type(value), [map_fields(function, field) for field in value])
+    return function(value)
+
+
+def placed(backend: Backend, struct: T) -> T:
+    """Return a struct with its arrays on a backend."""
+    return map_fields(lambda one: backend.put(one) if hasattr(one, "flags") else one, struct)
 
 
 def on_device(array: Any) -> bool:
@@ -51,7 +90,18 @@ def to_host(array: Array) -> NDArray[Any]:
 
 def to_caller(array: Array, device: bool) -> Array:
     """Return `array` on the device or on the host, wherever the caller's input was."""
-    return sys.modules["cupy"].asarray(array) if device else to_host(array)
+    return upload(sys.modules["cupy"], array) if device else to_host(array)
+
+
+def upload(cupy: Any, array: Array) -> Array:
+    """Return a contiguous device array. `asarray` would pin up to twice its size on the host."""
+    if on_device(array):
+        return cupy.ascontiguousarray(array)
+    result = cupy.empty(array.shape, array.dtype)
+    if array.size:
+        for part in spans(len(array), _UPLOAD_BYTES * len(array) // array.nbytes):
+            result[part].set(np.ascontiguousarray(array[part]))
+    return result
 
 
 def spans(count: int, step: int) -> Iterator[slice]:

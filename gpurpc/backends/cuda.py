@@ -1,38 +1,36 @@
 """The CUDA backend: the kernels of kernels/*.cu, compiled by NVRTC and launched through CuPy."""
 
+import copy
 from typing import Any
 
 import numpy as np
 
-from gpurpc.backends.base import Array, Scratch, on_device, spans
-from gpurpc.backends.source import Parameter, family_source, kernel_signatures
+from gpurpc.backends.arguments import Arguments
+from gpurpc.backends.base import Array, Backend, spans, upload
+from gpurpc.backends.cpu import CPU
+from gpurpc.backends.grid import Grid
+from gpurpc.backends.source import family_source, kernel_signatures
 from gpurpc.errors import BackendError
 
-DTYPES: dict[str, np.dtype[Any]] = {
-    "u8": np.dtype("uint8"),
-    "u16": np.dtype("uint16"),
-    "i32": np.dtype("int32"),
-    "u32": np.dtype("uint32"),
-    "i64": np.dtype("int64"),
-    "u64": np.dtype("uint64"),
-    "f64": np.dtype("float64"),
-}
 # Fused multiply-adds would round differently from the CPU.
 OPTIONS = ("--std=c++17", "--fmad=false")
-# Threads in a block, as common.cuh bounds them, and threads that share an item.
-_SHAPES = {"PER_THREAD": (128, 1), "PER_WARP": (128, 32), "ONE_BLOCK": (512, 512)}
-_BLOCKS_PER_MULTIPROCESSOR = 16
-_LAUNCH_NANOSECONDS = 2e10  # of CPU work; keeps a launch short of a display's watchdog
+_WARPS_PER_MULTIPROCESSOR = 16  # about what the kernels' registers allow
+# Less CPU work than this is over before a device has had its arguments and returned a result.
+_WORTH_A_DEVICE_NANOSECONDS = 1e6
 
 
 class CudaBackend:
     """Works on the device that is current in the calling thread."""
 
     name = "cuda"
+    has_own_memory = True
+    host = CPU
 
     def __init__(self, cupy: Any) -> None:
         self.xp = cupy
+        self._is_optional = False
         self._modules: dict[tuple[str, str], Any] = {}
+        self._sizes: dict[int, int] = {}
 
     @classmethod
     def open(cls) -> "CudaBackend":
@@ -56,91 +54,72 @@ class CudaBackend:
             raise BackendError(f"CuPy cannot run a kernel ({_first_line(error)})") from error
         return backend
 
+    def optional(self) -> "CudaBackend":
+        """Return this backend as "auto" chooses it, which leaves small work to the CPU."""
+        other = copy.copy(self)
+        other._is_optional = True
+        return other
+
+    def for_work(self, items: int, cost: float) -> Backend:
+        small = items < self.teams() // 4 or items * cost < _WORTH_A_DEVICE_NANOSECONDS
+        return CPU if small and self._is_optional else self
+
     def free_memory(self) -> int:
+        # The pool's own count of free bytes includes split blocks, which it cannot hand out whole.
+        self.xp.get_default_memory_pool().free_all_blocks()
+        return self._within_limit(self.xp.cuda.runtime.memGetInfo()[0])
+
+    def _roughly_free(self) -> int:
+        """Return an upper bound, without emptying the pool. Callers take only a share of it."""
+        pooled = self.xp.get_default_memory_pool().free_bytes()
+        return self._within_limit(self.xp.cuda.runtime.memGetInfo()[0] + pooled)
+
+    def _within_limit(self, free: int) -> int:
         pool = self.xp.get_default_memory_pool()
-        free = self.xp.cuda.runtime.memGetInfo()[0] + pool.free_bytes()
         return min(free, pool.get_limit() - pool.used_bytes()) if pool.get_limit() else free
 
+    def can_keep(self, size: float) -> bool:
+        return size < self._roughly_free() / 8 or size < 0.6 * self.free_memory()
+
     def batch_bytes(self) -> int:
-        return min(self.free_memory() // 8, 512 << 20)
+        return min(self._roughly_free() // 8, 512 << 20)
+
+    block_bytes = batch_bytes
+
+    def _multiprocessors(self) -> int:
+        device = self.xp.cuda.Device()
+        if device.id not in self._sizes:  # `attributes` asks the driver for every one of them
+            self._sizes[device.id] = device.attributes["MultiProcessorCount"]
+        return self._sizes[device.id]
+
+    def teams(self) -> int:
+        return _WARPS_PER_MULTIPROCESSOR * self._multiprocessors()
 
     def put(self, array: Array) -> Array:
-        return self.xp.ascontiguousarray(self.xp.asarray(array))
+        return upload(self.xp, array)
 
-    def run(
-        self, kernel: str, count: int, *args: Any, cost: float = 100, ordered: bool = False
-    ) -> None:
+    def finish(self) -> None:
+        self.xp.cuda.get_current_stream().synchronize()
+
+    def run(self, kernel: str, count: int, *args: Any, cost: float = 100, in_step: int = 0) -> None:
         family, shape, parameters = kernel_signatures()[kernel]
-        parameters = parameters[2:]
-        if len(args) != len(parameters) or ordered != (shape == "ONE_BLOCK"):
-            raise TypeError(f"{kernel} is {shape} and takes {len(parameters)} arguments")
+        arguments = Arguments(self.xp, kernel, parameters[2:], args)
         if count == 0:  # CUDA has no empty grid
             return
-        lengths = [arg for arg, one in zip(args, parameters, strict=True) if one.kind == "Length"]
-        length_type = next(
-            (name for name, dtype in DTYPES.items() if lengths and dtype == lengths[0].dtype), "f64"
-        )
-        values = [
-            self._checked(kernel, one, arg, DTYPES[one.kind.replace("Length", length_type)])
-            for one, arg in zip(parameters, args, strict=True)
-        ]
-        blocks, threads, workers = self._grid(shape, count, values)
-        values = [
-            self.xp.zeros(value.size * workers, value.dtype)
-            if isinstance(value, Scratch)
-            else value
-            for value in values
-        ]
-        function = self._module(family, length_type).get_function(kernel)
-        for part in spans(count, max(workers, int(_LAUNCH_NANOSECONDS / max(cost, 1)))):
-            function((blocks,), (threads,), (np.int64(part.start), np.int64(part.stop), *values))
-
-    def _grid(self, shape: str, count: int, values: list[Any]) -> tuple[int, int, int]:
-        """Return blocks, threads in a block and workers: as many as have room for their scratch."""
-        threads, team = _SHAPES[shape]
-        if shape == "ONE_BLOCK":
-            return 1, threads, 1
-        multiprocessors = self.xp.cuda.Device().attributes["MultiProcessorCount"]
-        workers = min(count, multiprocessors * _BLOCKS_PER_MULTIPROCESSOR * threads // team)
-        scratch = sum(
-            value.size * np.dtype(value.dtype).itemsize
-            for value in values
-            if isinstance(value, Scratch)
-        )
-        if scratch:
-            workers = max(1, min(workers, self.free_memory() // 4 // scratch))
-        per_block = min(workers, threads // team)
-        blocks = workers // per_block if scratch else -(-workers // per_block)
-        return blocks, per_block * team, blocks * per_block
+        scratch = arguments.scratch_bytes
+        room = self._roughly_free() // 4 if scratch else 0
+        grid = Grid.of(shape, in_step or count, self._multiprocessors(), scratch, room)
+        values = arguments.for_launch(grid.workers)
+        function = self._module(family, arguments.length_type).get_function(kernel)
+        for part in spans(count, in_step or grid.items_per_launch(cost)):
+            bounds = np.int64(part.start), np.int64(part.stop)
+            function((grid.blocks,), (grid.threads,), (*bounds, *values))
 
     def _module(self, family: str, length_type: str) -> Any:
         if (family, length_type) not in self._modules:
             code = family_source(family, length_type)
             self._modules[family, length_type] = self.xp.RawModule(code=code, options=OPTIONS)
         return self._modules[family, length_type]
-
-    def _checked(self, kernel: str, parameter: Parameter, value: Any, dtype: np.dtype) -> Any:
-        """Return the argument as CuPy must get it. CuPy itself checks nothing."""
-        if not parameter.is_array:
-            if isinstance(value, float if dtype.kind == "f" else int):
-                return dtype.type(value)
-            problem = f"is a {type(value).__name__}"
-        elif not (on_device(value) or isinstance(value, Scratch)):
-            problem = "is not on the device"
-        elif value.dtype != dtype:
-            problem = f"has the dtype {value.dtype}"
-        elif isinstance(value, Scratch):
-            return value
-        elif not value.flags.c_contiguous:
-            problem = "is not contiguous"
-        elif value.size and value.device.id != self.xp.cuda.Device().id:
-            raise BackendError(
-                f"an array is on GPU {value.device.id}, but GPU {self.xp.cuda.Device().id} is "
-                "current: use a covering on the device where it was made"
-            )
-        else:
-            return value
-        raise TypeError(f"{kernel}: {parameter.name} ({parameter.kind}) {problem}")
 
 
 def _first_line(error: Exception) -> str:

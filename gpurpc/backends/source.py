@@ -1,18 +1,28 @@
-"""The CUDA sources, and the signatures that they declare for both backends."""
+"""The CUDA sources, and the signatures and structs that they declare for both backends."""
 
 import functools
 import re
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-_KERNEL = re.compile(r"^(PER_THREAD|PER_WARP|ONE_BLOCK) void (\w+)\(([^)]*)\)", re.MULTILINE)
-_PARAMETER = re.compile(r"\s*(?:const )?(\w+)(\*?)(?: __restrict__)?\s+(\w+)\s*")
+import numpy as np
+
+DTYPES: dict[str, np.dtype[Any]] = {
+    f"{kind}{8 * size}": np.dtype(f"{kind}{size}")
+    for kind, sizes in (("u", (1, 2, 4, 8)), ("i", (4, 8)), ("f", (8,)))
+    for size in sizes
+}
+SCRATCH = np.dtype([("base", "u8"), ("size", "i8")], align=True)
+
+_KERNEL = re.compile(r"^(PER_THREAD|PER_WARP|PER_BLOCK) void (\w+)\(([^)]*)\)", re.MULTILINE)
+_STRUCT = re.compile(r"^STRUCT (\w+) \{(.*?)(?:__device__|\};)", re.MULTILINE | re.DOTALL)
+_DECLARATION = re.compile(r"(?:const )?(?:Scratch<(\w+)>|(\w+)(\*?))(?: __restrict__)?\s+([\w, ]+)")
 _INCLUDE = re.compile(r'^#include "(.+)"$', re.MULTILINE)
 
 
 class Parameter(NamedTuple):
-    kind: str  # a type of common.cuh, or "Length", which is chosen when compiling
-    is_array: bool
+    kind: str  # one of DTYPES, a struct, or "Length", which is chosen when compiling
+    form: str  # "value", "array" or "scratch"
     name: str
 
 
@@ -28,21 +38,51 @@ def kernel_folder() -> Path:
     return package / "kernels" if (package / "kernels").is_dir() else package.parent / "kernels"
 
 
+def _declared(text: str, separator: str) -> tuple[Parameter, ...]:
+    found = []
+    for declaration in filter(str.strip, re.sub(r"//.*", "", text).split(separator)):
+        match = _DECLARATION.fullmatch(declaration.strip())
+        if not match:
+            raise ValueError(f"the launcher cannot read the declaration {declaration!r}")
+        form = "scratch" if match[1] else "array" if match[3] else "value"
+        found += [Parameter(match[1] or match[2], form, name) for name in match[4].split(", ")]
+    return tuple(found)
+
+
 @functools.cache
 def kernel_signatures() -> dict[str, Signature]:
-    found = {}
-    for path in sorted(kernel_folder().glob("*.cu")):
-        for shape, name, listed in _KERNEL.findall(path.read_text(encoding="utf-8")):
-            parameters = tuple(
-                Parameter(kind, bool(star), label)
-                for kind, star, label in _PARAMETER.findall(listed)
-            )
-            found[name] = Signature(path.stem, shape, parameters)
-    return found
+    return {
+        name: Signature(path.stem, shape, _declared(listed, ","))
+        for path in sorted(kernel_folder().glob("*.cu"))
+        for shape, name, listed in _KERNEL.findall(path.read_text(encoding="utf-8"))
+    }
+
+
+@functools.cache
+def struct_fields() -> dict[str, tuple[Parameter, ...]]:
+    return {
+        name: _declared(body, ";")
+        for path in sorted(kernel_folder().glob("*.cu*"))
+        for name, body in _STRUCT.findall(path.read_text(encoding="utf-8"))
+    }
+
+
+@functools.cache
+def dtype_of(parameter: Parameter) -> np.dtype[Any]:
+    """Return how a parameter lies in memory. An array is its address."""
+    if parameter.form != "value":
+        return SCRATCH if parameter.form == "scratch" else DTYPES["u64"]
+    if parameter.kind in DTYPES:
+        return DTYPES[parameter.kind]
+    fields = struct_fields()[parameter.kind]
+    return np.dtype([(field.name, dtype_of(field)) for field in fields], align=True)
 
 
 def family_source(family: str, length_type: str) -> str:
-    """Return one family's code with its headers inlined, as CuPy's cache would miss their edits."""
+    """Return one family's code with its headers inlined, as CuPy's cache would miss their edits.
+
+    It ends by asserting that the compiler lays out each struct as `dtype_of` does.
+    """
     seen: set[str] = set()
 
     def expand(name: str) -> str:
@@ -50,6 +90,20 @@ def family_source(family: str, length_type: str) -> str:
             return ""
         seen.add(name)
         text = (kernel_folder() / name).read_text(encoding="utf-8").replace("#pragma once", "")
-        return _INCLUDE.sub(lambda match: expand(match[1]), text)
+        lines = [
+            f'{expand(match[1])}\n#line {number + 1} "{name}"'
+            if (match := _INCLUDE.match(line))
+            else line
+            for number, line in enumerate(text.splitlines(), 1)
+        ]
+        return "\n".join([f'#line 1 "{name}"', *lines])
 
-    return f"#define Length {length_type}\n{expand(f'{family}.cu')}"
+    code = expand(f"{family}.cu")
+    layouts = {name: dtype_of(Parameter(name, "value", "")) for name, _ in _STRUCT.findall(code)}
+    facts = []
+    for name, dtype in (layouts | {"Bytes": SCRATCH}).items():
+        facts.append(f"sizeof({name}) == {dtype.itemsize}")
+        for field, (_, offset, *_) in (dtype.fields or {}).items():
+            facts.append(f"OFFSET_OF({name}, {field}) == {offset}")
+    checks = "".join(f"static_assert({fact});\n" for fact in facts)
+    return f"#define Length {length_type}\n{code}\ntypedef Scratch<u8> Bytes;\n{checks}"

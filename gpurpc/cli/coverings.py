@@ -106,11 +106,12 @@ def query(
 ) -> None:
     """List the subgraphs that serve each scenario."""
     from gpurpc.backends.base import spans
-    from gpurpc.formats.queries import read_scenarios
+    from gpurpc.covering.covering import forest_of
+    from gpurpc.readers.queries import read_scenarios
 
     cover = inputs.covering(file, backend, max_memory)
     names, sets = read_scenarios(scenarios, cover.graph, reading.dialect)
-    failable = cover._forest.faults
+    failable = forest_of(cover).faults
     for name, elements in zip(names, sets, strict=True):
         if not all(failable.first <= element < failable.stop for element in elements):
             cause = f"but {file} was built with --faults {cover.faults}"
@@ -122,7 +123,7 @@ def query(
         raise InputError(f"{scenarios}: the scenario {name!r} fails {failed}, {cause}")
 
     def rows() -> Iterator[tuple[str, int, list[int]]]:
-        for part in spans(len(sets), _HITS_AT_ONCE // max(1, cover._forest.trees)):
+        for part in spans(len(sets), _HITS_AT_ONCE // max(1, forest_of(cover).trees)):
             for name, hits in zip(names[part], cover.query(sets[part]), strict=True):
                 yield name, len(hits), hits.tolist()
 
@@ -134,13 +135,13 @@ def query(
 @options.as_json
 def info(file: str, as_json: bool) -> None:
     """Describe a saved covering or oracle."""
-    from gpurpc.storage import load
+    from gpurpc import Covering, load
+    from gpurpc.covering.covering import forest_of
 
     saved = load(file, "cpu", max_memory=1)  # so that no sampled row is made
     facts = _facts(saved)
-    if facts["kind"] == "covering":
-        forest: Any = getattr(saved, "_forest", None)
-        facts["memory_bytes"] = max(saved.nbytes, getattr(forest, "packed_bytes", 0))
+    if isinstance(saved, Covering):
+        facts["memory_bytes"] = forest_of(saved).full_bytes
     write_facts(facts, as_json)
 
 

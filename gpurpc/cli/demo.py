@@ -56,7 +56,7 @@ def demo(backend: str, as_json: bool) -> None:
         "edges": graph.m,
         "subgraphs": len(cover),
         "L": cover.L,
-        "one_per_failure_set": cover._forest.faults.sets(2),
+        "one_per_failure_set": 1 + graph.m + len(doubles),
         "backend": cover.backend,
         "failure_sets": answered,
         "sets_per_second": int(float(f"{answered / seconds:.2g}")),

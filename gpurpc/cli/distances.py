@@ -31,7 +31,7 @@ def distances(
     """Print exact distances under each scenario; inf means cut off."""
     from gpurpc.cli.engine import job_for, oracle_for
     from gpurpc.cli.reports import write_distances
-    from gpurpc.formats.queries import read_pairs, read_scenarios
+    from gpurpc.readers.queries import read_pairs, read_scenarios
 
     network = reading.network(graph, how["backend"])
     net = inputs.graph_of(network)
@@ -87,10 +87,10 @@ def impact(
     from gpurpc.cli import plots, reports
     from gpurpc.cli.engine import job_for, oracle_for
     from gpurpc.failures import Faults, padded
-    from gpurpc.formats.queries import read_demands, read_scenarios
     from gpurpc.oracle.costs import Job
     from gpurpc.oracle.demands import Demands
     from gpurpc.oracle.ranking import rank
+    from gpurpc.readers.queries import read_demands, read_scenarios
 
     if (f is None) == (scenarios is None):
         raise InputError("give either -f or --scenarios")
@@ -112,7 +112,7 @@ def impact(
         raise InputError(f"{scenarios} has no scenario")
     volumes = demands and Demands.from_ids(net, *read_demands(demands, net, reading.dialect))
     with inputs.connected(scheduler) as client:
-        oracle = oracle_for(network, job, client=client, tables_help=not (demands or client), **how)
+        oracle = oracle_for(network, job, client=client, **how)
         impacts = reports.impacts(oracle, batches, job.sets, volumes or None, client)
         ranking = rank(impacts, top or None, by)
     note(f"ranked {ranking.total:,} failure sets")

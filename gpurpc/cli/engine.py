@@ -25,7 +25,6 @@ def oracle_for(
     backend: str,
     max_memory: int | None,
     client: Any = None,
-    tables_help: bool = True,
 ) -> Oracle:
     graph = graph_of(network)
     if isinstance(network, Oracle):
@@ -37,8 +36,8 @@ def oracle_for(
         ends = {}
     cover = network if isinstance(network, Covering) else None
     use_tables, reason = engine == "tables", "as asked"
-    if engine == "auto" and not tables_help:
-        reason = "as demands and clusters do not use tables"
+    if engine == "auto" and job.pairs is None:
+        reason = "as tables speed up only queries for single pairs"
     elif engine == "auto":
         costs = costs_of(graph, cover, job)
         fits = costs.table_bytes <= memory_budget(CPU, max_memory)

@@ -12,7 +12,7 @@ from gpurpc.errors import BackendError, InputError
 
 if TYPE_CHECKING:
     from gpurpc import Covering, Graph, Oracle
-    from gpurpc.formats.layout import Dialect
+    from gpurpc.readers.layout import Dialect
 
 _CONNECT_SECONDS = 10
 
@@ -33,14 +33,14 @@ class Reading(NamedTuple):
     @property
     def dialect(self) -> Dialect:
         """For scenarios, pairs and demands."""
-        from gpurpc.formats.layout import Dialect
+        from gpurpc.readers.layout import Dialect
 
         return Dialect(self.encoding, self.delimiter, self.decimal)
 
     def network(self, path: str, backend: str) -> Graph | Covering | Oracle:
         """Open a graph, or a saved covering or oracle."""
         from gpurpc import load, read_graph
-        from gpurpc.formats.container import is_container
+        from gpurpc.storage.container import is_container
 
         if is_container(path):
             if self[:6] != Reading()[:6]:
@@ -85,7 +85,7 @@ def covering(path: str, backend: str, max_memory: int | None = None) -> Covering
 
 def check_output(path: str, *inputs: str | None) -> None:
     """Raise before any work if `path` cannot be written, or would replace one of `inputs`."""
-    from gpurpc.formats.container import require_writable
+    from gpurpc.files import require_writable
 
     require_writable(path)
     if os.path.realpath(path) in [os.path.realpath(other) for other in inputs if other]:

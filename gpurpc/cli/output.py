@@ -8,7 +8,7 @@ import sys
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from gpurpc.formats import literal
+from gpurpc.readers import literal
 
 if TYPE_CHECKING:
     from gpurpc.graph import Graph
@@ -20,12 +20,14 @@ def note(message: str) -> None:
 
 def set_name(graph: Graph, elements: Iterable[int]) -> str:
     """Name a failure set as in "Bonn -- Ulm + Ulm -- Kiel [1] + Essen"."""
+    from gpurpc.graph import inside  # loads NumPy
+
     names = []
     for element in elements:
         if element >= graph.m:
             names.append(str(graph.nodes[element - graph.m]))
         elif element >= 0:
-            u, v, *key = graph._edge_label(element)
+            u, v, *key = inside(graph).links.label(element)
             names.append(
                 f"{u} {'->' if graph.directed else '--'} {v}{f' [{key[0]}]' if key else ''}"
             )

@@ -14,9 +14,9 @@ from gpurpc import Graph
 from gpurpc.cli.drawing_layout import node_positions
 from gpurpc.covering.comparison import Measurement
 from gpurpc.errors import BackendError, InputError
-from gpurpc.formats.container import replacing
-from gpurpc.formats.literal import visible
+from gpurpc.files import replacing
 from gpurpc.oracle.ranking import Ranking
+from gpurpc.readers.literal import visible
 
 _FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
 _MARKS = ("#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00")

@@ -10,10 +10,11 @@ from gpurpc import Graph, Oracle
 from gpurpc.backends.base import spans
 from gpurpc.cli.output import Rows
 from gpurpc.failures import padded
+from gpurpc.labels import as_ids
 from gpurpc.oracle.demands import Demands
 from gpurpc.oracle.impact import Impact
-from gpurpc.oracle.node_lists import counted_pairs
 from gpurpc.oracle.ranking import Ranking
+from gpurpc.paths.node_lists import counted_pairs
 from gpurpc.progress import stage
 
 IMPACT_COLUMNS = ("scenario", *Impact.__annotations__)
@@ -47,7 +48,7 @@ def _blocks(oracle: Oracle, sets: NDArray[Any], pairs: Ends | None) -> Iterator[
     if pairs is not None:
         for part in spans(len(pairs[0]), _ROWS_AT_ONCE):
             ends = pairs[0][part], pairs[1][part]
-            tiled = [np.tile(nodes, len(sets)) for nodes in ends]
+            tiled = [as_ids(np.tile(nodes, len(sets))) for nodes in ends]
             found = oracle.distances(tiled[0], tiled[1], sets.repeat(len(ends[0]), axis=0))
             yield *ends, found.reshape(len(sets), -1)
         return
@@ -56,7 +57,7 @@ def _blocks(oracle: Oracle, sets: NDArray[Any], pairs: Ends | None) -> Iterator[
         sources, own = oracle.sources[part], oracle
         if len(sources) < len(oracle.sources):
             own = Oracle(graph, sources=sources, targets=targets, backend=oracle.backend)
-        wanted = counted_pairs(graph, oracle.sources, targets, sources, targets)
+        wanted = counted_pairs(graph, oracle.sources, targets).marks(sources, targets)
         rows, columns = np.nonzero(wanted)
         yield sources[rows], targets[columns], own.matrix(sets)[:, rows, columns]
 

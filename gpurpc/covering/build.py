@@ -1,35 +1,42 @@
 """`build`: checking the options, and choosing and running a construction."""
 
 import numbers
+from collections.abc import Hashable, Iterable
 from typing import Any
 
-from gpurpc.adjacency import Adjacency
+import numpy as np
+
 from gpurpc.backends import get_backend, memory_budget
+from gpurpc.backends.base import Backend
 from gpurpc.backends.cpu import CPU
 from gpurpc.cluster import worker_count
-from gpurpc.covering import parameters
-from gpurpc.covering.certify import certify
-from gpurpc.covering.checkpoint import Checkpoint
 from gpurpc.covering.covering import Covering
-from gpurpc.covering.derandomize import derandomize
 from gpurpc.covering.forests import AlgebraicForest, Forest, SampledForest, StoredForest
 from gpurpc.covering.listing import Listing
-from gpurpc.covering.replacement_paths import ReplacementPaths
-from gpurpc.covering.scores import OBJECTIVES
-from gpurpc.covering.survey import estimate
+from gpurpc.covering.methods import parameters
+from gpurpc.covering.methods.certify import WALK_SHARE, certify
+from gpurpc.covering.methods.derandomize import Levels, derandomize
+from gpurpc.covering.methods.scores import OBJECTIVES
 from gpurpc.errors import InputError, explains_memory_errors, one_of, whole_number
 from gpurpc.failures import Faults
-from gpurpc.formats.container import PathLike
-from gpurpc.graph import Graph, require_graph
+from gpurpc.files import PathLike
+from gpurpc.graph import Graph, graph_digest, require_graph
+from gpurpc.paths.node_lists import Ends, limited_ends
+from gpurpc.paths.survey import estimate, work_limit
+from gpurpc.paths.walk import Walk
 from gpurpc.progress import Progress
+from gpurpc.storage.checkpoint import Checkpoint
 
 METHODS = ("auto", "flat", "trees", "randomized", "algebraic", "deterministic", "certified")
+READ_PATHS = ("deterministic", "certified")
 _TAKEN_BY = {
     "height": ("trees", "randomized", "deterministic"),
     "branching": ("trees", "randomized", "deterministic"),
     "trees": parameters.SAMPLED_METHODS,
     "objective": ("deterministic",),
-    "checkpoint": ("deterministic", "certified"),
+    "checkpoint": READ_PATHS,
+    "sources": READ_PATHS,
+    "targets": READ_PATHS,
 }
 
 
@@ -52,6 +59,9 @@ def build(
     progress: Progress = None,
     client: Any = None,
     checkpoint: PathLike | None = None,
+    sources: Iterable[Hashable] | None = None,
+    targets: Iterable[Hashable] | None = None,
+    max_work: float | None = None,
 ) -> Covering:
     """Build an (L, f)-replacement path covering.
 
@@ -72,6 +82,9 @@ def build(
         client: a Dask client, whose workers list and check the replacement paths.
         checkpoint: a file in which a certified or deterministic build keeps its state, and from
             which the same call goes on after an interruption.
+        sources, targets: limit a certified or deterministic covering to the paths between these
+            nodes. A list holds labels, and an integer array holds ids. "auto" is then "certified".
+        max_work: the most steps that listing and checking paths may take; 1e12 by default.
 
     Raises:
         InputError: an argument is invalid, or does not apply to the method.
@@ -95,7 +108,9 @@ def build(
         )
     )
     if one_of("method", method, METHODS) == "auto":
-        method = "certified" if L is None else "randomized"
+        method = (
+            "certified" if L is None or sources is not None or targets is not None else "randomized"
+        )
     _check_options(
         method,
         seed,
@@ -105,33 +120,42 @@ def build(
         trees=trees,
         objective=objective,
         checkpoint=checkpoint,
+        sources=sources,
+        targets=targets,
     )
     worker_count(client)
+    work_limit(max_work)
+    ends = limited_ends(graph, sources, targets)
     failable, chosen = Faults.of(graph, faults), get_backend(backend)
-    budget, host_budget = memory_budget(chosen, max_memory), memory_budget(CPU, max_memory)
+    budget = memory_budget(chosen, max_memory)
     place = chosen, failable, budget
     forest: Forest
     risk, longest = 0.0, max(graph.n - 1, 0)
-    if method in ("certified", "deterministic"):
-        objective = objective or "separation"
-        identity = {"graph": graph._digest, "method": method, "f": f, "L": L, "faults": faults}
-        identity |= {"objective": objective, "height": height, "branching": branching}
+    if method in READ_PATHS:
+        identity = {
+            "graph": graph_digest(graph),
+            "method": method,
+            "f": f,
+            "L": L,
+            "faults": faults,
+        }
+        identity |= {
+            "objective": objective or "separation",
+            "height": height,
+            "branching": branching,
+        }
         identity["seed"] = seed if method == "certified" else None
+        identity["sources and targets"] = ends and [np.sort(nodes).tolist() for nodes in ends]
+        walk = Walk.for_covering(graph, failable, f, L, ends)
+        limits = memory_budget(CPU, max_memory), max_work
         with Checkpoint(checkpoint, identity) as kept:
-            listing = Listing(
-                chosen, paths_of(graph, failable, f, L), host_budget, progress, client
-            )
-            if method == "certified":
-                family, longest = certify(chosen, listing, host_budget, seed, kept)
-                forest = StoredForest.from_levels(*place, [family])
-            else:
-                shape = objective, height, branching
-                levels, longest = derandomize(chosen, listing, host_budget, kept, *shape)
-                forest = StoredForest.from_levels(*place, *levels)
-        L = L or max(longest, 1)
+            levels, longest = _from_paths(chosen, walk, identity, kept, *limits, progress, client)
+        forest, L = StoredForest.from_levels(*place, *levels), L or max(longest, 1)
     else:
         if L is None:
-            longest = longest_replacement_path(graph, failable, f, progress, client)
+            longest = longest_replacement_path(
+                graph, failable, f, chosen, progress, client, max_work
+            )
             L = max(longest, 1)
         if method == "algebraic":
             field = parameters.algebraic_shape(failable, f, L)
@@ -153,30 +177,59 @@ def build(
             recipe = dict(vars(sampled), seed=seed)
             risk = recipe.pop("failure_probability")
             forest = SampledForest(chosen, failable, budget, **recipe)
-    return Covering(
-        graph, forest, f=f, L=L, method=method, failure_probability=risk, complete=longest <= L
-    )
+    facts: dict[str, Any] = {"f": f, "L": L, "method": method, "failure_probability": risk}
+    return Covering(graph, forest, **facts, complete=longest <= L, ends=ends)
 
 
-def paths_of(graph: Graph, faults: Faults, f: int, L: int | None) -> ReplacementPaths:
-    return ReplacementPaths(Adjacency.of(graph), graph._units.exact, faults, f, L)
+def _from_paths(
+    backend: Backend,
+    walk: Walk,
+    recipe: dict[str, Any],
+    checkpoint: Checkpoint,
+    budget: int,
+    max_work: float | None,
+    progress: Progress,
+    client: Any,
+) -> tuple[Levels, int]:
+    """Run a method that reads the paths. Return its sets, and the longest replacement path."""
+    guess = estimate(walk)
+    backend = backend.for_work(int(guess.core_pairs), 1e3)
+    listing = Listing(backend, walk, int(WALK_SHARE * budget), progress, client)
+    if recipe["method"] == "deterministic":
+        shape = recipe["objective"], recipe["height"], recipe["branching"]
+        return derandomize(backend, listing, guess, budget, checkpoint, *shape)
+    if not checkpoint.found:
+        guess.require_checkable("method='certified'", max_work)
+    family, longest = certify(backend, listing, guess, budget, recipe["seed"], checkpoint)
+    return ([family], []), longest
 
 
 def longest_replacement_path(
-    graph: Graph, faults: Faults, f: int, progress: Progress = None, client: Any = None
+    graph: Graph,
+    faults: Faults,
+    f: int,
+    backend: Backend,
+    progress: Progress = None,
+    client: Any = None,
+    max_work: float | None = None,
+    ends: Ends | None = None,
 ) -> int:
     """Return the most edges that any shortest path under at most f failures needs."""
-    paths = paths_of(graph, faults, f, 0)  # it follows every path, but lists none
-    estimate(paths).require_walkable("finding the longest replacement path (L=None)")
-    return Listing(CPU, paths, 0, progress, client).count().longest
+    walk = Walk.for_covering(graph, faults, f, 0, ends)  # it follows every path, but lists none
+    guess, work = estimate(walk), "finding the longest replacement path (L=None)"
+    guess.require_walkable(work, max_work)
+    backend = backend.for_work(int(guess.core_pairs), 250)
+    listing = Listing(backend, walk, memory_budget(CPU, None), progress, client)
+    listing.announce(work, guess.walk_seconds)
+    return listing.count().longest
 
 
 def _check_options(method: str, seed: int, failure_probability: Any, **options: Any) -> None:
     for name, value in options.items():
         if value is not None and method not in _TAKEN_BY[name]:
+            given = name if name in ("sources", "targets") else f"{name}={value!r}"
             raise InputError(
-                f"{name}={value!r} does not apply to method={method!r}, only to "
-                f"{', '.join(_TAKEN_BY[name])}"
+                f"{given} does not apply to method={method!r}, only to {', '.join(_TAKEN_BY[name])}"
             )
     if options["objective"] is not None:
         one_of("objective", options["objective"], OBJECTIVES)

@@ -6,8 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpurpc.backends.cpu import CPU
 from gpurpc.covering.build import build, longest_replacement_path
-from gpurpc.covering.parameters import paper_bound
+from gpurpc.covering.covering import forest_of
+from gpurpc.covering.methods.parameters import paper_bound
 from gpurpc.errors import TooLargeError, whole_number
 from gpurpc.failures import Faults
 from gpurpc.graph import Graph
@@ -43,7 +45,7 @@ def compare(
     """
     failable, f = Faults.of(graph, faults), whole_number("f", f)
     if L is None:
-        L = max(1, longest_replacement_path(graph, failable, f, options.get("progress")))
+        L = max(1, longest_replacement_path(graph, failable, f, CPU, options.get("progress")))
     size = min(f, failable.count)
     sets = next(failable.every_set(size, _SETS + 1))
     if len(sets) > _SETS:
@@ -69,7 +71,7 @@ def _measure(
     started = time.perf_counter()
     cover = build(graph, f, L, faults=faults, **recipe)
     built = time.perf_counter()
-    parts = np.array_split(sets, 1 + len(sets) * cover._forest.trees // _HITS_AT_ONCE)
+    parts = np.array_split(sets, 1 + len(sets) * forest_of(cover).trees // _HITS_AT_ONCE)
     hits = np.concatenate([np.diff(cover.query(part).indptr) for part in parts])
     query = (time.perf_counter() - built) / len(sets) * 1e6
     figures = round(float(hits.mean()), 1), int(hits.max()), round(built - started, 4)

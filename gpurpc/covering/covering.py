@@ -18,10 +18,14 @@ from gpurpc.covering.hits import Hits
 from gpurpc.covering.verify import Verification, verify
 from gpurpc.errors import InputError, explains_memory_errors, whole_number
 from gpurpc.failures import Faults, check_integers, padded
-from gpurpc.formats import container
-from gpurpc.formats.saved_graph import graph_tensors
-from gpurpc.graph import Graph, require_graph
+from gpurpc.files import PathLike
+from gpurpc.graph import Graph, graph_digest, networkx_without, require_graph
+from gpurpc.labels import as_ids
+from gpurpc.paths.node_lists import Ends, chosen_nodes, limited_ends
+from gpurpc.paths.walk import Walk
 from gpurpc.progress import Progress
+from gpurpc.storage import container
+from gpurpc.storage.saved_graph import graph_tensors
 
 
 class Covering:
@@ -36,7 +40,8 @@ class Covering:
         backend: "cpu" or "cuda".
         failure_probability: a bound on the chance that it is no covering. It is 0.0 for the
             certain methods, and 1.0 for a user's family, of which nothing is known.
-        complete: True if it is known that no replacement path needs more than L edges.
+        complete: True if it is known that no replacement path from `sources` to `targets` needs
+            more than L edges.
     """
 
     def __init__(
@@ -49,6 +54,7 @@ class Covering:
         method: str,
         failure_probability: float,
         complete: bool,
+        ends: Ends | None = None,
     ) -> None:
         self.graph = graph
         self.f, self.L, self.method = f, L, method
@@ -56,7 +62,16 @@ class Covering:
         self.backend = forest.backend.name
         self.failure_probability = failure_probability
         self.complete = complete
-        self._forest = forest
+        self._forest, self._ends = forest, ends
+
+    @cached_property
+    def sources(self) -> NDArray[np.int64]:
+        """The ids of the nodes whose paths to `targets` are kept; all, unless it was limited."""
+        return chosen_nodes(self.graph, "sources", self._ends and self._ends[0])
+
+    @cached_property
+    def targets(self) -> NDArray[np.int64]:
+        return chosen_nodes(self.graph, "targets", self._ends and self._ends[1])
 
     @classmethod
     @explains_memory_errors
@@ -122,7 +137,9 @@ class Covering:
     def fingerprint(self) -> str:
         """A SHA-256 of the graph, f, L and the family; the same on every backend and machine."""
         numbers, arrays = self._forest.state()
-        facts = [self.graph._digest, self.f, self.L, self.faults, self._forest.kind, numbers]
+        facts = [graph_digest(self.graph), self.f, self.L, self.faults, self._forest.kind, numbers]
+        if ends := limit_of(self):
+            facts.append([np.sort(nodes).tolist() for nodes in ends])
         return container.digest(json.dumps(facts, sort_keys=True), arrays)
 
     @explains_memory_errors
@@ -175,52 +192,85 @@ class Covering:
 
         A removed node stays, without its edges. Parallel edges make it a multigraph.
         """
-        return self.graph._without(self.removed([i.item() if on_device(i) else i])[0])  # type: ignore[attr-defined]
+        return networkx_without(self.graph, self.removed([i.item() if on_device(i) else i])[0])  # type: ignore[attr-defined]
 
     @explains_memory_errors
-    def verify(self, *, progress: Progress = None, client: Any = None) -> Verification:
-        """Check the definition of a covering for every source, target and failure set."""
-        return verify(self.graph, self._forest, self.f, self.L, progress, client)
+    def verify(
+        self, *, progress: Progress = None, client: Any = None, max_work: float | None = None
+    ) -> Verification:
+        """Check the definition of a covering for every source, target and failure set.
 
-    def save(self, path: container.PathLike) -> None:
+        Raises:
+            TooLargeError: that would take more than `max_work` steps, 1e12 by default.
+        """
+        walk = Walk.for_covering(self.graph, self._forest.faults, self.f, self.L, limit_of(self))
+        return verify(self.graph, self._forest, walk, progress, client, max_work)
+
+    def save(self, path: PathLike) -> None:
         """Write the covering and its graph to one file, which is replaced whole or not at all.
 
         Raises:
             InputError: the file cannot be written, or a label has a type that cannot be saved.
         """
-        description, tensors = self._state()
+        description, tensors = covering_state(self)
         container.write(path, {"covering": description}, tensors | graph_tensors(self.graph))
 
-    def _state(self) -> tuple[dict[str, Any], container.Tensors]:
-        numbers, arrays = self._forest.state()
-        names = ("f", "L", "method", "failure_probability", "complete")
-        description = {
-            "facts": {name: getattr(self, name) for name in names},
-            "faults": self.faults,
-            "kind": self._forest.kind,
-            "forest": numbers,
-        }
-        return description, {f"forest.{name}": array for name, array in arrays.items()}
-
     @classmethod
-    def _restore(
-        cls,
-        graph: Graph,
-        description: dict[str, Any],
-        tensors: container.Tensors,
-        backend: str = "auto",
-        max_memory: float | None = None,
-    ) -> Covering:
-        chosen = get_backend(backend)
-        arrays = {
-            name.removeprefix("forest."): array
-            for name, array in tensors.items()
-            if name.startswith("forest.")
-        }
-        place = chosen, Faults.of(graph, description["faults"]), memory_budget(chosen, max_memory)
-        forest = KINDS[description["kind"]](*place, **description["forest"], **arrays)
-        return cls(graph, forest, **description["facts"])
+    def _restore(cls, *state: Any) -> Covering:
+        """Pickles name this method."""
+        return restored_covering(*state)
 
     def __reduce__(self) -> tuple[Any, ...]:
         backend = "cpu" if self.backend == "cpu" else "auto"
-        return self._restore, (self.graph, *self._state(), backend, self._forest.budget)
+        return self._restore, (self.graph, *covering_state(self), backend, self._forest.budget)
+
+
+def forest_of(cover: Covering) -> Forest:
+    """Return how a covering holds its sets, which is for the other layers and not for users."""
+    return cover._forest
+
+
+def limit_of(cover: Covering) -> Ends | None:
+    """Return the sources and targets of a covering that is not for all pairs."""
+    ends = cover._ends
+    return ends if ends and min(map(len, ends)) < cover.graph.n else None
+
+
+def covering_state(cover: Covering) -> tuple[dict[str, Any], container.Tensors]:
+    """Return what a file holds of a covering, apart from its graph."""
+    numbers, arrays = forest_of(cover).state()
+    names = ("f", "L", "method", "failure_probability", "complete")
+    description = {
+        "facts": {name: getattr(cover, name) for name in names},
+        "faults": cover.faults,
+        "kind": forest_of(cover).kind,
+        "forest": numbers,
+    }
+    tensors = {f"forest.{name}": array for name, array in arrays.items()}
+    if cover._ends:
+        description["facts"]["limited"] = True  # type: ignore[index]  # older releases stop at it
+        tensors |= {"covering.sources": cover.sources, "covering.targets": cover.targets}
+    return description, tensors
+
+
+def restored_covering(
+    graph: Graph,
+    description: dict[str, Any],
+    tensors: container.Tensors,
+    backend: str = "auto",
+    max_memory: float | None = None,
+) -> Covering:
+    chosen = get_backend(backend)
+    arrays = {
+        name.removeprefix("forest."): array
+        for name, array in tensors.items()
+        if name.startswith("forest.")
+    }
+    place = chosen, Faults.of(graph, description["faults"]), memory_budget(chosen, max_memory)
+    forest = KINDS[description["kind"]](*place, **description["forest"], **arrays)
+    facts, ends = dict(description["facts"]), None
+    if facts.pop("limited", False):
+        ends = limited_ends(
+            graph, *(as_ids(tensors[f"covering.{end}"]) for end in ("sources", "targets"))
+        )
+    return Covering(graph, forest, **facts, ends=ends)

@@ -2,84 +2,101 @@
 
 import threading
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.backends.base import Backend
-from gpurpc.cluster import Workers, worker_count
-from gpurpc.covering.misses import EVERY_MISS, FamilyCheck, Thinning, TooManyMisses
-from gpurpc.covering.pairs import Pairs
-from gpurpc.covering.replacement_paths import ReplacementPaths
-from gpurpc.covering.survey import Survey
-from gpurpc.progress import Progress, stage
+from gpurpc.backends.base import Backend, placed
+from gpurpc.backends.structs import Family, Pairs, Thinning
+from gpurpc.cluster import Workers, core_count, worker_count
+from gpurpc.covering.misses import EVERY_MISS, FamilyCheck, TooManyMisses, family_of
+from gpurpc.paths.survey import Survey
+from gpurpc.paths.walk import Batch, Walk
+from gpurpc.paths.wanted import Ids
+from gpurpc.progress import Progress, announce, stage
+
+_Tally = tuple[NDArray[np.int64], int, int]  # pairs by level, their hops, the longest path
+
+
+class _Search(NamedTuple):
+    """What one pass looks for."""
+
+    family: Family
+    sizes: Sequence[int]
+    limit: int
+    thinning: Thinning
+    to_host: bool
 
 
 class _Job:
-    """One process's part. It keeps the core pairs that it has listed, up to `room` bytes."""
+    """One process's part. Of `memory`, a quarter is for walking and the rest keeps core pairs."""
 
-    def __init__(self, backend: Backend, paths: ReplacementPaths, room: int) -> None:
-        self._backend, self._paths, self._room = backend, paths, room
-        self._tasks = paths.tasks()
-        self._kept: dict[int, list[tuple[Pairs, int]]] = {}
+    def __init__(self, backend: Backend, walk: Walk, tasks: list[Ids], memory: int) -> None:
+        self._backend, self._walk, self._tasks = backend, walk, tasks
+        self._memory, self._room = memory // 4, 3 * memory // 4
+        self._kept: dict[int, list[Batch]] = {}
         self._lock = threading.Lock()
 
-    def _batches(self, task: int) -> Iterator[tuple[Pairs, int]]:
+    def _batches(self, task: int) -> Iterator[Batch]:
+        """Yield a task's core pairs. They are kept if they fit, and otherwise walked again."""
         if task in self._kept:
             yield from self._kept[task]
             return
-        kept, size = [], 0
-        for batch in self._paths.batches(self._tasks[task]):
-            size += sum(array.nbytes for array in batch[0])
-            if size <= self._room:
-                kept.append(batch)
+        wanted = self._walk.pairs.of(self._tasks[task])
+        kept, size = [], wanted.keys.nbytes
+        for batch in self._walk.batches(self._backend, wanted, self._memory):
+            size += batch.nbytes
+            # On a device, they must leave most of the room to the pairs that are scored.
+            if size <= self._room and self._backend.can_keep(8 * size):
+                kept.append(batch.copy())
             else:
-                kept.clear()
+                kept, self._room = [], 0
             yield batch
+        self._backend.finish()
         with self._lock:
-            if kept and size <= self._room:
+            if size <= self._room:
                 self._room -= size
                 self._kept[task] = kept
 
-    def count(self, task: int) -> tuple[NDArray[np.int64], int, int]:
-        levels, elements, longest = np.zeros(self._paths.f + 1, np.int64), 0, 0
-        for core, hops in self._batches(task):
-            levels += np.bincount((core.failed >= 0).sum(axis=1), minlength=len(levels))
-            elements, longest = elements + len(core.paths), hops
-        return levels, elements, longest
+    def count(self, task: int) -> _Tally:
+        return _total([batch[2:] for batch in self._batches(task)], self._walk.f)
 
-    def misses(
-        self,
-        task: int,
-        rows: NDArray[np.uint64],
-        leaves: int,
-        sizes: Sequence[int],
-        limit: int,
-        thinning: Thinning,
-    ) -> Pairs | None:
-        check, found = FamilyCheck(self._backend, rows, leaves), []
+    def misses(self, task: int, search: _Search) -> list[Pairs] | None:
+        check = FamilyCheck(self._backend, self._walk, search.family, search.limit)
         try:
-            for number, (core, _) in enumerate(self._batches(task)):
-                salt = ((thinning.salt * 1_000_003 + task) * 1_000_003 + number << 24) % (2**61 - 1)
-                for size in sizes:
-                    found.append(check.misses(core, size, limit, thinning._replace(salt=salt)))
-                    limit -= found[-1].size
+            return [
+                placed(self._backend.host, found) if search.to_host else found
+                for batch in self._batches(task)
+                for size in search.sizes
+                for found in check.misses(batch, size, search.thinning)
+                if found.size
+            ]
         except TooManyMisses:
             return None
-        return Pairs.join(found, self._paths.f)
+
+
+def _total(tallies: Sequence[Any], f: int) -> _Tally:
+    levels, hops, longest = zip((np.zeros(f + 1, np.int64), 0, 0), *tallies, strict=True)
+    return np.sum(levels, axis=0), sum(hops), max(longest)
 
 
 class Listing:
-    """Lists pairs on the local backend, or on the workers of `client`."""
+    """Lists pairs on the local backend, or on the workers of `client`, in `memory` bytes each."""
 
     def __init__(
-        self, backend: Backend, paths: ReplacementPaths, room: int, progress: Progress, client: Any
+        self, backend: Backend, walk: Walk, memory: int, progress: Progress, client: Any
     ) -> None:
-        self.paths, self.progress = paths, progress
-        self.processes = worker_count(client)
-        self.tasks = len(paths.tasks())
-        self._workers = Workers(client, backend, _Job, paths, room)
+        self.walk, self.progress, self.memory = walk, progress, memory
+        self._backend, self._client = backend, client
+        tasks = walk.tasks(backend.teams(), worker_count(client))
+        self.tasks = len(tasks)
+        self._workers = Workers(client, backend, _Job, walk, tasks, memory)
+
+    def announce(self, work: str, shared: float, local: float = 0) -> None:
+        """Log an estimate, from the seconds on one core of the passes and of the rest."""
+        cores, own = core_count(self._backend, self._client), core_count(self._backend, None)
+        announce(work, shared + local * (cores or 1) / (own or 1), cores)
 
     def _pass(self, name: str, method: str, first: int, *shared: Any) -> Iterator[Any]:
         with stage(self.progress, name, self.tasks) as report:
@@ -90,11 +107,10 @@ class Listing:
 
     def count(self) -> Survey:
         """Count the core pairs, and find the longest replacement path."""
-        levels, elements, longest = np.zeros(self.paths.f + 1, np.int64), 0, 0
-        for counts, used, hops in self._pass("replacement paths", "count", 0):
-            levels, elements, longest = levels + counts, elements + used, max(longest, hops)
-        length = elements / max(int(levels.sum()), 1)
-        return Survey(tuple(levels.tolist()), length, longest, self.paths.faults.count)
+        walk = self.walk
+        levels, hops, longest = _total(list(self._pass("replacement paths", "count", 0)), walk.f)
+        length = walk.faults.on_path(0) + walk.faults.per_hop * hops / max(int(levels.sum()), 1)
+        return Survey(tuple(levels.tolist()), length, longest, walk.faults.count)
 
     def misses(
         self,
@@ -102,9 +118,15 @@ class Listing:
         leaves: int,
         sizes: Sequence[int],
         limit: int,
+        expected_bytes: float,
         thinning: Thinning = EVERY_MISS,
         first_task: int = 0,
-    ) -> Iterator[Pairs | None]:
-        """Yield each task's pairs that a flat family misses, or None if they pass `limit`."""
+    ) -> Iterator[list[Pairs] | None]:
+        """Yield each task's pairs that a flat family misses, or None if they pass `limit`.
+
+        They stay on a device that has room for `expected_bytes`.
+        """
         name = f"checking {leaves} subgraphs" if leaves else "listing pairs"
-        return self._pass(name, "misses", first_task, rows, leaves, sizes, limit, thinning)
+        to_host = self._client is not None or not self._backend.can_keep(expected_bytes)
+        search = _Search(family_of(rows, leaves), sizes, limit, thinning, to_host)
+        return self._pass(name, "misses", first_task, search)

@@ -1,122 +1,131 @@
 """Finding the queries that a flat family does not serve."""
 
+import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.backends.base import Array, Backend, Scratch, spans, to_host
+from gpurpc.backends.base import Backend, Scratch, placed, spans, to_host
+from gpurpc.backends.structs import UNION_TABLES, Core, Family, Misses, Pairs, Thinning
 from gpurpc.covering.forests.base import pack, unpack, words_for
-from gpurpc.covering.pairs import Pairs
+from gpurpc.paths.walk import Batch, Walk
+
+EVERY_MISS = Thinning()
+_FIRST_ROOM = 1 << 14  # pairs, and elements of their paths
 
 
 class TooManyMisses(Exception):
     """More queries are unserved than the caller has room for."""
 
 
-class Thinning(NamedTuple):
-    """Asks for one miss in `stride * sparsity`, where `sparsity` is a power of two."""
+def family_of(rows: NDArray[np.uint64], leaves: int) -> Family:
+    """Lay out a flat family, given as a row of packed bits per element."""
+    elements, words = len(rows), words_for(leaves)
+    padded, columns = _aligned(elements, words), _aligned(leaves + 1, words_for(elements))
+    padded[:, :words] = rows
+    for part in spans(words, (1 << 18) // max(1, elements)):
+        bits = unpack(rows[:, part], min(leaves, 64 * part.stop) - 64 * part.start).T
+        columns[64 * part.start :][: len(bits)] = pack(bits, columns.shape[1])
+    planes = np.ascontiguousarray(rows.T)
+    return Family(elements, leaves, padded, padded.shape[1], planes, columns, columns.shape[1])
 
-    salt: int = 0
-    stride: int = 1
-    sparsity: int = 1
 
-    @property
-    def factor(self) -> int:
-        return self.stride * self.sparsity
-
-
-EVERY_MISS = Thinning()
+def _aligned(rows: int, words: int) -> NDArray[np.uint64]:
+    """Return zeroed rows of whole cache lines, so that no vector load straddles two."""
+    width = -(-words // 8) * 8
+    flat = np.zeros(rows * width + 8, np.uint64)
+    return flat[-flat.ctypes.data % 64 // 8 :][: rows * width].reshape(rows, width)
 
 
 class FamilyCheck:
-    """Holds a flat family on a backend, both by element (`rows`) and by subgraph."""
+    """Checks batches of a walk against a flat family, and lists at most `limit` misses in all."""
 
-    def __init__(self, backend: Backend, rows: NDArray[np.uint64], leaves: int) -> None:
-        self._backend, self._elements, self._leaves = backend, len(rows), leaves
-        self._column_words = (words_for(len(rows)) + 7) // 8 * 8 + 8
-        columns = _aligned((leaves, self._column_words))
-        for part in spans(words_for(leaves), (1 << 18) // max(1, len(rows))):
-            count = min(leaves, 64 * part.stop) - 64 * part.start
-            bits = unpack(rows[:, part], count).T
-            columns[64 * part.start : 64 * part.stop] = pack(bits, self._column_words)
-        self._rows, self._columns = backend.put(rows), backend.put(columns)
+    def __init__(self, backend: Backend, walk: Walk, family: Family, limit: int) -> None:
+        fits = backend.can_keep(2 * sum(getattr(part, "nbytes", 0) for part in family))
+        self._backend = backend if fits else backend.host
+        self._walk, self._family, self._left = walk, placed(self._backend, family), limit
+        first = min(_FIRST_ROOM, self._backend.batch_bytes() // (16 + 4 * walk.f))
+        self._room = first, first
+        f, elements, leaves = walk.f, family.elements, family.leaves
+        places = (leaves // 4 + 4) * 8 * family.column_words
+        tables = 128 * UNION_TABLES + 8 * elements + places if f > 1 else 0
+        self._scratch = (
+            Scratch(
+                np.uint64, (f + 1) * family.row_words, more_on_cpu=family.column_words + 16 + tables
+            ),
+            Scratch(np.int32, f + 1, more_on_cpu=3 * elements + 1),
+            Scratch(np.int64, 0, more_on_cpu=leaves + 16),
+        )
 
-    def misses(self, core: Pairs, size: int, limit: int, thinning: Thinning = EVERY_MISS) -> Pairs:
-        """Return the extensions of core pairs to `size` failures that no subgraph serves.
+    def misses(self, batch: Batch, size: int, thinning: Thinning = EVERY_MISS) -> Iterator[Pairs]:
+        """Yield the extensions of core pairs to `size` failures that no subgraph serves.
 
         Raises:
-            TooManyMisses: there are more than `limit`.
+            TooManyMisses: they pass the limit.
         """
-        backend, f = self._backend, core.failed.shape[1]
-        per_pair = 4 * f + 8 + 4 * len(core.paths) // max(1, core.size)
-        found: list[tuple[Array, Array]] = [(core.path_of[:0], core.failed[:0])]
-        for part in spans(core.size, backend.batch_bytes() // per_pair):
-            for piece in self._list(core, part, size, limit, thinning):
-                found.append(piece)
-                limit -= len(piece[0])
-        path_of, failed = map(np.concatenate, zip(*found, strict=True))
-        return core._replace(path_of=path_of, failed=failed).compact()
-
-    def _list(
-        self, core: Pairs, part: slice, size: int, limit: int, thinning: Thinning
-    ) -> Iterator[tuple[Array, Array]]:
-        """Yield the misses of a range of pairs, halving it while they would not fit at once."""
-        room = self._backend.batch_bytes() // (4 * core.failed.shape[1] + 4)
-        count, pairs, sets = self._run(core, part, size, min(room, limit), thinning)
-        if count > limit:
-            raise TooManyMisses
-        if count > max(room, self._backend.free_memory() // (8 * sets.shape[1] + 8)):
-            middle = (part.start + part.stop) // 2
-            if middle > part.start:
-                del pairs, sets
-                yield from self._list(core, slice(part.start, middle), size, limit, thinning)
-                yield from self._list(core, slice(middle, part.stop), size, limit, thinning)
-                return
-        if count > len(pairs):
-            count, pairs, sets = self._run(core, part, size, count, thinning)
-        yield to_host(pairs[:count]) + part.start, to_host(sets[:count])
+        batch = batch._replace(
+            core=placed(self._backend, batch.core), keys=self._backend.put(batch.keys)
+        )
+        parts = [slice(0, len(batch.core.entries))]
+        while parts:
+            part = parts.pop()
+            out, (pairs, paths, elements) = self._run(batch, part, size, thinning)
+            if pairs > self._left:
+                raise TooManyMisses
+            if pairs <= self._room[0] and elements <= self._room[1]:
+                self._left -= pairs
+                sizes = paths + 1, elements, pairs, pairs
+                yield Pairs(*(array[:size].copy() for array, size in zip(out, sizes, strict=True)))
+                continue
+            del out
+            middle, needed = (
+                (part.start + part.stop) // 2,
+                (12 + 4 * self._walk.f) * pairs + 4 * elements,
+            )
+            if middle > part.start and not self._backend.can_keep(6 * needed):
+                parts += [slice(middle, part.stop), slice(part.start, middle)]
+            else:
+                self._room = (
+                    max(self._room[0], 3 * pairs // 2),
+                    max(self._room[1], 3 * elements // 2),
+                )
+                parts.append(part)
 
     def _run(
-        self, core: Pairs, part: slice, size: int, capacity: int, thinning: Thinning
-    ) -> tuple[int, Array, Array]:
-        backend, f, xp = self._backend, core.failed.shape[1], self._backend.xp
-        starts = core.starts[part.start : part.stop + 1]
-        given = starts - starts[0], core.paths[starts[0] : starts[-1]], core.failed[part]
-        found = xp.zeros(1, np.int64)
-        pairs, sets = xp.empty(capacity, np.int32), xp.empty((capacity, f), np.int32)
-        # The few pairs with many failures left take nearly all the time, and lie together.
-        left = size - int((core.failed[part] >= 0).sum(axis=1).min())
+        self, batch: Batch, part: slice, size: int, thinning: Thinning
+    ) -> tuple[Pairs, tuple[int, ...]]:
+        backend, xp, walk = self._backend, self._backend.xp, self._walk
+        (pairs, elements), counts = self._room, xp.zeros(2, np.int64)
+        shapes = (
+            (pairs + 1, np.int64),
+            (elements, np.int32),
+            (pairs, np.int32),
+            ((pairs, walk.f), np.int32),
+        )
+        out = Pairs(*(xp.empty(*shape) for shape in shapes))
+        out.starts[0] = 0
+        core = Core(*(array[part] for array in batch.core[:3]), *batch.core[3:])
+        given = core, batch.keys, walk.rules, walk.net.m, size, self._family, thinning
+        cost = self._cost(batch, size, thinning)
         backend.run(
             "find_misses",
-            part.stop - part.start,
-            *map(backend.put, given),
-            f,
-            size,
-            thinning.salt + part.start,
-            thinning.stride,
-            thinning.sparsity,
-            self._elements,
-            self._leaves,
-            self._rows,
-            self._columns,
-            self._column_words,
-            Scratch(np.uint64, (f + 1) * words_for(self._leaves)),
-            Scratch(np.uint64, 2 * self._column_words),
-            Scratch(np.int32, f),
-            found,
-            capacity,
-            pairs,
-            sets,
-            cost=10.0 * max(self._elements / 2, 1) ** min(max(left - 1, 0), 8) / thinning.stride
-            + 100,
+            len(core.entries),
+            *given,
+            *self._scratch,
+            Misses(out, pairs, elements, counts),
+            cost=cost,
         )
-        return int(found[0]), pairs, sets
+        found, packed = to_host(counts).tolist()
+        return out, (found, *divmod(packed, 1 << 36))
 
-
-def _aligned(shape: tuple[int, int]) -> NDArray[np.uint64]:
-    """Allocate at a cache line, so that no vector load straddles two."""
-    words = np.empty(shape[0] * shape[1] + 8, np.uint64)
-    skip = -words.ctypes.data % 64 // 8
-    return words[skip : skip + shape[0] * shape[1]].reshape(shape)
+    def _cost(self, batch: Batch, size: int, thinning: Thinning) -> float:
+        """Guess a pair's nanoseconds. The few with many failures left take nearly all the time."""
+        elements, costs = self._family.elements, {}
+        for level in np.flatnonzero(batch.levels[: size + 1]).tolist():
+            fixed = min(math.comb(elements, max(size - level - 1, 0)), 10**18)
+            costs[level] = (50 + elements / 20) * fixed / thinning.stride
+        mean = sum(cost * batch.levels[level] for level, cost in costs.items()) / max(
+            sum(batch.levels), 1
+        )
+        return 30 + max(mean, max(costs.values(), default=0) / 50)

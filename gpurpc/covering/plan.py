@@ -1,17 +1,18 @@
 """What each method would build, and at what cost, without building it."""
 
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from gpurpc.covering import parameters
-from gpurpc.covering.build import longest_replacement_path, paths_of
-from gpurpc.covering.certify import certifying_bytes, sample_size
-from gpurpc.covering.derandomize import listing_bytes, require_listable
-from gpurpc.covering.survey import Survey, estimate
+from gpurpc.backends.cpu import CPU
+from gpurpc.covering.build import longest_replacement_path
+from gpurpc.covering.methods import parameters
+from gpurpc.covering.methods.certify import certified_size, certifying_bytes, sample_size
+from gpurpc.covering.methods.derandomize import listing_bytes, require_listable
 from gpurpc.errors import TooLargeError, whole_number
 from gpurpc.failures import Faults
 from gpurpc.graph import Graph
+from gpurpc.paths.survey import estimate
+from gpurpc.paths.walk import Walk
 
 _QUICKLY_WALKED = 2e7  # core pairs
 
@@ -28,23 +29,12 @@ class Plan(NamedTuple):
     note: str
 
 
-def certified_size(survey: Survey) -> float:
-    """Guess the size of a certified covering. On topohub's networks it is right within 2x.
-
-    Random subgraphs, each serving a pair of average length with the best odds, would take
-    ln(pairs) / odds. Greedy takes about a quarter of that.
-    """
-    f, length = survey.f, max(survey.length, 1)
-    log_odds = f * math.log(f / (length + f)) + length * math.log(length / (length + f))
-    return max(1.0, math.log(max(survey.pairs(f), 1)) / 4 * math.exp(min(-log_odds, 200)))
-
-
 def plans(graph: Graph, faults: Faults, f: int, L: int | None, budget: int) -> list[Plan]:
     f = whole_number("f", f)
-    survey, guessed = estimate(paths_of(graph, faults, f, L)), False
+    survey, guessed = estimate(Walk.for_covering(graph, faults, f, L)), False
     if L is None:
         guessed = survey.core_pairs > _QUICKLY_WALKED
-        L = max(1, survey.longest if guessed else longest_replacement_path(graph, faults, f))
+        L = max(1, survey.longest if guessed else longest_replacement_path(graph, faults, f, CPU))
     hops = whole_number("L", L)
 
     def plan(
@@ -69,8 +59,8 @@ def plans(graph: Graph, faults: Faults, f: int, L: int | None, budget: int) -> l
         return plan(method, *sizes, note, lambda: parameters.require_fit(method, shape, f, budget))
 
     def certifiable() -> None:
-        survey.require_checkable("method='certified'")
-        sample_size(survey, budget, 1)
+        survey.require_checkable("method='certified'", None)
+        sample_size(survey, budget)
 
     field = parameters.algebraic_shape(faults, f, hops)
     small = certified_size(survey)

@@ -2,31 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+import contextlib
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.adjacency import Adjacency
 from gpurpc.backends import memory_budget
-from gpurpc.backends.base import Backend, spans
-from gpurpc.backends.cpu import CPU, pool
-from gpurpc.cluster import Workers, worker_count
+from gpurpc.backends.base import Backend, Scratch, placed, spans, to_host
+from gpurpc.backends.structs import Family, HitLists, Rows, Sets, Trees, Wanted
+from gpurpc.cluster import Workers, core_count, worker_count
 from gpurpc.covering.forests import KINDS, Forest
 from gpurpc.covering.forests.base import State, words_for
-from gpurpc.covering.misses import FamilyCheck, TooManyMisses
-from gpurpc.covering.replacement_paths import ReplacementPaths
-from gpurpc.covering.survey import estimate
+from gpurpc.covering.misses import FamilyCheck, TooManyMisses, family_of
 from gpurpc.errors import TooLargeError, count_text, size_text
-from gpurpc.graph import Graph
-from gpurpc.progress import Progress, stage
-from gpurpc.search import Search, Trees
+from gpurpc.graph import Graph, inside
+from gpurpc.paths.search import Search, scratch_for
+from gpurpc.paths.survey import estimate, require_work
+from gpurpc.paths.walk import Walk
+from gpurpc.progress import Progress, announce, stage
 
-_MOST_SUSPECTS = 1 << 20  # past this, trying every failure set is no slower
+_MOST_SUSPECTS = 1 << 22  # past this, trying every failure set is no slower
 _SETS_AT_ONCE = 4096
-_MAX_STEPS = 1e14
+_SPOT_CHECKS = 16  # failure sets of each task that are searched though nothing is in doubt
+_ARCS_PER_STEP = 100  # a search is mostly spared, or shared by 63 subgraphs
 
 Unserved = tuple[int, int, list[int]]
 
@@ -44,7 +45,9 @@ class Failures(tuple[Any, ...]):
     @classmethod
     def of(cls, graph: Graph, ids: Iterable[int]) -> Failures:
         elements = tuple(sorted(int(element) for element in ids if element >= 0))
-        edges = tuple(graph._edge_label(element) for element in elements if element < graph.m)
+        edges = tuple(
+            inside(graph).links.label(element) for element in elements if element < graph.m
+        )
         nodes = tuple(graph.nodes[element - graph.m] for element in elements[len(edges) :])
         failures = cls(edges + nodes)
         failures.edges, failures.nodes, failures.ids = edges, nodes, elements
@@ -73,84 +76,117 @@ class Verification:
 class _Job:
     """Verifies groups of sources.
 
-    A flat family is first checked against the core pairs, which fix one of any tied paths. Only
-    the failure sets that this leaves in doubt are then searched by the definition. In other
-    forests, G_F does not shrink as F grows, so every failure set is searched.
+    A flat family is first checked against the core pairs, which fix one of any tied paths. The
+    failure sets that this leaves in doubt are then searched by the definition, and so are a few
+    others, as a check that does not rest on the walk. In other forests, G_F does not shrink as F
+    grows, so every failure set is searched.
     """
 
     def __init__(
-        self,
-        backend: Backend,
-        paths: ReplacementPaths,
-        tolerance: float,
-        forest: Forest | tuple[str, State],
+        self, backend: Backend, walk: Walk, tolerance: float, forest: Forest | tuple[str, State]
     ) -> None:
         if not isinstance(forest, Forest):
             kind, (numbers, arrays) = forest
             budget = memory_budget(backend, None)
-            forest = KINDS[kind](backend, paths.faults, budget, **numbers, **arrays)
-        self._paths, self._tolerance, self._forest = paths, tolerance, forest
-        self._rows = CPU.put(forest.leaf_words(slice(0, words_for(forest.leaves))))
-        self._check = FamilyCheck(backend, self._rows, forest.leaves) if forest.is_flat else None
+            forest = KINDS[kind](backend, walk.faults, budget, **numbers, **arrays)
+        self._walk, self._tolerance, self._forest = walk, tolerance, forest
+        words = backend.host.put(forest.leaf_words(slice(0, words_for(forest.leaves))))
+        self._family = family_of(words, forest.leaves) if forest.is_flat else None
+        self._backend = backend if backend.can_keep(4 * words.nbytes) else backend.host
+        self._rows = Rows(
+            self._backend.put(words), words.shape[1], walk.faults.first, walk.faults.stop
+        )
+        self._search = Search(self._backend, walk.net)
 
     def unserved(self, sources: NDArray[np.int64]) -> Unserved | None:
-        paths = self._paths
-        trees = Search(CPU, paths.net).trees(sources)
-        if self._check:
-            try:
-                return self._first(sources, trees, self._suspects(self._check, sources))
-            except TooManyMisses:
-                pass
-        every_set = (
-            sets
-            for size in range(paths.f + 1)
-            for sets in paths.faults.every_set(size, _SETS_AT_ONCE)
-        )
-        return self._first(sources, trees, every_set)
-
-    def _suspects(self, check: FamilyCheck, sources: NDArray[np.int64]) -> Iterable[Any]:
-        for core, _ in self._paths.batches(sources):
-            missed = np.unique(check.misses(core, self._paths.f, _MOST_SUSPECTS).failed, axis=0)
-            missed[missed >= 0] += self._paths.faults.first
-            yield from (missed[part] for part in spans(len(missed), _SETS_AT_ONCE))
-
-    def _first(
-        self, sources: NDArray[np.int64], trees: Trees, batches: Iterable[NDArray[np.int32]]
-    ) -> Unserved | None:
-        for sets in batches:
-            found = self._search(sources, trees, sets)
-            for row in np.flatnonzero(found[:, 0] >= 0)[:1]:
-                return int(found[row, 0]), int(found[row, 1]), sets[row].tolist()
+        batches = self._in_doubt(sources)
+        for part in spans(len(sources), self._search.trees_at_once()):
+            wanted, trees = self._walk.pairs.of(sources[part]), self._search.trees(sources[part])
+            for sets in batches():
+                found = self._first_entries(wanted, trees, sets)
+                for row in np.flatnonzero(found >= 0)[:1]:
+                    return *divmod(int(wanted.keys[found[row]]), self._walk.net.n), sets[
+                        row
+                    ].tolist()
         return None
 
-    def _search(self, sources: NDArray[np.int64], trees: Trees, sets: NDArray[np.int32]) -> Any:
-        from gpurpc.backends.cpu.definition import GROUP, find_unserved
+    def _in_doubt(self, sources: NDArray[np.int64]) -> Callable[[], Iterator[NDArray[np.int32]]]:
+        """Return a function that yields the failure sets to search, in batches."""
+        walk, faults = self._walk, self._walk.faults
+        if self._family:
+            with contextlib.suppress(TooManyMisses):
+                sets = np.concatenate(
+                    [self._suspects(self._family, sources), self._spot_checks(sources)]
+                )
+                sets[sets >= 0] += faults.first
+                return lambda: (sets[part] for part in spans(len(sets), _SETS_AT_ONCE))
+        return lambda: (
+            sets for size in range(walk.f + 1) for sets in faults.every_set(size, _SETS_AT_ONCE)
+        )
 
-        paths, forest, (n, m) = self._paths, self._forest, self._paths.net[:2]
+    def _suspects(self, family: Family, sources: NDArray[np.int64]) -> NDArray[np.int32]:
+        walk, backend = self._walk, self._backend
+        check, found = (
+            FamilyCheck(backend, walk, family, _MOST_SUSPECTS),
+            [np.zeros((0, walk.f), np.int32)],
+        )
+        for batch in walk.batches(backend, walk.pairs.of(sources), memory_budget(backend, None)):
+            found += [to_host(missed.failed) for missed in check.misses(batch, walk.f)]
+        return np.unique(np.concatenate(found), axis=0)
+
+    def _spot_checks(self, sources: NDArray[np.int64]) -> NDArray[np.int32]:
+        generator, count, f = np.random.default_rng(sources), self._walk.faults.count, self._walk.f
+        drawn = [
+            generator.choice(count, f, replace=False) for _ in range(_SPOT_CHECKS * (count >= f))
+        ]
+        return np.sort(np.array(drawn, np.int32).reshape(-1, f))
+
+    def _first_entries(
+        self, wanted: Wanted, trees: Trees, sets: NDArray[np.int32]
+    ) -> NDArray[np.int64]:
+        """Return for each set the first entry that its subgraphs do not serve, or -1."""
+        backend, net, forest = self._backend, self._search.net, self._forest
         hits = forest.answer(forest.backend.put(sets), host=True)
-        groups = int(np.diff(hits.indptr).max()) // GROUP + 1
-        found = np.full((len(sets), 2), -1, np.int64)
-        given = paths.net, sources, *trees, paths.ranks, paths.max_hops, self._tolerance, sets
-        family = hits.indptr, hits.indices, self._rows, paths.faults.first
-
-        def start_worker() -> Any:
-            sizes = m + n, 2 * n, 4 * n, groups * (m + n), 3 * n, 2 * n, n, n
-            scratch = tuple(map(np.zeros, sizes, ("u1", "f8", "i4", "u8", "u8", "i4", "f8", "?")))
-            return lambda begin, end: find_unserved(begin, end, *given, *family, scratch, found)
-
-        pool.run_chunks(start_worker, len(sets), (10 * len(sources) + 64) * (n + m))
-        return found
+        if len(sets) > 1 and not backend.can_keep(4 * (hits.indices.nbytes + 32 * len(sets))):
+            halves = np.array_split(sets, 2)
+            return np.concatenate([self._first_entries(wanted, trees, half) for half in halves])
+        groups, sources = int(np.diff(hits.indptr).max()) // 63 + 1, len(wanted.sources)
+        found = backend.xp.empty(len(sets), np.int64)
+        backend.run(
+            "find_unserved",
+            len(sets),
+            net,
+            placed(backend, wanted),
+            sources,
+            trees,
+            self._walk.rules.max_hops,
+            self._tolerance,
+            Sets.of(backend.put(sets)),
+            placed(backend, HitLists(hits.indptr, hits.indices)),
+            self._rows,
+            scratch_for(net, 2),
+            Scratch(np.uint64, 3 * net.n + groups * (net.m + net.n), zeroed=True),
+            found,
+            cost=(10 * sources + 64) * (net.n + net.m),
+        )
+        return to_host(found)
 
 
 def verify(
-    graph: Graph, forest: Forest, f: int, L: int, progress: Progress, client: Any
+    graph: Graph,
+    forest: Forest,
+    walk: Walk,
+    progress: Progress,
+    client: Any,
+    max_work: float | None,
 ) -> Verification:
     worker_count(client)
-    paths = ReplacementPaths(Adjacency.of(graph), graph._units.exact, forest.faults, f, L)
-    _require_feasible(paths, forest)
+    seconds = _require_feasible(walk, forest, max_work)
+    backend = forest.backend.for_work(int(seconds * 1e6), 1e3)
+    announce("verifying", seconds, core_count(backend, client))
     shipped = forest if client is None else (forest.kind, forest.state())
-    workers = Workers(client, forest.backend, _Job, paths, graph._units.tolerance, shipped)
-    tasks = paths.tasks()
+    workers = Workers(client, backend, _Job, walk, inside(graph).units.tolerance, shipped)
+    tasks = walk.tasks()  # the same everywhere, and so then is the counterexample
     with stage(progress, "verifying", len(tasks)) as report:
         for done, unserved in enumerate(workers.map("unserved", tasks), 1):
             if unserved:
@@ -161,20 +197,28 @@ def verify(
     return Verification(True, None)
 
 
-def _require_feasible(paths: ReplacementPaths, forest: Forest) -> None:
-    n, m, sets = paths.net.n, paths.net.m, paths.faults.sets(paths.f)
+def _require_feasible(walk: Walk, forest: Forest, max_work: float | None) -> float:
+    """Raise, or return a guess at the seconds on one CPU core."""
+    sources, sets = len(walk.pairs.sources), walk.faults.sets(walk.f)
     advice = "rely on the covering's failure_probability"
     if forest.is_flat:
-        estimate(paths).require_checkable("verification", advice)
-    elif sets * n * (n + m) > _MAX_STEPS:
-        raise TooLargeError(
-            f"verification would search from {n:,} sources under each of {count_text(sets)} "
-            f"failure sets, which takes days or more: use a flat family, such as "
-            f"method='certified', or {advice}"
+        survey = estimate(walk)
+        survey.require_checkable("verification", max_work, advice)
+        seconds = survey.walk_seconds + survey.check_seconds(forest.leaves)
+    else:
+        arcs = min(sets, 10**200) * sources * (walk.net.n + walk.net.m)
+        what = f"verification would search from {sources:,} sources under {count_text(sets)} failure sets"
+        require_work(
+            what,
+            arcs / _ARCS_PER_STEP,
+            max_work,
+            f"use a flat family such as method='certified', or {advice}",
         )
-    needed = (1 + forest.is_flat) * forest.leaves * paths.faults.count // 8
-    if needed > memory_budget(CPU, None):
+        seconds = arcs * 2e-8
+    needed = (1 + 3 * forest.is_flat) * forest.leaves * walk.faults.count // 8
+    if needed > memory_budget(forest.backend.host, None):
         raise TooLargeError(
             f"verification needs all {forest.leaves:,} subgraphs in memory, {size_text(needed)}, "
             f"which is more than is free: {advice}"
         )
+    return seconds

@@ -7,13 +7,13 @@ within a few times, since the two ways seldom come that close.
 import math
 from typing import NamedTuple
 
-from gpurpc.covering.build import paths_of
 from gpurpc.covering.covering import Covering
-from gpurpc.covering.plan import certified_size
-from gpurpc.covering.survey import estimate
+from gpurpc.covering.methods.certify import certified_size
 from gpurpc.failures import Faults
 from gpurpc.graph import Graph
 from gpurpc.oracle.tables import length_type
+from gpurpc.paths.survey import estimate
+from gpurpc.paths.walk import Walk
 
 _MOST_FAILURES = 4  # past this, no covering is small enough to be worth estimating
 
@@ -37,7 +37,7 @@ def costs_of(graph: Graph, cover: Covering | None, job: Job) -> Costs:
     """Estimate both ways. Without `cover`, the tables first need a certified one."""
     n, m, faults = graph.n, graph.m, Faults.of(graph, job.faults)
     f = min(job.f, _MOST_FAILURES)
-    paths = paths_of(graph, faults, f, None)
+    paths = Walk.for_covering(graph, faults, f, None)
     survey = estimate(paths)
     subgraphs = certified_size(survey) if cover is None else len(cover)
     rows = n * n if graph.directed else n * (n + 1) / 2

@@ -8,29 +8,30 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.adjacency import Adjacency
 from gpurpc.backends import get_backend, memory_budget
-from gpurpc.backends.base import Array, on_device, spans, to_caller, to_host
+from gpurpc.backends.base import Array, Backend, on_device, spans, to_caller, to_host
 from gpurpc.backends.batches import normalize
-from gpurpc.backends.cpu import CPU
+from gpurpc.backends.structs import Queries, Sets, Sums
 from gpurpc.cluster import Workers, worker_count
-from gpurpc.covering.covering import Covering
+from gpurpc.covering.covering import Covering, covering_state, forest_of, restored_covering
 from gpurpc.errors import InputError, TooLargeError, explains_memory_errors, size_text
 from gpurpc.failures import Faults, padded
-from gpurpc.formats import container
-from gpurpc.formats.saved_graph import graph_tensors
-from gpurpc.graph import Graph, require_graph
+from gpurpc.files import PathLike
+from gpurpc.graph import Graph, inside, require_graph
+from gpurpc.labels import as_ids
 from gpurpc.oracle.demands import Demands
 from gpurpc.oracle.impact import Impact
-from gpurpc.oracle.node_lists import chosen_nodes, query_nodes
 from gpurpc.oracle.scenarios import Scenarios
 from gpurpc.oracle.tables import Tables
+from gpurpc.paths.adjacency import net_of
+from gpurpc.paths.node_lists import chosen_nodes, query_nodes
+from gpurpc.paths.search import Search, nodes_along
 from gpurpc.progress import Progress, stage
-from gpurpc.search import Search, nodes_along
+from gpurpc.storage import container
+from gpurpc.storage.saved_graph import graph_tensors
 
 Edges = Iterable[Sequence[Hashable]]
 _SETS_PER_IMPACT_STEP = 1 << 15
-_CACHE_BYTES = 32 << 20
 
 
 class Oracle:
@@ -85,12 +86,12 @@ class Oracle:
                     f"backend={backend!r} differs from the covering's, {self.cover.backend!r}: "
                     "build or load the covering on that backend"
                 )
-            self._backend = self.cover._forest.backend
-            self._limits = self.cover._forest.faults, min(self.cover.f, 2**31)
+            self._backend = forest_of(self.cover).backend
+            self._limits = forest_of(self.cover).faults, min(self.cover.f, 2**31)
         self.backend = self._backend.name
         self.sources = chosen_nodes(self.graph, "sources", sources)
         self.targets = chosen_nodes(self.graph, "targets", targets)
-        self._search = Search(self._backend, Adjacency.of(self.graph))
+        self._search = Search(self._backend, net_of(self.graph))
         ends = self.sources, self.targets
         self._scenarios = Scenarios(self._search, self.graph, *ends)
         self._tables = None if self.cover is None else Tables(self.cover, self._search, *ends)
@@ -105,20 +106,30 @@ class Oracle:
         return self._tables.nbytes if self._tables else 0
 
     def distance(
-        self, source: Hashable, target: Hashable, edges: Edges = (), nodes: Iterable[Hashable] = ()
+        self,
+        source: Hashable,
+        target: Hashable,
+        edges: Edges = (),
+        nodes: Iterable[Hashable] = (),
+        links: Iterable[Hashable] = (),
     ) -> float:
-        """Return the distance between two labels when `edges` and `nodes` have failed."""
+        """Return the distance between two labels when `edges`, `nodes` and `links` have failed."""
         ends = self.graph.node_ids([source, target])
-        failed = self.graph.failure_set(edges, nodes)
+        failed = self.graph.failure_set(edges, nodes, links)
         return float(self.distances(ends[:1], ends[1:], failed[None])[0])
 
     @explains_memory_errors
     def path(
-        self, source: Hashable, target: Hashable, edges: Edges = (), nodes: Iterable[Hashable] = ()
+        self,
+        source: Hashable,
+        target: Hashable,
+        edges: Edges = (),
+        nodes: Iterable[Hashable] = (),
+        links: Iterable[Hashable] = (),
     ) -> list[Hashable] | None:
         """Return the labels along a shortest path that avoids the failures, or None."""
         ends = self.graph.node_ids([source, target])
-        failed = np.append(self.graph.failure_set(edges, nodes), -1)
+        failed = np.append(self.graph.failure_set(edges, nodes, links), -1)
         (found,) = self._search.paths(ends[:1], ends[1:], failed[None])
         if found is None:
             return None
@@ -147,6 +158,10 @@ class Oracle:
             raise InputError("upper_bounds needs tables: make the oracle from a covering")
         return self._answer(sources, targets, failures, raw=True)
 
+    def _place(self, device: bool) -> Backend:
+        """Return where the results of a batch are gathered."""
+        return self._backend if device else self._backend.host
+
     def _batches(self, sets: Array, step: int) -> Iterator[tuple[slice, Array, Array]]:
         for part in spans(len(sets), step):
             given = self._backend, self.graph, sets[part], *self._limits
@@ -158,30 +173,22 @@ class Oracle:
         device = any(map(on_device, (sources, targets, sets)))
         starts = query_nodes(self.graph, "sources", sources, len(sets))
         ends = query_nodes(self.graph, "targets", targets, len(sets))
-        host = backend is CPU or not device
-        result = (np if host else backend.xp).empty(len(sets), np.float64)
+        place = self._place(device)
+        result = place.xp.empty(len(sets), np.float64)
         per_row = 32 + 12 * sets.shape[1] + (self._tables.bytes_per_query if self._tables else 0)
         # Without tables, the queries of a batch share their sources' trees, so batches are large.
-        room = backend.batch_bytes() * (16 if backend is CPU and not self._tables else 1)
+        room = backend.batch_bytes() * (1 if backend.has_own_memory or self._tables else 16)
         for part, normal, verdicts in self._batches(sets, room // per_row):
             pairs = [backend.put(nodes[part].astype(np.int32)) for nodes in (starts, ends)]
+            queries = Queries(pairs[0], pairs[1], Sets.of(normal))
             out = backend.xp.full(len(normal), np.inf if raw else np.nan, np.float64)
             if self._tables:
-                self._tables.look_up(pairs[0], pairs[1], normal, verdicts, raw, out)
+                self._tables.look_up(queries, verdicts, raw, out)
             if not raw:
-                self._search.fill(pairs[0], pairs[1], normal, out)
-            out /= self.graph._units.scale
-            result[part] = to_host(out) if host else out
+                self._search.fill(queries, out)
+            out /= inside(self.graph).units.scale
+            result[part] = place.put(out)
         return to_caller(result, device)
-
-    def _tables_for_scenarios(self) -> Tables | None:
-        """Return the tables if they give the same bits as a repair of the trees, and sooner."""
-        tables, cover = self._tables, self.cover
-        if not tables or cover is None or not tables.resident or cover.failure_probability:
-            return None
-        # A repair settles whole subtrees, wanted or not, but a large table misses the cache.
-        sooner = tables.nbytes <= _CACHE_BYTES or 4 * len(self.targets) <= self.graph.n
-        return tables if sooner and cover.complete and self.graph._units.exact else None
 
     @explains_memory_errors
     def matrix(self, failures: Any) -> Array:
@@ -191,7 +198,7 @@ class Oracle:
             TooLargeError: the result would not fit in memory.
         """
         sets = padded(failures)
-        place = self._backend if on_device(sets) else CPU
+        place = self._place(on_device(sets))
         shape = len(sets), len(self.sources), len(self.targets)
         size = 8 * shape[0] * shape[1] * shape[2]
         if size > 1 << 24 and size > memory_budget(place, None):
@@ -201,8 +208,8 @@ class Oracle:
             )
         result = place.xp.empty(shape, np.float64)
         step = self._backend.batch_bytes() // (32 + 12 * sets.shape[1])
-        for part, normal, verdicts in self._batches(sets, step):
-            self._scenarios.matrix(normal, self._tables_for_scenarios(), verdicts, result[part])
+        for part, normal, _ in self._batches(sets, step):
+            self._scenarios.matrix(normal, result[part])
         return to_caller(result, on_device(sets))
 
     @explains_memory_errors
@@ -225,34 +232,35 @@ class Oracle:
             self.targets,
             None if demands is None else Demands.of(self.graph, demands),
         )
-        tables = self._tables_for_scenarios() if demands is None else None
-        per_set = 80 + 12 * sets.shape[1] + (tables.shape[1] if tables else 0)
+        per_set = 80 + 12 * sets.shape[1]
         step = min(_SETS_PER_IMPACT_STEP, self._backend.batch_bytes() // per_set)
-        results: Iterator[tuple[Array, Array]]
+        results: Iterator[Sums]
         if client is None:
             own = (
                 self._scenarios if demands is None else Scenarios(self._search, self.graph, *pairs)
             )
             batches = self._batches(sets, step)
-            results = (own.impact(normal, tables, verdicts) for _, normal, verdicts in batches)
+            results = (own.impact(normal) for _, normal, _ in batches)
         else:
             batches = self._batches(sets, min(step, max(64, len(sets) // (8 * processes))))
             workers = Workers(client, self._backend, Scenarios.on_worker, self.graph, *pairs)
             results = workers.map("impact_for_client", (to_host(batch[1]) for batch in batches))
-        place = self._backend if on_device(sets) else CPU
+        place = self._place(on_device(sets))
         totals = place.xp.empty((4, len(sets)), np.float64)
         worst_pairs, done = place.xp.empty((2, len(sets)), np.int64), 0
         with stage(progress, "failure sets", len(sets)) as report:
-            for sums, worst in results:
-                part = slice(done, done := done + len(sums))
-                totals[:, part], worst_pairs[:, part] = place.put(sums).T, place.put(worst).T
+            for sums in results:
+                part = slice(done, done := done + sums.sets)
+                totals[:, part] = place.put(sums.totals).T
+                worst_pairs[0, part] = place.put(sums.worst_source)
+                worst_pairs[1, part] = place.put(sums.worst_target)
                 report(done)
-        totals[2] /= self.graph._units.scale
+        totals[2] /= inside(self.graph).units.scale
         counts = totals[:2].astype(np.int64) if demands is None else totals[:2]
         columns = counts[0], counts[1], totals[2], totals[3], worst_pairs[0], worst_pairs[1]
         return Impact(*(to_caller(column, on_device(sets)) for column in columns))
 
-    def save(self, path: container.PathLike) -> None:
+    def save(self, path: PathLike) -> None:
         """Write the oracle, with its graph, covering and tables, whole or not at all."""
         description, tensors = self._state()
         container.write(path, description, tensors | graph_tensors(self.graph))
@@ -264,7 +272,7 @@ class Oracle:
             "oracle.targets": self.targets,
         }
         if self.cover is not None and self._tables:
-            description["covering"], forest = self.cover._state()
+            description["covering"], forest = covering_state(self.cover)
             tensors |= forest | {
                 "oracle.values": to_host(self._tables.values),
                 "oracle.base": to_host(self._tables.base),
@@ -282,14 +290,17 @@ class Oracle:
     ) -> Oracle:
         network: Covering | Graph = graph
         if "covering" in description:
-            network = Covering._restore(
+            network = restored_covering(
                 graph, description["covering"], tensors, backend, max_memory
             )
-        oracle = cls.__new__(cls)
-        oracle._prepare(network, tensors["oracle.sources"], tensors["oracle.targets"], backend)
-        if oracle._tables:
-            oracle._tables.adopt(tensors["oracle.values"], tensors["oracle.base"])
-        return oracle
+        return cls._adopt(cls.__new__(cls), network, tensors, backend)
+
+    def _adopt(self, network: Covering | Graph, tensors: container.Tensors, backend: str) -> Oracle:
+        ends = as_ids(tensors["oracle.sources"]), as_ids(tensors["oracle.targets"])
+        self._prepare(network, *ends, backend)
+        if self._tables:
+            self._tables.adopt(tensors["oracle.values"], tensors["oracle.base"])
+        return self
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self._restore, (
@@ -297,3 +308,6 @@ class Oracle:
             *self._state(),
             "cpu" if self.backend == "cpu" else "auto",
         )
+
+
+restored_oracle = Oracle._restore

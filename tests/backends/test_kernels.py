@@ -1,13 +1,15 @@
 import importlib.util
 import inspect
+import shutil
 import subprocess
 import sys
 
 import numpy as np
 import pytest
 
+from gpurpc.backends import structs
 from gpurpc.backends.cpu import twin
-from gpurpc.backends.source import kernel_signatures
+from gpurpc.backends.source import kernel_folder, kernel_signatures, struct_fields
 from tests import nvrtc
 from tests.emulator import fake_cupy, modules
 
@@ -15,7 +17,22 @@ from tests.emulator import fake_cupy, modules
 @pytest.mark.parametrize("kernel", kernel_signatures())
 def test_each_kernel_has_a_twin_with_the_same_parameters(kernel):
     names = [parameter.name for parameter in kernel_signatures()[kernel].parameters]
-    assert list(inspect.signature(twin(kernel).py_func).parameters) == names
+    assert list(inspect.signature(twin(kernel).source).parameters) == names
+    assert len(names) <= 14
+
+
+@pytest.mark.parametrize("struct", struct_fields())
+def test_each_struct_has_a_twin_with_the_same_fields(struct):
+    assert getattr(structs, struct)._fields == tuple(
+        field.name for field in struct_fields()[struct]
+    )
+
+
+@pytest.mark.skipif(not shutil.which("nvcc"), reason="needs the CUDA toolkit")
+def test_each_file_compiles_alone_with_nvcc(tmp_path):
+    subprocess.run(
+        ["nvcc", "-std=c++17", "--ptx", *kernel_folder().glob("*.cu")], cwd=tmp_path, check=True
+    )
 
 
 @pytest.mark.nvrtc
@@ -58,6 +75,7 @@ for name in vars(fake.get_default_memory_pool()):
     has(cupy.cuda.MemoryPool, name, None)
 assert issubclass(cupy.cuda.memory.OutOfMemoryError, MemoryError)
 assert "code (str)" in cupy.RawModule.__doc__ and "options (" in cupy.RawModule.__doc__
+has(cupy.cuda, "get_current_stream", None)
 has(cupy.RawModule, "get_function", None)
 """
 
@@ -81,13 +99,22 @@ __global__ void rotate(int* out, long long barrier) {
 __global__ void diverge(int* out, long long) { if (threadIdx.x & 1) __syncwarp(); }
 __global__ void deadlock(int* out, long long) { if (threadIdx.x < 32) __syncthreads(); }
 __global__ void overrun(int* out, long long) { out[threadIdx.x + 1] = 0; }
+__global__ void count(int* out, long long atomic) {
+    if (!threadIdx.x && atomic) atomicAdd(out, 1);
+    if (!threadIdx.x && !atomic) *out += 1;
+}
+__global__ void peek(int* out, long long barrier) {
+    if (threadIdx.x == 1) atomicAdd(out, 1);
+    if (barrier) __syncwarp(); else __ballot_sync(~0u, true);
+    if (threadIdx.x == 2) out[1] = out[0];
+}
 """
 
 
-def run_faulty(kernel, values, flag=0):
+def run_faulty(kernel, values, flag=0, blocks=1):
     array = fake_cupy.asarray(np.array(values, np.int32))
     function = fake_cupy.RawModule(code=_FAULTY, options=()).get_function(kernel)
-    function((1,), (64,), (array, np.int64(flag)))
+    function((blocks,), (64,), (array, np.int64(flag)))
     return array.tolist()
 
 
@@ -96,10 +123,16 @@ def run_faulty(kernel, values, flag=0):
 def test_the_emulator_exposes_faulty_kernels(emulator, reverse):
     emulator.reverse = reverse
     assert run_faulty("rotate", range(64), 1) == [*range(1, 64), 0]
-    assert run_faulty("rotate", range(100, 164)) != [*range(101, 164), 100]
+    assert run_faulty("count", [0], 1, blocks=3) == [3]
+    assert run_faulty("peek", [0, 0], 1) == [1, 1]
+    for kernel, blocks, lines in [("rotate", 1, "46"), ("count", 3, "13"), ("peek", 1, "168")]:
+        with pytest.raises(
+            RuntimeError, match=rf"race between (kernel.cu:[{lines}]+( and |$)){{2}}"
+        ):
+            run_faulty(kernel, range(64), 0, blocks)
     with pytest.raises(RuntimeError, match="diverge at a collective"):
         run_faulty("diverge", range(64))
     with pytest.raises(RuntimeError, match="not reached by all"):
         run_faulty("deadlock", range(64))
-    with pytest.raises(AssertionError, match="wrote outside"):
+    with pytest.raises(RuntimeError, match="outside its arguments at kernel.cu:10"):
         run_faulty("overrun", range(64))

@@ -43,7 +43,7 @@ def test_a_build_that_is_interrupted_again_and_again_ends_the_same(name, tmp_pat
 
 _KILLED = """
 import os, signal, sys, gpurpc
-from gpurpc.covering import checkpoint
+from gpurpc.storage import checkpoint
 from tests.covering.test_checkpoint import CASES
 checkpoint._LEAST_SECONDS = checkpoint._WORK_PER_WRITE = 0
 def progress(stage, done, total):

@@ -6,28 +6,46 @@ from scipy.stats import binom
 
 from gpurpc import build, read_graph
 from gpurpc.backends import get_backend
+from gpurpc.backends.base import placed, to_host
 from gpurpc.backends.cpu import CPU
-from gpurpc.covering.build import paths_of
-from gpurpc.covering.derandomize import all_pairs, grow_tree
+from gpurpc.backends.structs import Core, Pairs, Rules, Thinning
 from gpurpc.covering.forests.base import pack
 from gpurpc.covering.listing import Listing
-from gpurpc.covering.misses import FamilyCheck, Thinning
-from gpurpc.covering.pair_index import PairIndex
-from gpurpc.covering.pairs import Pairs
-from gpurpc.covering.parameters import tree_success
-from gpurpc.covering.scores import TreeScores
+from gpurpc.covering.methods.derandomize import all_pairs, grow_tree
+from gpurpc.covering.methods.level import Level, removed_by
+from gpurpc.covering.methods.parameters import tree_success
+from gpurpc.covering.methods.scores import TreeScores, flat_scoring
+from gpurpc.covering.misses import FamilyCheck, family_of
 from gpurpc.failures import Faults
+from gpurpc.paths.adjacency import net_of
+from gpurpc.paths.pairs import essential
+from gpurpc.paths.walk import Batch, Walk
 from tests import graphs, reference
 from tests.graphs import scattered
 
 
 def listed(graph, f, faults="edges"):
-    return all_pairs(
-        Listing(CPU, paths_of(graph, Faults.of(graph, faults), f, None), 0, None, None)
-    )
+    walk = Walk.for_covering(graph, Faults.of(graph, faults), f, None)
+    return all_pairs(CPU, Listing(CPU, walk, 1 << 28, None, None), 0)
+
+
+def missed(backend, core, family, size, thinning=Thinning()):  # noqa: B008
+    """Check any pairs, by writing them as a walk would: each path as steps of its own."""
+    steps, tips, f = [(-1, -1, 0)], [], core.failed.shape[1]
+    for path, _ in as_tuples(core):
+        for place, edge in enumerate(path[::-1]):
+            steps.append((len(steps) - 1 if place else 0, edge, 0))
+        tips.append(len(steps) - 1)
+    arrays = core.path_of, core.failed, tips, steps, [], [], [], []
+    given = Core(*(np.array(one, "f8" if at == 4 else "i4") for at, one in enumerate(arrays)))
+    batch = Batch(given, np.arange(core.size), np.ones(f + 1, int), 0, 0)
+    walk = Walk(net_of(scattered(3, 3)), None, Rules(f, 9, 1, 0), None)
+    check = FamilyCheck(get_backend(backend), walk, family_of(pack(family.T), len(family)), 10**7)
+    return sorted(pair for part in check.misses(batch, size, thinning) for pair in as_tuples(part))
 
 
 def as_tuples(pairs):
+    pairs = placed(CPU, pairs)
     paths = [tuple(path.tolist()) for path in np.split(pairs.paths, pairs.starts[1:-1])]
     sets = [tuple(row[row >= 0].tolist()) for row in pairs.failed]
     return [(paths[path], failed) for path, failed in zip(pairs.path_of, sets, strict=True)]
@@ -37,7 +55,7 @@ def random_pairs(generator, count, elements, f, least_failures=0):
     paths, failed = [], np.full((count, f), -1, np.int32)
     for row in failed:
         order, size = generator.permutation(elements), generator.integers(least_failures, f + 1)
-        row[:size] = order[:size]
+        row[:size] = sorted(order[:size])
         paths.append(order[size : size + generator.integers(1, 5)])
     starts = np.cumsum([0, *map(len, paths)])
     return Pairs(starts, np.concatenate(paths).astype("i4"), np.arange(count, dtype="i4"), failed)
@@ -45,7 +63,7 @@ def random_pairs(generator, count, elements, f, least_failures=0):
 
 @settings(max_examples=12)
 @given(
-    st.integers(0, 999), st.integers(1, 3), st.sampled_from([0, 5, 70]), st.sampled_from([6, 19])
+    st.integers(0, 999), st.integers(1, 3), st.sampled_from([0, 5, 70]), st.sampled_from([6, 29])
 )
 def test_the_check_matches_the_reference(backend, seed, f, leaves, elements):
     generator = np.random.default_rng(seed)
@@ -53,11 +71,10 @@ def test_the_check_matches_the_reference(backend, seed, f, leaves, elements):
         random_pairs(generator, 12, elements, f),
         generator.random((leaves, elements)) < 0.4,
     )
-    check = FamilyCheck(get_backend(backend), pack(family.T), leaves)
     sets = [set(np.flatnonzero(row).tolist()) for row in family]
     for size in range(f + 1):
         expected = reference.misses(as_tuples(core), sets, elements, size)
-        assert sorted(as_tuples(check.misses(core, size, 10**6))) == expected
+        assert missed(backend, core, family, size) == expected
 
 
 def test_the_check_spans_many_words_and_samples_alike(backend):
@@ -67,14 +84,11 @@ def test_the_check_spans_many_words_and_samples_alike(backend):
         generator.random((70, elements)) < 0.3,
     )
     sets = [set(np.flatnonzero(row).tolist()) for row in family]
-    check, twin = (FamilyCheck(one, pack(family.T), 70) for one in (get_backend(backend), CPU))
     expected = reference.misses(as_tuples(core), sets, elements, 2)
-    assert sorted(as_tuples(check.misses(core, 2, 10**6))) == expected != []
+    assert missed(backend, core, family, 2) == expected != []
     core = random_pairs(generator, 9, elements, 2)
     for thinning in (Thinning(5, 300, 4), Thinning(6, 3, 128)):
-        ours, theirs = (
-            sorted(as_tuples(c.misses(core, 2, 10**6, thinning))) for c in (check, twin)
-        )
+        ours, theirs = (missed(one, core, family, 2, thinning) for one in (backend, "cpu"))
         assert ours == theirs != []
 
 
@@ -99,11 +113,59 @@ def test_decisions_match_the_formulas(backend, objective, depth, child):
         later = (1 - passive ** (tree.branching - child)) * descends * (1 - p + p * z) ** len(path)
         return round(active * value * 2**31) - round(active * later * 2**31)
 
-    index = PairIndex(get_backend(backend), pairs, np.arange(60, dtype="i4"), np.ones(14, bool))
-    states = tree.states(index.failures, index.crossings).reshape(-1)
-    removed = index.decide(tree.scoring(depth, child), states)[0]
-    expected = reference.decide(as_tuples(pairs), index._order.tolist(), score)
-    assert set(np.flatnonzero(removed).tolist()) == expected != set()
+    level = root_level(backend, pairs, 14)
+    level.index(*tree.first_states())
+    gains = level.decide(tree.scoring(depth, range(child - 1, child)), range(1))[0]
+    expected = reference.decide(as_tuples(pairs), most_used_first(pairs), score)
+    assert set(np.flatnonzero(removed_by(to_host(gains))).tolist()) == expected != set()
+
+
+def root_level(backend, pairs, elements):
+    chosen, everything = get_backend(backend), np.ones((1, elements), bool)
+    ids = chosen.put(np.arange(pairs.size, dtype="i4"))
+    level = Level(chosen, placed(chosen, pairs), ids, np.array([pairs.size]), everything, 4)
+    level.count()
+    return level
+
+
+def most_used_first(pairs):
+    uses = np.bincount([element for path, failed in as_tuples(pairs) for element in path + failed])
+    return np.argsort(-uses, kind="stable")[: np.count_nonzero(uses)].tolist()
+
+
+@pytest.mark.parametrize("sweeps", [1, 3])
+def test_groups_are_decided_against_the_states_before_them(backend, sweeps):
+    pairs = random_pairs(np.random.default_rng(sweeps), 700, 40, 2)
+    level = root_level(backend, pairs, 40)
+    (scoring, by_length, per_failure), bounds = flat_scoring(level.lengths()), level.groups(400)
+    level.index(by_length, per_failure, bounds=bounds)
+    gains, served = map(to_host, level.decide(scoring, range(3), sweeps))
+    groups, left = np.split(most_used_first(pairs), bounds[1:-1]), as_tuples(pairs)
+    assert 1 < len(groups) < 20
+    for removed, count in zip(removed_by(gains)[:, 0], served.sum(axis=1), strict=True):
+        states = [by_length[len(path)] + per_failure * len(failed) for path, failed in left]
+        expected = reference.decide_in_groups(left, states, groups * sweeps, scoring)
+        assert set(np.flatnonzero(removed).tolist()) == expected
+        before, left = left, [(p, F) for p, F in left if expected & {*p} or {*F} - expected]
+        assert count == len(before) - len(left) > 0
+
+
+def test_only_implied_pairs_are_dropped(backend):
+    generator = np.random.default_rng(0)
+    runs = [np.arange(start, start + size) for start in range(6) for size in range(4)] * 2
+    runs = [run[:: generator.choice([1, -1])] for run in runs]
+    failed = np.array([[10, 11], [10, 12], [11, -1], [-1, -1]], "i4")[
+        generator.integers(4, size=90)
+    ]
+    lists = np.cumsum([0, *map(len, runs)]), np.concatenate(runs).astype("i4")
+    pairs, chosen = (
+        Pairs(*lists, generator.integers(48, size=90, dtype="i4"), failed),
+        get_backend(backend),
+    )
+    given = {(tuple(sorted(path)), F) for path, F in as_tuples(pairs)}
+    implied = {(part, F) for path, F in given if path for part in (path[1:], path[:-1])}
+    left = as_tuples(essential(chosen, placed(chosen, pairs), 1))
+    assert sorted((tuple(sorted(path)), F) for path, F in left) == sorted(given - implied)
 
 
 @pytest.mark.parametrize(("f", "faults"), [(1, "edges"), (2, "edges"), (2, "both"), (3, "nodes")])
@@ -113,14 +175,14 @@ def test_each_coverage_tree_handles_its_guaranteed_share(f, faults):
     tree = TreeScores.of("coverage", f, int(np.diff(pairs.starts)[pairs.path_of].max()))
     share = tree_success(tree.p, tree.height, tree.branching, f, tree.on_path)
     while pairs.size:
-        root, handled = grow_tree(CPU, pairs, Faults.of(graph, faults).count, tree)
-        assert handled.mean() >= share > 0
-        for path, failed in as_tuples(pairs.subset(np.flatnonzero(handled)[::50])):
+        root, left = grow_tree(CPU, pairs, Faults.of(graph, faults).count, tree)
+        assert 1 - left.size / pairs.size >= share > 0
+        for path, failed in sorted(set(as_tuples(pairs)) - set(as_tuples(left)))[::50]:
             node = root
             while node.children:
                 node = next(child for child in node.children if child.removed[list(failed)].all())
             assert not node.removed[list(path)].any()
-        pairs = pairs.subset(np.flatnonzero(~handled))
+        pairs = left
 
 
 @given(graphs.graphs(), st.integers(1, 2))

@@ -1,115 +1,78 @@
-// Enough of CUDA for g++ to run the kernels. Each thread of a block is a fiber, which runs until
-// it has to wait. A warp runs as far as it can before the next one starts, in either order, so a
-// read that no barrier puts after its write sees the old value in one of the two orders.
-#undef _FORTIFY_SOURCE  // it forbids a longjmp to another stack
-#include <setjmp.h>
-#include <ucontext.h>
-
-#include <cstdlib>
-#include <cstring>
+// Enough of CUDA for g++ to compile the kernels. runtime.cpp runs them, and watches their memory.
 #include <utility>
+
+#include "runtime.h"
 
 #define __global__
 #define __device__
 #define __shared__ static
 #define __launch_bounds__(threads, blocks)
 
-static struct { unsigned x; } threadIdx, blockIdx, blockDim, gridDim;
+struct alignas(8) int2 { int x, y; };
+struct Index { unsigned x; };
+#define threadIdx Index{emulated_index(THREAD)}
+#define blockIdx Index{emulated_index(BLOCK)}
+#define blockDim Index{emulated_index(THREADS)}
+#define gridDim Index{emulated_index(BLOCKS)}
 
-namespace emulator {
+#define BUILT_IN __attribute__((always_inline)) inline
 
-enum Wait { RUNNING, DONE, BLOCK, WARP, BALLOT, SHUFFLE };
-enum Status { FINE, DEADLOCK, DIVERGED, PARTIAL_MASK };
-const int MOST_THREADS = 1024, STACK_BYTES = 1 << 16;
-
-struct Fiber {
-    jmp_buf jump;
-    bool made;
-    Wait wait;
-    unsigned long long offered, shared;  // a lane's value before a collective, and after it
-};
-
-static Fiber fibers[MOST_THREADS];
-static jmp_buf scheduler;
-static Status status;
-static void (*body)(void**);
-static void** arguments;
-
-inline void wait_for(Wait wait) {
-    fibers[threadIdx.x].wait = wait;
-    if (!_setjmp(fibers[threadIdx.x].jump)) _longjmp(scheduler, 1);
+template <class To, class From>
+BUILT_IN To same_bits(From value) {
+    union { Word word; From from; To to; } both{0};
+    both.from = value;
+    return both.to;
 }
 
-inline void thread_main() {
-    for (;;) {
-        body(arguments);
-        wait_for(DONE);
-    }
+BUILT_IN void __syncthreads() { emulated_collective(BLOCK_BARRIER, ~0u, 0, 0); }
+BUILT_IN void __syncwarp() { emulated_collective(WARP_BARRIER, ~0u, 0, 0); }
+BUILT_IN unsigned __ballot_sync(unsigned mask, bool vote) {
+    return emulated_collective(BALLOT, mask, vote, 0);
 }
-
-__attribute__((noinline)) inline void resume(unsigned thread) {
-    threadIdx.x = thread;
-    if (_setjmp(scheduler)) return;
-    if (fibers[thread].made) _longjmp(fibers[thread].jump, 1);
-    static char stacks[MOST_THREADS][STACK_BYTES];
-    static ucontext_t start;
-    fibers[thread].made = true;
-    getcontext(&start);
-    start.uc_stack.ss_sp = stacks[thread];
-    start.uc_stack.ss_size = STACK_BYTES;
-    makecontext(&start, thread_main, 0);
-    setcontext(&start);
-}
-
-inline void run_warp(unsigned first, bool reverse) {
-    const unsigned lanes = blockDim.x - first < 32 ? blockDim.x - first : 32;
-    Fiber* warp = fibers + first;
-    while (status == FINE) {
-        for (unsigned step = 0; step < lanes; ++step) {
-            const unsigned lane = reverse ? lanes - 1 - step : step;
-            if (warp[lane].wait == RUNNING) resume(first + lane);
-        }
-        bool collective = false, alike = lanes == 32;
-        for (unsigned lane = 0; lane < lanes; ++lane) {
-            collective |= warp[lane].wait > BLOCK;
-            alike &= warp[lane].wait == warp[0].wait;
-        }
-        if (!collective) return;
-        if (!alike) status = DIVERGED;
-        for (unsigned lane = 0; lane < lanes; ++lane) {
-            warp[lane].shared = warp[lane].offered;
-            warp[lane].wait = RUNNING;
-        }
-    }
-}
-
-inline void run_block(bool reverse) {
-    const unsigned warps = (blockDim.x + 31) / 32;
-    for (unsigned waiting = blockDim.x; waiting && status == FINE;) {
-        if (waiting < blockDim.x) status = DEADLOCK;
-        for (unsigned thread = 0; thread < blockDim.x; ++thread) fibers[thread].wait = RUNNING;
-        for (unsigned step = 0; step < warps; ++step) {
-            run_warp(32 * (reverse ? warps - 1 - step : step), reverse);
-        }
-        waiting = 0;
-        for (unsigned thread = 0; thread < blockDim.x; ++thread) {
-            waiting += fibers[thread].wait == BLOCK;
-        }
-    }
-}
+BUILT_IN bool __any_sync(unsigned mask, bool vote) { return __ballot_sync(mask, vote) != 0; }
 
 template <class T>
-const Fiber* exchange(Wait wait, unsigned mask, T value) {
-    if (mask != ~0u) status = PARTIAL_MASK;
-    std::memcpy(&fibers[threadIdx.x].offered, &value, sizeof value);
-    wait_for(wait);
-    return fibers + (threadIdx.x & ~31u);
+BUILT_IN T __shfl_sync(unsigned mask, T value, int lane) {
+    return same_bits<T>(emulated_collective(SHUFFLE, mask, same_bits<Word>(value), lane & 31));
+}
+template <class T>
+BUILT_IN T __shfl_up_sync(unsigned mask, T value, unsigned distance) {
+    const unsigned lane = threadIdx.x & 31;
+    return __shfl_sync(mask, value, lane < distance ? lane : lane - distance);
+}
+template <class T>
+BUILT_IN T __shfl_xor_sync(unsigned mask, T value, int flipped) {
+    return __shfl_sync(mask, value, threadIdx.x ^ flipped);
 }
 
+// Only for types that CUDA has them for. The runtime sees one atomic access, and nothing else.
+#define ATOMIC(name, T, result, ...)                                                 \
+    BUILT_IN T name(T* target, ##__VA_ARGS__, T value) {                             \
+        const T old = emulated_atomic_read(target, sizeof(T));                       \
+        emulated_atomic_write(target, sizeof(T), result);                            \
+        return old;                                                                  \
+    }
+#define ATOMICS(T)                                    \
+    ATOMIC(atomicAdd, T, (Word)old + (Word)value)     \
+    ATOMIC(atomicOr, T, old | value)                  \
+    ATOMIC(atomicExch, T, value)                      \
+    ATOMIC(atomicMin, T, value < old ? value : old)   \
+    ATOMIC(atomicMax, T, value > old ? value : old)   \
+    ATOMIC(atomicCAS, T, old == expected ? value : old, T expected)
+ATOMICS(int)
+ATOMICS(Word)
+
+BUILT_IN int __popc(unsigned word) { return __builtin_popcount(word); }
+BUILT_IN int __popcll(Word word) { return __builtin_popcountll(word); }
+BUILT_IN int __ffsll(long long word) { return __builtin_ffsll(word); }
+BUILT_IN double __longlong_as_double(long long bits) { return same_bits<double>(bits); }
+BUILT_IN long long __double_as_longlong(double value) { return same_bits<long long>(value); }
+
 // As on a device, each parameter is read from an address, with no check of its type.
-template <class... Parameters, std::size_t... Index>
-void call(void (*kernel)(Parameters...), void** given, std::index_sequence<Index...>) {
-    kernel(*static_cast<Parameters*>(given[Index])...);
+template <class... Parameters, std::size_t... At>
+__attribute__((no_sanitize_thread)) void call(void (*kernel)(Parameters...), void** given,
+                                              std::index_sequence<At...>) {
+    kernel(*static_cast<Parameters*>(given[At])...);
 }
 
 template <class... Parameters>
@@ -117,56 +80,10 @@ void call(void (*kernel)(Parameters...), void** given) {
     call(kernel, given, std::index_sequence_for<Parameters...>{});
 }
 
-inline int launch(void (*kernel)(void**), int blocks, int threads, void** given, int reverse) {
-    body = kernel, arguments = given, status = FINE;
-    gridDim.x = blocks, blockDim.x = threads;
-    for (int step = 0; step < blocks && status == FINE; ++step) {
-        blockIdx.x = reverse ? blocks - 1 - step : step;
-        run_block(reverse);
+// The linker's bounds of this library, in which the shared memory lies.
+extern "C" __attribute__((visibility("hidden"))) char __ehdr_start[], _end[];
+
+#define EMULATE(kernel)                                                                \
+    extern "C" int launch_##kernel(Launch* launch) {                                   \
+        return emulated_launch(launch, [](void** own) { call(kernel, own); }, __ehdr_start, _end); \
     }
-    for (int thread = 0; thread < threads && status != FINE; ++thread) fibers[thread].made = false;
-    return status;
-}
-
-}  // namespace emulator
-
-#define EMULATE(kernel)                                                                  \
-    extern "C" int launch_##kernel(int blocks, int threads, void** given, int reverse) { \
-        const auto body = [](void** own) { emulator::call(kernel, own); };               \
-        return emulator::launch(body, blocks, threads, given, reverse);                  \
-    }
-
-inline void __syncthreads() { emulator::wait_for(emulator::BLOCK); }
-inline void __syncwarp() { emulator::wait_for(emulator::WARP); }
-
-inline unsigned __ballot_sync(unsigned mask, bool vote) {
-    const auto* warp = emulator::exchange(emulator::BALLOT, mask, (unsigned long long)vote);
-    unsigned votes = 0;
-    for (int lane = 0; lane < 32; ++lane) votes |= (unsigned)warp[lane].shared << lane;
-    return votes;
-}
-inline bool __any_sync(unsigned mask, bool vote) { return __ballot_sync(mask, vote) != 0; }
-
-template <class T>
-T __shfl_sync(unsigned mask, T value, int lane) {
-    const auto* warp = emulator::exchange(emulator::SHUFFLE, mask, value);
-    std::memcpy(&value, &warp[lane & 31].shared, sizeof value);
-    return value;
-}
-template <class T>
-T __shfl_up_sync(unsigned mask, T value, unsigned distance) {
-    const unsigned lane = threadIdx.x & 31;
-    return __shfl_sync(mask, value, lane < distance ? lane : lane - distance);
-}
-
-inline unsigned long long atomicAdd(unsigned long long* target, unsigned long long amount) {
-    return (*target += amount) - amount;
-}
-inline int __popc(unsigned word) { return __builtin_popcount(word); }
-inline int __popcll(unsigned long long word) { return __builtin_popcountll(word); }
-inline int __ffsll(long long word) { return __builtin_ffsll(word); }
-inline double __longlong_as_double(long long bits) {
-    double value;
-    std::memcpy(&value, &bits, sizeof value);
-    return value;
-}

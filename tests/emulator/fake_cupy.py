@@ -1,7 +1,7 @@
 """A stand-in for the few parts of CuPy that gpurpc uses, at least as strict as CuPy.
 
-Its arrays are no NumPy arrays and never turn into them unasked. New memory holds garbage, lies
-between guard bytes, and counts against the device's size.
+Its arrays are no NumPy arrays and never turn into them unasked. New memory holds garbage, is
+aligned as a device's, and counts against the device's size.
 """
 
 import collections
@@ -13,7 +13,7 @@ import numpy as np
 
 from tests.emulator import modules
 
-_GUARD, _GARBAGE = 256, 0xA5
+_ALIGNMENT, _GARBAGE = 256, 0xA5
 
 
 class OutOfMemoryError(MemoryError):
@@ -23,28 +23,36 @@ class OutOfMemoryError(MemoryError):
 class State:
     """The emulated device. A test makes its own, as `fake_cupy.state`."""
 
-    def __init__(self, reverse=False, size=1 << 32):
-        self.reverse, self.size = reverse, size
-        self.used = self.peak = self.to_host = 0
+    def __init__(self, reverse=False, size=1 << 32, multiprocessors=2, count_traffic=False):
+        self.reverse, self.size, self.multiprocessors = reverse, size, multiprocessors
+        self.used = self.peak = self.split = 0  # `split` is what the pool holds but cannot use
+        self.reads = self.to_host = self.to_device = self.pinned = 0
+        self.busy = False  # whether a kernel may still be running
         self.allocations_left = None  # so many more succeed, whatever `memGetInfo` says
         self.launches = collections.Counter()
+        self.traffic = collections.defaultdict(collections.Counter) if count_traffic else None
 
     def allocate(self, shape, dtype):
         size = int(np.prod(shape)) * np.dtype(dtype).itemsize
         if self.allocations_left is not None:
             self.allocations_left -= 1
-        if self.used + size > self.size or self.allocations_left == -1:
+        if self.used + self.split + size > self.size or self.allocations_left == -1:
             raise OutOfMemoryError(f"Out of memory allocating {size:,} bytes")
-        block = np.full(size + 2 * _GUARD, _GARBAGE, np.uint8)
+        block = np.full(size + 2 * _ALIGNMENT, _GARBAGE, np.uint8)
         self.used += size
         self.peak = max(self.peak, self.used)
         weakref.finalize(block, self._release, size)
-        return ndarray(block[_GUARD : _GUARD + size].view(dtype).reshape(shape), block)
+        start = -block.ctypes.data % _ALIGNMENT
+        return ndarray(block[start : start + size].view(dtype).reshape(shape), block)
 
     def _release(self, size):
         self.used -= size
 
+    def read(self, size):
+        self.reads, self.to_host, self.busy = self.reads + 1, self.to_host + size, False
 
+
+_addressed = weakref.WeakSet()  # live arrays whose address has been taken, as for a struct
 state = State()
 
 
@@ -55,6 +63,8 @@ def _inner(value):
 
 
 def _index(key):
+    if isinstance(key, ndarray) and key.dtype == bool:
+        state.read(8)  # the size of the result
     return tuple(map(_inner, key)) if isinstance(key, tuple) else _inner(key)
 
 
@@ -65,6 +75,11 @@ def _new(values):
     array = state.allocate(values.shape, values.dtype)
     array._data[...] = values
     return array
+
+
+class _Extent:
+    def __init__(self, array):
+        self.bounds = array.ctypes.data, array.ctypes.data + array.nbytes
 
 
 class ndarray:
@@ -107,8 +122,20 @@ class ndarray:
         return bool(self.item())
 
     def get(self):
-        state.to_host += self.nbytes
+        state.read(self.nbytes)
         return self._data.copy()
+
+    def set(self, arr):
+        assert (arr.shape, arr.dtype) == (self.shape, self.dtype)
+        assert self.flags.c_contiguous
+        state.to_device += arr.nbytes
+        self._data[...] = arr
+
+    @property
+    def data(self):
+        self._extent = _Extent(self._data)
+        _addressed.add(self._extent)
+        return SimpleNamespace(ptr=self._data.ctypes.data)
 
     def item(self):
         return self.get().item()
@@ -131,6 +158,21 @@ class ndarray:
     def min(self):
         return _new(self._data.min())
 
+    def sum(self, axis=None):
+        return _new(self._data.sum(axis))
+
+    def any(self, axis=None):
+        return _new(self._data.any(axis))
+
+    def take(self, indices, axis=None):
+        return _new(self._data.take(_inner(indices), axis))
+
+    def compress(self, condition, axis=None):
+        return _new(self._data.compress(_index(condition), axis))
+
+    def __neg__(self):
+        return _new(-self._data)
+
     def argmax(self):
         return _new(self._data.argmax())
 
@@ -143,7 +185,7 @@ def _binary(name):
     return lambda self, other: _new(getattr(operator, name)(self._data, _inner(other)))
 
 
-for _name in ("add", "sub", "truediv", "eq", "lt", "ge"):
+for _name in ("add", "sub", "mul", "truediv", "eq", "ne", "lt", "gt", "ge"):
     setattr(ndarray, f"__{_name}__", _binary(_name))
 for _name in ("shape", "dtype", "ndim", "size", "nbytes", "flags"):
     setattr(ndarray, _name, property(operator.attrgetter(f"_data.{_name}")))
@@ -164,15 +206,37 @@ def zeros(shape, dtype):
 
 
 def asarray(a):
-    return a if isinstance(a, ndarray) else _new(a)
+    if isinstance(a, ndarray):
+        return a
+    result = _new(a)
+    state.pinned = max(state.pinned, 1 << max(result.nbytes - 1, 0).bit_length())
+    state.to_device += result.nbytes
+    return result
 
 
 def ascontiguousarray(a):
     return a if a._data.flags.c_contiguous else a.copy()
 
 
-def cumsum(a):
-    return _new(np.cumsum(a._data))
+def cumsum(a, axis=None):
+    return _new(np.cumsum(a._data, axis))
+
+
+def arange(start, stop=None, step=1, dtype=None):
+    return _new(np.arange(start, stop, step, dtype))
+
+
+def concatenate(tup, axis=0):
+    return _new(np.concatenate([one._data for one in tup], axis))
+
+
+def argsort(a, axis=-1, kind=None):
+    return _new(np.argsort(a._data, axis, kind))
+
+
+def flatnonzero(a):
+    state.read(8)
+    return _new(np.flatnonzero(a._data))
 
 
 def isnan(a):
@@ -182,6 +246,7 @@ def isnan(a):
 def bincount(x):
     if not x.size:
         raise ValueError("zero-size array to reduction operation cupy_max which has no identity")
+    state.read(8)
     return _new(np.bincount(x._data))
 
 
@@ -191,26 +256,41 @@ class RawModule:
 
     def get_function(self, name):
         def function(grid, block, args):
-            assert all(isinstance(arg, ndarray | np.generic) for arg in args)
-            state.launches[name] += 1
-            modules.launch(self._code, name, *grid, *block, list(map(_inner, args)), state.reverse)
-            for index, arg in enumerate(args):
+            values, ranges = [], []
+            for arg in args:
                 if isinstance(arg, ndarray):
-                    guards = np.concatenate([arg._block[:_GUARD], arg._block[-_GUARD:]])
-                    assert (guards == _GARBAGE).all(), f"{name} wrote outside argument {index}"
+                    ranges.append(_Extent(arg._data).bounds)
+                    arg = np.uint64(arg._data.ctypes.data)
+                elif not isinstance(arg, np.generic):
+                    assert (type(arg), arg.size) == (np.ndarray, 1)
+                    held = set(np.frombuffer(arg.tobytes(), np.uint64).tolist())
+                    ranges += [one.bounds for one in list(_addressed) if one.bounds[0] in held]
+                values.append(np.array(arg))
+            state.launches[name] += 1
+            state.busy, counting = True, state.traffic is not None
+            how = (*grid, *block), values, ranges, state.reverse, counting
+            counts = modules.launch(self._code, name, *how)
+            if counting:
+                state.traffic[name].update(counts)
 
         return function
 
 
 def get_default_memory_pool():
-    return SimpleNamespace(free_bytes=lambda: 0, get_limit=lambda: 0, used_bytes=lambda: state.used)
+    return SimpleNamespace(
+        free_bytes=lambda: state.split,
+        free_all_blocks=lambda: None,
+        get_limit=lambda: 0,
+        used_bytes=lambda: state.used,
+    )
 
 
 cuda = SimpleNamespace(
-    Device=lambda: SimpleNamespace(id=0, attributes={"MultiProcessorCount": 1}),
+    Device=lambda: SimpleNamespace(id=0, attributes={"MultiProcessorCount": state.multiprocessors}),
+    get_current_stream=lambda: SimpleNamespace(synchronize=lambda: setattr(state, "busy", False)),
     runtime=SimpleNamespace(
         getDeviceCount=lambda: 1,
         getDeviceProperties=lambda device: {"name": b"an emulator, not a GPU"},
-        memGetInfo=lambda: (state.size - state.used, state.size),
+        memGetInfo=lambda: (state.size - state.used - state.split, state.size),
     ),
 )

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gpurpc import Covering, Graph, InputError, Oracle, TooLargeError, build
+from gpurpc.graph import inside
 from tests import graphs, reference
 from tests.graphs import AWKWARD, moved, scattered
 
@@ -101,7 +102,7 @@ def test_a_path_avoids_the_failures_and_has_the_distance(backend, graph, data):
     failed = edges + [graph.m + node for node in nodes]
     oracle, expected = Oracle(graph, backend=backend), reference.distances(graph, failed)
     left = list(reference.arcs(graph, failed))
-    down = {"edges": [graph._edge_label(edge) for edge in edges], "nodes": nodes}
+    down = {"edges": [inside(graph).links.label(edge) for edge in edges], "nodes": nodes}
     for target in range(graph.n):
         path = oracle.path(0, target, **down)
         assert oracle.distance(0, target, **down) == expected[0, target]

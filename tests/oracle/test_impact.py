@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from gpurpc import Graph, InputError, Oracle, build
 from gpurpc.oracle import ranking
 from gpurpc.oracle.costs import Job, costs_of
-from gpurpc.search import Search
+from gpurpc.paths.search import Search
 from tests import graphs, reference
 from tests.graphs import AWKWARD, moved, scattered
 

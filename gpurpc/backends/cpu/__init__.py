@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import psutil
 
-from gpurpc.backends.base import Array, Scratch, to_host
+from gpurpc.backends.base import Array, Backend, Scratch, map_fields, to_host
 from gpurpc.backends.cpu import pool
 from gpurpc.backends.source import kernel_signatures
 
@@ -23,14 +24,32 @@ def twin(kernel: str) -> Callable[..., None]:
 class CpuBackend:
     name = "cpu"
     xp: Any = np
+    has_own_memory = False
+
+    @property
+    def host(self) -> Backend:
+        return self
 
     def free_memory(self) -> int:
-        import psutil
-
         return min(psutil.virtual_memory().available, _container_headroom())
 
     def batch_bytes(self) -> int:
         return (8 << 20) * min(pool.thread_count(), 16)
+
+    def block_bytes(self) -> int:
+        return 32 << 20  # about a last-level cache
+
+    def can_keep(self, size: float) -> bool:
+        return True
+
+    def teams(self) -> int:
+        return pool.thread_count()
+
+    def for_work(self, items: int, cost: float) -> Backend:
+        return self
+
+    def finish(self) -> None:
+        """Do nothing, as `run` returns only when all is done."""
 
     def put(self, array: Array) -> Array:
         if type(array) is np.ndarray and array.flags.carray:
@@ -38,21 +57,28 @@ class CpuBackend:
         # numba would compile a second copy of a kernel for a read-only array.
         return np.require(to_host(array), requirements=["C", "W", "A"])
 
-    def run(
-        self, kernel: str, count: int, *args: Any, cost: float = 100, ordered: bool = False
-    ) -> None:
+    def run(self, kernel: str, count: int, *args: Any, cost: float = 100, in_step: int = 0) -> None:
         function = twin(kernel)
-        flat = [
-            arg.reshape(-1) if isinstance(arg, np.ndarray) and arg.ndim != 1 else arg
-            for arg in args
-        ]
-        assert all(arg.flags.c_contiguous for arg in args if isinstance(arg, np.ndarray))
 
         def start_worker() -> Callable[[int, int], None]:
-            own = [np.zeros(a.size, a.dtype) if isinstance(a, Scratch) else a for a in flat]
+            own = [map_fields(_for_worker, arg) for arg in args]
             return lambda begin, end: function(begin, end, *own)
 
-        pool.run_chunks(start_worker, count, cost, threads=1 if ordered else None)
+        if in_step:
+            pool.run_steps(
+                function, [map_fields(_for_worker, a) for a in args], count, in_step, cost
+            )
+        else:
+            pool.run_chunks(start_worker, count, cost)
+
+
+def _for_worker(value: Any) -> Any:
+    if type(value) is np.ndarray:
+        assert value.flags.c_contiguous
+        return value if value.ndim == 1 else value.reshape(-1)
+    if type(value) is Scratch:
+        return (np.zeros if value.zeroed else np.empty)(value.size + value.more_on_cpu, value.dtype)
+    return value
 
 
 def _container_headroom() -> int:

@@ -1,194 +1,341 @@
 """The bit-parallel check of core pairs against a flat family. The twin is kernels/check.cu.
 
 Every query is a core pair (P, F') with further failures outside P. Of the subgraphs that keep P
-and remove F', one must remove those too. All but the last are fixed in ascending order; the last
-is settled for 512 elements at once by an OR over the subgraphs that are left.
+and remove F', one must remove those too. The further failures are fixed in ascending order. The
+last is settled for 512 elements at once, by an OR over the subgraphs that are left. Where the one
+before it has many choices, those ORs come from tables of all unions of four subgraphs.
 """
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpurpc.backends.base import Array
-from gpurpc.backends.cpu.jit import (
+from gpurpc.backends.cpu.compiling import helper, kernel
+from gpurpc.backends.cpu.intrinsics import (
     ALL,
     ONE,
     ZERO,
     Index,
     Pointer,
     Word,
+    as_bytes,
     at,
     atomic_add,
     bit_at,
     count_bits,
-    helper,
-    kernel,
     load_alone,
     low_bits,
     lowest_bit,
+    next_line,
 )
 from gpurpc.backends.cpu.sampling import mix
-from gpurpc.backends.cpu.simd import BLOCK, is_full, load_block, store_block
+from gpurpc.backends.cpu.simd import (
+    BLOCK,
+    empty_block,
+    is_full,
+    load_block,
+    store_block,
+    store_places,
+)
+from gpurpc.backends.structs import UNION_TABLES, Core, Family, Misses, Rules, Thinning
 
-_STEP = 2 * BLOCK  # words of a column that are ORed together; columns are padded to it
+_WORTH_TABLES = 24  # choices for the last failure but one
+
+
+class Case(NamedTuple):
+    """One core pair, and a worker's scratch for it."""
+
+    f: int
+    key: Word
+    length: int
+    path: Pointer
+    chosen: Pointer  # the failures so far, and then the number of the path once it is written
+    taken: Pointer  # marks the elements that cannot be chosen
+    thinning: Thinning
+    every: Word  # one bit in `sparsity`
+    out: Misses
 
 
 @helper
-def _record(
-    slot: int, pair: int, chosen: Pointer, size: int, f: int, pairs: Pointer, sets: Pointer
-) -> None:
-    pairs[slot] = pair
-    row = at(sets, slot * f)
-    for index in range(size):
-        place = index
-        while place and row[place - 1] > chosen[index]:
+def _phase(key: Word, element: int) -> Index:
+    return np.int64(mix(key + np.uint64(element + 2)) >> ONE)
+
+
+@helper
+def _reserve(case: Case, count: int) -> Index:
+    """Return the place for some misses, or -1. The first also write their path."""
+    out, length = case.out, case.length
+    if case.chosen[case.f] < 0:
+        taken = atomic_add(at(out.counts, 1), (1 << 36) + length)
+        number, start = taken >> 36, taken & ((1 << 36) - 1)
+        case.chosen[case.f] = number
+        if number < out.most_pairs and start + length <= out.most_elements:
+            out.pairs.starts[number + 1] = start + length
+            for index in range(length):
+                out.pairs.paths[start + index] = load_alone(case.path, index)
+    slot = atomic_add(out.counts, count)
+    return slot if slot + count <= out.most_pairs else -1
+
+
+@helper
+def _record(case: Case, slot: int, size: int) -> None:
+    chosen, row = case.chosen, at(case.out.pairs.failed, slot * case.f)
+    case.out.pairs.path_of[slot] = chosen[case.f]
+    for index in range(case.f):
+        place, element = index, chosen[index] if index < size else -1
+        while index < size and place and row[place - 1] > element:
             row[place] = row[place - 1]
             place -= 1
-        row[place] = chosen[index]
-    for index in range(size, f):
-        row[index] = -1
+        row[place] = element
 
 
 @helper
-def _phase(salt: int, pair: int, element: int) -> Index:
-    return np.int64(mix(mix(np.uint64(salt + pair)) + np.uint64(element + 2)) >> ONE)
+def _report(case: Case, depth: int, start: int, base: int, settled: Pointer) -> None:
+    """List as the last failure each element from `start` on that a block leaves unsettled."""
+    sparsity, count = case.thinning.sparsity, 0
+    # The sampled elements are at the same bits of every word, or at one bit of every few words.
+    first = max(start, 64 * base)
+    first += (_phase(case.key, start) - first) & (sparsity - 1)
+    sampled, skip = case.every << np.uint64(first & (sparsity - 1) & 63), max(1, sparsity >> 6)
+    words = range(max((first >> 6) - base, 0), BLOCK, skip)
+    for word in words:
+        settled[word] = sampled & ~(settled[word] | low_bits(max(start - 64 * (base + word), 0)))
+        count += count_bits(settled[word])
+    slot = _reserve(case, count) if count else -1
+    if slot >= 0:
+        for word in words:
+            bits = settled[word]
+            while bits:
+                case.chosen[depth] = 64 * (base + word) + lowest_bit(bits)
+                _record(case, slot, depth + 1)
+                slot, bits = slot + 1, bits & (bits - ONE)
 
 
 @helper
-def _sampled(word: int, phase: int, sparsity: int) -> Word:
-    """Mark, in one word, every element that equals `phase` modulo the power of two `sparsity`."""
-    shift = (phase - 64 * word) & (sparsity - 1)
-    return (ALL // low_bits(sparsity)) << np.uint64(shift) if shift < 64 else ZERO
-
-
-@helper
-def _all_removed(
-    alive: Pointer, words: int, columns: Pointer, column_words: int, settled: Pointer
-) -> bool:
-    """OR `_STEP` words of the alive subgraphs into `settled`, and stop once that is full."""
-    low, high = load_block(settled), load_block(at(settled, BLOCK))
-    for word in range(words):
-        bits, group = alive[word], at(columns, 64 * word * column_words)
+def _list_alive(family: Family, alive: Pointer, members: Pointer) -> int:
+    """List where the alive subgraphs' columns start, and then the empty one. Count them in fours."""
+    count = 0
+    for word in range((family.leaves + 63) >> 6):
+        bits = alive[word]
         while bits:
-            column = at(group, lowest_bit(bits) * column_words)
-            low = low | load_block(column)
-            high = high | load_block(at(column, BLOCK))
-            bits &= bits - ONE
-        if is_full(low & high):
-            return True
-    store_block(settled, low)
-    store_block(at(settled, BLOCK), high)
-    return False
+            members[count] = (64 * word + lowest_bit(bits)) * family.column_words
+            count, bits = count + 1, bits & (bits - ONE)
+    for index in range(15):
+        members[count + index] = family.leaves * family.column_words
+    return (count + 3) >> 2
+
+
+@helper
+def _last_failure(
+    case: Case,
+    family: Family,
+    depth: int,
+    start: int,
+    members: Pointer,
+    fours: int,
+    settled: Pointer,
+) -> None:
+    for base in range((start >> 9) * BLOCK, family.column_words, BLOCK):
+        union, columns = load_block(at(case.taken, base)), at(family.columns, base)
+        for four in range(fours):
+            for index in range(4):
+                union = union | load_block(at(columns, members[4 * four + index]))
+            if is_full(union):
+                break
+        if not is_full(union):
+            store_block(settled, union)
+            _report(case, depth, start, base, settled)
+
+
+@helper
+def _fill_tables(columns: Pointer, members: Pointer, count: int, tables: Pointer) -> None:
+    """Make each table's entry x the union of those of its four subgraphs that x marks."""
+    for table in range(count):
+        entries = at(tables, 16 * BLOCK * table)
+        store_block(entries, empty_block())
+        for bit in range(4):
+            column = load_block(at(columns, members[4 * table + bit]))
+            for lower in range(1 << bit):
+                union = column | load_block(at(entries, BLOCK * lower))
+                store_block(at(entries, BLOCK * (lower + (1 << bit))), union)
+
+
+@helper
+def _entry(tables: Pointer, places: Pointer, table: int) -> Any:
+    return load_block(at(tables, 16 * BLOCK * table + np.int64(places[64 * table])))
+
+
+@helper
+def _last_two(
+    case: Case,
+    family: Family,
+    depth: int,
+    firsts: Pointer,
+    count: int,
+    members: Pointer,
+    fours: int,
+    room: Pointer,
+) -> None:
+    """Settle the last failure for each of `firsts`, in ascending order, as the one before it."""
+    columns, fours = family.columns, (fours + 3) & -4
+    tables, unions = room, at(room, 16 * BLOCK * UNION_TABLES)
+    places, waiting = as_bytes(at(unions, BLOCK * family.elements)), at(firsts, family.elements)
+    for word in range((family.elements + 63) >> 6):  # each element's place in each table
+        for four in range(fours):
+            own, bits, target = at(members, 4 * four), at(columns, word), at(places, 64 * (word * fours + four))
+            store_places(target, bits[own[0]], bits[own[1]], bits[own[2]], bits[own[3]])
+    below = 0
+    for base in range((firsts[0] >> 9) * BLOCK, family.column_words, BLOCK):
+        while below < count and firsts[below] < 64 * (base + BLOCK):
+            below += 1
+        left = below
+        for done in range(0, max(fours, 1), UNION_TABLES):
+            used, kept = min(UNION_TABLES, fours - done), 0
+            _fill_tables(at(columns, base), at(members, 4 * done), used if left else 0, tables)
+            listed, known, stride = (waiting, unions, BLOCK) if done else (firsts, at(case.taken, base), 0)
+            for index in range(left):
+                element, union = listed[index], load_block(at(known, stride * index))
+                own, table = at(places, (element & -64) * fours + 64 * done + (element & 63)), tables
+                for _ in range(used >> 2):
+                    union = union | _entry(table, own, 0) | _entry(table, own, 1)
+                    union = union | _entry(table, own, 2) | _entry(table, own, 3)
+                    own, table = at(own, 4 * 64), at(table, 4 * 16 * BLOCK)
+                if not is_full(union):
+                    waiting[kept] = element
+                    store_block(at(unions, BLOCK * kept), union)
+                    kept += 1
+            left = kept
+        for index in range(left):
+            case.chosen[depth] = waiting[index]
+            _report(case, depth + 1, waiting[index] + 1, base, at(unions, BLOCK * index))
+
+
+@helper
+def _extend(
+    case: Case,
+    family: Family,
+    core: int,
+    total: int,
+    stack: Pointer,
+    ints: Pointer,
+    members: Pointer,
+) -> None:
+    """Try all further failures. `stack` has the alive subgraphs at each depth, and then room."""
+    elements, words, chosen = family.elements, family.row_words, case.chosen
+    room = at(stack, (case.f + 1) * words)
+    depth, start = core, 0  # the failure number `depth` is to be `start` or later
+    while depth >= core:
+        alive = at(stack, depth * words)
+        step = case.thinning.stride if depth == core else 1
+        if depth < total - 1 and step > 1:
+            start += (_phase(case.key, -1) - start) % step
+        many = depth == total - 2 and elements - start >= _WORTH_TABLES * step
+        if many or depth == total - 1:
+            fours, count = _list_alive(family, alive, members), 0
+            for element in range(start, elements if many else 0, step):
+                ints[count] = element
+                count += bit_at(case.taken, element) == ZERO
+            if count:
+                _last_two(case, family, depth, ints, count, members, fours, room)
+            elif not many:
+                _last_failure(case, family, depth, start, members, fours, room)
+        else:
+            while start < elements and bit_at(case.taken, start):
+                start += step
+            if start < elements:
+                for word in range(0, words, BLOCK):
+                    row = load_block(at(family.rows, start * words + word))
+                    store_block(at(alive, words + word), load_block(at(alive, word)) & row)
+                chosen[depth] = start
+                depth, start = depth + 1, start + 1
+                continue
+        depth -= 1
+        start = chosen[max(depth, 0)] + 1
+
+
+@helper
+def _read_path(rules: Rules, m: int, steps: Pointer, step: int, path: Pointer) -> int:
+    length = 0
+    while step >= 0:
+        if rules.nodes_fail:
+            path[length] = steps[3 * step + 2] + m * rules.edges_fail
+            length += 1
+        path[length] = steps[3 * step + 1]
+        step = steps[3 * step]
+        length += rules.edges_fail * (step >= 0)
+    return length
+
+
+@helper
+def _find_alive(case: Case, family: Family, core: int, one_will_do: bool, alive: Pointer) -> bool:
+    """Mark the subgraphs that keep the path and remove F'. Tell whether there is one."""
+    rows, words, found = family.rows, family.row_words, False
+    for word in range(0, words, BLOCK):
+        lost = empty_block()
+        for slot in range(core):
+            lost = lost | (load_block(at(rows, case.chosen[slot] * words + word)) ^ ALL)
+        for slot in range(case.length):
+            lost = lost | load_block(at(rows, case.path[slot] * words + word))
+        store_block(at(alive, word), lost ^ ALL)
+        for index in range(word, word if core else word + BLOCK):
+            alive[index] &= low_bits(max(family.leaves - 64 * index, 0))
+        found |= not is_full(load_block(at(alive, word)) ^ ALL)
+        if found and one_will_do:
+            break
+    return found
 
 
 @kernel
 def find_misses(
     begin: int,
     end: int,
-    starts: Array,
-    paths: Array,
-    failed: Array,
-    f: int,
+    pairs: Core,
+    keys: Pointer,
+    rules: Rules,
+    m: int,
     size: int,
-    salt: int,
-    stride: int,
-    sparsity: int,
-    elements: int,
-    leaves: int,
-    rows: Array,
-    columns: Array,
-    column_words: int,
-    alive_stack: Array,
-    masks: Array,
-    chosen_scratch: Array,
-    found: Array,
-    capacity: int,
-    missed_pairs: Array,
-    missed_sets: Array,
+    family: Family,
+    thinning: Thinning,
+    words: Pointer,
+    ints: Pointer,
+    members: Pointer,
+    out: Misses,
 ) -> None:
     """List, in any order, each way to extend a pair to `size` failures that no subgraph serves.
 
-    `rows` has a row per element and `columns` one per subgraph. `found[0]` counts all misses,
-    but only `capacity` are written. A pair with too few elements outside its path takes them all.
+    A pair with too few elements outside its path takes them all.
 
     To list an even sample of one miss in `stride * sparsity`, the first further failure runs over
     one residue class modulo `stride`, and the last over one modulo `sparsity`. Pairs that have no
-    such failures to choose are skipped at the same rates.
+    such failures to choose are skipped at the same rates. All this goes by a hash of the pair's
+    ends and failures, so the sample does not depend on batches or their order.
     """
-    words = (leaves + 63) >> 6
-    chosen, taken, settled = at(chosen_scratch, 0), at(masks, 0), at(masks, column_words)
-    out_pairs, out_sets = at(missed_pairs, 0), at(missed_sets, 0)
+    f, elements, taken = rules.f, family.elements, next_line(words)
+    stack, chosen, path = at(taken, family.column_words), ints, at(ints, f + 1)
+    salt, every = mix(np.uint64(thinning.salt)), ALL // low_bits(thinning.sparsity)
     for pair in range(begin, end):
-        path, length = at(paths, starts[pair]), starts[pair + 1] - starts[pair]
-        core = 0
-        while core < f and failed[pair * f + core] >= 0:
-            chosen[core] = failed[pair * f + core]
-            core += 1
-        total = min(size, elements - length)
-        phase = _phase(salt, pair, -1)
-        if core > total or (
-            total - core < 2 and phase % (stride * (sparsity if core == total else 1))
-        ):
+        key, core = mix(salt + np.uint64(keys[pairs.entries[pair]])), 0
+        while core < f and pairs.failed[pair * f + core] >= 0:
+            chosen[core] = pairs.failed[pair * f + core]
+            key, core = mix(key + np.uint64(chosen[core])), core + 1
+        rate = thinning.stride * (thinning.sparsity if core == size else 1)
+        if core > size or (size - core < 2 and rate > 1 and _phase(key, -1) % rate):
             continue
-        served = False
-        for word in range(words):
-            bits = low_bits(leaves - 64 * word)
-            for slot in range(core):
-                bits &= rows[load_alone(chosen, slot) * words + word]
-            for slot in range(length):
-                bits &= ~rows[load_alone(path, slot) * words + word]
-            alive_stack[core * words + word] = bits
-            if bits and core == total:
-                served = True
-                break
-        if core == total:
-            if not served:
-                slot = atomic_add(found, 1)
-                if slot < capacity:
-                    _record(slot, pair, chosen, total, f, out_pairs, out_sets)
-            continue
-        for word in range(column_words):
-            taken[word] = ~low_bits(max(elements - 64 * word, 0))
-        for slot in range(length + core):
-            element = path[slot] if slot < length else chosen[slot - length]
-            taken[element >> 6] |= ONE << np.uint64(element & 63)
-        depth, start = core, 0  # the failure number `depth` is to be `start` or later
-        while depth >= core:
-            alive = at(alive_stack, depth * words)
-            if depth < total - 1:
-                step = stride if depth == core else 1
-                if step > 1:
-                    start += (phase % step + step - start % step) % step
-                while start < elements and bit_at(taken, start):
-                    start += step
-                if start < elements:
-                    for word in range(words):
-                        alive[words + word] = alive[word] & rows[start * words + word]
-                    chosen[depth] = start
-                    depth += 1
-                    start += 1
-                    continue
-            else:
-                # The first step starts at a block, and the padding leaves room for the last.
-                for base in range((start >> 9) * BLOCK, (elements + 63) >> 6, _STEP):
-                    for word in range(_STEP):
-                        settled[word] = taken[base + word]
-                    for word in range((start >> 6) - base + 1):
-                        settled[word] |= low_bits(start - 64 * (base + word))
-                    if sparsity > 1:
-                        offset = _phase(salt, pair, start)
-                        for word in range(_STEP):
-                            settled[word] |= ~_sampled(base + word, offset, sparsity)
-                    if _all_removed(alive, words, at(columns, base), column_words, settled):
-                        continue
-                    count = 0
-                    for word in range(_STEP):
-                        count += count_bits(~settled[word])
-                    slot = atomic_add(found, count)
-                    for word in range(_STEP if slot + count <= capacity else 0):
-                        bits = ~settled[word]
-                        while bits != ZERO:
-                            chosen[depth] = 64 * (base + word) + lowest_bit(bits)
-                            _record(slot, pair, chosen, total, f, out_pairs, out_sets)
-                            slot += 1
-                            bits &= bits - ONE
-            depth -= 1
-            start = chosen[max(depth, 0)] + 1
+        length = _read_path(rules, m, pairs.steps, pairs.tips[pair], path)
+        case, total = (
+            Case(f, key, length, path, chosen, taken, thinning, every, out),
+            min(size, elements - length),
+        )
+        chosen[f] = -1
+        served = _find_alive(case, family, core, core == total, at(stack, core * family.row_words))
+        if core < total:
+            for word in range(family.column_words):
+                taken[word] = ~low_bits(max(elements - 64 * word, 0))
+            for slot in range(length + core):
+                element = path[slot] if slot < length else chosen[slot - length]
+                taken[element >> 6] |= ONE << np.uint64(element & 63)
+            _extend(case, family, core, total, stack, at(path, elements + 1), members)
+        elif not served:
+            slot = _reserve(case, 1)
+            if slot >= 0:
+                _record(case, slot, total)

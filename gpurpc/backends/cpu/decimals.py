@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gpurpc.backends.base import Array
-from gpurpc.backends.cpu.jit import Pointer, at, helper, kernel
+from gpurpc.backends.cpu.compiling import helper, kernel
+from gpurpc.backends.cpu.intrinsics import Pointer, at
 
 _ZERO, _PLUS, _MINUS, _E = b"0+-e"
 _MOST_DIGITS = 18  # fit an int64
@@ -66,12 +66,19 @@ def _value(text: Pointer, position: int, stop: int, mark: int) -> float:
 
 @kernel
 def read_decimals(
-    begin: int, end: int, data: Array, cells: Array, width: int, column: int, mark: int, out: Array
+    begin: int,
+    end: int,
+    data: Pointer,
+    cells: Pointer,
+    width: int,
+    column: int,
+    mark: int,
+    out: Pointer,
 ) -> bool:
     """Read these rows of a column. Return False at a cell that is not like 12, 1.5 or 1e-05."""
     for row in range(begin, end):
         cell = at(cells, 2 * (row * width + column))
-        out[row] = _value(at(data, 0), np.int64(cell[0]), np.int64(cell[1]), mark)
+        out[row] = _value(data, np.int64(cell[0]), np.int64(cell[1]), mark)
         if out[row] < 0:
             return False
     return True

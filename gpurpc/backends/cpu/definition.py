@@ -1,24 +1,21 @@
-"""The definition of a covering, checked for given failure sets. This runs on the host.
+"""The definition of a covering, checked for given failure sets. The twin is kernels/definition.cu.
 
 A breadth-first search of at most L levels follows the edges that lie on shortest paths of G - F.
 Bit 0 of its words stands for G - F itself, and the other 63 for subgraphs of G_F.
 """
 
-from typing import Any
-
 import numpy as np
 
-from gpurpc.backends.base import Array
-from gpurpc.backends.cpu.jit import ONE, ZERO, Pointer, at, bit_at, helper, kernel, low_bits
+from gpurpc.backends.cpu.compiling import helper, kernel
+from gpurpc.backends.cpu.intrinsics import ONE, ZERO, Pointer, at, bit_at, load_alone, low_bits
 from gpurpc.backends.cpu.repair import (
     PLANES,
-    Net,
     find_affected,
     mark,
-    open_net,
     open_work,
     repair,
 )
+from gpurpc.backends.structs import HitLists, Net, Rows, Sets, Trees, Wanted, Work
 
 GROUP = 63
 
@@ -46,7 +43,8 @@ def _spread(
         for index in range(count):
             node = queue[index]
             bits, news[node] = news[node], ZERO
-            for arc in range(net.offsets[node], net.offsets[node + 1] if hops < max_hops else 0):
+            passes = hops < max_hops and (hops == 0 or not net.sealed[node])
+            for arc in range(net.offsets[node], net.offsets[node + 1] if passes else 0):
                 other, length = net.arcs[2 * arc], distance[node] + net.lengths[arc]
                 if length > distance[other] * (1 + tolerance):
                     continue
@@ -64,72 +62,74 @@ def _spread(
         hops += 1
 
 
+@helper
+def _keeping(
+    rows: Rows, hits: Pointer, count: int, down: Pointer, elements: int, masks: Pointer
+) -> None:
+    """Mark for each element which of G - F and some subgraphs have it."""
+    for element in range(elements):
+        mask = low_bits(count + 1) ^ np.uint64(down[element])
+        row = at(rows.words, (element - rows.first) * rows.stride)
+        for lane in range(count if rows.first <= element < rows.stop else 0):
+            mask ^= bit_at(row, load_alone(hits, lane)) << np.uint64(lane + 1)
+        masks[element] = mask
+
+
 @kernel
 def find_unserved(
     begin: int,
     end: int,
-    adjacency: Any,
-    sources: Array,
-    distances: Array,
-    trees: Array,
-    ranks: Array,
+    net: Net,
+    wanted: Wanted,
+    tree_count: int,
+    trees: Trees,
     max_hops: int,
     tolerance: float,
-    sets: Array,
-    indptr: Array,
-    indices: Array,
-    rows: Array,
-    first: int,
-    scratch: Any,
-    unserved: Array,
+    sets: Sets,
+    hits: HitLists,
+    rows: Rows,
+    work: Work,
+    words: Pointer,
+    unserved: Pointer,
 ) -> None:
-    """Write a source and a target that G_F does not serve to `unserved[i]`, if there are any."""
-    net = open_net(*adjacency)
-    down, reals, ints, kept, words, queues, distance, is_open = scratch
-    n, elements, width = net.n, net.m + net.n, sets.shape[1]
-    work = open_work(n, down, reals, ints)
+    """Write to `unserved[i]` the first entry that the subgraphs of set i do not serve, or -1.
+
+    `work` is for two sides. `words` is zeroed, and has 3n words and m + n for each 63 subgraphs.
+    """
+    n, elements, own = net.n, net.m + net.n, open_work(net.n, work)
+    distance, is_open = at(work.reals, 2 * n), at(work.ints, 5 * n)
     for item in range(begin, end):
-        failed, hits = at(sets, item * width), at(indices, indptr[item])
-        count, made = indptr[item + 1] - indptr[item], 0
-        mark(work.down, failed, width, 1)
-        for slot in range(len(sources)):
-            source, base = sources[slot], at(distances, slot * n)
-            affected = find_affected(net, work, at(trees, slot * PLANES * n), failed, width)
-            repair(net, work, base, affected)
+        failed, listed = at(sets.ids, item * sets.width), at(hits.indices, hits.indptr[item])
+        count, made, found = hits.indptr[item + 1] - hits.indptr[item], 0, -1
+        mark(own.down, failed, sets.width, 1)
+        for slot in range(tree_count):
+            source, base = wanted.sources[slot], at(trees.distances, slot * n)
+            affected = find_affected(
+                net, own, at(trees.planes, slot * PLANES * n), failed, sets.width
+            )
+            repair(net, own, source, base, affected)
             for node in range(n):
                 distance[node] = base[node]
             for index in range(affected):
-                distance[work.affected[index]] = work.fresh[work.affected[index]]
-            group, target = 0, 0
-            while target >= 0 and (group == 0 or GROUP * group < count):
-                masks = at(kept, group * elements)
+                distance[own.affected[index]] = own.fresh[own.affected[index]]
+            for group in range(max(1, (count + GROUP - 1) // GROUP)):
+                masks = at(words, 3 * n + group * elements)
                 if group == made:
-                    made += 1
-                    lanes = min(GROUP, count - GROUP * group)
-                    for element in range(elements):
-                        mask = low_bits(lanes + 1) ^ np.uint64(down[element])
-                        row = at(rows, (element - first) * rows.shape[1])
-                        for lane in range(lanes if 0 <= element - first < len(rows) else 0):
-                            mask ^= bit_at(row, hits[GROUP * group + lane]) << np.uint64(lane + 1)
-                        masks[element] = mask
+                    lanes, made = min(GROUP, count - GROUP * group), made + 1
+                    _keeping(rows, at(listed, GROUP * group), lanes, own.down, elements, masks)
                 _spread(
-                    net,
-                    source,
-                    at(distance, 0),
-                    masks,
-                    max_hops,
-                    tolerance,
-                    at(words, 0),
-                    at(queues, 0),
+                    net, source, distance, masks, max_hops, tolerance, words, at(work.ints, 3 * n)
                 )
-                target = -1
-                for node in range(n):
-                    if group == 0:
-                        is_open[node] = ranks[node] > ranks[source] or (net.back and node != source)
-                    is_open[node] &= words[node] == ONE
-                    target = node if is_open[node] else target
-                group += 1
-            if target >= 0:
-                unserved[item, 0], unserved[item, 1] = source, target
+                found = -1
+                for entry in range(wanted.starts[slot + 1] - 1, wanted.starts[slot] - 1, -1):
+                    node = wanted.targets[entry]
+                    is_open[node] = (is_open[node] != 0 if group else node != source) and words[
+                        node
+                    ] == ONE
+                    found = entry if is_open[node] else found
+                if found < 0:
+                    break
+            if found >= 0:
                 break
-        mark(work.down, failed, width, 0)
+        unserved[item] = found
+        mark(own.down, failed, sets.width, 0)

@@ -5,8 +5,8 @@ The text ends with a newline and eight spare bytes. A cell is its start and stop
 
 import numpy as np
 
-from gpurpc.backends.base import Array
-from gpurpc.backends.cpu.jit import (
+from gpurpc.backends.cpu.compiling import helper, kernel
+from gpurpc.backends.cpu.intrinsics import (
     ONE,
     ZERO,
     Index,
@@ -14,8 +14,6 @@ from gpurpc.backends.cpu.jit import (
     Word,
     at,
     bits_from,
-    helper,
-    kernel,
     low_bits,
     prefetch,
 )
@@ -34,21 +32,21 @@ def _is_padding(byte: int) -> bool:
 def cut_lines(
     begin: int,
     end: int,
-    data: Array,
+    data: Pointer,
     delimiter: int,
     width: int,
     first_line: int,
-    starters: Array,
-    state: Array,
-    cells: Array,
-    lines: Array,
-    comments: Array,
+    starters: Pointer,
+    state: Pointer,
+    cells: Pointer,
+    lines: Pointer,
+    comments: Pointer,
 ) -> bool:
     """Cut these lines, going on from `state`: the position, and the rows and comments so far.
 
     Return False at a row of too many cells, a control character, or any but the plainest quotes.
     """
-    text, position, rows, remarks = at(data, 0), state[0], state[1], state[2]
+    text, position, rows, remarks = data, state[0], state[1], state[2]
     spaced = delimiter == _SPACE
     other = _TAB if spaced else delimiter
     for line in range(first_line + begin, first_line + end):
@@ -118,27 +116,27 @@ def _key(text: Pointer, start: int, stop: int) -> Word:
 
 
 @helper
-def _home(key: Word, slots: Array) -> Index:
+def _home(key: Word, slots: Pointer) -> Index:
     return np.int64(mix(key) >> ONE) & (len(slots) - 2)
 
 
 @kernel
 def number_cells(
     end: int,
-    data: Array,
-    cells: Array,
+    data: Pointer,
+    cells: Pointer,
     width: int,
-    columns: Array,
-    state: Array,
-    slots: Array,
-    firsts: Array,
-    codes: Array,
+    columns: Pointer,
+    state: Pointer,
+    slots: Pointer,
+    firsts: Pointer,
+    codes: Pointer,
 ) -> None:
     """Number the cells of one or two columns, row by row, until `slots` is half full.
 
     `state` has the cells done and the distinct ones among them. A slot is a key and a code + 1.
     """
-    text, item, distinct, shift = at(data, 0), state[0], state[1], len(columns) - 1
+    text, item, distinct, shift = data, state[0], state[1], len(columns) - 1
     while item < end and 4 * distinct < len(slots):
         coming = min(item + _AHEAD, end - 1)
         cell = at(cells, 2 * ((coming >> shift) * width + columns[coming & shift]))
@@ -170,7 +168,7 @@ def number_cells(
 
 
 @kernel
-def move_slots(old: Array, slots: Array) -> None:
+def move_slots(old: Pointer, slots: Pointer) -> None:
     for index in range(0, len(old), 2):
         if old[index + 1] != ZERO:
             place = _home(old[index], slots)
@@ -180,7 +178,7 @@ def move_slots(old: Array, slots: Array) -> None:
 
 
 @kernel
-def join_cells(data: Array, bounds: Array, out: Array) -> None:
+def join_cells(data: Pointer, bounds: Pointer, out: Pointer) -> None:
     """Copy cells, with a newline after each."""
     used = 0
     for index in range(0, len(bounds), 2):

@@ -4,7 +4,8 @@ A heap is the pointers (keys, nodes, places). `places[v]` is 0 for a node that t
 met, `MET` for one that it has met but that is not in the heap, and otherwise its position plus 2.
 """
 
-from gpurpc.backends.cpu.jit import Pointer, helper
+from gpurpc.backends.cpu.compiling import helper
+from gpurpc.backends.cpu.intrinsics import Pointer
 
 MET = 1
 

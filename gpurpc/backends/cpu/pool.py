@@ -11,12 +11,12 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import Any
 
+import numpy as np
+
+from gpurpc.backends.base import spans
 from gpurpc.errors import whole_number
-
-T = TypeVar("T")
-R = TypeVar("R")
 
 _CHUNK_NANOSECONDS = 4e6
 _WORTH_A_THREAD_NANOSECONDS = 1.5e5
@@ -58,11 +58,10 @@ def run_chunks(
     start_worker: Callable[[], Callable[[int, int], None]],
     count: int,
     cost: float,
-    threads: int | None = None,
 ) -> None:
     """Cover 0..count with calls `work(begin, end)`, where each thread makes its own `work`."""
     cost = max(cost, 1.0)
-    available = threads or thread_count()
+    available = thread_count()
     threads = max(1, min(available, count, int(count * cost / _WORTH_A_THREAD_NANOSECONDS)))
     lock = threading.Lock()
     cursor = 0
@@ -105,12 +104,19 @@ def run_chunks(
         helper.result()
 
 
-def parallel_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
-    """Apply a function that releases the GIL, and returns soon, to each item."""
-    results: list[Any] = [None] * len(items)
+def run_steps(
+    function: Callable[..., None], args: Sequence[Any], count: int, size: int, cost: float
+) -> None:
+    """Cover 0..count, in steps of `size` items, with a kernel of stepping.py."""
+    cost = max(cost, 1.0)
+    for part in spans(count, size * max(1, int(25 * _CHUNK_NANOSECONDS / (size * cost)))):
+        worthwhile = int((part.stop - part.start) * cost / _WORTH_A_THREAD_NANOSECONDS)
+        threads = max(1, min(thread_count(), size, worthwhile))
+        shared = part.start, part.stop, size, threads, np.zeros(8 + size, np.int64)
+        work = functools.partial(_join_in, function, args, *shared)
+        run_chunks(lambda work=work: work, threads, _CHUNK_NANOSECONDS)  # type: ignore[misc]
 
-    def work(begin: int, end: int) -> None:
-        results[begin:end] = map(function, items[begin:end])
 
-    run_chunks(lambda: work, len(items), _CHUNK_NANOSECONDS)
-    return results
+def _join_in(function: Callable[..., None], args: Sequence[Any], *shared: Any) -> None:
+    begin, end, size, threads, turns, worker, _ = shared
+    function(begin, end, size, worker * size // threads, turns, *args)

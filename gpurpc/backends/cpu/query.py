@@ -1,15 +1,13 @@
 """The subgraphs G_F of each failure set in a batch. The twin is kernels/query.cu.
 
 Rows are edge-major with siblings adjacent, so the first child that removes all of F is the lowest
-set bit of the AND of |F| words. Element e has the row e - first; with `private_rows`, rows were
-made for this batch alone and slot j of set i has the row i * width + j. A set that holds an
-element outside first..stop-1 has no subgraph.
+set bit of the AND of |F| words. A set that holds an element without a row has no subgraph.
 """
 
 import numpy as np
 
-from gpurpc.backends.base import Array
-from gpurpc.backends.cpu.jit import (
+from gpurpc.backends.cpu.compiling import helper, kernel
+from gpurpc.backends.cpu.intrinsics import (
     ALL,
     ONE,
     ZERO,
@@ -18,13 +16,13 @@ from gpurpc.backends.cpu.jit import (
     Word,
     at,
     bits_from,
+    copy_values,
     count_bits,
-    helper,
-    kernel,
     load_alone,
     low_bits,
     lowest_bit,
 )
+from gpurpc.backends.structs import Field, Rows, Sets, Shape
 
 _WINDOW = 56  # bits that `bits_from` always delivers
 
@@ -33,14 +31,14 @@ _WINDOW = 56  # bits that `bits_from` always delivers
 def normalize_sets(
     begin: int,
     end: int,
-    given: Array,
+    given: Pointer,
     width: int,
     elements: int,
     first: int,
     stop: int,
     f: int,
-    sets: Array,
-    verdicts: Array,
+    sets: Pointer,
+    verdicts: Pointer,
 ) -> None:
     """Sort each set, drop repeats, pad with -1, and judge it as backends/batches.py lists."""
     room = max(width, 1)
@@ -78,47 +76,34 @@ def set_size(failed: Pointer, width: int, first: int, stop: int) -> int:
 
 
 @helper
-def _row_of(failed: Pointer, slot: int, first: int, private_rows: int, base: int) -> int:
-    return base + slot if private_rows else load_alone(failed, slot) - first
+def _row_of(rows: Rows, failed: Pointer, slot: int, base: int) -> Pointer:
+    row = base + slot if rows.per_slot else load_alone(failed, slot) - rows.first
+    return at(rows.words, row * rows.stride)
 
 
 @kernel
 def descend(
-    begin: int,
-    end: int,
-    sets: Array,
-    width: int,
-    first: int,
-    stop: int,
-    rows: Array,
-    stride: int,
-    private_rows: int,
-    trees: int,
-    height: int,
-    levels: Array,
-    branching: int,
-    children: Array,
-    reached: Array,
-    counts: Array,
+    begin: int, end: int, sets: Sets, rows: Rows, shape: Shape, reached: Pointer, counts: Pointer
 ) -> None:
     """Write the leaves that the first-child descent reaches to `reached[i, :counts[i]]`.
 
-    All trees descend one level at a time, which keeps many loads in flight. With `branching` 0,
-    `children` holds, level after level, where each node's children begin, and then their end.
+    All trees descend one level at a time, which keeps many loads in flight.
     """
+    trees, height, branching, levels, children = shape
+    width = sets.width
     for item in range(begin, end):
-        failed, frontier = at(sets, item * width), at(reached, item * trees)
-        size = set_size(failed, width, first, stop)
+        failed, frontier = at(sets.ids, item * width), at(reached, item * trees)
+        size = set_size(failed, width, rows.first, rows.stop)
         alive = trees if size >= 0 else 0
         for tree in range(alive):
             frontier[tree] = tree
-        bounds, parents, base = at(children, 0), trees, item * width
+        bounds, parents, base = children, trees, item * width
         for depth in range(height):
-            level = at(rows, levels[2 * depth])
+            level = levels[2 * depth]
             kept = 0
             if 0 < size <= 2 and 0 < branching <= _WINDOW:
-                one = at(level, _row_of(failed, 0, first, private_rows, base) * stride)
-                two = at(level, _row_of(failed, size - 1, first, private_rows, base) * stride)
+                one = at(_row_of(rows, failed, 0, base), level)
+                two = at(_row_of(rows, failed, size - 1, base), level)
                 window = low_bits(branching)
                 for index in range(alive):
                     child = frontier[index] * branching
@@ -133,8 +118,7 @@ def descend(
                     while True:
                         bits = low_bits(min(last - child, _WINDOW))
                         for slot in range(size):
-                            row = _row_of(failed, slot, first, private_rows, base)
-                            bits &= bits_from(at(level, row * stride), child)
+                            bits &= bits_from(at(_row_of(rows, failed, slot, base), level), child)
                         if last - child <= _WINDOW or bits:
                             break
                         child += _WINDOW
@@ -146,13 +130,11 @@ def descend(
 
 
 @helper
-def avoiding(
-    rows: Pointer, stride: int, failed: Pointer, size: int, first: int, word: int, leaves: int
-) -> Word:
+def avoiding(rows: Rows, failed: Pointer, size: int, base: int, word: int, leaves: int) -> Word:
     """Return one word of the subgraphs in a flat family that remove the whole set."""
     bits = ALL if size else low_bits(leaves - 64 * word)
     for slot in range(size):
-        bits &= rows[(load_alone(failed, slot) - first) * stride + word]
+        bits &= _row_of(rows, failed, slot, base)[word]
     return bits
 
 
@@ -160,30 +142,21 @@ def avoiding(
 def intersect(
     begin: int,
     end: int,
-    sets: Array,
-    width: int,
-    first: int,
-    stop: int,
-    rows: Array,
-    stride: int,
-    private_rows: int,
+    sets: Sets,
+    rows: Rows,
     leaves: int,
     write: int,
-    counts: Array,
-    starts: Array,
-    indices: Array,
+    counts: Pointer,
+    starts: Pointer,
+    indices: Pointer,
 ) -> None:
     """For a flat family: count each set's subgraphs or, with `write`, list them from `starts`."""
     for item in range(begin, end):
-        failed = at(sets, item * width)
-        size = set_size(failed, width, first, stop)
+        failed = at(sets.ids, item * sets.width)
+        size = set_size(failed, sets.width, rows.first, rows.stop)
         out, found = at(indices, starts[item] if write else 0), 0
         for word in range((leaves + 63) >> 6 if size >= 0 else 0):
-            bits = low_bits(leaves - 64 * word)
-            for slot in range(size):
-                bits &= rows[
-                    _row_of(failed, slot, first, private_rows, item * width) * stride + word
-                ]
+            bits = avoiding(rows, failed, size, item * sets.width, word, leaves)
             if not write:
                 found += count_bits(bits)
                 continue
@@ -209,25 +182,18 @@ def _evaluate(element: int, point: int, prime: int) -> Index:
 def rank_sets(
     begin: int,
     end: int,
-    sets: Array,
-    width: int,
+    sets: Sets,
     first: int,
     stop: int,
-    prime: int,
-    trees: int,
-    f: int,
-    binomials: Array,
-    size_starts: Array,
-    reached: Array,
-    counts: Array,
+    field: Field,
+    reached: Pointer,
+    counts: Pointer,
 ) -> None:
-    """For the algebraic family: find, by its rank, each tree's leaf for the set's own values.
-
-    `binomials[i, v]` is C(v, i + 1), and the sets of s values start at leaf `size_starts[s]`.
-    """
+    """For the algebraic family: find, by its rank, each tree's leaf for the set's own values."""
+    prime, trees, f, binomials, size_starts = field
     for item in range(begin, end):
-        failed = at(sets, item * width)
-        size = set_size(failed, width, first, stop)
+        failed = at(sets.ids, item * sets.width)
+        size = set_size(failed, sets.width, first, stop)
         found = 0
         for point in range(trees if size >= 0 else 0):
             previous, distinct, rank = -1, 0, 0
@@ -252,10 +218,14 @@ def rank_sets(
 
 @kernel
 def gather_hits(
-    begin: int, end: int, reached: Array, trees: int, counts: Array, starts: Array, indices: Array
+    begin: int,
+    end: int,
+    reached: Pointer,
+    trees: int,
+    counts: Pointer,
+    starts: Pointer,
+    indices: Pointer,
 ) -> None:
     """Copy `reached[i, :counts[i]]` to `indices[starts[i]:]`."""
     for item in range(begin, end):
-        source, target = at(reached, item * trees), at(indices, starts[item])
-        for index in range(counts[item]):
-            target[index] = source[index]
+        copy_values(at(indices, starts[item]), at(reached, item * trees), counts[item])

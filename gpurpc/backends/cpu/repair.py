@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpurpc.backends.base import Array
+from gpurpc.backends.cpu.compiling import helper
 from gpurpc.backends.cpu.heap import MET, pop, push
-from gpurpc.backends.cpu.jit import Pointer, at, helper
+from gpurpc.backends.cpu.intrinsics import Pointer, at
+from gpurpc.backends.structs import Net, Work
 
 VIA = 0  # per node: the edge from its parent, or -1
 ENTER, LEAVE = 1, 2  # per node: its subtree's interval in preorder, empty if it is not reached
@@ -19,20 +20,8 @@ SETTLED = 4  # the nodes by distance, then -1
 PLANES = 5
 
 
-class Net(NamedTuple):
-    """An `Adjacency`, as pointers."""
-
-    n: int
-    m: int
-    back: int
-    offsets: Pointer
-    arcs: Pointer
-    lengths: Pointer
-    ends: Pointer
-
-
-class Work(NamedTuple):
-    """A worker's scratch for repairs. `down` and the heap's places are left zeroed."""
+class Repair(NamedTuple):
+    """A worker's `Work`, divided up for repairs."""
 
     down: Pointer
     fresh: Pointer  # the new distances of the affected nodes
@@ -42,17 +31,9 @@ class Work(NamedTuple):
 
 
 @helper
-def open_net(
-    n: int, m: int, back: int, offsets: Array, arcs: Array, lengths: Array, ends: Array
-) -> Net:
-    return Net(n, m, back, at(offsets, 0), at(arcs, 0), at(lengths, 0), at(ends, 0))
-
-
-@helper
-def open_work(n: int, down: Array, reals: Array, ints: Array) -> Work:
-    """Divide scratch of m + n bytes, 2n float64, and 4n int32."""
-    heap = at(reals, n), at(ints, 2 * n), at(ints, 3 * n)
-    return Work(at(down, 0), at(reals, 0), at(ints, 0), at(ints, n), heap)
+def open_work(n: int, work: Work) -> Repair:
+    heap = at(work.reals, n), at(work.ints, 2 * n), work.places
+    return Repair(work.down, work.reals, work.ints, at(work.ints, n), heap)
 
 
 @helper
@@ -72,13 +53,7 @@ def below(net: Net, tree: Pointer, element: int) -> int:
 
 
 @helper
-def is_dead_end(net: Net, node: int) -> bool:
-    """Tell whether a node's only edge is undirected, so that it has nothing to pass on."""
-    return not net.back and net.offsets[node + 1] - net.offsets[node] == 1
-
-
-@helper
-def find_affected(net: Net, work: Work, tree: Pointer, failed: Pointer, width: int) -> int:
+def find_affected(net: Net, work: Repair, tree: Pointer, failed: Pointer, width: int) -> int:
     """List, in preorder, the nodes whose tree path meets a failure; return their number."""
     n, roots, found = net.n, work.roots, 0
     for slot in range(width):
@@ -108,7 +83,7 @@ def find_affected(net: Net, work: Work, tree: Pointer, failed: Pointer, width: i
 
 
 @helper
-def repair(net: Net, work: Work, base: Pointer, count: int) -> None:
+def repair(net: Net, work: Repair, source: int, base: Pointer, count: int) -> None:
     """Set `work.fresh` for the affected nodes, from the distances `base` of all others."""
     down, fresh, places, size = work.down, work.fresh, work.heap[2], 0
     for index in range(count):
@@ -120,9 +95,10 @@ def repair(net: Net, work: Work, base: Pointer, count: int) -> None:
                 other = net.arcs[2 * arc]
                 length = base[other] + net.lengths[arc]
                 blocked = places[other] | down[net.arcs[2 * arc + 1]]
-                best = length if (blocked == 0) & (length < best) else best
+                usable = (blocked == 0) & ((net.sealed[other] == 0) | (other == source))
+                best = length if usable & (length < best) else best
         fresh[node] = best
-        if count > 1 and best < np.inf:
+        if count > 1 and best < np.inf and not net.sealed[node]:
             size = push(work.heap, size, node, best)
     while size:
         size -= 1
@@ -132,7 +108,7 @@ def repair(net: Net, work: Work, base: Pointer, count: int) -> None:
             shorter = (places[other] != 0) & (length < fresh[other])
             if shorter and not (down[net.arcs[2 * arc + 1]] | down[net.m + other]):
                 fresh[other] = length
-                if not is_dead_end(net, other):
+                if not net.sealed[other]:
                     size = push(work.heap, size, other, length)
     for index in range(count):
         places[work.affected[index]] = 0

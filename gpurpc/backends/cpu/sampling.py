@@ -1,14 +1,13 @@
 """Rows of a sampled forest: bit x of an element's row says that tree node x removes it.
 
 Every word is a function of (seed, element, position), so threads, chunks and backends agree.
-A row holds the levels one after another; `levels[2d]` is the first word of level d and
-`levels[2d + 1]` its number of nodes. The twin is kernels/sampling.cu.
+A row holds the levels one after another. The twin is kernels/sampling.cu.
 """
 
 import numpy as np
 
-from gpurpc.backends.base import Array
-from gpurpc.backends.cpu.jit import (
+from gpurpc.backends.cpu.compiling import helper, kernel
+from gpurpc.backends.cpu.intrinsics import (
     ALL,
     ONE,
     ZERO,
@@ -17,13 +16,12 @@ from gpurpc.backends.cpu.jit import (
     as_bytes,
     at,
     bit_at,
-    helper,
-    kernel,
     load_alone,
     low_bits,
     prefetch,
 )
 from gpurpc.backends.cpu.simd import BLOCK, counting_block, load_block, store_block
+from gpurpc.backends.structs import Coin, Shape
 
 # Saved coverings are regenerated from their seed, so these constants are part of the file format.
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -82,18 +80,15 @@ def _inherit(level: Pointer, nodes: int, parents: Pointer, branching: int, sprea
 def sample_rows(
     begin: int,
     end: int,
-    elements: Array,
-    seed: int,
-    numerator: int,
-    digits: int,
-    branching: int,
-    height: int,
-    levels: Array,
-    spread: Array,
+    elements: Pointer,
+    coin: Coin,
+    shape: Shape,
+    spread: Pointer,
     stride: int,
-    rows: Array,
+    rows: Pointer,
 ) -> None:
     """Fill row i for `elements[i]`, unless that is -1."""
+    (seed, numerator, digits), (_, height, branching, levels, _) = coin, shape
     for item in range(begin, end):
         if elements[item] < 0:
             continue
@@ -104,7 +99,7 @@ def sample_rows(
             start, nodes = levels[2 * depth], levels[2 * depth + 1]
             level, words = at(row, start), (nodes + 63) >> 6
             if depth:
-                _inherit(level, nodes, at(row, levels[2 * depth - 2]), branching, at(spread, 0))
+                _inherit(level, nodes, at(row, levels[2 * depth - 2]), branching, spread)
             blocks = words - words % BLOCK
             for word in range(0, blocks, BLOCK):
                 prefetch(at(level, word + min(stride, _AHEAD)))
@@ -121,17 +116,14 @@ def sample_columns(
     begin: int,
     end: int,
     first: int,
-    seed: int,
-    numerator: int,
-    digits: int,
-    branching: int,
-    height: int,
-    levels: Array,
-    leaves: Array,
+    coin: Coin,
+    shape: Shape,
+    leaves: Pointer,
     count: int,
-    removed: Array,
+    removed: Pointer,
 ) -> None:
     """Set `removed[i, j]` to the bit of element first+i in `leaves[j]`, making no row."""
+    (seed, numerator, digits), (_, height, branching, levels, _) = coin, shape
     for item in range(begin, end):
         key = _row_key(seed, first + item)
         for column in range(count):
@@ -147,12 +139,12 @@ def sample_columns(
 def read_columns(
     begin: int,
     end: int,
-    rows: Array,
+    rows: Pointer,
     stride: int,
     leaf_word: int,
-    leaves: Array,
+    leaves: Pointer,
     count: int,
-    removed: Array,
+    removed: Pointer,
 ) -> None:
     """Set `removed[i, j]` to the bit of `leaves[j]` in row i."""
     for item in range(begin, end):

@@ -5,9 +5,9 @@ Distances are in the graph's units. In `out`, NaN marks a query that is still to
 
 import numpy as np
 
-from gpurpc.backends.base import Array
+from gpurpc.backends.cpu.compiling import helper, kernel
 from gpurpc.backends.cpu.heap import pop, push
-from gpurpc.backends.cpu.jit import Pointer, at, helper, kernel
+from gpurpc.backends.cpu.intrinsics import Pointer, at
 from gpurpc.backends.cpu.repair import (
     ENTER,
     LEAVE,
@@ -17,10 +17,10 @@ from gpurpc.backends.cpu.repair import (
     below,
     find_affected,
     mark,
-    open_net,
     open_work,
     repair,
 )
+from gpurpc.backends.structs import TERMINAL, Net, Queries, Trees, Work
 
 
 @helper
@@ -29,44 +29,29 @@ def _other_end(ends: Pointer, edge: int, node: int) -> int:
 
 
 @kernel
-def grow_trees(
-    begin: int,
-    end: int,
-    n: int,
-    m: int,
-    back: int,
-    offsets: Array,
-    arcs: Array,
-    lengths: Array,
-    ends: Array,
-    sources: Array,
-    down: Array,
-    reals: Array,
-    ints: Array,
-    distances: Array,
-    trees: Array,
-) -> None:
+def grow_trees(begin: int, end: int, net: Net, sources: Pointer, work: Work, trees: Trees) -> None:
     """Run Dijkstra's algorithm without failures from each source, and lay out its tree."""
-    net = open_net(n, m, back, offsets, arcs, lengths, ends)
-    work = open_work(n, down, reals, ints)
+    n, heap = net.n, open_work(net.n, work).heap
     for item in range(begin, end):
-        distance, via = at(distances, item * n), at(trees, item * PLANES * n)
+        distance, via = at(trees.distances, item * n), at(trees.planes, item * PLANES * n)
         enter, leave = at(via, ENTER * n), at(via, LEAVE * n)
         preorder, settled = at(via, PREORDER * n), at(via, SETTLED * n)
         for node in range(n):
             distance[node], enter[node], leave[node] = np.inf, 0, 0
             via[node] = preorder[node] = settled[node] = -1
         distance[sources[item]] = 0.0
-        size, count = push(work.heap, 0, sources[item], 0.0), 0
+        size, count = push(heap, 0, sources[item], 0.0), 0
         while size:
             size -= 1
-            node = settled[count] = pop(work.heap, size)
+            node = settled[count] = pop(heap, size)
             count += 1
+            if count > 1 and net.sealed[node]:
+                continue
             for arc in range(net.offsets[node], net.offsets[node + 1]):
                 other, length = net.arcs[2 * arc], distance[node] + net.lengths[arc]
                 if length < distance[other]:
                     distance[other], via[other] = length, net.arcs[2 * arc + 1]
-                    size = push(work.heap, size, other, length)
+                    size = push(heap, size, other, length)
         for index in range(count - 1, 0, -1):  # `leave` first counts each node's descendants
             node = settled[index]
             leave[_other_end(net.ends, via[node], node)] += leave[node] + 1
@@ -78,41 +63,28 @@ def grow_trees(
                 leave[parent] += leave[node] + 1
             leave[node] = enter[node] + 1
             preorder[enter[node]] = node
-            work.heap[2][node] = 0
+            work.places[node] = 0
 
 
 @kernel
 def tree_distances(
     begin: int,
     end: int,
-    n: int,
-    m: int,
-    back: int,
-    offsets: Array,
-    arcs: Array,
-    lengths: Array,
-    ends: Array,
-    tree_of: Array,
-    distances: Array,
-    trees: Array,
-    sources: Array,
-    targets: Array,
-    sets: Array,
-    width: int,
+    net: Net,
+    tree_of: Pointer,
+    trees: Trees,
+    queries: Queries,
     most_affected: int,
-    down: Array,
-    reals: Array,
-    ints: Array,
-    out: Array,
+    work: Work,
+    out: Pointer,
 ) -> None:
     """Answer the queries whose source has a tree, unless that takes a large repair."""
-    net = open_net(n, m, back, offsets, arcs, lengths, ends)
-    work = open_work(n, down, reals, ints)
+    n, own, (sources, targets, (sets, width)) = net.n, open_work(net.n, work), queries
     for item in range(begin, end):
         slot, target = tree_of[sources[item]], targets[item]
-        if slot < 0 or not np.isnan(out[item]):
+        if slot < 0 or out[item] == out[item]:
             continue
-        base, tree = at(distances, slot * n), at(trees, slot * PLANES * n)
+        base, tree = at(trees.distances, slot * n), at(trees.planes, slot * PLANES * n)
         failed, position = at(sets, item * width), tree[ENTER * n + target]
         hit, affected = False, 0
         for index in range(width):
@@ -128,42 +100,31 @@ def tree_distances(
             out[item] = base[target]
         elif affected <= most_affected:
             mark(work.down, failed, width, 1)
-            repair(net, work, base, find_affected(net, work, tree, failed, width))
+            repair(net, own, sources[item], base, find_affected(net, own, tree, failed, width))
             mark(work.down, failed, width, 0)
-            out[item] = work.fresh[target]
+            out[item] = own.fresh[target]
 
 
 @kernel
 def search_pairs(
     begin: int,
     end: int,
-    n: int,
-    m: int,
-    back: int,
-    offsets: Array,
-    arcs: Array,
-    lengths: Array,
-    ends: Array,
-    sources: Array,
-    targets: Array,
-    sets: Array,
-    width: int,
-    down: Array,
-    reals: Array,
-    ints: Array,
-    out: Array,
+    net: Net,
+    queries: Queries,
+    work: Work,
+    out: Pointer,
     with_paths: int,
-    paths: Array,
+    paths: Pointer,
 ) -> None:
-    """Answer queries by Dijkstra's algorithm from both ends, on scratch of 4n and 8n values.
+    """Answer queries by Dijkstra's algorithm from both ends.
 
     If asked, row i of `paths`, n wide, gets the edges from source to target and then -1.
     """
-    net = open_net(n, m, back, offsets, arcs, lengths, ends)
-    broken, distance, via, met = at(down, 0), at(reals, 0), at(ints, 0), at(ints, 2 * n)
-    keys, nodes, places = at(reals, 2 * n), at(ints, 4 * n), at(ints, 6 * n)
+    n, m, back, (sources, targets, (sets, width)) = net.n, net.m, net.back, queries
+    broken, places, distance, via = work
+    keys, met, nodes = at(distance, 2 * n), at(via, 2 * n), at(via, 4 * n)
     for item in range(begin, end):
-        if not np.isnan(out[item]):
+        if out[item] == out[item]:
             continue
         source, target, failed = sources[item], targets[item], at(sets, item * width)
         mark(broken, failed, width, 1)
@@ -195,6 +156,8 @@ def search_pairs(
                 if not places[facing + other] and length + bound >= best:
                     continue
                 if broken[edge] | broken[m + other]:
+                    continue
+                if net.sealed[other] & TERMINAL and other != (source if own else target):
                     continue
                 if not places[own + other]:
                     met[count] = own + other

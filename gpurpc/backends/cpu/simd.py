@@ -5,7 +5,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba.core import types
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 BLOCK = 8  # 64-bit words in a block
 LANES = 64  # distances relaxed at once: one per bit of a word
@@ -15,7 +15,7 @@ _WORDS = ir.VectorType(_LONG, BLOCK)
 
 
 class _Block(types.Type):
-    """Eight uint64. The operators & | ^ + * >> take a block on the left, and act on each word."""
+    """Eight uint64. The operators & | ^ + * >> take a block, and a block or uint64, and act on each word."""
 
 
 _block = _Block("gpurpc_block")
@@ -35,17 +35,14 @@ def _splat(builder: Any, value: Any, count: int) -> Any:
 
 
 def _define(python_operator: Any, instruction: str) -> None:
-    @intrinsic
-    def apply(_: Any, left: Any, right: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            other = args[1] if right == _block else _splat(builder, args[1], BLOCK)
-            return getattr(builder, instruction)(args[0], other)
+    @type_callable(python_operator)
+    def result(_: Any) -> Any:
+        return lambda left, right: _block if left == _block else None
 
-        return _block(_block, _block if right == _block else types.uint64), emit
-
-    @overload(python_operator, jit_options={"forceinline": True})
-    def choose(left, right):  # type: ignore[no-untyped-def]  # numba compares the signatures
-        return (lambda left, right: apply(left, right)) if left == _block else None
+    @lower_builtin(python_operator, _Block, types.Any)
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        other = args[1] if signature.args[1] == _block else _splat(builder, args[1], BLOCK)
+        return getattr(builder, instruction)(args[0], other)
 
 
 _define(operator.and_, "and_")
@@ -148,3 +145,23 @@ def least_lane(_: Any, values: Any, lanes: Any, otherwise: Any) -> Any:
         return context.cast(builder, first, values.dtype, types.float64)
 
     return types.float64(values, types.uint64, types.float64), emit
+
+
+@intrinsic
+def empty_block(_: Any) -> Any:
+    return _block(), lambda *_: ir.Constant(_WORDS, None)
+
+
+@intrinsic
+def store_places(_: Any, target: Any, one: Any, two: Any, four: Any, eight: Any) -> Any:
+    """Write 64 bytes, of which byte i is BLOCK times the number that bit i of four words spells."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        vector, marks = ir.VectorType(ir.IntType(8), LANES), ir.VectorType(ir.IntType(1), LANES)
+        total = zeros = ir.Constant(vector, None)
+        for bit, word in enumerate(args[1:]):
+            values = ir.Constant(vector, [BLOCK << bit] * LANES)
+            total = builder.or_(total, builder.select(builder.bitcast(word, marks), values, zeros))
+        builder.store(total, builder.bitcast(args[0], vector.as_pointer()), align=1)
+
+    return types.void(target, *[types.uint64] * 4), emit

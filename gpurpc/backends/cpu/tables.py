@@ -1,35 +1,33 @@
-"""Distance tables with one entry per (source, target, subgraph). The twin is kernels/tables.cu.
-
-A row holds the distances of one pair in all subgraphs. `infinity` is at most half the largest
-value of an integer type, so that adding a length to it cannot overflow.
-"""
+"""Distance tables with one entry per (source, target, subgraph). The twin is kernels/tables.cu."""
 
 import numpy as np
 
-from gpurpc.backends.base import Array
-from gpurpc.backends.cpu.jit import (
+from gpurpc.backends.cpu.compiling import helper, kernel
+from gpurpc.backends.cpu.intrinsics import (
     ONE,
     ZERO,
     Pointer,
     Word,
     at,
-    helper,
-    kernel,
+    copy_values,
+    item_bytes,
     load_alone,
     low_bits,
     lowest_bit,
+    next_line,
     prefetch,
     stack_of_64,
 )
 from gpurpc.backends.cpu.query import avoiding, set_size
-from gpurpc.backends.cpu.repair import PLANES, SETTLED, is_dead_end, open_net
+from gpurpc.backends.cpu.repair import PLANES, SETTLED
 from gpurpc.backends.cpu.simd import LANES, copy_lanes, least_lane, relax_lanes
+from gpurpc.backends.structs import HitLists, Net, Queries, Rows, Table, Trees
 
 _MOST_LINES = 32  # of a row that are fetched ahead
 
 
 @helper
-def table_row(source: int, target: int, columns: int, triangle: int) -> int:
+def _table_row(source: int, target: int, columns: int, triangle: int) -> int:
     """Return the row for two positions in the tables' lists of sources and targets."""
     if not triangle:
         return source * columns + target
@@ -38,7 +36,7 @@ def table_row(source: int, target: int, columns: int, triangle: int) -> int:
 
 
 @helper
-def least_of_hits(row: Pointer, hits: Pointer, count: int, infinity: float) -> float:
+def _least_of_hits(row: Pointer, hits: Pointer, count: int, infinity: float) -> float:
     best = infinity
     for index in range(count):
         best = min(best, np.float64(row[load_alone(hits, index)]))
@@ -49,40 +47,32 @@ def least_of_hits(row: Pointer, hits: Pointer, count: int, infinity: float) -> f
 def fill_tables(
     begin: int,
     end: int,
-    n: int,
-    m: int,
-    back: int,
-    offsets: Array,
-    arcs: Array,
-    lengths: Array,
-    ends: Array,
-    trees: Array,
+    net: Net,
+    trees: Trees,
     first_source: int,
-    targets: Array,
-    columns: int,
-    triangle: int,
-    removed: Array,
-    leaves: int,
-    infinity: float,
-    first_row: int,
-    lanes: Array,
-    stale: Array,
-    table: Array,
+    targets: Pointer,
+    removed: Pointer,
+    lanes: Pointer,
+    stale: Pointer,
+    tile: Table,
 ) -> None:
     """Search from one source in 64 subgraphs at once: item = tree * words + word.
 
     `removed[word, element]` marks the subgraphs without an element. Nodes are visited in order of
-    their distance without failures, again and again, until no label falls.
+    their distance without failures, again and again, until no label falls. The tile starts with
+    the row of the source at the position `first_source`.
     """
-    net = open_net(n, m, back, offsets, arcs, lengths, ends)
-    words, changed = (leaves + 63) >> 6, at(stale, 0)
-    # Start at a cache line; the scratch has 64 values to spare.
-    distance = at(lanes, -np.int64(lanes.ctypes.data) % 64 // lanes.itemsize)
+    n, m, (table, leaves, columns, triangle, infinity) = net.n, net.m, tile
+    words, changed = (leaves + 63) >> 6, stale
+    first_row = _table_row(first_source, 0, columns, triangle)
+    distance = next_line(lanes)  # the scratch has 64 values to spare
     for item in range(begin, end):
         tree, word = item // words, item % words
-        order, gone = at(trees, (tree * PLANES + SETTLED) * n), at(removed, word * (m + n))
-        for index in range(n * LANES):
-            distance[index] = infinity
+        order, gone = at(trees.planes, (tree * PLANES + SETTLED) * n), at(removed, word * (m + n))
+        for lane in range(LANES):
+            distance[lane] = infinity
+        for node in range(1, n):
+            copy_lanes(at(distance, node * LANES), distance)
         source = order[0]
         bits = ~gone[m + source]
         while bits:
@@ -98,7 +88,7 @@ def fill_tables(
                 if not changed[node]:
                     continue
                 changed[node] = 0
-                if rank and is_dead_end(net, node):
+                if rank and net.sealed[node]:
                     continue
                 again = True
                 here = at(distance, node * LANES)
@@ -108,15 +98,14 @@ def fill_tables(
                     there = at(distance, other * LANES)
                     changed[other] |= relax_lanes(there, here, net.lengths[arc], present)
         position, used = first_source + tree, min(LANES, leaves - LANES * word)
-        row = table_row(position, 0, columns, triangle) - first_row
+        row = _table_row(position, 0, columns, triangle) - first_row
         for column in range(position + 1 if triangle else columns):
             out = at(table, (row + column) * leaves + LANES * word)
             found = at(distance, targets[column] * LANES)
             if used == LANES:
                 copy_lanes(out, found)
             else:
-                for lane in range(used):
-                    out[lane] = found[lane]
+                copy_values(out, found, used)
 
 
 @helper
@@ -127,7 +116,7 @@ def _row_for(
     if not back and (positions[2 * source] < 0 or positions[2 * target + 1] < 0):
         source, target = target, source
     row, column = positions[2 * source], positions[2 * target + 1]
-    return -1 if row < 0 or column < 0 else table_row(row, column, columns, triangle)
+    return -1 if row < 0 or column < 0 else _table_row(row, column, columns, triangle)
 
 
 @helper
@@ -147,55 +136,42 @@ def _least_of_word(row: Pointer, leaves: int, word: int, bits: Word, best: float
 def table_distances(
     begin: int,
     end: int,
-    m: int,
-    back: int,
-    positions: Array,
-    columns: int,
-    triangle: int,
-    first_row: int,
-    stop_row: int,
-    table: Array,
-    base: Array,
-    leaves: int,
-    infinity: float,
-    flat: int,
-    rows: Array,
-    stride: int,
-    first: int,
-    stop: int,
-    indptr: Array,
-    indices: Array,
-    sources: Array,
-    targets: Array,
-    sets: Array,
-    width: int,
-    verdicts: Array,
+    net: Net,
+    positions: Pointer,
+    distances: Table,
+    base: Pointer,
+    rows: Rows,
+    hits: HitLists,
+    queries: Queries,
+    verdicts: Pointer,
     trusted: float,
     raw: int,
-    out: Array,
+    out: Pointer,
 ) -> None:
-    """Take the minimum over G_F, for the queries whose row lies in this part of the table.
+    """Take the minimum over G_F, for the queries that have a row in the table.
 
-    G_F comes from `rows` for a `flat` family, and otherwise from `indptr` and `indices`. Unless
+    G_F comes from the `rows` of a flat family or, if their stride is 0, from `hits`. Unless
     the `raw` estimate is wanted, it is written only if it is sure: it equals `base`, the distance
     without failures, or the set is within the covering's limits and it is at most `trusted`.
     """
-    places, masks, row_at = at(positions, 0), at(rows, 0), stack_of_64()
-    words, per_line = (leaves + 63) >> 6, 64 // table.itemsize
+    table, leaves, columns, triangle, infinity = distances
+    (sources, targets, (sets, width)), (indptr, indices) = queries, hits
+    flat, row_at = rows.stride, stack_of_64()
+    words, per_line = (leaves + 63) >> 6, 64 // item_bytes(table)
     # Each pass over 64 queries asks memory for what the next one reads. Most queries are settled
     # by the first word of subgraphs.
     for block in range(begin, end, 64):
         waiting = ZERO
         for item in range(block, min(block + 64, end)):
             source = sources[item]
-            row = _row_for(source, targets[item], places, columns, triangle, back)
+            row = _row_for(source, targets[item], positions, columns, triangle, net.back)
             if source == targets[item]:
                 out[item] = 0.0
                 for slot in range(width):
-                    if load_alone(at(sets, item * width), slot) == m + source:
+                    if load_alone(at(sets, item * width), slot) == net.m + source:
                         out[item] = np.inf
-            elif first_row <= row < stop_row:
-                row_at[item - block] = row = row - first_row
+            elif row >= 0:
+                row_at[item - block] = row
                 waiting |= ONE << np.uint64(item - block)
                 prefetch(at(base, row))
                 for leaf in range(0, LANES + 1, per_line):
@@ -212,16 +188,16 @@ def table_distances(
                         prefetch(at(coming, leaf))
                 if flat:
                     failed = at(sets, item * width)
-                    size = set_size(failed, width, first, stop)
+                    size = set_size(failed, width, rows.first, rows.stop)
                     for word in range(0 if size < 0 else words if last else 1):
-                        bits = avoiding(masks, stride, failed, size, first, word, leaves)
+                        bits = avoiding(rows, failed, size, 0, word, leaves)
                         best = _least_of_word(entries, leaves, word, bits, best)
                         if best == base[row]:
                             break
                     best = best if best < infinity else np.inf
                 else:
                     count = indptr[item + 1] - indptr[item]
-                    best = least_of_hits(entries, at(indices, indptr[item]), count, infinity)
+                    best = _least_of_hits(entries, at(indices, indptr[item]), count, infinity)
                 sure = best == base[row]
                 if sure or (last and (raw or (verdicts[item] == 0 and best <= trusted))):
                     out[item] = best

@@ -11,7 +11,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.backends.base import Array, Backend
+from gpurpc.backends.base import Array, Backend, placed
+from gpurpc.backends.structs import Field
 from gpurpc.covering.forests.base import Forest, Selection, State
 from gpurpc.failures import Faults
 
@@ -31,7 +32,8 @@ class AlgebraicForest(Forest):
         for row in self._binomials:  # C(v, i + 1) is the sum of C(u, i) over u < v
             row[1:] = previous[:-1].cumsum()
             previous = row
-        self._tables = backend.put(self._binomials), backend.put(self._size_starts)
+        self._field = placed(backend, Field(prime, trees, f, self._binomials, self._size_starts))
+        backend.finish()
 
     @property
     def nbytes(self) -> int:
@@ -41,7 +43,7 @@ class AlgebraicForest(Forest):
         return {"prime": self.prime, "trees": self.trees, "f": self.f}, {}
 
     def _select(self, sets: Array) -> Selection:
-        args = self.prime, self.trees, self.f, *self._tables
+        args = self.faults.first, self.faults.stop, self._field
         return self._select_per_tree("rank_sets", sets, *args)
 
     def columns(self, leaves: NDArray[np.int64]) -> NDArray[np.bool_]:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.backends.base import Array, Backend, on_device, spans, to_host
+from gpurpc.backends.structs import Rows, Sets
 from gpurpc.covering.hits import Hits, HitsWriter
 from gpurpc.failures import Faults
 
@@ -56,9 +57,18 @@ class Forest(ABC):
         return 0
 
     @property
+    def full_bytes(self) -> int:
+        """The memory that it would keep, given enough."""
+        return self.nbytes
+
+    @property
     def is_flat(self) -> bool:
         """Whether G_F is simply every subgraph that removes F."""
         return False
+
+    def flat_rows(self) -> Rows | None:
+        """Return the rows of a flat family, if all of them are on the backend."""
+        return None
 
     @abstractmethod
     def state(self) -> State:
@@ -106,13 +116,10 @@ class Forest(ABC):
 
     def _select_per_tree(self, kernel: str, sets: Array, *args: Any) -> Selection:
         """Select with a kernel that reaches at most one leaf in each tree."""
-        backend, (count, width) = self.backend, sets.shape
+        backend, count = self.backend, len(sets)
         reached = backend.xp.empty(count * self.trees, np.int32)
         counts = backend.xp.empty(count, np.int64)
-        limits = self.faults.first, self.faults.stop
-        backend.run(
-            kernel, count, sets, width, *limits, *args, reached, counts, cost=5 * self.trees
-        )
+        backend.run(kernel, count, Sets.of(sets), *args, reached, counts, cost=5 * self.trees)
 
         def fill(starts: Array, indices: Array) -> None:
             args = reached, self.trees, counts, starts, indices

@@ -10,7 +10,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.backends.base import Array, Backend, to_host
+from gpurpc.backends.base import Array, Backend, placed, to_host
+from gpurpc.backends.structs import Rows, Sets, Shape
 from gpurpc.covering.forests.base import Forest, Selection, words_for
 from gpurpc.failures import Faults
 
@@ -39,8 +40,8 @@ class PackedForest(Forest):
         starts = np.cumsum([0, *map(words_for, level_sizes[:-1])])
         self.leaf_word = int(starts[-1])
         self.rows: Array | None = None
-        self._levels = backend.put(np.column_stack([starts, level_sizes]).astype(np.int64))
-        self._children = backend.put(children)
+        levels = np.column_stack([starts, level_sizes]).astype(np.int64)
+        self.shape = placed(backend, Shape(trees, self.height, branching, levels, children))
 
     @property
     def packed_bytes(self) -> int:
@@ -51,8 +52,17 @@ class PackedForest(Forest):
         return 0 if self.rows is None else self.packed_bytes
 
     @property
+    def full_bytes(self) -> int:
+        return max(self.nbytes, self.packed_bytes)
+
+    @property
     def is_flat(self) -> bool:
         return self.height == self.branching == 1
+
+    def flat_rows(self) -> Rows | None:
+        if not self.is_flat or self.rows is None:
+            return None
+        return Rows(self.rows, self.stride, self.faults.first, self.faults.stop)
 
     def _fits(self) -> bool:
         """Tell whether all rows, and then a query, fit the budget and the backend."""
@@ -71,18 +81,17 @@ class PackedForest(Forest):
     def _bytes_per_set(self, width: int) -> int:
         if self.rows is None:
             return 8 * self.trees + 8 * self.stride * width
-        return 0 if self.is_flat and self.backend.name == "cpu" else 4 * self.trees
+        return 0 if self.is_flat and not self.backend.has_own_memory else 4 * self.trees
 
     def _select(self, sets: Array) -> Selection:
         private = self.rows is None
-        rows = self.make_rows(sets.reshape(-1)) if private else self.rows
-        source = rows, self.stride, int(private), self.trees
+        words = self.make_rows(sets.reshape(-1)) if private else self.rows
+        rows = Rows(words, self.stride, self.faults.first, self.faults.stop, int(private))
         if not self.is_flat:
-            shape = self.height, self._levels, self.branching, self._children
-            return self._select_per_tree("descend", sets, *source, *shape)
-        backend, (count, width) = self.backend, sets.shape
+            return self._select_per_tree("descend", sets, rows, self.shape)
+        backend, count = self.backend, len(sets)
         counts = backend.xp.empty(count, np.int64)
-        args = sets, width, self.faults.first, self.faults.stop, *source
+        args = Sets.of(sets), rows, self.trees
 
         def run(write: int, starts: Array, indices: Array) -> None:
             cost = 20 + (8 if write else 2) * self.stride

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.backends.base import Array, Backend, spans, to_host
+from gpurpc.backends.structs import Coin
 from gpurpc.covering.forests.base import State, pack
 from gpurpc.covering.forests.packed import PackedForest
 from gpurpc.failures import Faults
@@ -33,12 +34,13 @@ class SampledForest(PackedForest):
         super().__init__(backend, faults, budget, trees, sizes, branching, np.zeros(1, np.int32))
         self._draw = {"seed": seed, "numerator": numerator, "digits": digits}
         signed_seed = seed - 2**64 * (seed >= 2**63)
-        self._recipe = signed_seed, numerator, digits, branching, height, self._levels
+        self._recipe = Coin(signed_seed, numerator, digits), self.shape
         self._spread = backend.put(_spread_table(min(branching, 64)))
         if self._fits():
             with contextlib.suppress(MemoryError):  # then rows are made as batches name them
                 elements = np.arange(faults.first, faults.stop, dtype=np.int32)
                 self.rows = self.make_rows(backend.put(elements))
+        backend.finish()
 
     def state(self) -> State:
         shape = {"trees": self.trees, "height": self.height, "branching": self.branching}

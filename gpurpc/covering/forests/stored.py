@@ -41,9 +41,10 @@ class StoredForest(PackedForest):
             {"rows": rows, "children": children},
         )
         self._host_rows = rows
-        if backend.name == "cpu" or self._fits():
+        if not backend.has_own_memory or self._fits():
             with contextlib.suppress(MemoryError):
                 self.rows = backend.put(rows)
+        backend.finish()
 
     @classmethod
     def from_levels(

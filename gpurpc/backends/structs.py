@@ -1,0 +1,318 @@
+"""The values that kernels take whole. Each is the twin of the STRUCT of its name in kernels/."""
+
+from typing import NamedTuple
+
+from gpurpc.backends.base import Array
+
+TERMINAL, DEAD_END = 1, 2  # the bits of `Net.sealed`
+COUNT, INSERT, MARK = range(3)  # the phases of `mark_implied`
+WAITING, GIVEN_UP = -1, -2  # in `Shards.takers`
+OUT = -(2**30)  # the state of a pair that takes no part
+UNION_TABLES = 16  # that `find_misses` uses together on a CPU, in half of a first-level cache
+
+
+class Net(NamedTuple):
+    """A graph's arcs in compressed rows. Self-loops have no arc.
+
+    The arcs leaving v are `offsets[v]` up to `offsets[v + 1]`, and those entering it start at
+    `offsets[back + v]`. `back` is 0 in an undirected graph, whose two lists are the same. Arc a
+    leads to the node `arcs[2a]` along the edge `arcs[2a + 1]`.
+    """
+
+    n: int
+    m: int
+    back: int
+    offsets: Array  # int32
+    arcs: Array  # int32
+    lengths: Array  # float64 per arc, in the graph's units
+    ends: Array  # int32 (m, 2)
+    sealed: Array  # uint8 per node: why no path runs through it, or 0
+
+    @property
+    def search_cost(self) -> float:
+        """Roughly the nanoseconds of one full search."""
+        return 60.0 * self.n + 10.0 * self.m
+
+
+class Trees(NamedTuple):
+    """Shortest-path trees without failures; cpu/repair.py describes the planes."""
+
+    distances: Array  # (sources, n)
+    planes: Array  # (sources, 5, n)
+
+
+class Work(NamedTuple):
+    """Scratch for a search from one side or two. Kernels leave `down` and `places` zeroed."""
+
+    down: Array  # m + n bytes
+    places: Array  # n int32 a side
+    reals: Array  # 2n float64 a side
+    ints: Array  # 3n int32 a side
+
+
+class Sets(NamedTuple):
+    """Failure sets as int32 rows, each sorted, without repeats, and padded with -1."""
+
+    ids: Array
+    width: int
+
+    @classmethod
+    def of(cls, ids: Array) -> "Sets":
+        return cls(ids, ids.shape[1])
+
+
+class Queries(NamedTuple):
+    sources: Array
+    targets: Array
+    sets: Sets
+
+
+class Rows(NamedTuple):
+    """A forest's bits, `stride` words for each of the elements first..stop-1.
+
+    With `per_slot`, rows were made for one batch alone: slot j of set i has the row i * width + j.
+    """
+
+    words: Array
+    stride: int
+    first: int
+    stop: int
+    per_slot: int = 0
+
+
+class Shape(NamedTuple):
+    """A forest's nodes. `levels[2d]` is level d's first word in a row, `levels[2d + 1]` its size.
+
+    With `branching` 0, `children` holds, level after level, where each node's children begin, and
+    then their end.
+    """
+
+    trees: int
+    height: int
+    branching: int
+    levels: Array
+    children: Array
+
+
+class Coin(NamedTuple):
+    """A sampled child removes an element with probability `numerator / 2**digits`."""
+
+    seed: int
+    numerator: int  # odd
+    digits: int
+
+
+class Field(NamedTuple):
+    """The algebraic family: `trees` points of GF(prime), and leaves for up to f values.
+
+    `binomials[i, v]` is C(v, i + 1), and the sets of s values start at leaf `size_starts[s]`.
+    """
+
+    prime: int
+    trees: int
+    f: int
+    binomials: Array
+    size_starts: Array
+
+
+class HitLists(NamedTuple):
+    """The subgraphs G_F of set i are `indices[indptr[i]:indptr[i + 1]]`."""
+
+    indptr: Array
+    indices: Array
+
+
+class Table(NamedTuple):
+    """Distances, with a row per pair and an entry per subgraph.
+
+    Pairs run by source and then over `columns` targets, or with `triangle` only up to the
+    diagonal. `infinity` is at most half the largest value of an integer type, so that adding a
+    length to it cannot overflow.
+    """
+
+    values: Array
+    leaves: int
+    columns: int
+    triangle: int
+    infinity: float
+
+
+class Matrix(NamedTuple):
+    """`values[set, first_row + tree, column_of[target]]`, in lengths divided by `scale`."""
+
+    values: Array
+    rows: int
+    first_row: int
+    columns: int
+    column_of: Array  # -1 for a node that is no target
+    unchanged: Array  # (trees, columns): the values without failures
+    scale: float
+
+
+class Sums(NamedTuple):
+    """Entries of impact, `sets` to a row."""
+
+    sets: int
+    totals: Array  # four float64 an entry: cut off, longer, added, and the worst stretch
+    worst_source: Array  # int32
+    worst_target: Array
+
+
+class Wanted(NamedTuple):
+    """Pairs of nodes, called entries. Those of source i are `starts[i]` up to `starts[i + 1]`."""
+
+    sources: Array  # int32
+    starts: Array  # int64
+    targets: Array  # int32 per entry
+    keys: Array  # int64 per entry: source * n + target
+
+
+class Rules(NamedTuple):
+    """What a walk may fail, and what it lists."""
+
+    f: int
+    max_hops: int  # longer paths are followed, but not listed
+    edges_fail: int
+    nodes_fail: int
+    ends_fail: int = 0  # whether the ends of a path are among its elements to fail
+    skip_contained: int = 0  # leave out what a longer path from the same source implies
+    with_paths: int = 0
+    with_distances: int = 0  # and with the pairs that are cut off
+    with_guards: int = 0
+
+
+class Walks(NamedTuple):
+    """The state of each walker, so that it can stop and go on; cpu/walk.py divides it up."""
+
+    frames: Array
+    down: Array
+    ints: Array
+    reals: Array
+    labels: Array
+
+
+class Core(NamedTuple):
+    """A batch of core pairs (P, F'). Arrays that the `Rules` do not ask for are empty.
+
+    Paths share their beginnings. A step is a row (the step before, the edge, the node reached),
+    and a path is its last step. A branch is a run of pairs with the same failures and guards: a
+    row (its first pair, its pairs, its first guard, its guards). Failures and guards are indices
+    among the failable elements.
+    """
+
+    entries: Array  # int32 per pair
+    failed: Array  # int32 (pairs, f), padded with -1
+    tips: Array  # int32 per pair: its last step
+    steps: Array  # int32 (steps, 3)
+    distances: Array  # float64 (pairs, 3): now, before the last failure, and without failures
+    open_hops: Array  # int32 per pair: the edges at the end of its path that are no guards
+    branches: Array  # int32 (branches, 4)
+    guards: Array  # int32
+
+
+class Pairs(NamedTuple):
+    """Pair i has the failures `failed[i]`, sorted and padded with -1, and the path `path_of[i]`.
+
+    Path j is `paths[starts[j]:starts[j + 1]]`, in order from one end to the other. Both hold
+    indices among the failable elements.
+    """
+
+    starts: Array  # int64
+    paths: Array  # int32
+    path_of: Array  # int32
+    failed: Array  # int32 (pairs, f)
+
+    @property
+    def size(self) -> int:
+        return len(self.path_of)
+
+
+class Family(NamedTuple):
+    """Which subgraphs of a flat family remove which elements, in three layouts padded with 0."""
+
+    elements: int
+    leaves: int
+    rows: Array  # (elements, row_words)
+    row_words: int  # a multiple of 8
+    planes: Array  # (words, elements): the rows, transposed word by word
+    columns: Array  # (leaves + 1, column_words); the last removes nothing
+    column_words: int  # a multiple of 8
+
+
+class Thinning(NamedTuple):
+    """Asks for one miss in `stride * sparsity`, where `sparsity` is a power of two."""
+
+    salt: int = 0
+    stride: int = 1
+    sparsity: int = 1
+
+    @property
+    def factor(self) -> int:
+        return self.stride * self.sparsity
+
+
+class Misses(NamedTuple):
+    """Room for pairs. `counts` has all that were found, whether they fitted or not."""
+
+    pairs: Pairs
+    most_pairs: int  # and most paths
+    most_elements: int
+    counts: Array  # int64: the pairs, and the paths times 2^36 plus their elements
+
+
+class Shards(NamedTuple):
+    """Some of a list of pairs, in runs that one worker scores. Each run belongs to one tree node.
+
+    Position i stands for the pair `ids[i]`. The positions in shard s, counted from its start,
+    that have element e in F are the list `2 * (s * elements + e)`, and those with e in P the next.
+    """
+
+    count: int
+    elements: int
+    starts: Array  # int32 (count + 1)
+    nodes: Array  # int32 per shard
+    ids: Array
+    takers: Array  # int32 per position: the child that took it, or WAITING, or GIVEN_UP
+    offsets: Array  # int64: where each list starts in `entries`
+    entries: Array  # uint16
+
+
+class States(NamedTuple):
+    """Each position's index into a table of scores, before any decision and now.
+
+    A pair with k elements of P and j of F to decide starts at `by_length[k] + j * per_failure`.
+    With a `shadow`, it has a second state so many positions later, which starts `shadow_step`
+    higher and is moved only by F.
+    """
+
+    first: Array
+    now: Array
+    by_length: Array
+    per_failure: int
+    shadow: int
+    shadow_step: int
+
+
+class Agenda(NamedTuple):
+    """Node x decides the elements `order[x, bounds[g]:bounds[g + 1]]` together, as group g."""
+
+    nodes: int
+    order: Array  # int32 (nodes, elements)
+    groups: int
+    bounds: Array  # int32
+    sweeps: int
+
+
+class Scoring(NamedTuple):
+    """What a decision gains, and what it adds to a state: `steps[choice so far, in P, removed]`.
+
+    `gains[child, choice so far, in P, state - least]` is the score of a pair if an element is
+    removed, less its score if it is kept. Lower states gain as `least` does: nothing.
+    """
+
+    gains: Array  # int64
+    steps: Array  # int32
+    least: int
+    states: int  # in a row of `gains`
+    per_child: int  # values, or 0 if all children have the same gains
+    most_served: int  # a pair whose final state is higher is given up

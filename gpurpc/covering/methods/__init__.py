@@ -1,0 +1,1 @@
+"""How the sets of a covering are chosen."""

@@ -1,0 +1,176 @@
+"""The nodes of one level of a tree, whose children a backend decides for all of them at once."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpurpc.backends.base import Array, Backend, placed, to_host
+from gpurpc.backends.structs import OUT, WAITING, Agenda, Pairs, Scoring, Shards, States
+
+# Pairs in a shard. Their states should fit a CPU's cache, and their positions must fit 16 bits.
+_FEWEST, _CACHED, _MOST = 256, 1 << 15, 1 << 16
+
+
+class Level:
+    """Node x has the next `sizes[x]` of the pairs `ids`, and removes the elements `above[x]`.
+
+    A flat family is the children of a single node that removes everything. No path has more than
+    `longest` elements. Call `count` and then `index`, before the first child and whenever the
+    pairs that are still waiting should be indexed anew.
+    """
+
+    def __init__(
+        self,
+        backend: Backend,
+        pairs: Pairs,
+        ids: Array,
+        sizes: NDArray[np.int64],
+        above: NDArray[np.bool_],
+        longest: int,
+    ) -> None:
+        self._backend, self._pairs, self._longest = backend, pairs, longest
+        xp, elements = backend.xp, above.shape[1]
+        # Each shard has two lists an element, so it should have as many pairs.
+        size = max(
+            _FEWEST, min(2 * elements, _MOST), min(len(ids) // (2 * backend.teams()), _CACHED)
+        )
+        counts = -(-sizes // size)
+        self._first_shards = np.concatenate([[0], counts.cumsum()])
+        self._nodes = nodes = np.arange(len(sizes)).repeat(counts)
+        within = np.arange(len(nodes)) - self._first_shards[nodes]
+        starts = (sizes.cumsum() - sizes)[nodes] + within * sizes[nodes] // counts[nodes]
+        self.shards = Shards(
+            len(nodes),
+            elements,
+            backend.put(np.append(starts, len(ids)).astype(np.int32)),
+            backend.put(nodes.astype(np.int32)),
+            ids,
+            xp.full(len(ids), WAITING, np.int32),
+            xp.empty(0, np.int64),
+            xp.empty(0, np.uint16),
+        )
+        self._above, self._used = backend.put(above.view(np.uint8)), 0
+        none = xp.empty(0, np.int32)
+        self._states = States(xp.full(len(ids), OUT, np.int32), none, none, 0, 0, 0)
+
+    def _index_pairs(self, write: int) -> None:
+        shards, f = self.shards, self._pairs.failed.shape[1]
+        args = (
+            self._pairs,
+            f,
+            shards,
+            self._above,
+            write,
+            self._lengths,
+            self._longest,
+            self._states,
+        )
+        self._backend.run(
+            "index_pairs", shards.count, *args, cost=30 * len(shards.ids) / shards.count
+        )
+
+    def count(self) -> None:
+        """Count the waiting pairs by element, and put each node's elements in order."""
+        xp, (count, elements, *_) = self._backend.xp, self.shards
+        sizes = xp.zeros(2 * count * elements + 1, np.int64)
+        self.shards = self.shards._replace(offsets=sizes)
+        self._lengths = xp.zeros((count, self._longest + 1, 2), np.int64)
+        self._index_pairs(write=0)
+        totals = (sizes[:-1:2] + sizes[1::2]).reshape(count, elements)
+        nodes = len(self._first_shards) - 1
+        if nodes == 1:
+            totals = totals.sum(axis=0)[None]
+        elif nodes < count:
+            through = xp.concatenate([xp.zeros((1, elements), np.int64), xp.cumsum(totals, axis=0)])
+            through = through.take(self._backend.put(self._first_shards), axis=0)
+            totals = through[1:] - through[:-1]
+        # Deciding the most used elements first gives about a tenth fewer subgraphs.
+        self._order = xp.argsort(-totals, axis=1, kind="stable").astype(np.int32)
+        self._totals, self.shards = totals, self.shards._replace(offsets=xp.cumsum(sizes))
+
+    def lengths(self) -> NDArray[np.int64]:
+        """Return for each length of path how many pairs have it, and how many failures those have."""
+        return to_host(self._lengths.sum(axis=0))
+
+    def groups(self, entries: float) -> NDArray[np.int64]:
+        """Cut a single node's order into groups that are in about so many pairs each."""
+        totals = -np.sort(-to_host(self._totals)[0])
+        totals = totals[totals > 0]
+        group = (totals.cumsum() - totals) // max(entries, 1)
+        return np.append(np.flatnonzero(np.diff(group, prepend=-1)), len(totals))
+
+    def index(
+        self,
+        by_length: NDArray[Any],
+        per_failure: int,
+        shadow_step: int = 0,
+        bounds: NDArray[np.int64] | None = None,
+    ) -> None:
+        """Fill the index, and set the first states. Without `bounds`, each group is one element."""
+        backend, xp, size = self._backend, self._backend.xp, len(self.shards.ids)
+        if not len(self._states.now):  # a later index is only ever smaller
+            most = (self._totals > 0).sum(axis=1).max().reshape(1)
+            entries, self._used = to_host(xp.concatenate([self.shards.offsets[-1:], most])).tolist()
+            self.shards = self.shards._replace(entries=xp.empty(entries, np.uint16))
+            now = xp.empty(size * (2 if shadow_step else 1), np.int32)
+            starts = backend.put(by_length.astype(np.int32))
+            self._states = States(
+                self._states.first, now, starts, per_failure, len(now) - size, shadow_step
+            )
+        self._index_pairs(write=1)
+        bounds = np.arange(self._used + 1) if bounds is None else bounds
+        self._agenda = Agenda(
+            len(self._order), self._order, len(bounds) - 1, backend.put(bounds.astype(np.int32)), 1
+        )
+
+    def decide(self, scoring: Scoring, children: range, sweeps: int = 1) -> tuple[Array, Array]:
+        """Give each node more children, whose pairs wait no longer. Further sweeps revise each.
+
+        Return the gains as [child, sweep, node, element], and the pairs served as [child, shard].
+        """
+        xp, shards, agenda = self._backend.xp, self.shards, self._agenda._replace(sweeps=sweeps)
+        gains = xp.zeros((len(children), sweeps, agenda.nodes, shards.elements), np.int64)
+        served, items = (
+            xp.zeros((len(children), shards.count), np.int64),
+            (agenda.groups * sweeps + 1) * shards.count,
+        )
+        cost = 2 * (sweeps * len(shards.entries) + len(shards.ids)) / items + 20
+        args = (
+            shards,
+            self._states,
+            agenda,
+            placed(self._backend, scoring),
+            children.start,
+            gains,
+            served,
+        )
+        self._backend.run(
+            "decide_elements", len(children) * items, *args, cost=cost, in_step=shards.count
+        )
+        return gains, served
+
+    def waiting(self) -> Array:
+        return self.shards.ids.compress(self.shards.takers == WAITING)
+
+    def descend(self, served: Sequence[Array]) -> tuple[NDArray[np.int64], Array]:
+        """Return how many pairs each child serves, as [node, child], and those pairs in that order."""
+        backend, nodes = self._backend, self._nodes
+        counts = to_host(backend.xp.concatenate(served))
+        sizes = np.add.reduceat(counts, self._first_shards[:-1], axis=1).T
+        before = counts.cumsum(axis=1) - counts
+        starts = (sizes.cumsum().reshape(sizes.shape) - sizes).T
+        cursors = starts[:, nodes] + before - before[:, self._first_shards[nodes]]
+        ids = backend.xp.empty(int(sizes.sum()), np.int32)
+        cost = 3 * len(self.shards.ids) / len(nodes)
+        backend.run("route_pairs", len(nodes), self.shards, backend.put(cursors), ids, cost=cost)
+        return sizes, ids
+
+
+def removed_by(gains: NDArray[np.int64]) -> NDArray[np.bool_]:
+    """Return which elements are removed after the gains of each sweep, along the second axis."""
+    removed = gains[:, 0] > 0
+    for later in gains.swapaxes(0, 1)[1:]:
+        removed = np.where(later == 0, removed, later > 0)
+    return removed

@@ -1,1 +1,0 @@
-"""Files: the saved format, and readers for users' networks, scenarios and demands."""

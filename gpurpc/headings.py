@@ -1,0 +1,55 @@
+"""What people call the columns of a table, in a file or in a DataFrame."""
+
+import re
+from collections.abc import Sequence
+
+_USUAL_ENDS = """
+    source/target from/to src/dst source/destination origin/destination src/dest src/tgt start/end
+    tail/head node1/node2 nodea/nodeb nodea/nodez aend/zend aend/bend sitea/siteb sitea/sitez
+    ingress/egress init/term u/v orig/dest
+"""
+END_NAMES = [tuple(pair.split("/")) for pair in _USUAL_ENDS.split()]
+# These are names of nodes just as often, so they head a table only beside a known weight.
+DOUBTFUL_END_NAMES = [("a", "b"), ("a", "z"), ("s", "t"), ("i", "j"), ("o", "d")]
+WEIGHT_NAMES = ("weight", "cost", "metric", "length", "dist", "distance")
+VOLUME_NAMES = (
+    *("volume", "demand", "traffic", "amount", "load", "flow", "trips", "demandvalue", "value"),
+    *("bw", "bandwidth", "weight"),
+)
+# In order of preference: an id picks out one link, while many can have the name of one street.
+LINK_NAMES = (
+    *("linkid", "edgeid", "linkname", "edgename", "link", "edge", "circuitid", "circuit"),
+    *("id", "name", "label"),
+)
+
+
+def simplified(name: object) -> str:
+    """Return a column's name without case, punctuation, or a unit in brackets."""
+    return re.sub(r"\(.*\)|\[.*\]|[\W_]", "", str(name).casefold())
+
+
+def end_name(cell: object) -> str:
+    """Reduce "FromNodeId", "Source node" or "dst_id" to its first word, and "a_node" to "nodea"."""
+    name = re.sub(r"^([abz])(node|site)(id)?$", r"\2\1", simplified(cell))
+    return re.sub(r"(?<=.)(node|router|site|city|zone|vertex|n(?=id))?(id|name)?$", "", name)
+
+
+def end_choices(names: Sequence[str], pairs: Sequence[tuple[str, ...]]) -> list[tuple[int, int]]:
+    """Return the likeliest choices of the source and target columns, by their `end_name`."""
+    mixed = [
+        (source, target)
+        for source, first in enumerate(names)
+        if any(first == pair[0] for pair in pairs)
+        for target, second in enumerate(names)
+        if any(second == pair[1] for pair in pairs)
+    ]
+    for preferred in (pairs[:1], pairs):
+        if found := [ends for ends in mixed if (names[ends[0]], names[ends[1]]) in preferred]:
+            return found
+    return mixed
+
+
+def first_named(header: Sequence[object], names: Sequence[str], skip: Sequence[int] = ()) -> int:
+    """Return the column that has the first of these names, or -1."""
+    present = {simplified(header[at]): at for at in reversed(range(len(header))) if at not in skip}
+    return next((present[name] for name in names if name in present), -1)

@@ -1,0 +1,1 @@
+"""Shortest paths under failures: searches, and the walk over all replacement paths."""

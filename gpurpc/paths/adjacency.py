@@ -1,0 +1,27 @@
+"""A graph in the flat arrays that kernels read."""
+
+import numpy as np
+
+from gpurpc.backends.structs import DEAD_END, TERMINAL, Net
+from gpurpc.graph import Graph, inside
+
+
+def net_of(graph: Graph, by_link: bool = False) -> Net:
+    """Return the arcs, on the host. `by_link` gives both arcs of a link the id of its first."""
+    ids = np.flatnonzero(graph.edges[:, 0] != graph.edges[:, 1])
+    tails, heads = graph.edges[ids].T
+    back = graph.n if graph.directed else 0
+    owners = np.concatenate([tails, back + heads])
+    order = np.argsort(owners, kind="stable")
+    arcs = np.column_stack([np.concatenate([heads, tails]), np.tile(ids, 2)])[order]
+    degrees = np.bincount(owners, minlength=back + graph.n)
+    offsets = np.concatenate([[0], degrees.cumsum()]).astype(np.int32)
+    lengths = inside(graph).units.lengths[arcs[:, 1]]
+    if by_link:
+        arcs[:, 1] = inside(graph).links.first_arcs[arcs[:, 1]]
+    sealed = np.zeros(graph.n, np.uint8)
+    sealed[graph.terminals] = TERMINAL
+    if not graph.directed:
+        sealed[degrees == 1] |= DEAD_END
+    lists = offsets, arcs.astype(np.int32).ravel(), lengths
+    return Net(graph.n, graph.m, back, *lists, graph.edges.astype(np.int32), sealed)

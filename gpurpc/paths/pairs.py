@@ -1,0 +1,69 @@
+"""Lists of pairs (P, F) on a backend: joining them, and dropping those that others imply."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gpurpc.backends.base import Array, Backend, placed
+from gpurpc.backends.structs import COUNT, INSERT, MARK, Pairs
+
+
+_SCORE_BYTES = 1 << 18  # for the tables of scores
+
+
+def bytes_per_pair(f: int, length: float) -> float:
+    """Return the peak memory of derandomization per listed pair, for paths of this mean length."""
+    return 64 + 16 * f + 8 * length
+
+
+def home_for(backend: Backend, *parts: Pairs) -> Backend:
+    """Return where to work on some lists: on the backend if it has room, and otherwise the host.
+
+    A decision reads a small share of all pairs, so the host is done sooner than it could send them.
+    """
+    sizes = (
+        bytes_per_pair(part.failed.shape[1], 0) * part.size + 8 * len(part.paths) for part in parts
+    )
+    return backend if backend.can_keep(_SCORE_BYTES + sum(sizes)) else backend.host
+
+
+def joined(backend: Backend, parts: Sequence[Pairs], f: int) -> Pairs:
+    xp, parts = backend.xp, [placed(backend, part) for part in parts if part.size]
+    if len(parts) == 1:
+        return parts[0]
+    starts, path_of = [xp.zeros(1, np.int64)], [xp.zeros(0, np.int32)]
+    elements = paths = 0
+    for part in parts:
+        starts.append(part.starts[1:] + elements)
+        path_of.append(part.path_of + paths)
+        elements, paths = elements + len(part.paths), paths + len(part.starts) - 1
+    return Pairs(
+        xp.concatenate(starts),
+        xp.concatenate([xp.zeros(0, np.int32), *(part.paths for part in parts)]),
+        xp.concatenate(path_of),
+        xp.concatenate([xp.zeros((0, f), np.int32), *(part.failed for part in parts)]),
+    )
+
+
+def subset(pairs: Pairs, ids: Array) -> Pairs:
+    """Return some of the pairs, with all the paths."""
+    return pairs._replace(path_of=pairs.path_of.take(ids), failed=pairs.failed.take(ids, axis=0))
+
+
+def essential(backend: Backend, pairs: Pairs, per_hop: int) -> Pairs:
+    """Drop repeats, and pairs whose path is another's less a hop, under the same F.
+
+    What is left does not depend on the order of the list.
+    """
+    xp, paths, f = backend.xp, len(pairs.starts) - 1, pairs.failed.shape[1]
+    links, table = xp.empty((paths, 3), np.int32), xp.full(2 * paths + 1, -1, np.int32)
+    for step in (0, per_hop):
+        backend.run("link_paths", paths, pairs, step, table, len(table), links, cost=100)
+    regions, table = xp.zeros(paths + 1, np.int64), xp.full(2 * pairs.size, -1, np.int32)
+    needed = xp.full(pairs.size, 1, np.int32)
+    for phase in (COUNT, INSERT, MARK):
+        args = pairs, f, links, phase, regions, table, needed
+        backend.run("mark_implied", pairs.size, *args, cost=30)
+        regions = xp.cumsum(regions) if phase == COUNT else regions
+    del table
+    return subset(pairs, xp.flatnonzero(needed > 0))

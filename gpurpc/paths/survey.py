@@ -1,0 +1,144 @@
+"""How many pairs there are: estimated before any work starts, or counted."""
+
+import math
+import numbers
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpurpc.backends.cpu import CPU
+from gpurpc.errors import InputError, TooLargeError, count_text
+from gpurpc.paths.search import Search, nodes_along
+from gpurpc.paths.walk import Walk
+
+# A step is some nanoseconds of a CPU core, so past this many, a single machine is busy for hours.
+DEFAULT_MAX_WORK = 1e12
+_STEPS_PER_CORE_PAIR = 100
+
+_PROBES = 256
+_PROBING_NANOSECONDS = 2e9
+SAMPLE_INSTEAD = "give L and use method='randomized', which lists no paths"
+
+
+def work_limit(max_work: float | None) -> float:
+    if max_work is None:
+        return DEFAULT_MAX_WORK
+    if isinstance(max_work, bool) or not isinstance(max_work, numbers.Real) or not max_work > 0:
+        raise InputError(f"max_work={max_work!r} is not allowed: give a number of steps, or inf")
+    return float(max_work)
+
+
+def require_work(what: str, steps: float, max_work: float | None, advice: str) -> None:
+    """Raise if some work is past the limit. `what` says how it comes to so many steps."""
+    if steps > work_limit(max_work):
+        raise TooLargeError(
+            f"{what}, in about {count_text(steps)} steps, past the limit of "
+            f"{count_text(work_limit(max_work))}: raise max_work (--max-work), lower f, or {advice}"
+        )
+
+
+@dataclass(frozen=True)
+class Survey:
+    """`levels[i]` core pairs have i failures; their paths have `length` elements on average."""
+
+    levels: tuple[float, ...]
+    length: float
+    longest: int  # edges on the longest replacement path that was met
+    elements: int
+    repairs: float = 1.0  # the nodes that the walk repairs for each core pair
+
+    @property
+    def f(self) -> int:
+        return len(self.levels) - 1
+
+    @property
+    def core_pairs(self) -> float:
+        return sum(self.levels)
+
+    @property
+    def core_bytes(self) -> float:
+        return self.core_pairs * (24 + 4 * self.f)
+
+    @property
+    def walk_seconds(self) -> float:
+        """The time of one walk on one CPU core, fitted to the topohub networks."""
+        return self.core_pairs * self.repairs * 2.5e-7
+
+    def pairs(self, size: int) -> float:
+        """Return the number of pairs with exactly `size` failures."""
+        return sum(
+            count * self._ways(size - level) for level, count in enumerate(self.levels[: size + 1])
+        )
+
+    @property
+    def all_pairs(self) -> float:
+        return sum(self.pairs(size) for size in range(self.f + 1))
+
+    @property
+    def checks(self) -> float:
+        """The bit-parallel steps that checking a flat family takes."""
+        return self.pairs(self.f - 1) + self.levels[-1]
+
+    def check_seconds(self, subgraphs: float) -> float:
+        """Guess the time of checking a flat family on one CPU core."""
+        return self.checks * (1 + self.elements / 700) * (1 + subgraphs / 500) * 1e-8
+
+    def _ways(self, size: int) -> float:
+        return float(min(math.comb(max(self.elements - round(self.length), size), size), 10**200))
+
+    def require_walkable(
+        self, work: str, max_work: float | None, advice: str = SAMPLE_INSTEAD
+    ) -> None:
+        steps = _STEPS_PER_CORE_PAIR * self.core_pairs * self.repairs
+        require_work(
+            f"{work} would list about {count_text(self.core_pairs)} core pairs",
+            steps,
+            max_work,
+            advice,
+        )
+
+    def require_checkable(
+        self, work: str, max_work: float | None, advice: str = SAMPLE_INSTEAD
+    ) -> None:
+        self.require_walkable(work, max_work, advice)
+        what = f"{work} would check about {count_text(self.pairs(self.f))} pairs"
+        require_work(what, self.checks, max_work, advice)
+
+
+def estimate(walk: Walk) -> Survey:
+    """Follow single branches of the walk for evenly spread pairs, as in Knuth's estimator."""
+    net, faults, f = walk.net, walk.faults, walk.f
+    levels, elements, longest = [0.0] * (f + 1), 0.0, 0
+    count = int(min(_PROBES, max(4, _PROBING_NANOSECONDS / (net.search_cost * (f + 1) + 1))))
+    sources, targets = walk.pairs.sample(count)
+    count = len(sources)
+    weights = [walk.pairs.count / max(count, 1)] * count
+    sets = np.full((count, f + 1), -1, np.int32)
+    guarded = [{net.m + int(s), net.m + int(t)} for s, t in zip(sources, targets, strict=True)]
+    search, active = Search(CPU, net), list(range(count))
+    for level in range(f + 1):
+        found = search.paths(sources[active], targets[active], sets[active])
+        branching = []
+        for probe, edges in zip(active, found, strict=True):
+            if edges is None:
+                continue
+            levels[level] += weights[probe]
+            elements += weights[probe] * faults.on_path(len(edges))
+            longest = max(longest, len(edges))
+            nodes = nodes_along(int(sources[probe]), edges, net.ends)[1:]
+            along = [
+                x for edge, node in zip(edges, nodes, strict=True) for x in (edge, net.m + node)
+            ]
+            options = [
+                x for x in along if faults.first <= x < faults.stop and x not in guarded[probe]
+            ]
+            if options:
+                choice = int((probe + 1) * math.sqrt(5 + 6 * level) % 1 * len(options))
+                guarded[probe].update(options[:choice])
+                sets[probe, level] = options[choice]
+                weights[probe] = min(weights[probe] * len(options), 1e90)
+                branching.append(probe)
+        active = branching
+    # A repair takes in whole subtrees, however few targets they hold.
+    repairs = max(1.0, 0.4 * net.n * len(walk.pairs.sources) / max(walk.pairs.count, 1))
+    return Survey(tuple(levels), elements / max(sum(levels), 1), longest, faults.count, repairs)

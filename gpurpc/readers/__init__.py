@@ -1,0 +1,1 @@
+"""Reading the networks, scenarios, pairs and demands in users' files."""

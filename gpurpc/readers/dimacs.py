@@ -1,0 +1,39 @@
+"""DIMACS: `p sp` files of arcs `a u v length`, and `p edge` files of edges `e u v`."""
+
+import re
+
+import numpy as np
+
+from gpurpc.readers.layout import Layout
+from gpurpc.readers.records import Records, counted_nodes
+from gpurpc.readers.rows import WHITESPACE
+from gpurpc.readers.table import Table
+from gpurpc.readers.text import Text
+
+PROBLEM = re.compile(
+    r"(?:[ \t]*+(?:c[^\n]*+)?\n)*+[ \t]*p[ \t]+([a-z]+)[ \t]+(\d{1,30})[ \t]+(\d{1,30})[ \t]*$",
+    re.MULTILINE,
+)
+_RECORDS = {"sp": "a u v length", "edge": "e u v", "col": "e u v"}
+
+
+def read_dimacs(text: Text) -> Records:
+    problem = PROBLEM.match(text.body)
+    if not problem or problem[1] not in _RECORDS:
+        raise text.error(None, "expected a line `p sp NODES ARCS` or `p edge NODES EDGES` first")
+    form, n, m = _RECORDS[problem[1]], int(problem[2]), int(problem[3])
+    line, weighted = text.line_at(problem.end()), problem[1] == "sp"
+    table = Table(text, Layout(WHITESPACE, line + 1, len(form.split()), None, (1, 2)), ("c",))
+    labels = counted_nodes(text, line, n, len(table))
+    letters, ends = table.column(0), table.columns([1, 2])
+    for code, letter in enumerate(letters.values):
+        if letter != form[0]:
+            raise text.error(table.lines[letters.first_row(code)], f"expected `{form}`")
+    if len(table) != m:
+        raise text.error(line, f"{m:,} edges are announced, but the file has {len(table):,}")
+    numbers = np.array([int(v) if v.isdecimal() and len(v) < 19 else 0 for v in ends.values], "i8")
+    for code in np.flatnonzero((numbers < 1) | (numbers > n))[:1]:
+        cause = f"the node {ends.values[code]!r} is not a number from 1 to {n}"
+        raise text.error(table.lines[ends.first_row(code)], cause)
+    attributes = {"weight": lambda: table.column(3)} if weighted else {}
+    return Records(text, labels, numbers[ends.codes] - 1, weighted, attributes, table.lines)

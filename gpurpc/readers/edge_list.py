@@ -1,0 +1,114 @@
+"""Edge lists: CSV, TSV and whitespace, and the dictionaries that networkx writes after an edge."""
+
+import ast
+import functools
+import re
+from typing import Any
+
+import numpy as np
+
+from gpurpc.errors import log
+from gpurpc.readers.layout import Dialect, Kind, find_layout
+from gpurpc.readers.numbers import Column, is_number
+from gpurpc.readers.records import Item, Records, from_items
+from gpurpc.readers.rows import COMMENT_MARKS, lines_of
+from gpurpc.readers.table import Table
+from gpurpc.readers.text import Text, option
+
+_WITH_DICTIONARY = re.compile(r"([^\s,]+|\S+(?=\s))[\s,](\S+?)[\s,](\{(?:'.*)?\})\s*")
+_DIRECTION = re.compile(r"[#%]\s*(?:(un)?directed\b(?!\s*[:=])|(a)?sym\b)", re.IGNORECASE)
+
+
+def read_edge_list(text: Text, dialect: Dialect) -> Records:
+    first = next((line for line in lines_of(text.body) if not _is_blank(line)), "")
+    if _WITH_DICTIONARY.fullmatch(first[:10_000]):
+        return _read_dictionaries(text)
+    layout = find_layout(text, Kind(("source", "target", "weight")), dialect)
+    table = Table(text, layout)
+    ends = table.columns(list(layout.ends))
+    _check_names(table, ends, dialect)
+    names = layout.header or [""] * layout.width
+    attributes: dict[str, Any] = {}
+    indices: dict[str, int] = {}
+    for index, name in enumerate(names):
+        if index not in layout.ends:
+            taken = name in attributes
+            name = f"{name} ({index + 1})" if taken and name else name or str(index + 1)
+            attributes[name] = functools.cache(functools.partial(table.column, index))
+            indices[name] = index
+    directed = _stated_direction(layout.preamble, attributes)
+    records = Records(text, ends.values, ends.codes, directed, attributes, table.lines)
+    records.semicolons = layout.delimiter == ";"
+    records.plain_numbers = functools.cache(
+        lambda name: table.plain_numbers(indices[name], dialect.decimal)
+    )
+    if layout.header is None:
+        records.weight_choices = lambda: [
+            name
+            for name, column in attributes.items()
+            if records.plain_numbers(name) is not None or any(map(_is_amount, column().values))
+        ]
+    return records
+
+
+def _is_blank(line: str) -> bool:
+    return not line.strip() or line.lstrip().startswith(COMMENT_MARKS)
+
+
+def _is_amount(text: str) -> bool:
+    return is_number(text) or text.lower().lstrip("+-") in ("nan", "inf", "infinity")
+
+
+def _check_names(table: Table, ends: Column, dialect: Dialect) -> None:
+    text, layout = table.text, table.layout
+    if "" in ends.values:
+        row, side = np.argwhere(ends.codes == ends.values.index(""))[0]
+        raise text.error(
+            table.lines[row],
+            f"this row has no {('source', 'target')[side]}: complete or remove it, or name the "
+            f"separator with {option('delimiter')}",
+        )
+    if '"' in text.body:
+        for code, name in enumerate(ends.values):
+            if "\n" in name and layout.delimiter in name:
+                line = table.lines[ends.first_row(code)]
+                raise text.error(line, "a quote that is opened here runs over the next row")
+    table.check_comments(ends.values)
+    table.warn_of_lookalikes(ends, "nodes")
+    if layout.header is None and dialect.header is None and len(table) > 3:
+        words = not any(map(is_number, ends.values[:2])) and ends.codes[0].tolist() == [0, 1]
+        if words and layout.width == 2 and ends.codes[1:].min() > 1:
+            log.warning(
+                f"{text.place(table.lines[0])}: read as an edge, though it touches no other; if it "
+                f"is a header, give {option('header')}"
+            )
+
+
+def _stated_direction(preamble: list[str], attributes: dict[str, Any]) -> bool | None:
+    """Read the comment of a SNAP or KONECT file, or the column "Type" of Gephi."""
+    for comment in preamble:
+        if match := _DIRECTION.match(comment):
+            return bool(match[2]) if match[0].lower().endswith("sym") else not match[1]
+    for name, column in attributes.items():
+        kinds = {value.lower() for value in column().values} if name.lower() == "type" else None
+        if kinds in ({"directed"}, {"undirected"}):
+            return kinds == {"directed"}
+    return None
+
+
+def _read_dictionaries(text: Text) -> Records:
+    edges = []
+    for number, line in enumerate(lines_of(text.body), 1):
+        if _is_blank(line):
+            continue
+        match = _WITH_DICTIONARY.fullmatch(line[:10_000])
+        try:
+            # NumPy's scalars print as np.float64(1.5).
+            given = match and ast.literal_eval(re.sub(r"\bnp\.\w+(?=\()", "", match[3]))
+        except (ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
+            given = None
+        if not match or not isinstance(given, dict):
+            raise text.error(number, "expected two nodes and a dictionary, as on the first line")
+        attributes = {str(name): value for name, value in given.items()}
+        edges.append(Item(number, attributes | {"source": match[1], "target": match[2]}))
+    return from_items(text, [], edges, None)

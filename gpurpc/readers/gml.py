@@ -1,0 +1,75 @@
+"""GML. networkx's parser is not used: it reads `1e-05` as 1, and drops edge order and lines."""
+
+import html
+import re
+from typing import Any
+
+from gpurpc.readers.records import Item, Records, from_items
+from gpurpc.readers.text import MAX_DEPTH, Text
+
+_TOKEN = re.compile(r'(\n)|#[^\n]*|^```[^\n]*|"([^"]*)"|([\[\]]|[^\s\[\]"]+|")', re.MULTILINE)
+_KEY = re.compile(r"[^\W\d][\w.-]*")
+_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,30}")
+_ENTITY = re.compile(r"&(?:#[0-9]{1,7}|#x[0-9a-fA-F]{1,6}|\w+);")
+
+Block = list[tuple[str, int, Any]]  # each key with its line and value
+
+
+def read_gml(text: Text) -> Records:
+    graphs = [entry for entry in _parse(text) if entry[0].lower() == "graph"]
+    if len(graphs) != 1 or not isinstance(graphs[0][2], list):
+        raise text.error(None, f"expected one `graph [ ... ]`, but found {len(graphs)}")
+    items: dict[str, list[Item]] = {"node": [], "edge": []}
+    directed = None
+    for key, line, value in graphs[0][2]:
+        if key.lower() == "directed":
+            if str(value).lower() not in ("0", "1", "false", "true"):
+                raise text.error(line, f"`directed` is {value!r}, not 0 or 1")
+            directed = str(value).lower() in ("1", "true")
+        elif key.lower() in items and isinstance(value, list):
+            items[key.lower()].append(Item(line, _attributes(value)))
+    return from_items(text, items["node"], items["edge"], directed)
+
+
+def _attributes(block: Block) -> dict[str, Any]:
+    """Return an item's values. A repeated key has a list, and `graphics` gives x and y."""
+    found: dict[str, list[Any]] = {}
+    for key, _, value in block:
+        if not isinstance(value, list):
+            found.setdefault(key, []).append(value)
+        elif key == "graphics":
+            found |= {name: [inner] for name, _, inner in value if name in ("x", "y")}
+    return {key: values if values[1:] else values[0] for key, values in found.items()}
+
+
+def _parse(text: Text) -> Block:
+    blocks: list[Block] = [[]]
+    line, key = 1, None
+    for token in _TOKEN.finditer(text.body):
+        newline, quoted, word = token.groups()
+        if word is None and quoted is None:
+            line += bool(newline)
+        elif key is None:
+            if word == "]" and len(blocks) > 1:
+                blocks.pop()
+            elif word and _KEY.fullmatch(word):
+                key = word
+            else:
+                raise text.error(line, f"expected a GML key, but found {token[0][:40]!r}")
+        elif word in ("]", '"'):
+            raise text.error(line, f"{key!r} has no value, or an open quote")
+        else:
+            value: Any = [] if word == "[" else word
+            if word is None:
+                value = _ENTITY.sub(lambda entity: html.unescape(entity[0]), quoted)
+            elif _INTEGER.fullmatch(word):
+                value = int(word)
+            blocks[-1].append((key, line, value))
+            line, key = line + (quoted or "").count("\n"), None
+            if word == "[":
+                blocks.append(value)
+            if len(blocks) > MAX_DEPTH:
+                raise text.too_deep(line)
+    if key or len(blocks) > 1:
+        raise text.error(line, "the file ends inside a `[ ... ]`, so it may be truncated")
+    return blocks[0]

@@ -1,0 +1,115 @@
+"""GraphML, streamed through expat, which unlike networkx's reader keeps edge order and lines."""
+
+from typing import Any, NoReturn
+from xml.parsers import expat
+
+from gpurpc.readers.records import Item, Records, from_items
+from gpurpc.readers.text import MAX_DEPTH, Text, option
+
+
+def read_graphml(text: Text, directed: bool | None) -> Records:
+    reader = _Reader(text)
+    if not reader.graphs:
+        raise text.error(None, "this XML has no <graph>, so it is not GraphML")
+    nodes, edges = ([reader.named(tag, *item) for item in reader.items[tag]] for tag in _ITEMS)
+    kinds = set(reader.one_way) or {reader.default}
+    if len(kinds) > 1 and directed is None:
+        raise text.error(
+            edges[reader.one_way.index(not reader.one_way[0])].line,
+            f"some edges are directed and some are not: give {option('directed')} to make two arcs "
+            "of each undirected one, or --undirected",
+        )
+    if len(kinds) > 1 and directed:
+        edges += [
+            Item(line, {**edge, "source": edge.get("target"), "target": edge.get("source")})
+            for (line, edge), one_way in zip(edges, reader.one_way, strict=True)
+            if not one_way
+        ]
+    return from_items(text, nodes, edges, any(kinds))
+
+
+_ITEMS = ("node", "edge")
+
+
+class _Reader:
+    """Collects nodes and edges, also those of nested graphs, with their data by key id."""
+
+    def __init__(self, text: Text) -> None:
+        self.items: dict[str, list[tuple[int, dict[str, str], dict[str, str]]]] = {
+            tag: [] for tag in _ITEMS
+        }
+        self.one_way: list[bool] = []
+        self.graphs, self.default = 0, False
+        self._text = text
+        self._keys: dict[str, dict[str, str]] = {}
+        self._open: list[tuple[str, dict[str, str], Any]] = []  # tag, XML attributes, contents
+        self._parser = parser = expat.ParserCreate("utf-8")
+        parser.buffer_text = True
+        parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
+        parser.CharacterDataHandler = self._characters
+        parser.EntityDeclHandler = lambda *_: self._refuse("XML entities are not allowed")
+        parser.AttlistDeclHandler = lambda *_: self._refuse("attribute defaults are not allowed")
+        body = text.body.lstrip()
+        self._skipped = text.line_at(len(text.body) - len(body)) - 1
+        try:
+            parser.Parse(body.encode(), True)
+        except expat.ExpatError as error:
+            cause = f"the XML is not well-formed: {expat.ErrorString(error.code)}"
+            raise text.error(error.lineno + self._skipped, cause) from None
+
+    @property
+    def _line(self) -> int:
+        return self._parser.CurrentLineNumber + self._skipped
+
+    def _refuse(self, cause: str) -> NoReturn:
+        raise self._text.error(self._line, cause)
+
+    def _start(self, name: str, attributes: dict[str, str]) -> None:
+        tag = name.rpartition(":")[2]
+        parent = self._open[-1][0] if self._open else None
+        if len(self._open) >= MAX_DEPTH:
+            raise self._text.too_deep(self._line)
+        if parent is None and tag != "graphml":
+            self._refuse(f"this XML starts with <{name}>, so it is not GraphML")
+        contents: Any = [] if tag in ("data", "default", "NodeLabel") else {}
+        if tag == "key":
+            self._keys[attributes.get("id", "")] = attributes
+        elif tag == "graph" and parent == "graphml":
+            self.graphs += 1
+            self.default = attributes.get("edgedefault") == "directed"
+            if self.graphs > 1:
+                self._refuse("a second graph starts here: keep one graph in a file")
+        elif tag == "hyperedge":
+            self._refuse("hyperedges are not supported")
+        elif tag in _ITEMS and parent == "graph":
+            self.items[tag].append((self._line, attributes, contents))
+            if tag == "edge":
+                given = attributes.get("directed")
+                self.one_way.append(self.default if given is None else given in ("true", "1"))
+        self._open.append((tag, attributes, contents))
+
+    def _characters(self, data: str) -> None:
+        if isinstance(self._open[-1][2], list):
+            self._open[-1][2].append(data)
+
+    def _end(self, _: str) -> None:
+        tag, attributes, contents = self._open.pop()
+        value = "".join(contents).strip() if isinstance(contents, list) else ""
+        if value and tag == "default":
+            self._open[-1][1]["default"] = value
+        elif value:  # yEd draws a node's name in a NodeLabel
+            owner = next((entry for entry in reversed(self._open) if entry[0] in _ITEMS), None)
+            if owner and (tag == "NodeLabel" or owner is self._open[-1]):
+                owner[2].setdefault("label" if tag == "NodeLabel" else attributes.get("key"), value)
+
+    def named(self, tag: str, line: int, attributes: dict[str, str], data: dict[str, str]) -> Item:
+        """Return an item with its data by name, and the defaults of its keys."""
+        values = {
+            key.get("attr.name", own): key["default"]
+            for own, key in self._keys.items()
+            if "default" in key and key.get("for", "all") in (tag, "all")
+        }
+        for own, value in data.items():
+            values[self._keys.get(own, {}).get("attr.name", str(own))] = value
+        roles = ("id",) if tag == "node" else ("source", "target")
+        return Item(line, values | {role: attributes.get(role) for role in roles})

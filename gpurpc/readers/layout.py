@@ -1,0 +1,261 @@
+"""Working out a table's delimiter, header and columns from its first rows."""
+
+import collections
+import contextlib
+import itertools
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from gpurpc.errors import InputError, log, one_of
+from gpurpc.headings import (
+    DOUBTFUL_END_NAMES,
+    END_NAMES,
+    WEIGHT_NAMES,
+    end_choices,
+    end_name,
+    simplified,
+)
+from gpurpc.readers.numbers import is_number
+from gpurpc.readers.rows import WHITESPACE, Row, split_rows
+from gpurpc.readers.text import Text, option
+
+_SAMPLE_ROWS, _SAMPLE_CHARACTERS, _TITLE_ROWS = 200, 1 << 20, 30
+_DELIMITERS = ("\t", ";", ",", "|", WHITESPACE)  # in order of preference
+_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": WHITESPACE, "whitespace": WHITESPACE}
+_NO_VALUE = re.compile(r"|-+|\?|#.*|n/?a|nan|none|null|[+-]?inf(inity)?|.*\d.*", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """What a user has said about a file. None leaves it to be worked out."""
+
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    header: bool | None = None
+    columns: Sequence[str | int] | None = None
+
+    def __post_init__(self) -> None:
+        if self.decimal is not None:
+            one_of("decimal", self.decimal, (".", ","))
+        given = self.delimiter
+        if given is not None and given not in _DELIMITER_NAMES:
+            sound = isinstance(given, str) and len(given) == 1 and given.isascii()
+            if not sound or given in '"\r\n\0':
+                raise InputError(f"delimiter={given!r}: give one character, 'tab' or 'space'")
+        if self.columns is not None and (isinstance(self.columns, str) or len(self.columns) != 2):
+            raise InputError(f"columns={self.columns!r}: name two, the source and the target")
+
+
+class Kind(NamedTuple):
+    """A kind of table: its columns when it has no header, and its node names if they are known."""
+
+    columns: tuple[str, ...]
+    is_node: Callable[[str], bool] | None = None
+
+    @property
+    def ends(self) -> tuple[int, int]:
+        return self.columns.index("source"), self.columns.index("target")
+
+
+@dataclass(frozen=True)
+class Layout:
+    delimiter: str
+    first_line: int  # of the data
+    width: int
+    header: list[str] | None
+    ends: tuple[int, int]
+    preamble: list[str] = field(default_factory=list)  # the comments above the data
+
+
+def find_layout(text: Text, kind: Kind, dialect: Dialect) -> Layout:
+    start = Text(text.name, text.body[:_SAMPLE_CHARACTERS])
+    hint = re.match(r'"?sep=([,;|:\t ])"?\1*$', start.body, re.MULTILINE | re.IGNORECASE)
+    given = hint[1] if hint else dialect.delimiter
+    readings = [
+        _Reading(start, delimiter, 2 if hint else 1, kind, dialect)
+        for delimiter in ([_DELIMITER_NAMES.get(given, given)] if given else _DELIMITERS)
+    ]
+    return max(readings, key=_Reading.merit).layout()
+
+
+class _Reading:
+    """The first rows of a file, under one guess at its delimiter."""
+
+    def __init__(self, text: Text, delimiter: str, line: int, kind: Kind, dialect: Dialect) -> None:
+        self.text, self.delimiter, self.kind, self.dialect = text, delimiter, kind, dialect
+        self.comments: list[tuple[int, str]] = []
+        self.rows: list[Row] = []
+        with contextlib.suppress(InputError):  # reading the whole file will tell
+            rows = split_rows(text, delimiter, self.comments, line)
+            self.rows.extend(itertools.islice(rows, _SAMPLE_ROWS))
+        widths = collections.Counter(len(row.cells) for row in self.rows)
+        self.width = max(widths, key=lambda width: (widths[width], width), default=0)
+        self.header = None if dialect.header is False else self._named_header()
+
+    def _named_header(self) -> Row | None:
+        for index, row in enumerate(self.rows[:_TITLE_ROWS]):
+            ends = self._named_ends(row.cells)
+            if not ends:
+                continue
+            # Nodes too may be called "source", "start" or "Node 1".
+            names = [row.cells[end] for end in ends[0] if end >= 0]
+            usual = tuple(map(simplified, names)) in END_NAMES[:3] or bool(self.dialect.columns)
+            weighted = any(simplified(cell) in WEIGHT_NAMES for cell in row.cells)
+            fresh = not self._recurs(names, row)
+            if any(map(is_number, row.cells)):
+                if usual and fresh and not index and len(row.cells) > 3:
+                    return row
+            elif fresh or weighted or (usual and (not index or len(row.cells) > 2)):
+                return row
+        for line, comment in reversed(self.comments):  # as SNAP and numpy.savetxt write it
+            if line < (self.rows[0].line if self.rows else line + 1):
+                bare = Text("", comment.lstrip("#% \t").replace('"', ""))
+                for _, cells in split_rows(bare, self.delimiter, []):
+                    ends = self._named_ends(cells)
+                    if ends and self.width in (0, len(cells)) and _reads_as_header(cells, ends[0]):
+                        return Row(line, cells)
+        return None
+
+    def _named_ends(self, cells: list[str]) -> list[tuple[int, int]]:
+        """Return the likeliest choices of the source and target columns, by their names."""
+        if self.dialect.columns:
+            wanted = [simplified(str(name)) for name in self.dialect.columns]
+            pairs, names = [tuple(wanted)], [simplified(cell) for cell in cells]
+            if all(name.isdecimal() for name in wanted):
+                return []
+        else:
+            names = [end_name(cell) for cell in cells]
+            pairs = END_NAMES + DOUBTFUL_END_NAMES * bool(set(names) & set(WEIGHT_NAMES))
+        found = end_choices(names, pairs)
+        if not found and self.kind.ends[0] and "node" in names and len(names) > 1:
+            return [(names.index("node"), -1)]
+        return found
+
+    def _recurs(self, names: list[str], row: Row) -> bool:
+        others = (other.cells for other in self.rows if other.cells != row.cells)
+        return any(name in cells for cells in others for name in names)
+
+    def merit(self) -> tuple[object, ...]:
+        """Rank a reading by how much it looks like a table of its kind."""
+        source, target = self.kind.ends
+        if self.header:
+            below = [row.cells for row in self.rows if row.line > self.header.line]
+            # Tabs that only line the columns up leave cells empty.
+            ragged = self.delimiter == "\t" and "" in self.header.cells[1:-1]
+            ragged &= len({len(cells) for cells in below}) > 1
+            lone = sum(len(cells) == 1 for cells in below) > len(below) / 2
+            return 2, not ragged, not lone
+        rows = [row.cells for row in self.rows if len(row.cells) == self.width]
+        if self.width <= target or 2 * len(rows) < len(self.rows):
+            return 0, self.width > 1
+        sources, targets = ({cells[end] for cells in rows} for end in (source, target))
+        if self.kind.is_node:
+            return 1, sum(self.kind.is_node(cells[source]) for cells in rows)
+        thirds = [is_number(cells[2]) for cells in rows if self.width > 2 and cells[2]]
+        # "a b 1,5" has a decimal comma, and "a, b, 1" is not split at its spaces.
+        torn = self.delimiter == "," and all(
+            len(cells) == 2 and re.fullmatch(r"\S+\s+\S+\s+\d+,\d+", ",".join(cells))
+            for cells in rows
+        )
+        torn |= self.delimiter == WHITESPACE and all(name[-1:] in ",;|" for name in sources)
+        torn |= "" in sources | targets and len(rows) < len(self.rows)
+        torn |= sum("\t" in cells[source] + cells[target] for cells in rows) > len(rows) / 2
+        weighted = any(thirds) and self.delimiter != WHITESPACE
+        return 1, not torn, bool(sources & targets), any(thirds) or not thirds, weighted
+
+    def layout(self) -> Layout:
+        if not self.rows and not self.header:
+            for _ in split_rows(self.text, self.delimiter, []):
+                break  # it raises if a quote is to blame
+            raise self.text.error(None, "there are only comments; quote a name that starts with #")
+        rows, header = self.rows, self.header
+        if header is None:
+            rows = list(itertools.dropwhile(self._is_title, rows)) or rows
+            if self.dialect.header or (self.dialect.header is None and self._heads(rows)):
+                header = rows[0]
+        top = (header or rows[0]).line
+        if skipped := [row.line for row in self.rows if row.line < top]:
+            lines = f"lines {skipped[0]} to {skipped[-1]}" if skipped[1:] else f"line {skipped[0]}"
+            log.info(f"{self.text.name}: skipped {lines} as a title")
+        first_line = top + 1 + "".join(header.cells).count("\n") if header else top
+        preamble = [comment for line, comment in self.comments if line < first_line]
+        width = len(header.cells) if header else self.width
+        names = header.cells if header else None
+        return Layout(self.delimiter, first_line, width, names, self._ends(header), preamble)
+
+    def _is_title(self, row: Row) -> bool:
+        filled = [cell for cell in row.cells if cell]
+        if len(filled) == 1 < self.width:
+            return not self._recurs(filled, row) and (
+                len(row.cells) == 1 or self.kind.columns[0] == "source"
+            )
+        following = self.text.body.split("\n", row.line + 1)[row.line :][:1]
+        set_apart = following == [""] and len(row.cells) != self.width
+        return set_apart and not any(map(is_number, filled[2:3])) and not self._recurs(filled, row)
+
+    def _heads(self, rows: list[Row]) -> bool:
+        """Tell whether the first row is a header, though it does not name the ends."""
+        first, *others = rows
+        weights = [simplified(cell) in WEIGHT_NAMES for cell in first.cells]
+        if any(weights[2:]):
+            return True
+        if not others or self._recurs([cell for cell in first.cells if cell], first):
+            return False
+        if any(weights):
+            return True
+        columns = range(min(len(first.cells), self.width))
+        numeric = [
+            column
+            for column in columns
+            if all(is_number(row.cells[column]) for row in others if row.cells[column:])
+        ]
+        if any(is_number(cell) for cell in first.cells) or not numeric:
+            return False
+        if max(numeric) > self.kind.ends[1]:
+            return not _NO_VALUE.fullmatch(first.cells[max(numeric)])
+        return len(others) > 2 and set(self.kind.ends) <= set(numeric)
+
+    def _ends(self, header: Row | None) -> tuple[int, int]:
+        cells, text = header.cells if header else [], self.text
+        line, width = (header or self.rows[0]).line, len(cells) or self.width
+        choices = self._named_ends(cells)
+        if len(choices) == 1:
+            return choices[0]
+        if self.dialect.columns and not choices:
+            numbers = [str(name) for name in self.dialect.columns]
+            if all(name.isdecimal() and 0 < int(name) <= width for name in numbers):
+                return int(numbers[0]) - 1, int(numbers[1]) - 1
+            there = ", ".join(map(repr, cells or self.rows[0].cells))
+            raise text.error(line, f"there are no columns {' and '.join(numbers)} in {there}")
+        if width <= self.kind.ends[1]:
+            raise text.error(
+                line,
+                f"expected the columns {', '.join(self.kind.columns)}, but found {width}: add a "
+                f"header, or name the separator with {option('delimiter')}",
+            )
+        others = [at for at, cell in enumerate(cells) if simplified(cell) not in WEIGHT_NAMES]
+        half_named = any(end_name(cell) in pair for cell in cells for pair in END_NAMES)
+        positional = len(cells) <= len(self.kind.columns) and others[:2] == [0, 1]
+        if not header or (positional and not choices and not half_named):
+            if header:
+                source, target = (cells[end] for end in self.kind.ends)
+                log.info(
+                    f"{text.place(line)} is a header: edges lead from {source!r} to {target!r}"
+                )
+            return self.kind.ends
+        advice = "call them source and target"
+        if not self.kind.is_node:
+            advice += f", or name them with {option('columns')}"
+        raise text.error(
+            line,
+            f"cannot tell which of the columns {', '.join(map(repr, cells))} are the source and "
+            f"the target: {advice}",
+        )
+
+
+def _reads_as_header(cells: list[str], ends: tuple[int, int]) -> bool:
+    """Tell "# source target weight" from a remark such as "# from here to"."""
+    return ends[1] == ends[0] + 1 or any(simplified(cell) in WEIGHT_NAMES for cell in cells)

@@ -1,0 +1,105 @@
+"""`read_graph`: telling the format of a file, and handing it to its reader."""
+
+import re
+from collections.abc import Sequence
+from pathlib import PurePath
+
+from gpurpc.errors import InputError, explains_memory_errors, one_of
+from gpurpc.files import PathLike
+from gpurpc.graph import Graph
+from gpurpc.readers import dimacs
+from gpurpc.readers.edge_list import read_edge_list
+from gpurpc.readers.gml import read_gml
+from gpurpc.readers.graphml import read_graphml
+from gpurpc.readers.layout import Dialect
+from gpurpc.readers.matrix_market import read_matrix_market
+from gpurpc.readers.node_link import read_node_link, topohub_text
+from gpurpc.readers.records import Weight
+from gpurpc.readers.text import Text, option, read_text
+
+FORMATS = ("edges", "gml", "graphml", "json", "dimacs", "mtx")
+_SUFFIXES = {f".{name}": name for name in ("gml", "graphml", "json", "mtx")} | {".gr": "dimacs"}
+_SIGNATURES = {
+    "mtx": re.compile(r"\s*%%?MatrixMarket\s", re.IGNORECASE),
+    "graphml": re.compile(r"\s*<(\?xml|graphml|!)"),
+    "json": re.compile(r'\s*(\{\s*"[^"\n]*"\s*:|\[\s*[\[{])'),
+    "gml": re.compile(r'(\s++|#[^\n]*+|(Creator|Version)\s++("[^"]*+"|\S++))*+graph\s*\[', re.I),
+    "dimacs": dimacs.PROBLEM,
+}
+_UNSUPPORTED = {
+    "Pajek": re.compile(r"\s*\*(vertices|network)\s", re.IGNORECASE),
+    "Graphviz": re.compile(r"\s*(strict\s+)?(di)?graph\b[^\n,;]*\{"),
+    "SNDlib": re.compile(r"\s*\?SNDlib"),
+}
+
+
+@explains_memory_errors
+def read_graph(
+    path: PathLike,
+    weight: Weight = None,
+    directed: bool | None = None,
+    *,
+    format: str | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    header: bool | None = None,
+    columns: Sequence[str | int] | None = None,
+) -> Graph:
+    """Read a network from a file, gzipped or not, or from "topohub:NAME".
+
+    Whatever is left as None is worked out from the file. What was read is logged at the level
+    INFO, and doubts at WARNING, to the logger "gpurpc".
+
+    Args:
+        weight: the attribute or column that holds the lengths, or False to count hops. By default
+            it is the one called weight, cost, metric, length, dist or distance.
+        directed: whether edges lead one way. Unless the file says so, they do not.
+        format: "edges", "gml", "graphml", "json", "dimacs" or "mtx".
+        encoding: that of a file that is not Unicode, such as "cp1251".
+        delimiter: of an edge list: one character, "tab", or "space" for any white space.
+        decimal: "." or ",".
+        header: whether an edge list starts with the names of its columns.
+        columns: its source and target columns, by name, or by number from 1.
+
+    Raises:
+        InputError: the file is unreadable, malformed or ambiguous, or past a size limit.
+
+    >>> read_graph("topohub:sndlib/geant")
+    Graph(n=22, m=36, directed=False)
+    """
+    dialect = Dialect(encoding, delimiter, decimal, header, columns)
+    if directed not in (None, True, False):
+        raise InputError(f"directed={directed!r} is not allowed: give True, False or None")
+    if isinstance(path, str) and path.startswith("topohub:"):
+        text = topohub_text(path.removeprefix("topohub:"))
+    else:
+        text = read_text(path, encoding)
+    match _format_of(text) if format is None else one_of("format", format, FORMATS):
+        case "gml":
+            records = read_gml(text)
+        case "graphml":
+            records = read_graphml(text, directed)
+        case "json":
+            records = read_node_link(text)
+        case "dimacs":
+            records = dimacs.read_dimacs(text)
+        case "mtx":
+            records = read_matrix_market(text, directed)
+        case _:
+            records = read_edge_list(text, dialect)
+    return records.graph(weight, directed, decimal)
+
+
+def _format_of(text: Text) -> str:
+    for name, signature in _SIGNATURES.items():
+        if signature.match(text.body):
+            return name
+    for name, signature in _UNSUPPORTED.items():
+        if signature.match(text.body):
+            raise text.error(
+                1,
+                f"this looks like a {name} file: export it as GraphML, GML or an edge list, or "
+                f"name its format with {option('format')}",
+            )
+    return _SUFFIXES.get(PurePath(text.name.lower().removesuffix(".gz")).suffix, "edges")

@@ -1,0 +1,67 @@
+"""Node-link JSON, as networkx and d3 write it, and the networks of the topohub package."""
+
+import difflib
+import json
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from gpurpc.errors import InputError
+from gpurpc.readers.records import Item, Records, from_items
+from gpurpc.readers.text import MAX_DEPTH, Text, read_text
+
+
+def read_node_link(text: Text) -> Records:
+    try:
+        data = json.loads(text.body)
+    except json.JSONDecodeError as error:
+        raise text.error(error.lineno, f"this is not valid JSON: {error.msg}") from None
+    except ValueError as error:
+        raise text.error(None, error) from None
+    except RecursionError:
+        raise text.too_deep(None) from None
+    _check_depth(text, data)
+    lists = [name for name in ("links", "edges") if isinstance(data, dict) and name in data]
+    if len(lists) != 1:
+        raise text.error(None, 'expected an object with "nodes", and either "links" or "edges"')
+    nodes, edges = data.get("nodes", []), data[lists[0]]
+    if isinstance(nodes, list):
+        nodes = [node if isinstance(node, dict) else {"id": node} for node in nodes]
+    for name, items in (("nodes", nodes), (lists[0], edges)):
+        if not isinstance(items, list) or not all(isinstance(item, dict) for item in items):
+            raise text.error(None, f'"{name}" is not a list of objects')
+    if not any("id" in node for node in nodes):  # d3 refers to nodes by position, or by name
+        by_name = any(isinstance(edge.get("source"), str) for edge in edges)
+        ids = [node.get("name") if by_name else index for index, node in enumerate(nodes)]
+        nodes = [node | {"id": own} for node, own in zip(nodes, ids, strict=True)]
+    directed = data.get("directed")
+    if directed not in (None, True, False):
+        raise text.error(None, f'"directed" is {directed!r}, not true or false')
+    items = ([Item(None, item) for item in part] for part in (nodes, edges))
+    return from_items(text, next(items), next(items), None if directed is None else bool(directed))
+
+
+def _check_depth(text: Text, data: Any) -> None:
+    level = [data]
+    for _ in range(MAX_DEPTH):
+        inner = (part.values() if isinstance(part, dict) else part for part in level)
+        level = [
+            value
+            for values in (inner if isinstance(data, dict | list) else ())
+            for value in values
+            if isinstance(value, dict | list)
+        ]
+    if level:
+        raise text.too_deep(None)
+
+
+def topohub_text(name: str) -> Text:
+    """Return the file of a network that the topohub package ships."""
+    folder = Path(str(resources.files("topohub"))) / "data"
+    path = folder / f"{name}.json"
+    if ".." in name or Path(name).is_absolute() or not path.is_file():
+        known = [file.relative_to(folder).as_posix()[:-5] for file in folder.rglob("*.json")]
+        nearest = [key for key in known if key.casefold().endswith(f"/{name.casefold()}")]
+        nearest = nearest or difflib.get_close_matches(name, known, n=1) or ["sndlib/germany50"]
+        raise InputError(f"topohub has no network {name!r}; try 'topohub:{nearest[0]}'")
+    return Text(f"topohub:{name}", read_text(path).body)

@@ -1,0 +1,119 @@
+"""Columns of values, and reading them as numbers in either decimal convention."""
+
+import re
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpurpc.errors import InputError
+from gpurpc.readers.text import option
+
+_SPACE = r"[ '\u2019\xa0\u202f\u2009]"
+_CONVENTIONS = {
+    decimal: re.compile(
+        rf"[+-]?(?=[.,]?\d)(?:\d*|[1-9]\d{{0,2}}(?:(?:[{other}]|{_SPACE})\d{{3}})+)"
+        rf"(?:[{decimal}]\d*)?(?:[eE][+-]?\d+)?"
+    )
+    for decimal, other in (".,", ",.")
+}
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")
+_REMARK = re.compile(r"\s+#.*")
+
+# Makes the error for a row, from what is wrong with its value.
+Complaint = Callable[[int, str], InputError]
+
+
+class Column(NamedTuple):
+    """Row i has the value `values[codes[i]]`. Values are listed as they first appear."""
+
+    codes: NDArray[Any]
+    values: list[Any]
+
+    @classmethod
+    def of(cls, values: list[Any]) -> "Column":
+        return cls(np.arange(len(values)), values)
+
+    def first_row(self, code: int) -> int:
+        return int(np.argwhere(self.codes == code)[0, 0])
+
+    def tolist(self) -> list[Any]:
+        return [self.values[code] for code in self.codes.tolist()]
+
+
+def is_number(text: str) -> bool:
+    return any(pattern.fullmatch(text) for pattern in _CONVENTIONS.values())
+
+
+def amounts(
+    column: Column, noun: str, complain: Complaint, decimal: str | None, semicolons: bool = False
+) -> NDArray[Any]:
+    """Return each row's number, which must be finite and at least zero.
+
+    One convention holds for the whole column. Integers come back as integers, however large.
+    """
+    values = column.values
+
+    def fail(code: int, cause: str) -> InputError:
+        return complain(column.first_row(code), cause)
+
+    numbers = None if decimal == "," else _plain(values)
+    if numbers is None:
+        values = _respell(values, noun, fail, decimal, semicolons)
+        numbers = np.array([float(value) for value in values])
+    elif semicolons and not decimal:
+        dotted = [code for code, value in enumerate(values) if "." in value]
+        if dotted and all(_GROUPED.fullmatch(values[code]) for code in dotted):
+            raise fail(dotted[0], _ambiguous(noun, values[dotted[0]]))
+    for code in np.flatnonzero(~(np.isfinite(numbers) & (numbers >= 0)))[:1]:
+        cause = f"has the {noun} {column.values[code]}, but it must be finite and zero or positive"
+        raise fail(code, cause)
+    large = len(numbers) and numbers.max() >= 2**53 / len(column.codes)
+    if large and all(str(value).isdecimal() for value in values):
+        return np.array([int(value) for value in values], object)[column.codes]
+    return numbers[column.codes]
+
+
+def _plain(values: list[Any]) -> NDArray[np.float64] | None:
+    if not set(map(type, values)) <= {str, int, float}:
+        return None
+    try:
+        return np.fromiter(map(float, values), np.float64, len(values))
+    except (ValueError, OverflowError):
+        return None
+
+
+def _respell(
+    values: list[Any], noun: str, fail: Complaint, decimal: str | None, semicolons: bool
+) -> list[str]:
+    """Return the values as `float` reads them."""
+    texts = ["" if value is None else _REMARK.sub("", str(value).strip()) for value in values]
+    fitting = {decimal} if decimal else set(_CONVENTIONS)
+    for code, text in enumerate(texts):
+        if not text:
+            raise fail(code, f"has no {noun}")
+        if not is_number(text):
+            raise fail(code, f"has the {noun} {text[:60]!r}, which is not a number")
+        if isinstance(values[code], str):
+            fitting = {mark for mark in fitting if _CONVENTIONS[mark].fullmatch(text)}
+        if not fitting:
+            other = f"the decimal mark {decimal!r}" if decimal else "that of the rows above"
+            raise fail(code, f"has the {noun} {text!r}, whose decimal mark is not {other}")
+    if len(fitting) == 2:
+        for code, text in enumerate(texts):
+            if isinstance(values[code], str) and ("." in text or ("," in text and not semicolons)):
+                raise fail(code, _ambiguous(noun, text))
+    mark = min(fitting)  # a comma, if both fit
+    grouping = re.compile(f"{_SPACE}|[{'.' if mark == ',' else ','}]")
+    return [
+        grouping.sub("", text).replace(mark, ".") if isinstance(value, str) else text
+        for text, value in zip(texts, values, strict=True)
+    ]
+
+
+def _ambiguous(noun: str, text: str) -> str:
+    return (
+        f"has the {noun} {text!r}, which may have decimals or thousands: give the decimal mark, "
+        f"'.' or ',', with {option('decimal')}"
+    )

@@ -1,0 +1,1 @@
+"""Our own files: their container, the saved graph, and checkpoints."""

@@ -1,0 +1,86 @@
+"""Keeping the state of a long build in a file, from which the same build goes on."""
+
+import os
+import time
+from collections.abc import Callable, Iterable
+from types import TracebackType
+from typing import Any
+
+from gpurpc.errors import InputError
+from gpurpc.files import PathLike, require_writable
+from gpurpc.storage import container
+
+Snapshot = tuple[dict[str, Any], container.Tensors]
+
+_LEAST_SECONDS = 1.0
+_WORK_PER_WRITE = 20  # so writing takes at most a twentieth of the time
+
+
+class Checkpoint:
+    """A context in which a build reports each state from which it could go on.
+
+    The latest one is written now and then, and when the context is left, even by Ctrl-C. Without
+    a path, nothing is kept.
+    """
+
+    def __init__(self, path: PathLike | None, identity: dict[str, Any]) -> None:
+        self._path, self._identity = path, identity
+        self._latest: Callable[[], Snapshot] | None = None
+        self._due = 0.0
+        self.found: Snapshot | None = None
+        if path is None:
+            return
+        require_writable(path)
+        if os.path.exists(path) and os.path.getsize(path):
+            description, tensors = container.read(path)
+            self._check_identity(description.get("checkpoint"))
+            self.found = description["state"], tensors
+
+    def _check_identity(self, stored: dict[str, Any] | None) -> None:
+        if stored is None:
+            raise InputError(f"{self._path} is a saved result, not a checkpoint: use another path")
+        for name, value in self._identity.items():
+            if stored.get(name) != value:
+                other = (
+                    "another graph"
+                    if name == "graph"
+                    else f"other {name}"
+                    if " " in name
+                    else f"{name}={stored.get(name)!r}, not {value!r}"
+                )
+                raise InputError(
+                    f"the checkpoint {self._path} was made for {other}: use another path, or "
+                    "delete it to start over"
+                )
+
+    def reached(self, snapshot: Callable[[], Snapshot]) -> None:
+        """Note a state. `snapshot` may be called later, so it must not see later changes."""
+        self._latest = snapshot
+        if time.monotonic() >= self._due:
+            self._write()
+
+    def _write(self) -> None:
+        if self._path is None or self._latest is None:
+            return
+        started = time.monotonic()
+        state, tensors = self._latest()
+        container.write(self._path, {"checkpoint": self._identity, "state": state}, tensors)
+        self._latest, now = None, time.monotonic()
+        self._due = now + max(_LEAST_SECONDS, _WORK_PER_WRITE * (now - started))
+
+    def __enter__(self) -> "Checkpoint":
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
+    ) -> None:
+        if not isinstance(error, OSError):
+            self._write()
+
+
+def tensors_of(prefix: str, arrays: Iterable[Any], names: Iterable[str]) -> container.Tensors:
+    return {f"{prefix}.{name}": array for name, array in zip(names, arrays, strict=True)}
+
+
+def tuple_from(prefix: str, tensors: container.Tensors, names: Iterable[str]) -> tuple[Any, ...]:
+    return tuple(tensors[f"{prefix}.{name}"] for name in names)

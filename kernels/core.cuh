@@ -1,0 +1,33 @@
+// What a walk takes and lists.
+#pragma once
+#include "common.cuh"
+
+STRUCT Wanted {
+    const i32* sources;
+    const i64* starts;
+    const i32* targets;
+    const i64* keys;
+};
+
+STRUCT Rules {
+    i64 f, max_hops, edges_fail, nodes_fail, ends_fail, skip_contained;
+    i64 with_paths, with_distances, with_guards;
+};
+
+STRUCT Core {
+    i32* entries;
+    i32* failed;
+    i32* tips;
+    i32* steps;
+    f64* distances;
+    i32* open_hops;
+    i32* branches;
+    i32* guards;
+};
+
+STRUCT Pairs {
+    i64* starts;
+    i32* paths;
+    i32* path_of;
+    i32* failed;
+};

@@ -1,0 +1,80 @@
+// The definition of a covering, checked for given failure sets. A warp takes one set, and its
+// lanes share the arcs of each search. The twin is gpurpc/backends/cpu/definition.py.
+#include "core.cuh"
+#include "repair.cuh"
+
+#define GROUP 63
+
+// Set `words[v]` to the graphs that have a shortest path of at most `max_hops` edges to v.
+__device__ inline void spread(const Net& net, i32 source, const f64* distance, const u64* kept,
+                              i64 max_hops, f64 tolerance, u64* words, i32* queue) {
+    u64 *news = words + net.n, *from = news + net.n;
+    i32* next = queue + net.n;
+    __syncwarp();
+    FOR_LANES(node, net.n) words[node] = news[node] = node == source ? kept[net.m + source] : 0;
+    if (!lane_index()) queue[0] = source;
+    for (int count = 1, hops = 0; count && hops < max_hops; ++hops) {
+        __syncwarp();
+        FOR_LANES(index, count) from[index] = news[queue[index]], news[queue[index]] = 0;
+        __syncwarp();
+        count = for_arcs(net, 0, queue, count, next, 0, [&](int index, i64 arc) {
+            const int2 to = net.arc(arc);
+            const f64 length = distance[queue[index]] + net.lengths[arc];
+            if (length > distance[to.x] * (1 + tolerance)) return -1;
+            u64 fresh = from[index] & kept[to.y] & kept[net.m + to.x];
+            if (length > distance[to.x]) fresh &= ~1ull;
+            if (fresh) fresh &= ~atomicOr(words + to.x, fresh);
+            return fresh && !net.sealed[to.x] && !atomicOr(news + to.x, fresh) ? to.x : -1;
+        });
+        i32* const done = queue;
+        queue = next, next = done;
+    }
+    __syncwarp();
+}
+
+PER_WARP void find_unserved(i64 begin, i64 end, Net net, Wanted wanted, i64 tree_count, Trees trees,
+                            i64 max_hops, f64 tolerance, Sets sets, HitLists hits, Rows rows,
+                            Work work, Scratch<u64> words, i64* __restrict__ unserved) {
+    const Repair repair(net, work);
+    const i64 n = net.n, elements = net.m + n;
+    f64* distance = work.reals.of(warp_index()) + 2 * n;
+    i32 *queues = work.ints.of(warp_index()) + 3 * n, *is_open = queues + 2 * n;
+    u64* reached = words.of(warp_index());
+    FOR_WARP_ITEMS(item) {
+        const i32* listed = hits.indices + hits.indptr[item];
+        const i64 count = hits.indptr[item + 1] - hits.indptr[item];
+        u64 found = ~0ull;
+        mark(repair.down, sets.of(item), sets.width, FAILED);
+        for (i64 slot = 0, made = 0; slot < tree_count && found == ~0ull; ++slot) {
+            const Tree tree(net, trees, slot);
+            const i32 source = wanted.sources[slot];
+            const int affected = repair.find_affected(net, tree, sets.of(item), sets.width);
+            FOR_LANES(node, n) distance[node] = tree.base[node];
+            repair.run(net, source, tree.base, affected);
+            FOR_LANES(index, affected) distance[repair.affected[index]] = repair.fresh(repair.affected[index]);
+            for (i64 group = 0; !group || (found != ~0ull && GROUP * group < count); ++group) {
+                u64* masks = reached + 3 * n + group * elements;
+                const int lanes = smaller(count - GROUP * group, (i64)GROUP);
+                FOR_LANES(element, group == made ? elements : 0) {
+                    u64 mask = low_bits(lanes + 1) ^ repair.down[element];
+                    const u64* row = rows.words + (element - rows.first) * rows.stride;
+                    for (int lane = 0; lane < lanes && rows.first <= element && element < rows.stop; ++lane) {
+                        mask ^= bit_at(row, listed[GROUP * group + lane]) << (lane + 1);
+                    }
+                    masks[element] = mask;
+                }
+                made += group == made;
+                spread(net, source, distance, masks, max_hops, tolerance, reached, queues);
+                found = ~0ull;
+                for (i64 entry = wanted.starts[slot] + lane_index(); entry < wanted.starts[slot + 1]; entry += 32) {
+                    const i32 node = wanted.targets[entry];
+                    is_open[node] = (group ? is_open[node] : node != source) && reached[node] == 1;
+                    if (is_open[node]) found = smaller(found, (u64)entry);
+                }
+                found = warp_least(found);
+            }
+        }
+        if (!lane_index()) unserved[item] = found;
+        mark(repair.down, sets.of(item), sets.width, 0);
+    }
+}

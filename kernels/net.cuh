@@ -1,0 +1,90 @@
+// A graph, and searches in which the lanes of a warp share its arcs.
+#pragma once
+#include "warp.cuh"
+
+#define TERMINAL 1
+
+STRUCT Net {
+    i64 n, m, back;
+    const i32* offsets;
+    const i32* arcs;
+    const f64* lengths;
+    const i32* ends;
+    const u8* sealed;
+
+    __device__ i32 other_end(i64 edge, i32 node) const {
+        return ends[2 * edge] + ends[2 * edge + 1] - node;
+    }
+    // An arc's head and edge, in one load.
+    __device__ int2 arc(i64 index) const { return ((const int2*)arcs)[index]; }
+    __device__ bool passes_on(i32 node, i32 source) const { return !sealed[node] || node == source; }
+};
+
+// Call `visit(i, arc)` for each arc in the lists `lists + nodes[i]`, whatever their degrees, 32 at
+// a time. A node that it returns, or nothing for -1, is appended to `out`; returns its new length.
+template <class Visit>
+__device__ inline int for_arcs(const Net& net, i64 lists, const i32* nodes, int count, i32* out,
+                               int length, Visit visit) {
+    const int lane = lane_index();
+    for (int base = 0; base < count; base += 32) {
+        const int used = smaller(count - base, 32);
+        const i32* list = net.offsets + lists + nodes[base + smaller(lane, used - 1)];
+        const int stop = list[1], degree = stop - list[0];
+        const int through = used == 1 ? degree : warp_prefix_sum(lane < used ? degree : 0);
+        const int total = used == 1 ? degree : __shfl_sync(FULL_WARP, through, 31);
+        for (int wanted = lane; wanted - lane < total; wanted += 32) {
+            int owner = 0;  // the first lane whose arcs reach past `wanted`
+            for (int step = 16; step; step /= 2) {
+                if (step >= used) continue;
+                if (__shfl_sync(FULL_WARP, through, owner + step - 1) <= wanted) owner += step;
+            }
+            const int shift = used == 1 ? stop - through : __shfl_sync(FULL_WARP, stop - through, owner);
+            const i32 found = wanted < total ? visit(base + owner, shift + wanted) : -1;
+            if (out) length = append(out, length, found);
+        }
+    }
+    __syncwarp();
+    return length;
+}
+
+// A label-correcting search. Labels only ever fall, to a result that depends on no order.
+struct Frontier {
+    u64* from;    // the label of each node in the queue, as of the start of the round
+    i32* queued;  // per node; left zeroed
+    i32* queue;
+    i32* next;
+
+    // Start from the `count` nodes in `queue`. `offer(node, label, arc, head, edge)` is the label
+    // that an arc offers its head, or ~0 for none.
+    template <class Offer>
+    __device__ void spread(const Net& net, u64* labels, int count, Offer offer) const {
+        for (i32 *now = queue, *later = next; count;) {
+            __syncwarp();
+            FOR_LANES(index, count) from[index] = labels[now[index]], queued[now[index]] = 0;
+            __syncwarp();
+            count = for_arcs(net, 0, now, count, later, 0, [&](int index, i64 arc) {
+                const int2 to = net.arc(arc);
+                const u64 label = offer(now[index], from[index], arc, to.x, to.y);
+                if (label == ~0ull || atomicMin(labels + to.x, label) <= label) return -1;
+                return net.sealed[to.x] || atomicExch(queued + to.x, 1) ? -1 : to.x;
+            });
+            i32* const done = now;
+            now = later, later = done;
+        }
+    }
+
+    // Queue those of `nodes` that have a label below `none`, and that a path may leave.
+    __device__ int gather(const Net& net, const i32* nodes, int count, const u64* labels, u64 none) const {
+        int found = 0;
+        for (int index = lane_index(); index - lane_index() < count; index += 32) {
+            const i32 node = index < count ? nodes[index] : -1;
+            const bool live = node >= 0 && labels[node] < none && !net.sealed[node];
+            found = append(queue, found, live ? node : -1);
+        }
+        return found;
+    }
+};
+
+// Lengths are never negative, so their bits are in the same order as they are.
+__device__ inline u64 bits_of(f64 length) { return __double_as_longlong(length); }
+__device__ inline f64 length_of(u64 bits) { return __longlong_as_double(bits); }
