@@ -11,6 +11,7 @@ import gpurpc
 from bench.harness import CAIDA, Bench, check, double_failures, duration, network, peak_memory
 from bench.peers import SciPy, all_pairs_seconds
 from gpurpc.backends.base import to_host
+from gpurpc.graph import inside
 
 _CASES = [  # network, f, objective or None for certified, most subgraphs, least ratio
     ("sndlib/germany50", 2, "separation", 3000, 50),

@@ -7,11 +7,14 @@ from gpurpc.errors import BackendError, Error, InputError, TooLargeError
 
 if TYPE_CHECKING:
     from gpurpc.covering.build import build
+    from gpurpc.covering.comparison import compare
     from gpurpc.covering.covering import Covering
     from gpurpc.covering.lower_bound import lower_bound, lower_bound_graph
+    from gpurpc.covering.plan import plan
     from gpurpc.graph import Graph
     from gpurpc.loading import load
     from gpurpc.oracle.oracle import Oracle
+    from gpurpc.readers.demands import read_demands
     from gpurpc.readers.networks import read_graph
 
 __version__ = "0.1.0"
@@ -24,9 +27,12 @@ __all__ = [
     "Oracle",
     "TooLargeError",
     "build",
+    "compare",
     "load",
     "lower_bound",
     "lower_bound_graph",
+    "plan",
+    "read_demands",
     "read_graph",
 ]
 
@@ -36,9 +42,12 @@ _MODULES = {
     "Graph": "graph",
     "Oracle": "oracle.oracle",
     "build": "covering.build",
+    "compare": "covering.comparison",
+    "plan": "covering.plan",
     "load": "loading",
     "lower_bound": "covering.lower_bound",
     "lower_bound_graph": "covering.lower_bound",
+    "read_demands": "readers.demands",
     "read_graph": "readers.networks",
 }
 

@@ -1,6 +1,6 @@
 """Failure sets: which elements can fail, and batches as padded arrays."""
 
-import itertools
+import functools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.errors import InputError, one_of
-from gpurpc.graph import Graph
+from gpurpc.graph import Graph, inside
 
 FAULTS = ("edges", "nodes", "both")
 
@@ -50,12 +50,65 @@ class Faults:
         if size == 0:
             yield np.full((1, 1), -1, np.int32)
             return
-        sets = itertools.combinations(range(self.first, self.stop), size)
-        while True:
-            flat = np.fromiter(itertools.chain.from_iterable(itertools.islice(sets, batch)), "i4")
-            if not flat.size:
-                return
-            yield flat.reshape(-1, size)
+        for ranks in combinations(self.count, size, batch):
+            yield self.first + ranks
+
+
+def combinations(count: int, size: int, batch: int) -> Iterator[NDArray[np.int32]]:
+    """Yield all ways to choose `size` of 0..count-1, in order, at most `batch` at a time."""
+    total = math.comb(count, size)
+    for start in range(0, total, batch):
+        yield nth_combinations(count, size, np.arange(start, min(start + batch, total)))
+
+
+def nth_combinations(count: int, size: int, numbers: NDArray[np.int64]) -> NDArray[np.int32]:
+    """Return the ways to choose `size` of 0..count-1 that have these places in their order."""
+    result, after = np.empty((len(numbers), size), np.int32), math.comb(count, size) - 1 - numbers
+    for slot, ways in enumerate(_binomials(count, size)):
+        above = ways.searchsorted(after, "right") - 1
+        result[:, slot], after = count - 1 - above, after - ways[above]
+    return result
+
+
+@functools.lru_cache(maxsize=4)
+def _binomials(count: int, size: int) -> list[NDArray[np.int64]]:
+    """Return C(v, k) for each k from `size` down, and each v that a slot can have above it."""
+    rows = [np.ones(count - size + 1, np.int64)]
+    for _ in range(size):
+        rows.append(np.concatenate([[0], rows[-1].cumsum()]))
+    return [row[: count - size + k] for k, row in enumerate(rows)][:0:-1]
+
+
+@dataclass(frozen=True, eq=False)
+class Failables:
+    """Things that each count as one failure: links, nodes, or whole scenarios."""
+
+    members: NDArray[np.int32]  # the elements of each, padded with -1
+
+    @classmethod
+    def of(cls, graph: Graph, faults: Faults) -> "Failables":
+        """Return the failable elements, with the two arcs of a link as one."""
+        own = np.arange(faults.first, faults.stop, dtype=np.int32)
+        partners = inside(graph).links.partners
+        if partners is None or faults.kind == "nodes":
+            return cls(own[:, None])
+        others = np.append(partners, np.full(graph.n, -1))[own].astype(np.int32)
+        return cls(np.column_stack([own, others])[(others < 0) | (own < others)])
+
+    def __len__(self) -> int:
+        return len(self.members)
+
+    def elements(self, ranks: NDArray[Any]) -> NDArray[np.int32]:
+        """Return the elements of sets of units, which -1 pads, in ascending order."""
+        members = np.vstack([self.members, np.full(self.members.shape[1], -1, np.int32)])[ranks]
+        rows = members.reshape(len(ranks), ranks.shape[1] * self.members.shape[1])
+        return np.sort(rows.view(np.uint32)).view(np.int32)
+
+    def ranks(self, faults: Faults) -> NDArray[np.int32]:
+        """Return the place of each failable element's unit, and then -1 for the index -1."""
+        ranks = np.full(faults.count + 1, -1, np.int32)
+        ranks[self.members[:, 0] - faults.first] = np.arange(len(self))
+        return ranks
 
 
 def check_integers(name: str, values: Any) -> None:

@@ -14,7 +14,7 @@ from gpurpc import interop
 from gpurpc.errors import InputError
 from gpurpc.frozen import FrozenList, frozen_array
 from gpurpc.labels import Aliases, LabelIndex, plain
-from gpurpc.links import Links
+from gpurpc.links import Links, reverse_arcs
 from gpurpc.weights import Units, checked_weights, to_units
 
 
@@ -195,12 +195,22 @@ class Inside:
 
 
 def inside(graph: Graph) -> Inside:
-    return graph._inside
+    return graph._inside  # noqa: SLF001
 
 
 def changed(graph: Graph, **arguments: Any) -> Graph:
     """Return a copy of a graph, with other values for some arguments of its constructor."""
     return Graph(**graph.__getstate__() | arguments)
+
+
+def with_two_way_links(graph: Graph) -> Graph:
+    """Return a graph in which each arc that has a reverse is one link with it."""
+    if not graph.directed:
+        return graph
+    known = inside(graph).links.partners
+    known = np.full(graph.m, -1) if known is None else known
+    found = reverse_arcs(graph.edges, np.where(known < 0, 0, -1), graph.weights)
+    return changed(graph, partners=np.maximum(known, found))
 
 
 def graph_digest(graph: Graph) -> str:
@@ -235,6 +245,8 @@ def networkx_without(graph: Graph, removed: NDArray[np.bool_]) -> Any:
 
 
 def require_graph(graph: object) -> None:
+    if hasattr(graph, "is_multigraph"):
+        raise InputError("this is a networkx graph: convert it with gpurpc.Graph.from_networkx")
     if not isinstance(graph, Graph):
         raise InputError(
             f"expected a gpurpc.Graph, not {type(graph).__name__}: make one with "

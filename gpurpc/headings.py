@@ -17,9 +17,18 @@ VOLUME_NAMES = (
     *("bw", "bandwidth", "weight"),
 )
 # In order of preference: an id picks out one link, while many can have the name of one street.
+LOOSE_NAMES = ("id", "gid", "name", "label")  # these can be about other things than links
 LINK_NAMES = (
-    *("linkid", "edgeid", "linkname", "edgename", "link", "edge", "circuitid", "circuit"),
-    *("id", "name", "label"),
+    "linkid",
+    "edgeid",
+    "linkname",
+    "edgename",
+    "link",
+    "links",
+    "edge",
+    "circuitid",
+    "circuit",
+    *LOOSE_NAMES,
 )
 
 

@@ -33,7 +33,7 @@ class Links:
         self.keys = keys
         self.names = names if names is not None and any(x is not None for x in names) else None
         if partners is None and directed and self.names:
-            partners = reverse_arcs(edges, name_groups(self.names))
+            partners = reverse_arcs(edges, _twice_named(self.names))
         self.partners = partners if partners is not None and (partners >= 0).any() else None
 
     @cached_property
@@ -138,10 +138,11 @@ class Links:
         return *ends, key if self.between(u, v, key) == [edge] else self.name_of(edge)
 
 
-def name_groups(names: Sequence[Hashable]) -> NDArray[np.int64]:
-    """Number the distinct names. None is -1."""
-    numbers: dict[Hashable, int] = {None: -1}
-    return np.array([numbers.setdefault(name, len(numbers)) for name in names], np.int64)
+def _twice_named(names: Sequence[Hashable]) -> NDArray[np.int64]:
+    """Number the names that just two edges have. Other edges get -1."""
+    numbers: dict[Hashable, int] = {None: 0}
+    groups = np.array([numbers.setdefault(name, len(numbers)) for name in names], np.int64)
+    return np.where((np.bincount(groups)[groups] == 2) & (groups > 0), groups, -1)
 
 
 def reverse_arcs(

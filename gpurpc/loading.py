@@ -2,11 +2,17 @@
 
 import os
 
+import numpy as np
+
+from gpurpc.backends import get_backend, memory_budget
+from gpurpc.backends.cpu import CPU
 from gpurpc.covering.covering import Covering, restored_covering
-from gpurpc.errors import Error, InputError, explains_memory_errors
+from gpurpc.covering.validation import check_covering
+from gpurpc.errors import InputError, explains_memory_errors
 from gpurpc.files import PathLike
 from gpurpc.oracle.oracle import Oracle, restored_oracle
 from gpurpc.storage import container
+from gpurpc.storage.checks import reading, require, tensor
 from gpurpc.storage.saved_graph import graph_from
 
 
@@ -19,19 +25,25 @@ def load(
     A sampled covering is made again from its seed, and keeps its rows if they fit `max_memory`.
 
     Raises:
-        InputError: the file is missing, truncated, altered, not gpurpc's, or of a newer format.
+        InputError: the file is missing, truncated, altered, impossible, not gpurpc's, or of a
+            newer format.
     """
     description, tensors = container.read(path)
     if "checkpoint" in description:
         raise InputError(
             f"{os.fspath(path)} is the checkpoint of a build, not its result: run that build again"
         )
-    try:
+    get_backend(backend)
+    memory_budget(CPU, max_memory)  # so that a bad argument is not blamed on the file
+    with reading(path):
         graph = graph_from(tensors)
-        if "oracle" in description:
-            return restored_oracle(graph, description, tensors, backend, max_memory)
-        return restored_covering(graph, description["covering"], tensors, backend, max_memory)
-    except Error:
-        raise
-    except (KeyError, TypeError, ValueError) as error:
-        raise InputError(f"{os.fspath(path)} has unexpected contents: {error!r}") from error
+        if "covering" in description:
+            check_covering(graph, description["covering"], tensors)
+        if "oracle" not in description:
+            return restored_covering(graph, description["covering"], tensors, backend, max_memory)
+        for end in ("sources", "targets"):
+            tensor(tensors, f"oracle.{end}", np.int64, None)
+        require(
+            "covering" in description or "oracle.values" not in tensors, "tables lack a covering"
+        )
+        return restored_oracle(graph, description, tensors, backend, max_memory)

@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 import gpurpc
 from gpurpc.backends import probe_cuda
@@ -24,6 +24,7 @@ settings.register_profile(
     deadline=None,
     max_examples=int(os.environ.get("GPURPC_TEST_EXAMPLES", "40")),
     suppress_health_check=list(HealthCheck),
+    phases=[Phase.generate] if os.environ.get("GPURPC_TEST_NO_SHRINKING") else list(Phase),
 )
 settings.load_profile("seeded")
 
@@ -88,9 +89,9 @@ def cluster():
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item):
-    """In CI, the only evidence for the CUDA code must not be skipped."""
+    """In CI, the only evidence for the CUDA code and the reports' script must not be skipped."""
     report = yield
-    needed = item.get_closest_marker("emulated") or item.get_closest_marker("nvrtc")
+    needed = any(map(item.get_closest_marker, ("emulated", "nvrtc", "browser")))
     if report.skipped and needed and os.environ.get("GPURPC_TEST_STRICT"):
         report.outcome, report.longrepr = "failed", f"must not be skipped: {report.longrepr}"
     return report

@@ -35,6 +35,17 @@ def test_a_cluster_gives_the_same_impact(cluster, demands):
         assert pd.DataFrame(remote).equals(pd.DataFrame(local))
 
 
+def test_a_cluster_gives_the_same_analyses(cluster):
+    oracle = Oracle(GRAPH)
+    for ask in (
+        lambda **how: oracle.worst_failures(3, top=5, **how)[1],
+        lambda **how: oracle.worst_case(1, "both", **how),
+        lambda **how: oracle.availability(0.01, 1, 20, **how),
+    ):
+        remote, local = ask(client=cluster), ask()
+        assert all(np.array_equal(remote[name], local[name]) for name in local)
+
+
 @contextlib.contextmanager
 def losing_a_worker(client):
     """Yield a progress function that kills one of our own workers at the first report."""

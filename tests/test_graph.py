@@ -1,10 +1,12 @@
 import doctest
 import importlib
+import pickle
 import subprocess
 import sys
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.sparse
 
@@ -96,13 +98,98 @@ def test_errors_for_bad_input_are_value_errors():
     assert isinstance(caught.value, gpurpc.Error)
 
 
-@pytest.mark.parametrize("name", ["Graph", "Oracle", "build", "lower_bound", "read_graph"])
+@pytest.mark.parametrize(
+    "name", ["Graph", "Oracle", "build", "lower_bound", "plan", "read_demands", "read_graph"]
+)
 def test_docstring_examples(name):
     result = doctest.testmod(importlib.import_module(getattr(gpurpc, name).__module__))
     assert result.attempted > 0 == result.failed
 
 
 def test_the_library_loads_no_optional_package():
-    optional = {"cupy", "numba", "distributed", "matplotlib", "pandas"}
+    optional = {"cupy", "numba", "distributed", "matplotlib", "pandas", "pyarrow"}
     code = f"from gpurpc import *; import sys; print({optional} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+SQUARE = [(1, 2), (2, 3), (3, 4), (4, 1)]
+
+
+def test_nothing_that_a_graph_hands_out_can_change_it():
+    G = nx.Graph(SQUARE)
+    nx.set_node_attributes(G, (0, 0), "pos")
+    for graph in (Graph.from_networkx(G), pickle.loads(pickle.dumps(Graph.from_networkx(G)))):
+        for change in (graph.nodes.reverse, graph.names.clear, lambda: graph.nodes.append(5)):  # noqa: B023
+            with pytest.raises(TypeError, match="never changes"):
+                change()
+        for array in (
+            graph.edges,
+            graph.weights,
+            graph.positions,
+            graph.terminals,
+            Oracle(graph).sources,
+        ):
+            with pytest.raises(ValueError, match="WRITEABLE"):
+                array.flags.writeable = True
+        assert graph.nodes == [1, 2, 3, 4] == list(graph.nodes)
+
+
+def test_dicts_mean_what_they_say():
+    for pairs, weights in [
+        (SQUARE[:2], {1: 2, 0: 5}),
+        (SQUARE[:2], {(3, 2): 2, (1, 2): 5}),
+        ({(1, 2): 5, (2, 3): 2}, None),
+    ]:
+        assert Graph.from_edges(pairs, weights).weights.tolist() == [5, 2]
+    assert Graph.from_edges(pd.DataFrame({"to": ["b"], "from": ["a"]})).nodes == ["a", "b"]
+    for pairs, weights, message in [
+        (SQUARE, {0: 5}, "has no 1"),
+        (SQUARE[:1], {0: 5, 3: 1}, "has 3, which is no edge"),
+        (SQUARE[:2], {5, 2}, "is a set"),
+        ([(1, np.nan), (2, np.nan)], None, "edge 0 has the end nan"),
+        (pd.DataFrame([(1, 2), (2, None)], dtype="Int64"), None, "edge 1 has the end"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            Graph.from_edges(pairs, weights)
+
+
+def test_networkx_traps_are_pointed_out(caplog):
+    G = nx.Graph([(0, 1, {"length": 5})])
+    Graph.from_networkx(G, None)
+    assert not caplog.messages
+    Graph.from_networkx(G)
+    assert "counting hops, though the edges have 'length'" in caplog.text
+    with pytest.raises(InputError, match="from_networkx"):
+        Oracle(nx.Graph())
+
+
+def test_ids_that_look_like_labels_get_one_warning(caplog):
+    graph = Graph.from_edges(SQUARE)
+    oracle = Oracle(graph, sources=graph.node_ids([2, 3])[::-1], targets=[1, 2])
+    Oracle(graph, sources=oracle.sources).distance(2, 3)
+    Oracle(Graph.from_edges([(0, 1), (1, 2)]), sources=np.array([1]))
+    assert not caplog.messages
+    assert Oracle(graph, sources=np.array([1, 2])).sources.tolist() == [1, 2]
+    oracle.distances([1], [2], [[]])
+    assert len(caplog.messages) == 1
+    assert "the id 1 is the node 2" in caplog.text
+    assert "node_ids" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "frame",
+    [
+        pd.DataFrame({"volume": [3], "source": [1], "target": [2]}),
+        pd.DataFrame({"To": [2], "note": ["x"], "From": [1], "Gbit/s": [3.0]}),
+        pd.DataFrame({"demand": [3], "a": [1], "b": [2]}),
+        pd.DataFrame({"src": [1], "dst": [2], "load": [3]}).set_index(["src", "dst"]),
+        pd.DataFrame([(1, 2, 3)]),
+        pd.DataFrame([[0, None, 0], [0, 0, 0], [0, 3, 0]], index=[3, 2, 1], columns=[3, 2, 1]),
+        pd.DataFrame({"source": [1], "target": [2], "v": [3]}).pivot(
+            index="source", columns="target", values="v"
+        ),
+    ],
+)
+def test_a_dataframe_of_demands_is_read_by_its_labels(frame):
+    graph = Graph.from_edges(SQUARE, weights=[1, 10, 100, 1000])
+    assert Oracle(graph).impact([[0]], demands=frame).added.tolist() == [3327]

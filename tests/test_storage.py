@@ -102,7 +102,7 @@ def test_foreign_newer_and_missing_files(saved, monkeypatch):
     cover = gpurpc.load(saved)
     with monkeypatch.context() as patch:
         patch.setattr(container, "VERSION", container.VERSION + 1)
-        cover.save(saved)
+        build(Graph.from_edges([(0, 1)], terminals=[0]), 1).save(saved)
     with pytest.raises(InputError, match=r"newer format version.*upgrade"):
         gpurpc.load(saved)
     safetensors.numpy.save_file({"x": np.zeros(1)}, saved)
@@ -139,3 +139,4 @@ def test_a_full_disk_or_a_kill_leaves_the_old_file(saved):
     with started("-c", _KILLED, saved) as child:
         assert child.wait(120) == -signal.SIGKILL
     assert saved.read_bytes() == before
+    assert [path.suffix for path in saved.parent.iterdir() if path != saved] == [".part"]

@@ -32,7 +32,7 @@ def normalize(
     given = backend.put(sets.astype(np.int64, copy=False))
     result = backend.xp.empty((count, max(width, 1)), np.int32)
     verdicts = backend.xp.empty(count, np.uint8)
-    limits = graph.m + graph.n, faults.first, faults.stop, f
+    limits = graph.m + graph.n, faults.first, faults.stop, min(f, 2**31)
     backend.run("normalize_sets", count, given, width, *limits, result, verdicts, cost=8 * width)
     worst = int(verdicts.max()) if count else WITHIN_LIMITS
     if worst == UNKNOWN_ID or (strict and worst != WITHIN_LIMITS):

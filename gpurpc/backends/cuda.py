@@ -57,7 +57,7 @@ class CudaBackend:
     def optional(self) -> "CudaBackend":
         """Return this backend as "auto" chooses it, which leaves small work to the CPU."""
         other = copy.copy(self)
-        other._is_optional = True
+        other._is_optional = True  # noqa: SLF001
         return other
 
     def for_work(self, items: int, cost: float) -> Backend:

@@ -8,6 +8,8 @@ TERMINAL, DEAD_END = 1, 2  # the bits of `Net.sealed`
 COUNT, INSERT, MARK = range(3)  # the phases of `mark_implied`
 WAITING, GIVEN_UP = -1, -2  # in `Shards.takers`
 OUT = -(2**30)  # the state of a pair that takes no part
+CERTAIN = 2**62  # a chance of 1, in fixed point
+NO_WITNESS = 2**63 - 1  # in `Extremes.ranks`
 UNION_TABLES = 16  # that `find_misses` uses together on a CPU, in half of a first-level cache
 
 
@@ -267,7 +269,7 @@ class Shards(NamedTuple):
     that have element e in F are the list `2 * (s * elements + e)`, and those with e in P the next.
     """
 
-    count: int
+    count: int  # type: ignore[assignment]
     elements: int
     starts: Array  # int32 (count + 1)
     nodes: Array  # int32 per shard
@@ -316,3 +318,51 @@ class Scoring(NamedTuple):
     states: int  # in a row of `gains`
     per_child: int  # values, or 0 if all children have the same gains
     most_served: int  # a pair whose final state is higher is given up
+
+
+class Extremes(NamedTuple):
+    """The worst that each entry meets. `ranks` and `sets` have its longest distance and its cut."""
+
+    distances: Array  # without failures
+    longest: Array  # the bits of a float64, as int64
+    ranks: Array  # (entries, 2)
+    sets: Array  # (entries, 2, f)
+
+
+class Volumes(NamedTuple):
+    """What each entry counts for, and the powers of two that make sums of impact integers."""
+
+    values: Array
+    count_scale: float
+    added_scale: float
+    tolerance: float
+
+
+class Terms(NamedTuple):
+    """Small sets T with their (cut off, longer, added). A set's impact sums the terms of its subsets.
+
+    A key has a field of `bits` for each rank in T, plus 1, with the highest rank in the lowest.
+    """
+
+    count: int  # type: ignore[assignment]
+    bits: int
+    keys: Array  # int64
+    values: Array  # int64 (count, 3)
+
+
+class Shortlist(NamedTuple):
+    """Collects the sets that may be worse than `bar`, by their `columns` in that order.
+
+    Sums over `scales` are impacts, and times `margins` upper bounds. A row of `found` has the sums
+    and the set's number. With a `stride`, a power of two, every so many sets also go to `sample`.
+    """
+
+    columns: Array
+    scales: Array
+    margins: Array
+    bar: Array
+    count: Array  # type: ignore[assignment]
+    found: Array
+    stride: int
+    first_sample: int
+    sample: Array  # (cut off, added)

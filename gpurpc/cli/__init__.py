@@ -1,4 +1,4 @@
-"""The command line. Commands import the library when they run, so that --help is instant."""
+"""The command line: its commands, and how it reports errors."""
 
 import contextlib
 import logging
@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 import click
 
 from gpurpc import __version__
-from gpurpc.cli import coverings, demo, distances, methods
+from gpurpc.cli.commands import analyses, coverings, demo, distances, methods
 from gpurpc.cli.output import note
 from gpurpc.errors import Error
 
@@ -19,12 +19,19 @@ from gpurpc.errors import Error
 def gpurpc() -> None:
     """Replacement path coverings, and exact distances under link and node failures.
 
-    GRAPH is an edge list, GML, GraphML, node-link JSON, DIMACS or Matrix Market file, or
-    topohub:NAME. Results go to stdout as CSV, and notes to stderr. Start with `gpurpc demo`.
+    GRAPH is an edge list, a workbook, or a file of GML, GraphML, JSON, DIMACS, Matrix Market, TNTP,
+    REPETITA or SNDlib, or topohub:NAME.
+    Results go to stdout as CSV, and notes to stderr. Start with `gpurpc demo`.
     """
 
 
-for _command in (demo.demo, *coverings.COMMANDS, *methods.COMMANDS, *distances.COMMANDS):
+for _command in (
+    demo.demo,
+    *coverings.COMMANDS,
+    *methods.COMMANDS,
+    distances.distances,
+    *analyses.COMMANDS,
+):
     gpurpc.add_command(_command)
 
 

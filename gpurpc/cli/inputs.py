@@ -4,15 +4,21 @@ from __future__ import annotations
 
 import contextlib
 import os
+import re
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from gpurpc.cli.output import note
 from gpurpc.errors import BackendError, InputError
+from gpurpc.files import require_writable
 
 if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
     from gpurpc import Covering, Graph, Oracle
     from gpurpc.readers.layout import Dialect
+    from gpurpc.readers.records import Network
 
 _CONNECT_SECONDS = 10
 
@@ -26,50 +32,90 @@ class Reading(NamedTuple):
     format: str | None = None
     columns: str | None = None
     header: bool | None = None
+    terminals: str | None = None
     decimal: str | None = None
     encoding: str | None = None
     delimiter: str | None = None
+    sheet: str | None = None
 
-    @property
-    def dialect(self) -> Dialect:
-        """For scenarios, pairs and demands."""
+    def dialect_beside(self, network: str) -> Dialect:
+        """For scenarios, pairs and demands. --sheet is theirs unless the network is a workbook."""
         from gpurpc.readers.layout import Dialect
 
-        return Dialect(self.encoding, self.delimiter, self.decimal)
+        taken = re.search(r"(?i)\.(xl\w+|ods)$", network)
+        return Dialect(
+            self.encoding, self.delimiter, self.decimal, sheet=None if taken else self.sheet
+        )
 
-    def network(self, path: str, backend: str) -> Graph | Covering | Oracle:
+    def open(self, path: str, backend: str = "cpu", both_ways: bool = False) -> Opened:
         """Open a graph, or a saved covering or oracle."""
-        from gpurpc import load, read_graph
+        from gpurpc import load
+        from gpurpc.graph import with_two_way_links
         from gpurpc.storage.container import is_container
 
         if is_container(path):
-            if self[:6] != Reading()[:6]:
+            if self[:7] != Reading()[:7]:
                 raise InputError(f"{path} holds its graph, so options for reading one do not apply")
             saved = load(path, backend)
             kind = "directed" if saved.graph.directed else "undirected"
             note(f"{path}: {saved.graph.n:,} nodes, {saved.graph.m:,} edges, {kind}, as saved")
-            return saved
+            opened = Opened(path, saved.graph, saved, None)
+        else:
+            opened = self._read(path, both_ways)
+        return opened._replace(graph=with_two_way_links(opened.graph)) if both_ways else opened
+
+    def _read(self, path: str, both_ways: bool) -> Opened:
+        from gpurpc.readers.demands import read_nodes
+        from gpurpc.readers.layout import Dialect
+        from gpurpc.readers.networks import read_network, with_terminals
+
         if self.weight and self.unweighted:
             raise InputError("give --weight or --unweighted, not both")
-        return read_graph(
-            path,
-            False if self.unweighted else self.weight,
-            self.directed,
-            format=self.format,
-            encoding=self.encoding,
-            delimiter=self.delimiter,
-            decimal=self.decimal,
-            header=self.header,
-            columns=self.columns.split(",") if self.columns else None,
+        columns = self.columns.split(",") if self.columns else None
+        dialect = Dialect(
+            self.encoding, self.delimiter, self.decimal, self.header, columns, self.sheet
         )
+        weight = False if self.unweighted else self.weight
+        network = read_network(path, weight, self.directed, self.format, dialect, both_ways)
+        graph = network.graph
+        if self.terminals:
+            graph = with_terminals(
+                graph, read_nodes(self.terminals, graph, self.dialect_beside(path))
+            )
+        return Opened(path, graph, None, network)
 
-    def graph(self, path: str) -> Graph:
-        return graph_of(self.network(path, "cpu"))
+    def nodes(self, given: dict[str, Any], opened: Opened) -> None:
+        """Replace the options --sources and --targets with the node ids that they name."""
+        from gpurpc.readers.demands import read_nodes
+
+        for name in ("sources", "targets"):
+            if given[name] is not None:
+                given[name] = read_nodes(
+                    given[name], opened.graph, self.dialect_beside(opened.path)
+                )
 
 
-def graph_of(network: Graph | Covering | Oracle) -> Graph:
-    graph: Any = getattr(network, "graph", network)
-    return graph
+class Opened(NamedTuple):
+    """A graph, with the saved file or the network file that it came from."""
+
+    path: str
+    graph: Graph
+    saved: Covering | Oracle | None
+    network: Network | None
+
+    @property
+    def is_as_saved(self) -> bool:
+        return self.saved is None or self.saved.graph is self.graph
+
+    @property
+    def measure(self) -> str | None:
+        return self.network.measure if self.network else None
+
+    def column(self, name: str) -> NDArray[np.float64]:
+        """Return a number of the network file for each edge."""
+        if self.network is None:
+            raise InputError(f"{self.path} keeps no column {name!r}: give the network's own file")
+        return self.network.column(name)
 
 
 def covering(path: str, backend: str, max_memory: int | None = None) -> Covering:
@@ -85,10 +131,13 @@ def covering(path: str, backend: str, max_memory: int | None = None) -> Covering
 
 def check_output(path: str, *inputs: str | None) -> None:
     """Raise before any work if `path` cannot be written, or would replace one of `inputs`."""
-    from gpurpc.files import require_writable
-
     require_writable(path)
-    if os.path.realpath(path) in [os.path.realpath(other) for other in inputs if other]:
+    if os.path.realpath(path) in [
+        os.path.realpath(name)
+        for other in inputs
+        if other
+        for name in (other, other.rpartition("#")[0] or other)
+    ]:
         raise InputError(f"{path} is an input of this command too: write to another file")
 
 

@@ -25,7 +25,14 @@ class Size(click.ParamType):
         return max(1, int(float(match[1]) * unit))
 
 
-def _together(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
+class Integers(click.ParamType):
+    name = "n,..."
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> list[int]:
+        return [click.INT.convert(one, param, ctx) for one in str(value).split(",")]
+
+
+def together(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
     return lambda command: functools.reduce(
         lambda inner, add: add(inner), decorators[::-1], command
     )
@@ -37,6 +44,22 @@ backend = click.option(
 )
 max_memory = click.option(
     "--max-memory", type=Size(), help="Such as 4GiB.  [default: most of what is free]"
+)
+max_work = click.option(
+    "--max-work",
+    type=float,
+    metavar="STEPS",
+    help="Lift the limit on work; inf for none.  [default: 1e12]",
+)
+report = click.option(
+    "--report", metavar="FILE.html", help="Write one page with the map and the table."
+)
+both_ways = click.option(
+    "--both-ways", is_flag=True, help="Fail each arc and its reverse as one link."
+)
+ends = together(
+    click.option("--sources", metavar="FILE|A,B", help="Keep only the paths from these nodes."),
+    click.option("--targets", metavar="FILE|A,B", help="Keep only the paths to these nodes."),
 )
 scheduler = click.option(
     "--scheduler",
@@ -51,11 +74,21 @@ faults = click.option(
     show_default=True,
     help="What can fail.",
 )
-problem = _together(
-    click.option("-f", "f", type=int, default=2, show_default=True, help="Most failures at once."),
+failures = click.option(
+    "-f", "f", type=int, default=2, show_default=True, help="Most failures at once."
+)
+_L_HELP = "Most edges on a path{}.  [default: the longest replacement path]"
+problem = together(failures, click.option("-L", "L", type=int, help=_L_HELP.format("")), faults)
+problems = together(
     click.option(
-        "-L", "L", type=int, help="Most edges on a path.  [default: the longest replacement path]"
+        "-f",
+        "f",
+        type=Integers(),
+        default="2",
+        show_default=True,
+        help="Most failures, as in 1,2,3.",
     ),
+    click.option("-L", "L", type=Integers(), help=_L_HELP.format(", as in 4,8,16")),
     faults,
 )
 engine = click.option(
@@ -72,7 +105,7 @@ def scenarios(required: bool) -> Callable[[Command], Command]:
         "--scenarios",
         metavar="CSV",
         required=required,
-        help="Rows scenario,source,target: a failed link each, or a node if the target is empty.",
+        help="Rows scenario,source,target or scenario,link_id; or a link sheet with risk groups.",
     )
 
 
@@ -80,19 +113,26 @@ def plot(what: str) -> Callable[[Command], Command]:
     return click.option("--plot", metavar="FILE", help=f"Draw {what} as PNG, SVG or PDF.")
 
 
-_TEXT = _together(
+_TEXT = together(
     click.option("--encoding", metavar="NAME", help="Of files that are not Unicode, as cp1251."),
     click.option("--delimiter", metavar="CHAR", help="Of tables: a character, tab or space."),
+    click.option("--sheet", metavar="NAME", help="Of a workbook. FILE#NAME works for any file."),
 )
-_GRAPH = _together(
-    click.option("--weight", metavar="NAME", help="The attribute or column with the lengths."),
+_GRAPH = together(
+    click.option(
+        "--weight", metavar="NAME", help="The attribute or column with the lengths, or geo."
+    ),
     click.option("--unweighted", is_flag=True, help="Count hops."),
     click.option("--directed/--undirected", default=None, help="[default: as the file says]"),
     click.option(
-        "--format", type=click.Choice(["edges", "gml", "graphml", "json", "dimacs", "mtx"])
+        "--format",
+        type=click.Choice(
+            ["edges", "gml", "graphml", "json", "dimacs", "mtx", "tntp", "repetita", "sndlib"]
+        ),
     ),
     click.option("--columns", metavar="FROM,TO", help="An edge list's ends, by name or number."),
     click.option("--header/--no-header", default=None, help="Whether an edge list has one."),
+    click.option("--terminals", metavar="FILE|A,B", help="Nodes that no path may run through."),
     click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
 )
 
@@ -107,5 +147,5 @@ def _gathered(command: Command) -> Command:
 
 
 # Both hand the command one argument, `reading`.
-text_reading = _together(_TEXT, _gathered)
-graph_reading = _together(_GRAPH, _TEXT, _gathered)
+text_reading = together(_TEXT, _gathered)
+graph_reading = together(_GRAPH, _TEXT, _gathered)

@@ -6,32 +6,13 @@ import json
 import math
 import sys
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from gpurpc.readers import literal
-
-if TYPE_CHECKING:
-    from gpurpc.graph import Graph
 
 
 def note(message: str) -> None:
     print(f"gpurpc: {literal.visible(message)}", file=sys.stderr)
-
-
-def set_name(graph: Graph, elements: Iterable[int]) -> str:
-    """Name a failure set as in "Bonn -- Ulm + Ulm -- Kiel [1] + Essen"."""
-    from gpurpc.graph import inside  # loads NumPy
-
-    names = []
-    for element in elements:
-        if element >= graph.m:
-            names.append(str(graph.nodes[element - graph.m]))
-        elif element >= 0:
-            u, v, *key = inside(graph).links.label(element)
-            names.append(
-                f"{u} {'->' if graph.directed else '--'} {v}{f' [{key[0]}]' if key else ''}"
-            )
-    return " + ".join(names)
 
 
 def _for_json(value: Any) -> Any:

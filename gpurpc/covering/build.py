@@ -130,7 +130,7 @@ def build(
     budget = memory_budget(chosen, max_memory)
     place = chosen, failable, budget
     forest: Forest
-    risk, longest = 0.0, max(graph.n - 1, 0)
+    planned, risk, longest = None, 0.0, max(graph.n - 1, 0)
     if method in READ_PATHS:
         identity = {
             "graph": graph_digest(graph),
@@ -149,7 +149,9 @@ def build(
         walk = Walk.for_covering(graph, failable, f, L, ends)
         limits = memory_budget(CPU, max_memory), max_work
         with Checkpoint(checkpoint, identity) as kept:
-            levels, longest = _from_paths(chosen, walk, identity, kept, *limits, progress, client)
+            levels, longest, planned = _from_paths(
+                chosen, walk, identity, kept, *limits, progress, client
+            )
         forest, L = StoredForest.from_levels(*place, *levels), L or max(longest, 1)
     else:
         if L is None:
@@ -178,7 +180,7 @@ def build(
             risk = recipe.pop("failure_probability")
             forest = SampledForest(chosen, failable, budget, **recipe)
     facts: dict[str, Any] = {"f": f, "L": L, "method": method, "failure_probability": risk}
-    return Covering(graph, forest, **facts, complete=longest <= L, ends=ends)
+    return Covering(graph, forest, **facts, complete=longest <= L, ends=ends, planned=planned)
 
 
 def _from_paths(
@@ -190,18 +192,20 @@ def _from_paths(
     max_work: float | None,
     progress: Progress,
     client: Any,
-) -> tuple[Levels, int]:
-    """Run a method that reads the paths. Return its sets, and the longest replacement path."""
+) -> tuple[Levels, int, dict[str, Any] | None]:
+    """Run a method that reads the paths. Return its sets, the longest path, and its plan."""
     guess = estimate(walk)
     backend = backend.for_work(int(guess.core_pairs), 1e3)
     listing = Listing(backend, walk, int(WALK_SHARE * budget), progress, client)
     if recipe["method"] == "deterministic":
+        guess.require_walkable("method='deterministic'", max_work)
         shape = recipe["objective"], recipe["height"], recipe["branching"]
-        return derandomize(backend, listing, guess, budget, checkpoint, *shape)
+        levels, longest, tree = derandomize(backend, listing, guess, budget, checkpoint, *shape)
+        return levels, longest, {"branching": tree.branching, "p": tree.p}
     if not checkpoint.found:
         guess.require_checkable("method='certified'", max_work)
     family, longest = certify(backend, listing, guess, budget, recipe["seed"], checkpoint)
-    return ([family], []), longest
+    return ([family], []), longest, None
 
 
 def longest_replacement_path(

@@ -1,18 +1,25 @@
 """Building a covering by each method, and measuring it."""
 
+import math
 import time
 from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from gpurpc.backends.cpu import CPU
+from gpurpc.backends import get_backend
 from gpurpc.covering.build import build, longest_replacement_path
-from gpurpc.covering.covering import forest_of
+from gpurpc.covering.covering import Covering, forest_of
+from gpurpc.covering.lower_bound import lower_bound
 from gpurpc.covering.methods.parameters import paper_bound
-from gpurpc.errors import TooLargeError, whole_number
+from gpurpc.covering.plan import plan, problems
+from gpurpc.errors import TooLargeError, explains_memory_errors, one_of, whole_number
 from gpurpc.failures import Faults
-from gpurpc.graph import Graph
+from gpurpc.graph import Graph, require_graph
+from gpurpc.progress import Progress
+from gpurpc.record import Record
 
 CONTESTANTS: dict[str, dict[str, Any]] = {
     **{method: {"method": method} for method in ("flat", "trees", "randomized", "algebraic")},
@@ -20,10 +27,15 @@ CONTESTANTS: dict[str, dict[str, Any]] = {
     "deterministic-coverage": {"method": "deterministic", "objective": "coverage"},
     "certified": {"method": "certified"},
 }
+LOWER_BOUND, ON_DEMAND = "lower bound", "its rows are made as queries name them"
 _SETS, _HITS_AT_ONCE = 10_000, 1 << 24
+_QUERY_SECONDS = 2.0  # after which no more sets are tried
 
 
-class Measurement(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Measurement(Record):
+    """One row of `gpurpc compare`. Hits are |G_F|. What is not `built` is planned, or a bound."""
+
     method: str
     L: int
     subgraphs: int | None = None
@@ -34,46 +46,112 @@ class Measurement(NamedTuple):
     memory_bytes: int | None = None
     certain: bool | None = None
     note: str = ""
+    f: int = 0
+    built: bool = False
 
 
+@explains_memory_errors
 def compare(
-    graph: Graph, f: int, L: int | None, faults: str, names: Iterable[str], **options: Any
-) -> Iterator[Measurement]:
-    """Yield a row per method, and two for reference.
+    graph: Graph,
+    f: int | Iterable[int] = 2,
+    L: int | Iterable[int] | None = None,
+    faults: str = "edges",
+    *,
+    methods: Iterable[str] | None = None,
+    seed: int = 0,
+    backend: str = "auto",
+    max_memory: float | None = None,
+    max_work: float | None = None,
+    progress: Progress = None,
+) -> list[Measurement]:
+    """Build and measure a covering by each method, for each f and L, and add three bounds.
 
-    |G_F| is taken over all sets of exactly f failures, or over a seeded sample of 10,000.
+    |G_F| and the query time are taken over all sets of exactly f failures, or over a seeded sample
+    of 10,000, or over as many of those as two seconds allow. A method that does not fit is not
+    built: its row has the planned size, and the reason as its note.
+
+    Args:
+        methods: some of those of `build`, and "deterministic-coverage"; all by default.
     """
-    failable, f = Faults.of(graph, faults), whole_number("f", f)
-    if L is None:
-        L = max(1, longest_replacement_path(graph, failable, f, CPU, options.get("progress")))
-    size = min(f, failable.count)
-    sets = next(failable.every_set(size, _SETS + 1))
-    if len(sets) > _SETS:
-        generator = np.random.default_rng(options.get("seed", 0))
-        draws = [generator.choice(failable.count, size, replace=False) for _ in range(_SETS)]
-        sets = failable.first + np.array(draws, np.int32)
-    ring = Graph.from_edges([(0, 1), (1, 2), (2, 0)])
-    for name in names:
-        recipe = options | CONTESTANTS[name]
-        try:
-            build(ring, 1, 2, **recipe).query([[0]])  # so that compiling is not timed
-            yield _measure(name, graph, f, L, faults, recipe, sets)
-        except TooLargeError as error:
-            yield Measurement(name, L, note=str(error))
-    bound = round(paper_bound(graph.n, failable, f, L))
-    yield Measurement("paper's bound", L, bound, certain=True, note="for its deterministic trees")
-    yield Measurement("one per failure set", L, failable.sets(f), 1.0, 1, certain=True)
+    require_graph(graph)
+    listed = CONTESTANTS if methods is None else [methods] if isinstance(methods, str) else methods
+    names, failable = (
+        [one_of("methods", name, CONTESTANTS) for name in listed],
+        Faults.of(graph, faults),
+    )
+    limits: dict[str, Any] = {"backend": backend, "max_memory": max_memory, "max_work": max_work}
+    rows, options = [], limits | {"seed": whole_number("seed", seed, 0), "progress": progress}
+    for size, hops in problems(f, L):
+        if hops is None:
+            where = get_backend(backend), progress, None, max_work
+            hops = max(1, longest_replacement_path(graph, failable, size, *where))
+        sets = _some_sets(failable, size, seed)
+        for name in names:
+            recipe = options | CONTESTANTS[name]
+            try:
+                rows.append(_measure(name, graph, size, hops, faults, recipe, sets))
+            except TooLargeError as error:
+                planned = {
+                    row.method: row for row in plan(graph, size, hops, faults, **limits)
+                }.get(name)
+                rows.append(
+                    Measurement(
+                        name, hops, planned.subgraphs if planned else None, note=str(error), f=size
+                    )
+                )
+        rows += _bounds(graph, failable, size, hops)
+    return rows
+
+
+def _bounds(graph: Graph, faults: Faults, f: int, L: int) -> Iterator[Measurement]:
+    bound = round(paper_bound(graph.n, faults, f, L))
+    yield Measurement(
+        "paper's bound", L, bound, certain=True, note="for its deterministic trees", f=f
+    )
+    yield Measurement("one per failure set", L, faults.sets(f), 1.0, 1, certain=True, f=f)
+    yield Measurement(
+        LOWER_BOUND, L, lower_bound(L, f), note="for the worst graph, not for this one", f=f
+    )
+
+
+def _some_sets(faults: Faults, f: int, seed: int) -> NDArray[np.int32]:
+    size, generator = min(f, faults.count), np.random.default_rng(seed)
+    if math.comb(faults.count, size) <= _SETS:
+        return generator.permutation(next(faults.every_set(size, _SETS)))
+    draws = [generator.choice(faults.count, size, replace=False) for _ in range(_SETS)]
+    return faults.first + np.array(draws, np.int32)
+
+
+def _timed_queries(cover: Covering, sets: NDArray[np.int32]) -> tuple[NDArray[np.int64], float]:
+    """Return |G_F| for as many of the sets as there is time for, and the seconds for each."""
+    cover.query(sets[:1])  # so that loading a kernel is not timed
+    hits, seconds, done = [], 0.0, 0
+    while done < len(sets) and seconds < _QUERY_SECONDS:
+        step = max(1, _HITS_AT_ONCE // max(cover.trees, 1) if cover.nbytes else done)
+        started = time.perf_counter()
+        hits.append(np.diff(cover.query(sets[done : done + step]).indptr))
+        seconds, done = seconds + time.perf_counter() - started, done + len(hits[-1])
+    return np.concatenate(hits), seconds / done
 
 
 def _measure(
-    name: str, graph: Graph, f: int, L: int, faults: str, recipe: dict[str, Any], sets: Any
+    name: str,
+    graph: Graph,
+    f: int,
+    L: int,
+    faults: str,
+    recipe: dict[str, Any],
+    sets: NDArray[np.int32],
 ) -> Measurement:
+    build(
+        Graph.from_edges([(0, 1), (1, 2), (2, 0)]), 1, 2, **recipe
+    )  # so that compiling is not timed
     started = time.perf_counter()
     cover = build(graph, f, L, faults=faults, **recipe)
-    built = time.perf_counter()
-    parts = np.array_split(sets, 1 + len(sets) * forest_of(cover).trees // _HITS_AT_ONCE)
-    hits = np.concatenate([np.diff(cover.query(part).indptr) for part in parts])
-    query = (time.perf_counter() - built) / len(sets) * 1e6
-    figures = round(float(hits.mean()), 1), int(hits.max()), round(built - started, 4)
-    certain = cover.failure_probability == 0
-    return Measurement(name, L, len(cover), *figures, round(query, 3), cover.nbytes, certain)
+    seconds = time.perf_counter() - started
+    hits, each = _timed_queries(cover, sets)
+    figures = round(float(hits.mean()), 1), int(hits.max()), round(seconds, 4), round(each * 1e6, 3)
+    note = ON_DEMAND * (cover.nbytes < forest_of(cover).full_bytes)
+    return Measurement(
+        name, L, len(cover), *figures, cover.nbytes, not cover.failure_probability, note, f, True
+    )

@@ -14,7 +14,9 @@ from gpurpc.backends import get_backend, memory_budget
 from gpurpc.backends.base import Array, on_device, to_caller, to_host
 from gpurpc.backends.batches import normalize
 from gpurpc.covering.forests import KINDS, Forest, StoredForest
+from gpurpc.covering.forests.view import networkx_tree
 from gpurpc.covering.hits import Hits
+from gpurpc.covering.methods.shrink import shrink
 from gpurpc.covering.verify import Verification, verify
 from gpurpc.errors import InputError, explains_memory_errors, whole_number
 from gpurpc.failures import Faults, check_integers, padded
@@ -26,6 +28,8 @@ from gpurpc.paths.walk import Walk
 from gpurpc.progress import Progress
 from gpurpc.storage import container
 from gpurpc.storage.saved_graph import graph_tensors
+
+_FACTS = ("f", "L", "method", "failure_probability", "complete")
 
 
 class Covering:
@@ -42,6 +46,10 @@ class Covering:
             certain methods, and 1.0 for a user's family, of which nothing is known.
         complete: True if it is known that no replacement path from `sources` to `targets` needs
             more than L edges.
+        trees, height, branching: the shape of its forest. A flat family has a tree of height 1
+            for each subgraph. Derandomized trees lack the children that serve no path.
+        p: the chance, real or imagined, that a child removes an element that its parent removes;
+            None for a method that has none.
     """
 
     def __init__(
@@ -55,6 +63,7 @@ class Covering:
         failure_probability: float,
         complete: bool,
         ends: Ends | None = None,
+        planned: dict[str, Any] | None = None,
     ) -> None:
         self.graph = graph
         self.f, self.L, self.method = f, L, method
@@ -62,6 +71,9 @@ class Covering:
         self.backend = forest.backend.name
         self.failure_probability = failure_probability
         self.complete = complete
+        self.trees, self.height = forest.trees, forest.height
+        self.branching: int = planned["branching"] if planned else forest.branching
+        self.p: float | None = planned["p"] if planned else forest.p
         self._forest, self._ends = forest, ends
 
     @cached_property
@@ -206,6 +218,63 @@ class Covering:
         walk = Walk.for_covering(self.graph, self._forest.faults, self.f, self.L, limit_of(self))
         return verify(self.graph, self._forest, walk, progress, client, max_work)
 
+    @explains_memory_errors
+    def tree(self, i: int) -> Any:
+        """Return tree i as a networkx DiGraph with the root 0.
+
+        `successors` gives a node's children in the order in which a query tries them. Each node
+        has its `depth`, the sorted ids of the elements that are `removed`, and as `subgraph` the
+        id of a leaf, or None.
+
+        Raises:
+            TooLargeError: the tree has more than a million nodes, or its sets would not fit.
+        """
+        if whole_number("i", i, 0) >= self.trees:
+            raise InputError(f"no tree {i}: there are {self.trees}, numbered from 0")
+        return networkx_tree(self._forest, int(i))
+
+    @explains_memory_errors
+    def shrink(
+        self,
+        effort: float = 1.0,
+        seed: int = 0,
+        *,
+        progress: Progress = None,
+        max_memory: float | None = None,
+        max_work: float | None = None,
+    ) -> Covering:
+        """Return a covering with fewer subgraphs, or this one if a local search finds none.
+
+        The result is certified anew. `effort` scales the number of steps, about a minute's worth
+        by default, so the same effort and seed give the same covering.
+
+        Raises:
+            InputError: the covering is not both flat and certain, as `certified` ones are.
+            TooLargeError: the work is past `max_memory` or `max_work`.
+        """
+        forest = self._forest
+        if not forest.is_flat or self.failure_probability:
+            raise InputError(
+                f"only a covering that is flat and certain can be shrunk, and this one is "
+                f"{self.method!r}: build it with method='certified'"
+            )
+        walk = Walk.for_covering(self.graph, forest.faults, self.f, self.L, limit_of(self))
+        limits = memory_budget(forest.backend.host, max_memory), max_work
+        family = shrink(
+            forest.backend,
+            walk,
+            forest.columns(np.arange(len(self))).T,
+            effort,
+            seed,
+            *limits,
+            progress,
+        )
+        if len(family) == len(self):
+            return self
+        smaller = StoredForest.from_levels(forest.backend, forest.faults, forest.budget, [family])
+        facts: dict[str, Any] = {name: getattr(self, name) for name in _FACTS}
+        return Covering(self.graph, smaller, **facts, ends=self._ends)
+
     def save(self, path: PathLike) -> None:
         """Write the covering and its graph to one file, which is replaced whole or not at all.
 
@@ -227,28 +296,29 @@ class Covering:
 
 def forest_of(cover: Covering) -> Forest:
     """Return how a covering holds its sets, which is for the other layers and not for users."""
-    return cover._forest
+    return cover._forest  # noqa: SLF001
 
 
 def limit_of(cover: Covering) -> Ends | None:
     """Return the sources and targets of a covering that is not for all pairs."""
-    ends = cover._ends
+    ends = cover._ends  # noqa: SLF001
     return ends if ends and min(map(len, ends)) < cover.graph.n else None
 
 
 def covering_state(cover: Covering) -> tuple[dict[str, Any], container.Tensors]:
     """Return what a file holds of a covering, apart from its graph."""
     numbers, arrays = forest_of(cover).state()
-    names = ("f", "L", "method", "failure_probability", "complete")
-    description = {
-        "facts": {name: getattr(cover, name) for name in names},
+    description: dict[str, Any] = {
+        "facts": {name: getattr(cover, name) for name in _FACTS},
         "faults": cover.faults,
         "kind": forest_of(cover).kind,
         "forest": numbers,
     }
     tensors = {f"forest.{name}": array for name, array in arrays.items()}
-    if cover._ends:
-        description["facts"]["limited"] = True  # type: ignore[index]  # older releases stop at it
+    if cover.method == "deterministic" and cover.p is not None:
+        description["planned"] = {"branching": cover.branching, "p": cover.p}
+    if cover._ends:  # noqa: SLF001
+        description["facts"]["limited"] = True  # older releases stop at it
         tensors |= {"covering.sources": cover.sources, "covering.targets": cover.targets}
     return description, tensors
 
@@ -273,4 +343,4 @@ def restored_covering(
         ends = limited_ends(
             graph, *(as_ids(tensors[f"covering.{end}"]) for end in ("sources", "targets"))
         )
-    return Covering(graph, forest, **facts, ends=ends)
+    return Covering(graph, forest, **facts, ends=ends, planned=description.get("planned"))

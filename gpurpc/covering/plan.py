@@ -1,89 +1,185 @@
 """What each method would build, and at what cost, without building it."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
 
-from gpurpc.backends.cpu import CPU
-from gpurpc.covering.build import longest_replacement_path
+import numpy as np
+
+from gpurpc.backends import get_backend, memory_budget
+from gpurpc.covering.build import READ_PATHS, longest_replacement_path
 from gpurpc.covering.methods import parameters
 from gpurpc.covering.methods.certify import certified_size, certifying_bytes, sample_size
-from gpurpc.covering.methods.derandomize import listing_bytes, require_listable
-from gpurpc.errors import TooLargeError, whole_number
+from gpurpc.covering.methods.derandomize import deterministic_size, listing_bytes, require_listable
+from gpurpc.covering.methods.scores import TreeScores
+from gpurpc.errors import InputError, TooLargeError, explains_memory_errors, whole_number
 from gpurpc.failures import Faults
-from gpurpc.graph import Graph
-from gpurpc.paths.survey import estimate
+from gpurpc.graph import Graph, require_graph
+from gpurpc.paths.node_lists import limited_ends
+from gpurpc.paths.survey import Survey, estimate, work_limit
 from gpurpc.paths.walk import Walk
+from gpurpc.record import Record
 
 _QUICKLY_WALKED = 2e7  # core pairs
 
 
-class Plan(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Plan(Record):
+    """One row of `gpurpc plan`. `estimated` marks the sizes that are known only after building."""
+
     method: str
     L: int
-    subgraphs: float
+    subgraphs: int
     estimated: bool
-    covering_bytes: float
-    build_bytes: float
+    covering_bytes: int
+    build_bytes: int
     certain: bool
     fits: bool
     note: str
+    f: int
+    trees: int | None
+    height: int
+    branching: int
+    p: float | None
 
 
-def plans(graph: Graph, faults: Faults, f: int, L: int | None, budget: int) -> list[Plan]:
-    f = whole_number("f", f)
-    survey, guessed = estimate(Walk.for_covering(graph, faults, f, L)), False
-    if L is None:
-        guessed = survey.core_pairs > _QUICKLY_WALKED
-        L = max(1, survey.longest if guessed else longest_replacement_path(graph, faults, f, CPU))
-    hops = whole_number("L", L)
+def problems(f: Any, L: Any) -> list[tuple[int, int | None]]:
+    """Return every (f, L), of which each may be given as a list."""
+    fs, Ls = (
+        list(given) if np.iterable(given) and not isinstance(given, str) else [given]
+        for given in (f, L)
+    )
+    if not fs or not Ls:
+        raise InputError(f"{'L' if fs else 'f'} is an empty list: give at least one value")
+    return [
+        (whole_number("f", f), None if L is None else whole_number("L", L)) for f in fs for L in Ls
+    ]
 
-    def plan(
-        method: str, size: float, kept: float, needed: float, note: str, check: Callable[[], object]
+
+@explains_memory_errors
+def plan(
+    graph: Graph,
+    f: int | Iterable[int] = 2,
+    L: int | Iterable[int] | None = None,
+    faults: str = "edges",
+    *,
+    backend: str = "auto",
+    max_memory: float | None = None,
+    max_work: float | None = None,
+    sources: Iterable[Hashable] | None = None,
+    targets: Iterable[Hashable] | None = None,
+) -> list[Plan]:
+    """Return each method's size, shape and memory for each f and L, without building.
+
+    The arguments are those of `build`. Rows are dicts with attributes, for `pandas.DataFrame`.
+
+    >>> from gpurpc import read_graph
+    >>> [row.height for row in plan(read_graph("topohub:sndlib/geant"), 2, 32)][:3]
+    [1, 3, 2]
+    """
+    require_graph(graph)
+    work_limit(max_work)
+    failable, ends, chosen = (
+        Faults.of(graph, faults),
+        limited_ends(graph, sources, targets),
+        get_backend(backend),
+    )
+    rows: list[Plan] = []
+    for size, hops in problems(f, L):
+        survey = estimate(Walk.for_covering(graph, failable, size, hops, ends))
+        guessed = hops is None and survey.core_pairs * survey.repairs > _QUICKLY_WALKED
+        if hops is None:
+            hops = (
+                survey.longest
+                if guessed
+                else longest_replacement_path(graph, failable, size, chosen, ends=ends)
+            )
+        limits = memory_budget(chosen, max_memory), max_work
+        rows += _Planner(
+            graph, failable, size, max(hops, 1), survey, guessed, bool(ends), *limits
+        ).rows()
+    return rows
+
+
+@dataclass(frozen=True)
+class _Planner:
+    graph: Graph
+    faults: Faults
+    f: int
+    L: int
+    survey: Survey
+    guessed: bool  # whether L is
+    limited: bool
+    budget: int
+    max_work: float | None
+
+    def rows(self) -> Iterator[Plan]:
+        yield from map(self._sampled, parameters.SAMPLED_METHODS)
+        f, survey, count = self.f, self.survey, self.faults.count
+        field = parameters.algebraic_shape(self.faults, f, self.L)
+        sizes = field.subgraphs, 8 * field.prime * field.f, field.working_bytes(f)
+        shape = field.trees, 1, field.subgraphs // field.trees, None
+        yield self._row(
+            "algebraic",
+            sizes,
+            shape,
+            lambda: parameters.require_fit("algebraic", field, f, self.budget),
+        )
+        hops = min(self.L, max(survey.longest, 1)) if 2 * survey.longest < self.L else self.L
+        tree = TreeScores.of("separation", survey.f, self.faults.on_path(hops))
+        large, small = deterministic_size(survey), certified_size(survey)
+        sizes = large, large * count / 4, listing_bytes(survey)
+        yield self._row(
+            "deterministic",
+            sizes,
+            (None, tree.height, tree.branching, tree.p),
+            lambda: require_listable(survey, self.budget, slack=1),
+        )
+        yield self._row(
+            "certified",
+            (small, small * count / 8, certifying_bytes(survey)),
+            (round(small), 1, 1, None),
+            self._require_certifiable,
+        )
+
+    def _require_certifiable(self) -> None:
+        self.survey.require_checkable("method='certified'", self.max_work)
+        sample_size(self.survey, self.budget)
+
+    def _sampled(self, method: str) -> Plan:
+        f, budget = self.f, self.budget
+        own = parameters.sampled_shape(method, self.graph.n, self.faults, f, self.L)
+        kept, working = own.row_bytes * self.faults.count, own.working_bytes(f)
+        lazy = kept + 8 * own.trees > budget
+        sizes = own.subgraphs, kept, working if lazy else max(kept, working)
+        shape = own.trees, own.height, own.branching, own.numerator / 2**own.digits
+        note = "past max_memory, so rows are made as queries name them" * lazy
+        return self._row(
+            method, sizes, shape, lambda: parameters.require_fit(method, own, f, budget), note
+        )
+
+    def _row(
+        self,
+        method: str,
+        sizes: tuple[float, ...],
+        shape: tuple[Any, ...],
+        check: Callable[[], object],
+        note: str = "",
     ) -> Plan:
-        fits, listed = True, method in ("deterministic", "certified")
+        notes = ["L is the longest of sampled paths" * self.guessed, note]
+        notes.append(
+            "for all pairs, as it reads no paths" * (self.limited and method not in READ_PATHS)
+        )
         try:
             check()
+            fits, note = True, "; ".join(filter(None, notes))
         except TooLargeError as error:
             fits, note = False, str(error)
-        if guessed and fits:
-            note = "; ".join(filter(None, ["L is the longest of sampled paths", note]))
-        certain = method not in parameters.SAMPLED_METHODS
-        return Plan(method, hops, size, listed or guessed, kept, needed, certain, fits, note)
-
-    def sampled(method: str) -> Plan:
-        shape = parameters.sampled_shape(method, graph.n, faults, f, hops)
-        kept, working = shape.row_bytes * faults.count, shape.working_bytes(f)
-        lazy = kept + 8 * shape.trees > budget
-        note = "past max_memory, so rows are made as queries name them" * lazy
-        sizes = shape.subgraphs, kept, working if lazy else max(kept, working)
-        return plan(method, *sizes, note, lambda: parameters.require_fit(method, shape, f, budget))
-
-    def certifiable() -> None:
-        survey.require_checkable("method='certified'", None)
-        sample_size(survey, budget)
-
-    field = parameters.algebraic_shape(faults, f, hops)
-    small = certified_size(survey)
-    large = small * 2.5 * 2**survey.f  # as measured for the objective `separation`
-    return [
-        *map(sampled, parameters.SAMPLED_METHODS),
-        plan(
-            "algebraic",
-            field.subgraphs,
-            8 * field.prime * field.f,
-            field.working_bytes(f),
-            "",
-            lambda: parameters.require_fit("algebraic", field, f, budget),
-        ),
-        plan(
-            "deterministic",
-            large,
-            2 * large * faults.count / 8,
-            listing_bytes(survey),
-            "",
-            lambda: require_listable(survey, budget, slack=1),
-        ),
-        plan(
-            "certified", small, small * faults.count / 8, certifying_bytes(survey), "", certifiable
-        ),
-    ]
+        size, kept, needed = map(round, sizes)
+        estimated, certain = (
+            method in READ_PATHS or self.guessed,
+            method not in parameters.SAMPLED_METHODS,
+        )
+        return Plan(
+            method, self.L, size, estimated, kept, needed, certain, fits, note, self.f, *shape
+        )

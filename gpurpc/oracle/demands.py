@@ -7,9 +7,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.backends.base import to_host
-from gpurpc.errors import InputError
-from gpurpc.graph import Graph
-from gpurpc.interop import is_record, matrix_edges
+from gpurpc.errors import InputError, log
+from gpurpc.graph import Graph, inside
+from gpurpc.headings import (
+    DOUBTFUL_END_NAMES,
+    END_NAMES,
+    VOLUME_NAMES,
+    end_choices,
+    end_name,
+    first_named,
+)
+from gpurpc.interop import is_missing, is_record, matrix_edges
 
 
 class Demands(NamedTuple):
@@ -25,7 +33,7 @@ class Demands(NamedTuple):
         if isinstance(demands, cls):
             return demands
         if hasattr(demands, "itertuples"):
-            demands = demands.itertuples(index=False)
+            demands = frame_rows(graph, demands)
         if hasattr(demands, "shape") and not hasattr(demands, "items"):
             if demands.shape != (graph.n, graph.n):
                 raise InputError(
@@ -60,6 +68,62 @@ class Demands(NamedTuple):
         cells = sources.searchsorted(self.sources[own]), self.targets[own]
         np.add.at(result, cells, self.volumes[own])
         return result
+
+
+def frame_rows(graph: Graph, frame: Any, with_volumes: bool = True) -> list[tuple[Any, ...]]:
+    """Read a DataFrame as a file would be read: by its column names, or as a labelled matrix."""
+    header, knows = list(frame.columns), inside(graph).labels.knows_text
+    if (
+        any(frame.index.names)
+        and end_choices([end_name(name) for name in [*frame.index.names, *header]], END_NAMES)
+        and frame.columns.name is None
+    ):
+        frame = frame.reset_index()
+        header = list(frame.columns)
+    choices = end_choices(
+        [end_name(name) for name in header], END_NAMES + DOUBTFUL_END_NAMES[2:] * (len(header) < 4)
+    )
+    labelled = all(knows(str(name)) for name in [*header, *frame.index])
+    # The default labels 0, 1, 2 of three columns are no names of nodes.
+    unlabelled = (
+        header == [0, 1, 2]
+        and type(frame.columns).__name__ == "RangeIndex"
+        and not (graph.n == len(frame) == 3 and labelled and not np.diag(frame).any())
+    )
+    if (
+        labelled
+        and not unlabelled
+        and len(frame)
+        and (not choices or set(header) == set(frame.index))
+    ):
+        cells = frame.to_dict("index").items()
+        return [
+            (u, v, volume)
+            for u, row in cells
+            for v, volume in row.items()
+            if not is_missing(volume)
+        ]
+    if len(choices) > 1 or (not choices and len(header) not in (3, 2 + with_volumes)):
+        raise InputError(
+            f"cannot tell the source and the target among the columns {header}: call them so, or label a matrix's rows and columns with nodes"
+        )
+    volume = first_named(header, VOLUME_NAMES, choices[0] if choices else ())
+    ends = choices[0] if choices else [index for index in range(len(header)) if index != volume][:2]
+    if not with_volumes:
+        return list(frame.iloc[:, list(ends)].itertuples(index=False))
+    others = [index for index in range(len(header)) if index not in ends]
+    if volume < 0 and len(others) > 1:
+        others = [index for index in others if frame.dtypes.iloc[index].kind in "iuf"]
+        if len(others) != 1:
+            raise InputError(
+                f"cannot tell the volume among the columns {header}: call one of them volume"
+            )
+    used = [*ends, *([volume] if volume >= 0 else others)]
+    if ignored := [name for index, name in enumerate(header) if index not in used]:
+        log.warning(f"demands: ignored the columns {ignored}")
+    if len(used) == 2:
+        log.warning("demands: there is no column of volumes, so each demand counts 1")
+    return [(*row, 1)[:3] for row in frame.iloc[:, used].itertuples(index=False)]
 
 
 def _rows(demands: Any) -> list[tuple[Any, ...]]:

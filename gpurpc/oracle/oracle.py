@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import Any
 
@@ -14,13 +15,25 @@ from gpurpc.backends.batches import normalize
 from gpurpc.backends.structs import Queries, Sets, Sums
 from gpurpc.cluster import Workers, worker_count
 from gpurpc.covering.covering import Covering, covering_state, forest_of, restored_covering
-from gpurpc.errors import InputError, TooLargeError, explains_memory_errors, size_text
-from gpurpc.failures import Faults, padded
+from gpurpc.errors import (
+    InputError,
+    TooLargeError,
+    explains_memory_errors,
+    one_of,
+    size_text,
+    whole_number,
+)
+from gpurpc.failures import Failables, Faults, padded
 from gpurpc.files import PathLike
 from gpurpc.graph import Graph, inside, require_graph
 from gpurpc.labels import as_ids
+from gpurpc.oracle.analyses.availability import Availability, availability
+from gpurpc.oracle.analyses.passes import Setting
+from gpurpc.oracle.analyses.worst_case import WorstCase, worst_case
+from gpurpc.oracle.analyses.worst_failures import Question, worst_failures
 from gpurpc.oracle.demands import Demands
 from gpurpc.oracle.impact import Impact
+from gpurpc.oracle.ranking import RANKED_BY, Ranking
 from gpurpc.oracle.scenarios import Scenarios
 from gpurpc.oracle.tables import Tables
 from gpurpc.paths.adjacency import net_of
@@ -44,9 +57,11 @@ class Oracle:
     Args:
         network: a `Covering`, or a `Graph`.
         sources, targets: the nodes that tables, `matrix` and `impact` are limited to, in the
-            order given; all by default. A list holds labels, and an integer array holds ids.
+            order given; by default those of the covering, or all. A list holds labels, and an
+            integer array holds ids, as from `Graph.node_ids`.
         backend: for a graph. A covering brings its own.
-        max_memory: the most bytes for the tables; by default most of what is free.
+        max_memory: the most bytes for the tables, and for an analysis of all failure sets; by default
+            most of what is free.
         progress: True for a bar on stderr, or a function of (stage, done, total).
 
     Raises:
@@ -70,10 +85,12 @@ class Oracle:
         progress: Progress = None,
     ) -> None:
         self._prepare(network, sources, targets, backend)
+        self._max_memory = max_memory
         if self._tables:
             self._tables.fill(max_memory, progress)
 
     def _prepare(self, network: Covering | Graph, sources: Any, targets: Any, backend: str) -> None:
+        self._max_memory = None
         self.cover = network if isinstance(network, Covering) else None
         self.graph: Graph = network.graph if isinstance(network, Covering) else network
         require_graph(self.graph)
@@ -88,6 +105,8 @@ class Oracle:
                 )
             self._backend = forest_of(self.cover).backend
             self._limits = forest_of(self.cover).faults, min(self.cover.f, 2**31)
+            sources = self.cover.sources if sources is None else sources
+            targets = self.cover.targets if targets is None else targets
         self.backend = self._backend.name
         self.sources = chosen_nodes(self.graph, "sources", sources)
         self.targets = chosen_nodes(self.graph, "targets", targets)
@@ -221,29 +240,34 @@ class Oracle:
         Args:
             failures: a batch, or any iterable of sets, such as `itertools.combinations`.
             demands: volumes to count instead of pairs: `{(source, target): volume}`,
-                `{source: {target: volume}}` or rows `(source, target, volume)`, all by label, or
+                `{source: {target: volume}}`, rows `(source, target, volume)` or a DataFrame, all by
+                label, or
                 an (n, n) matrix by id. Volumes in the two directions of a pair add up.
             progress: True for a bar on stderr, or a function of (stage, done, total).
             client: a Dask client, whose workers share the failure sets.
         """
-        sets, processes = padded(failures), worker_count(client)
-        pairs = (
-            self.sources,
-            self.targets,
-            None if demands is None else Demands.of(self.graph, demands),
+        return self._impact(padded(failures), self._counting(demands), progress, client)
+
+    def _counting(self, demands: Any) -> Scenarios:
+        if demands is None:
+            return self._scenarios
+        return Scenarios(
+            self._search, self.graph, self.sources, self.targets, Demands.of(self.graph, demands)
         )
+
+    def _impact(self, sets: Array, scenarios: Scenarios, progress: Progress, client: Any) -> Impact:
+        processes = worker_count(client)
         per_set = 80 + 12 * sets.shape[1]
         step = min(_SETS_PER_IMPACT_STEP, self._backend.batch_bytes() // per_set)
         results: Iterator[Sums]
         if client is None:
-            own = (
-                self._scenarios if demands is None else Scenarios(self._search, self.graph, *pairs)
-            )
             batches = self._batches(sets, step)
-            results = (own.impact(normal) for _, normal, _ in batches)
+            results = (scenarios.impact(normal) for _, normal, _ in batches)
         else:
             batches = self._batches(sets, min(step, max(64, len(sets) // (8 * processes))))
-            workers = Workers(client, self._backend, Scenarios.on_worker, self.graph, *pairs)
+            workers = Workers(
+                client, self._backend, Scenarios.on_worker, self.graph, *scenarios.pairs
+            )
             results = workers.map("impact_for_client", (to_host(batch[1]) for batch in batches))
         place = self._place(on_device(sets))
         totals = place.xp.empty((4, len(sets)), np.float64)
@@ -256,9 +280,145 @@ class Oracle:
                 worst_pairs[1, part] = place.put(sums.worst_target)
                 report(done)
         totals[2] /= inside(self.graph).units.scale
-        counts = totals[:2].astype(np.int64) if demands is None else totals[:2]
+        counts = totals[:2].astype(np.int64) if scenarios.demands is None else totals[:2]
         columns = counts[0], counts[1], totals[2], totals[3], worst_pairs[0], worst_pairs[1]
         return Impact(*(to_caller(column, on_device(sets)) for column in columns))
+
+    def _setting(
+        self, progress: Progress, client: Any, max_memory: float | None, max_work: float | None
+    ) -> Setting:
+        memory = self._max_memory if max_memory is None else max_memory
+        return Setting(
+            self.graph,
+            self._backend,
+            (self.sources, self.targets),
+            progress,
+            client,
+            memory,
+            max_work,
+        )
+
+    @explains_memory_errors
+    def worst_failures(
+        self,
+        f: int,
+        faults: str = "edges",
+        top: int | None = 20,
+        by: str = "cut_off",
+        demands: Any = None,
+        *,
+        progress: Progress = None,
+        client: Any = None,
+        max_memory: float | None = None,
+        max_work: float | None = None,
+    ) -> tuple[NDArray[np.int32], Impact]:
+        """Return the `top` worst of all sets of exactly f failures, and their impact.
+
+        The result is that of calling `impact` on every set and sorting: by the column `by`, then by
+        `cut_off`, `added` and `longer`, and then by the sets. One walk finds it far sooner, unless
+        `by` is "worst_stretch" or `top` is 0 for all. Sets are rows of f elements. Where two arcs
+        are one link, they count as one failure, and rows are 2f wide and padded with -1.
+
+        Raises:
+            TooLargeError: the work is past `max_memory` or `max_work`.
+
+        >>> g = Graph.from_edges([("a", "b"), ("b", "c"), ("a", "c"), ("c", "d")])
+        >>> sets, report = Oracle(g).worst_failures(1, top=1)
+        >>> sets.tolist(), report.cut_off.tolist()
+        ([[3]], [3])
+        """
+        setting = self._setting(progress, client, max_memory, max_work)
+        ranking = self._ranking(setting, Faults.of(self.graph, faults), f, top, by, demands)
+        return ranking.sets, ranking.impact
+
+    def _ranking(
+        self,
+        setting: Setting,
+        among: Faults | Failables,
+        f: int,
+        top: int | None,
+        by: str,
+        demands: Any,
+        with_sample: bool = False,
+    ) -> Ranking:
+        scenarios = self._counting(demands)
+
+        def impact(sets: Array, progress: Progress) -> Impact:
+            return self._impact(sets, scenarios, progress, setting.client if progress else None)
+
+        units = Failables.of(self.graph, among) if isinstance(among, Faults) else among
+        kept = None if top is None else whole_number("top", top, 0) or None
+        question = Question(
+            setting,
+            units,
+            whole_number("f", f),
+            kept,
+            one_of("by", by, RANKED_BY),
+            impact,
+            with_sample,
+        )
+        return worst_failures(question, among if isinstance(among, Faults) else None, scenarios)
+
+    @explains_memory_errors
+    def worst_case(
+        self,
+        f: int,
+        faults: str = "edges",
+        pairs: Any = None,
+        *,
+        progress: Progress = None,
+        client: Any = None,
+        max_memory: float | None = None,
+        max_work: float | None = None,
+    ) -> WorstCase:
+        """Return each pair's longest detour under at most f failures, and its smallest cut.
+
+        `pairs` holds pairs of labels, so a dict of demands will do. By default they are `sources`
+        by `targets`, each undirected pair once. The ends of a pair do not fail.
+
+        Raises:
+            TooLargeError: the work is past `max_memory` or `max_work`.
+
+        >>> g = Graph.from_edges([("a", "b"), ("b", "c"), ("a", "c")], weights=[1, 1, 5])
+        >>> case = Oracle(g).worst_case(2, pairs=[("a", "b")])
+        >>> case.longest.tolist(), case.longest_failures.tolist()
+        ([6.0], [[0, -1]])
+        """
+        setting = self._setting(progress, client, max_memory, max_work)
+        return worst_case(setting, Faults.of(self.graph, faults), whole_number("f", f), pairs)
+
+    @explains_memory_errors
+    def availability(
+        self,
+        probabilities: Any,
+        f: int = 2,
+        limit: Any = math.inf,
+        pairs: Any = None,
+        *,
+        progress: Progress = None,
+        client: Any = None,
+        max_memory: float | None = None,
+        max_work: float | None = None,
+    ) -> Availability:
+        """Return bounds on the chance that each pair has a path no longer than `limit`.
+
+        Args:
+            probabilities: the chance of being down, independently: one number for all edges, or
+                an array for the m edges, or for those and then the n nodes.
+            f: how many failures to follow. The bounds are no further apart than the chance of more.
+            limit: one length, or one for each pair.
+            pairs: as for `worst_case`.
+
+        Raises:
+            InputError: a chance is not between 0 and 1.
+            TooLargeError: the work is past `max_memory` or `max_work`.
+
+        >>> bounds = Oracle(Graph.from_edges([("a", "b"), ("a", "b")])).availability(0.5)
+        >>> bounds.low.tolist(), bounds.high.tolist()
+        ([0.75], [0.75])
+        """
+        setting = self._setting(progress, client, max_memory, max_work)
+        return availability(setting, probabilities, whole_number("f", f), limit, pairs)
 
     def save(self, path: PathLike) -> None:
         """Write the oracle, with its graph, covering and tables, whole or not at all."""
@@ -310,4 +470,11 @@ class Oracle:
         )
 
 
-restored_oracle = Oracle._restore
+def ranking_of(
+    oracle: Oracle, *question: Any, client: Any, max_memory: float | None, max_work: float | None
+) -> Ranking:
+    """Rank as `worst_failures` does, for the command line, which also combines scenarios."""
+    return oracle._ranking(oracle._setting(True, client, max_memory, max_work), *question)  # noqa: SLF001
+
+
+restored_oracle = Oracle._restore  # noqa: SLF001

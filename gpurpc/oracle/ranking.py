@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from gpurpc.oracle.impact import Impact
 
+RANKED_BY = ("cut_off", "longer", "added", "worst_stretch")
 _MOST_SAMPLED = 4_000_000
 
 
@@ -17,30 +18,46 @@ class Ranking(NamedTuple):
     numbers: NDArray[np.int64]  # each set's place in the input
     sets: NDArray[Any]
     impact: Impact
-    total: int
-    sample: NDArray[np.float64]  # (cut off, added) of all sets, or of every k-th if they are many
+    total: int = 0
+    sample: NDArray[np.float64] = np.zeros((0, 2))  # (cut off, added) of every so many sets
+
+
+def sample_stride(total: int) -> int:
+    """Return the least power of two that leaves a small enough sample of so many sets."""
+    return 1 << (max(total - 1, 0) // _MOST_SAMPLED).bit_length()
+
+
+def columns_by(by: str) -> list[str]:
+    """Return the columns that rank sets, the first deciding first."""
+    return list(dict.fromkeys([by, "cut_off", "added", "longer"]))
 
 
 def rank(
-    batches: Iterable[tuple[NDArray[Any], Impact]], top: int | None, by: str = "cut_off"
+    batches: Iterable[tuple[NDArray[Any], Impact]],
+    top: int | None,
+    by: str = "cut_off",
+    stride: int = 0,
 ) -> Ranking:
-    """Keep the `top` worst, or all. There is at least one batch, and all have the same width."""
-    kept: list[list[NDArray[Any]]] = []
-    sample, total, stride = np.zeros((0, 2)), 0, 1
+    """Keep the `top` worst, or all. There is at least one batch, and all have the same width.
+
+    With a `stride`, sample every so many sets.
+    """
+    kept: list[Ranking] = []
+    samples, total = [np.zeros((0, 2))], 0
     for sets, impact in batches:
-        kept.append([np.arange(total, total + len(sets)), sets, *impact.values()])
-        kept = kept if top is None else [_worst(kept, top, by)]
-        outcome = np.column_stack([impact.cut_off, impact.added])
-        sample = np.vstack([sample, outcome[-total % stride :: stride]])
+        kept.append(Ranking(np.arange(total, total + len(sets)), sets, impact))
+        kept = kept if top is None else [worst_of(kept, top, by)]
+        if stride:
+            samples.append(
+                np.column_stack([impact.cut_off, impact.added])[-total % stride :: stride].copy()
+            )
         total += len(sets)
-        while len(sample) > _MOST_SAMPLED:
-            sample, stride = sample[::2], 2 * stride
-    numbers, sets, *columns = _worst(kept, top, by)
-    return Ranking(numbers, sets, Impact(*columns), total, sample)
+    return worst_of(kept, top, by)._replace(total=total, sample=np.vstack(samples))
 
 
-def _worst(parts: list[list[NDArray[Any]]], top: int | None, by: str) -> list[NDArray[Any]]:
-    columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
-    impact = Impact(*columns[2:])
-    order = np.lexsort((-impact.longer, -impact.added, -impact.cut_off, -impact[by]))[:top]
-    return [column[order] for column in columns]
+def worst_of(parts: list[Ranking], top: int | None, by: str) -> Ranking:
+    rows = ([part.numbers, part.sets, *part.impact.values()] for part in parts)
+    numbers, sets, *columns = map(np.concatenate, zip(*rows, strict=True))
+    impact = Impact(*columns)
+    order = np.lexsort([numbers, *(-impact[name] for name in columns_by(by)[::-1])])[:top]
+    return Ranking(numbers[order], sets[order], Impact(*(column[order] for column in columns)))

@@ -34,9 +34,9 @@ class Scenarios:
         demands: Demands | None = None,
     ) -> None:
         self._search, self._backend, self._graph = search, search.backend, graph
-        self._given = sources, targets, demands
+        self.pairs = sources, targets, demands
         self.sources = sources if demands is None else np.unique(demands.sources)
-        self._targets, self._demands = targets, demands
+        self._targets, self.demands = targets, demands
         self._kept: Trees | None = None
 
     @classmethod
@@ -45,7 +45,7 @@ class Scenarios:
 
     @cached_property
     def _on_host(self) -> "Scenarios":
-        return Scenarios(self._search.on_host, self._graph, *self._given)
+        return Scenarios(self._search.on_host, self._graph, *self.pairs)
 
     def _for_sets(self, count: int) -> "Scenarios":
         """Return this object or, for work that the backend leaves to the host, the host's."""
@@ -117,8 +117,8 @@ class Scenarios:
     def volumes(self, sources: NDArray[np.int64]) -> NDArray[np.float64]:
         """Return what the pair from each of these sources to each node counts for."""
         n = self._graph.n
-        if self._demands is not None:
-            return self._demands.matrix(sources, n)
+        if self.demands is not None:
+            return self.demands.matrix(sources, n)
         counted = counted_pairs(self._graph, self.sources, self._targets).marks(
             sources, np.arange(n)
         )

@@ -15,6 +15,7 @@ from gpurpc.errors import InputError, TooLargeError, size_text
 from gpurpc.graph import Graph, inside
 from gpurpc.paths.search import Search
 from gpurpc.progress import Progress, stage
+from gpurpc.storage.checks import within
 
 # A sampled covering that is likelier than this to be wrong vouches for nothing.
 _MOST_RISK = 0.01
@@ -42,13 +43,18 @@ def pairs_before(source: int, columns: int, triangle: bool) -> int:
 class Tables:
     """`values[row, subgraph]` and, without failures, `base[row]`, in the graph's units.
 
-    They stay on a device that has room for them, and are otherwise looked up on the host.
+    They stay on a device that has room for them, and are otherwise looked up on the host. Nodes
+    that the covering is not for have no rows.
     """
 
     def __init__(
         self, cover: Covering, search: Search, sources: NDArray[Any], targets: NDArray[Any]
     ) -> None:
         self._cover, self._search, self._backend = cover, search, search.backend
+        sources, targets = (
+            sources[np.isin(sources, cover.sources)],
+            targets[np.isin(targets, cover.targets)],
+        )
         self._sources, self._targets = sources, targets
         self.triangle = is_triangle(cover.graph, sources, targets)
         self.dtype, self.infinity = length_type(cover.graph)
@@ -83,6 +89,8 @@ class Tables:
         expected = self.shape, self.dtype, self.shape[:1], np.float64
         if (values.shape, values.dtype, base.shape, base.dtype) != expected:
             raise InputError("the distance tables do not fit the covering")
+        within(values, 0, self.infinity, "a distance in the tables")
+        within(base, 0, np.inf, "a distance without failures")
         self._allocate(lambda home: home.put(values))
         self._settle(base)
 

@@ -7,7 +7,6 @@ import numpy as np
 from gpurpc.backends.base import Array, Backend, placed
 from gpurpc.backends.structs import COUNT, INSERT, MARK, Pairs
 
-
 _SCORE_BYTES = 1 << 18  # for the tables of scores
 
 

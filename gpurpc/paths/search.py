@@ -9,7 +9,7 @@ from gpurpc.backends.base import Array, Backend, Scratch, placed, spans, to_host
 from gpurpc.backends.structs import Net, Queries, Sets, Trees, Work
 
 TREE_BYTES_PER_NODE = 28
-_QUERIES_WORTH_A_TREE = 8
+QUERIES_WORTH_A_TREE = 8
 
 
 def scratch_for(net: Net, sides: int = 1) -> Work:
@@ -68,8 +68,8 @@ class Search:
             out[:] = backend.put(found)
             return
         busy = np.zeros(0, np.int64)
-        if len(waiting) >= _QUERIES_WORTH_A_TREE:
-            busy = np.flatnonzero(to_host(xp.bincount(waiting)) >= _QUERIES_WORTH_A_TREE)
+        if len(waiting) >= QUERIES_WORTH_A_TREE:
+            busy = np.flatnonzero(to_host(xp.bincount(waiting)) >= QUERIES_WORTH_A_TREE)
         for part in spans(len(busy), self.trees_at_once()):
             tree_of = np.full(n, -1, np.int32)
             tree_of[busy[part]] = np.arange(part.stop - part.start)

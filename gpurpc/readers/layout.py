@@ -12,6 +12,8 @@ from gpurpc.errors import InputError, log, one_of
 from gpurpc.headings import (
     DOUBTFUL_END_NAMES,
     END_NAMES,
+    LINK_NAMES,
+    LOOSE_NAMES,
     WEIGHT_NAMES,
     end_choices,
     end_name,
@@ -22,7 +24,7 @@ from gpurpc.readers.rows import WHITESPACE, Row, split_rows
 from gpurpc.readers.text import Text, option
 
 _SAMPLE_ROWS, _SAMPLE_CHARACTERS, _TITLE_ROWS = 200, 1 << 20, 30
-_DELIMITERS = ("\t", ";", ",", "|", WHITESPACE)  # in order of preference
+DELIMITERS = ("\t", ";", ",", "|", WHITESPACE)  # in order of preference
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": WHITESPACE, "whitespace": WHITESPACE}
 _NO_VALUE = re.compile(r"|-+|\?|#.*|n/?a|nan|none|null|[+-]?inf(inity)?|.*\d.*", re.IGNORECASE)
 
@@ -36,6 +38,7 @@ class Dialect:
     decimal: str | None = None
     header: bool | None = None
     columns: Sequence[str | int] | None = None
+    sheet: str | int | None = None
 
     def __post_init__(self) -> None:
         if self.decimal is not None:
@@ -47,6 +50,12 @@ class Dialect:
                 raise InputError(f"delimiter={given!r}: give one character, 'tab' or 'space'")
         if self.columns is not None and (isinstance(self.columns, str) or len(self.columns) != 2):
             raise InputError(f"columns={self.columns!r}: name two, the source and the target")
+
+    def delimiter_of(self, text: Text) -> tuple[str | None, int]:
+        """Return the separator if it is known, and the first line after any that names it."""
+        hint = re.match(r'"?sep=([,;|:\t ])"?\1*$', text.body, re.MULTILINE | re.IGNORECASE)
+        given = hint[1] if hint else text.delimiter or self.delimiter
+        return given and _DELIMITER_NAMES.get(given, given), 2 if hint else 1
 
 
 class Kind(NamedTuple):
@@ -72,13 +81,19 @@ class Layout:
 
 def find_layout(text: Text, kind: Kind, dialect: Dialect) -> Layout:
     start = Text(text.name, text.body[:_SAMPLE_CHARACTERS])
-    hint = re.match(r'"?sep=([,;|:\t ])"?\1*$', start.body, re.MULTILINE | re.IGNORECASE)
-    given = hint[1] if hint else dialect.delimiter
+    given, line = dialect.delimiter_of(text)
     readings = [
-        _Reading(start, delimiter, 2 if hint else 1, kind, dialect)
-        for delimiter in ([_DELIMITER_NAMES.get(given, given)] if given else _DELIMITERS)
+        _Reading(start, mark, line, kind, dialect) for mark in ([given] if given else DELIMITERS)
     ]
     return max(readings, key=_Reading.merit).layout()
+
+
+def first_rows(text: Text, delimiter: str, line: int, comments: list[tuple[int, str]]) -> list[Row]:
+    rows: list[Row] = []
+    with contextlib.suppress(InputError):  # reading the whole file will tell
+        start = Text(text.name, text.body[:_SAMPLE_CHARACTERS])
+        rows.extend(itertools.islice(split_rows(start, delimiter, comments, line), _SAMPLE_ROWS))
+    return rows
 
 
 class _Reading:
@@ -87,10 +102,7 @@ class _Reading:
     def __init__(self, text: Text, delimiter: str, line: int, kind: Kind, dialect: Dialect) -> None:
         self.text, self.delimiter, self.kind, self.dialect = text, delimiter, kind, dialect
         self.comments: list[tuple[int, str]] = []
-        self.rows: list[Row] = []
-        with contextlib.suppress(InputError):  # reading the whole file will tell
-            rows = split_rows(text, delimiter, self.comments, line)
-            self.rows.extend(itertools.islice(rows, _SAMPLE_ROWS))
+        self.rows = first_rows(text, delimiter, line, self.comments)
         widths = collections.Counter(len(row.cells) for row in self.rows)
         self.width = max(widths, key=lambda width: (widths[width], width), default=0)
         self.header = None if dialect.header is False else self._named_header()
@@ -101,7 +113,7 @@ class _Reading:
             if not ends:
                 continue
             # Nodes too may be called "source", "start" or "Node 1".
-            names = [row.cells[end] for end in ends[0] if end >= 0]
+            names = [row.cells[end] for end in ends[0] if end >= 0] or row.cells
             usual = tuple(map(simplified, names)) in END_NAMES[:3] or bool(self.dialect.columns)
             weighted = any(simplified(cell) in WEIGHT_NAMES for cell in row.cells)
             fresh = not self._recurs(names, row)
@@ -130,9 +142,19 @@ class _Reading:
             names = [end_name(cell) for cell in cells]
             pairs = END_NAMES + DOUBTFUL_END_NAMES * bool(set(names) & set(WEIGHT_NAMES))
         found = end_choices(names, pairs)
-        if not found and self.kind.ends[0] and "node" in names and len(names) > 1:
+        if found or not self.kind.ends[0]:
+            return found
+        # Scenarios can do without ends, by naming nodes or links.
+        if "node" in names and len(names) > 1:
             return [(names.index("node"), -1)]
-        return found
+        headings, half_named = (
+            set(map(simplified, cells)),
+            set(names) & set(itertools.chain(*END_NAMES)),
+        )
+        by_name = headings & set(LINK_NAMES) - set(LOOSE_NAMES) or (
+            headings & set(LOOSE_NAMES) and len(cells) == 2
+        )
+        return [(-1, -1)] if by_name and not half_named else []
 
     def _recurs(self, names: list[str], row: Row) -> bool:
         others = (other.cells for other in self.rows if other.cells != row.cells)
@@ -147,7 +169,7 @@ class _Reading:
             ragged = self.delimiter == "\t" and "" in self.header.cells[1:-1]
             ragged &= len({len(cells) for cells in below}) > 1
             lone = sum(len(cells) == 1 for cells in below) > len(below) / 2
-            return 2, not ragged, not lone
+            return 2, not ragged, not lone, self._named_ends(self.header.cells)[0][0] >= 0
         rows = [row.cells for row in self.rows if len(row.cells) == self.width]
         if self.width <= target or 2 * len(rows) < len(self.rows):
             return 0, self.width > 1

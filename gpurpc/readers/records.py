@@ -11,10 +11,13 @@ from numpy.typing import NDArray
 
 from gpurpc import interop
 from gpurpc.errors import InputError, TooLargeError, log
-from gpurpc.graph import Graph
-from gpurpc.headings import WEIGHT_NAMES, simplified
+from gpurpc.graph import Graph, inside
+from gpurpc.headings import LINK_NAMES, WEIGHT_NAMES, first_named, simplified
 from gpurpc.labels import Aliases
 from gpurpc.links import Links
+from gpurpc.readers import direction
+from gpurpc.readers.direction import BACKWARD, BOTH, FORWARD, Arcs, Ways
+from gpurpc.readers.geo import great_circles
 from gpurpc.readers.numbers import Column, amounts, is_number
 from gpurpc.readers.text import Text, option
 
@@ -39,36 +42,139 @@ class Records:
     plain_numbers: Callable[[str], NDArray[np.float64] | None] = lambda name: None
     semicolons: bool = False
     positions: NDArray[np.float64] | None = None
+    on_earth: bool = True  # whether the positions may be degrees
     aliases: Aliases = field(default_factory=dict)
+    terminals: NDArray[np.int64] = field(default_factory=lambda: np.zeros(0, np.int64))
+    ways: Ways | None = None  # if rows give their own direction
 
-    def graph(self, weight: Weight, directed: bool | None, decimal: str | None) -> Graph:
-        name = self._weight_name(weight)
-        weights = None if name is None else self.plain_numbers(name)
-        if name is not None and weights is None:
-            column = self.attributes[name]()
-            weights = amounts(column, "weight", self._complain, decimal, self.semicolons)
-        one_way = bool(self.directed if directed is None else directed)
-        extras: dict[str, Any] = {"positions": self.positions, "aliases": self.aliases}
-        extras["keys"] = self._keys(Links(self.labels, self.edges, one_way))
+    def network(self, weight: Weight, directed: bool | None, decimal: str | None) -> "Network":
+        geo = str(weight).lower() == "geo" and "geo" not in map(simplified, self.attributes)
+        name = None if geo else self._weight_name(weight)
+        one_way, arcs = self._arcs(name, directed, decimal)
+        edges = (
+            self.edges
+            if arcs is None
+            else np.where(arcs.turned[:, None], self.edges[arcs.rows, ::-1], self.edges[arcs.rows])
+        )
+        weights = None if name is None else self.numbers(name, "weight", arcs, decimal)
+        extras = {"positions": self.positions, "aliases": self.aliases, "terminals": self.terminals}
+        extras |= self._naming(Links(self.labels, edges, one_way), name, arcs)
         try:
-            graph = Graph(self.labels, self.edges, weights, one_way, **extras)
+            if geo and not self.on_earth:
+                raise InputError("the weight 'geo' needs degrees, but the coordinates are pixels")
+            weights = great_circles(self.labels, edges, self.positions) if geo else weights
+            graph = Graph(self.labels, edges, weights, one_way, **extras)  # type: ignore[arg-type]
         except InputError as error:
             raise self.text.error(None, error) from None
         measure = f"weight from {'column ' * name.isdecimal()}{name}" if name else "counting hops"
-        if not name and weight is None and (others := self._numeric_attributes()):
-            measure += f" (--weight can name {' or '.join(others)})"
+        if geo:
+            measure = "great-circle km"
+        elif not name and weight is None:
+            others = self._numeric_attributes() + ["geo"] * (
+                self.positions is not None and self.on_earth
+            )
+            measure += f" (--weight can name {' or '.join(others)})" * bool(others)
+        self._describe(graph, measure, directed)
+        return Network(graph, self, arcs, decimal, measure.partition(" (--")[0])
+
+    def numbers(self, name: str, noun: str, arcs: Arcs | None, decimal: str | None) -> NDArray[Any]:
+        """Return an attribute's number for each arc, or for each row if `arcs` is None."""
+        back = direction.reverse_name(self.attributes, name) if arcs else None
+        plain = None if back else self.plain_numbers(name)
+        if plain is not None:
+            return plain if arcs is None else plain[arcs.rows]
+        column = self.attributes[name]()
+        if arcs is None:
+            return amounts(column, noun, self._complain, decimal, self.semicolons)
+        ahead, behind = column.tolist(), (self.attributes[back]() if back else column).tolist()
+        rows = zip(arcs.rows.tolist(), arcs.turned.tolist(), strict=True)
+        column = Column.of([behind[row] if turned else ahead[row] for row, turned in rows])
+        return amounts(
+            column,
+            noun,
+            lambda arc, cause: self._complain(arcs.rows[arc], cause),
+            decimal,
+            self.semicolons,
+        )
+
+    def read_ways(self) -> None:
+        """Take each row's direction from a column for it, or from the signs of pgRouting's costs."""
+        cost = next((name for name in self.attributes if simplified(name) == "cost"), "")
+        if back := cost and direction.reverse_name(self.attributes, cost):
+            closed = [direction.closed_rows(self.attributes[name]()) for name in (cost, back)]
+            self.ways = Ways(FORWARD * ~closed[0] + BACKWARD * ~closed[1])
+        else:
+            self.ways = direction.stated_ways(self.attributes, self.text.name, self._complain)
+
+    def _arcs(
+        self, weight: str | None, directed: bool | None, decimal: str | None
+    ) -> tuple[bool, Arcs | None]:
+        """Return whether the graph is directed, and its arcs unless they are just the rows."""
+        back = weight and direction.reverse_name(self.attributes, weight)
+        if (
+            directed is False
+            or not len(self.edges)
+            or not (self.ways or (back and self.directed is None))
+        ):
+            return bool(self.directed if directed is None else directed), None
+        ways, may_repeat = self.ways or Ways(np.full(len(self.edges), BOTH))
+        if weight and back and not self.ways:
+            closed = [direction.closed_rows(self.attributes[name]()) for name in (weight, back)]
+            ways = FORWARD * ~closed[0] + BACKWARD * ~closed[1]
+        listed = np.full(len(ways), -1)
+        if may_repeat:
+            listed = direction.listed_reverses(
+                self.edges,
+                ways,
+                lambda: self.numbers(weight, "weight", None, decimal) if weight else None,
+            )
+        same_back = (
+            not (weight and back)
+            or self.attributes[weight]().tolist() == self.attributes[back]().tolist()
+        )
+        if (ways == BOTH).all() and (listed < 0).all() and same_back:
+            self.directed = False
+            return bool(directed), None
+        return True, None if (ways == FORWARD).all() else Arcs.of(self.edges, ways, listed)
+
+    def _naming(self, links: Links, weight: str | None, arcs: Arcs | None) -> dict[str, Any]:
+        """Return the graph's keys, names and partners."""
+
+        def per_arc(name: str, convert: Callable[[Any], Hashable]) -> list[Hashable]:
+            column = self.attributes[name]()
+            column = Column(
+                column.codes if arcs is None else column.codes[arcs.rows],
+                list(map(convert, column.values)),
+            )
+            return column.tolist()
+
+        others = [name for name in self.attributes if name != weight]
+        key, name = (first_named(others, names) for names in (("key",), LINK_NAMES))
+        keys = None if key < 0 else per_arc(others[key], _key)
+        names = None if name < 0 else per_arc(others[name], _link_name)
+        if names and simplified(others[name]) == "label" and 2 * len(set(names)) < len(names):
+            names = None  # such labels say what kind of link it is
+        keys = keys if keys and links.tells_apart(keys) else None
+        return {"keys": keys, "names": names, "partners": arcs and arcs.partners}
+
+    def _describe(self, graph: Graph, measure: str, directed: bool | None) -> None:
+        one_way, partners = graph.directed, inside(graph).links.partners
         kind = "directed" if one_way else "undirected"
+        if partners is not None:
+            kind += f" ({np.count_nonzero(partners >= 0) // 2:,} two-way links are two arcs each)"
+        measure += f", {len(graph.terminals):,} terminals" * bool(len(graph.terminals))
         log.info(f"{self.text.name}: {graph.n:,} nodes, {graph.m:,} edges, {kind}, {measure}")
         stated = self.directed is False or (directed is False and self.directed is None)
-        if not one_way and not stated and _all_reversed(graph):
+        if not one_way and not stated and all_reversed(graph.edges, graph.n):
             log.warning(
                 f"{self.text.name}: every edge also appears reversed, so each link is read as two "
                 f"parallel ones; if they are arcs, give {option('directed')}"
             )
-        return graph
 
     def _numeric_attributes(self) -> list[str]:
-        names = [name for name in self.attributes if name.lower() not in ("key", "id")][:8]
+        names = [
+            name for name in self.attributes if name.lower() not in ("key", *LINK_NAMES, "link_id")
+        ][:8]
         return [
             name
             for name in names
@@ -80,6 +186,10 @@ class Records:
         u, v = (self.labels[end] for end in self.edges[edge])
         line = None if self.lines is None else int(self.lines[edge])
         return self.text.error(line, f"the edge ({u!r}, {v!r}) {cause}")
+
+    def attribute(self, wanted: str) -> str:
+        """Return the attribute that a user's spelling stands for."""
+        return self._weight_name(wanted) or wanted
 
     def _weight_name(self, weight: Weight) -> str | None:
         if weight is False:
@@ -108,13 +218,34 @@ class Records:
             )
         return found[0] if found else None
 
-    def _keys(self, links: Links) -> list[Hashable] | None:
-        """Return the attribute `key`, if it tells all parallel edges apart."""
-        for name in self.attributes:
-            if name.lower() == "key":
-                keys = [_key(value) for value in self.attributes[name]().tolist()]
-                return keys if links.tells_apart(keys) else None
-        return None
+
+class Network(NamedTuple):
+    """A graph, with the other columns of its file."""
+
+    graph: Graph
+    records: Records
+    arcs: Arcs | None
+    decimal: str | None
+    measure: str  # where its lengths are from
+
+    def column(self, name: str) -> NDArray[np.float64]:
+        """Return a number for each edge."""
+        if not self.graph.m:
+            return np.zeros(0)
+        return self.records.numbers(
+            self.records.attribute(name), name, self.arcs, self.decimal
+        ).astype(np.float64)
+
+
+class Demand(NamedTuple):
+    line: int | None
+    source: str
+    target: str
+    volume: Any
+
+
+def _link_name(value: Any) -> str | None:
+    return (str(value).strip() or None) if isinstance(value, str | int | float) else None
 
 
 def _key(value: Any) -> Hashable:
@@ -123,11 +254,11 @@ def _key(value: Any) -> Hashable:
     return value if isinstance(value, int | float) else None
 
 
-def _all_reversed(graph: Graph) -> bool:
-    tails, heads = graph.edges.T
+def all_reversed(edges: NDArray[Any], n: int) -> bool:
+    tails, heads = edges.astype(np.int64, copy=False).T
     if tails.sum() != heads.sum() or (tails == heads).all():
         return False
-    return np.array_equal(np.sort(tails * graph.n + heads), np.sort(heads * graph.n + tails))
+    return np.array_equal(np.sort(tails * n + heads), np.sort(heads * n + tails))
 
 
 def counted_nodes(text: Text, line: int, n: int, m: int) -> list[Hashable]:

@@ -1,8 +1,9 @@
 """The data rows of a delimited file, handed out as columns of distinct values."""
 
+import re
 import unicodedata
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +14,12 @@ from gpurpc.readers.numbers import Column
 from gpurpc.readers.rows import COMMENT_MARKS, WHITESPACE, split_rows
 from gpurpc.readers.text import Text, option
 
-SCAN_FROM = 1 << 20  # characters; below this, the csv module is done before numba has loaded
+if TYPE_CHECKING:
+    from gpurpc.readers.arrow import ArrowRows
+
+ARROW_FROM = 1 << 19  # characters; below this, the csv module is done before pyarrow has loaded
+TOTAL = re.compile(r"(?i)(grand\s+)?(totals?|totale?|sum|summe|gesamt)\b[\s\w]*:?")
+_AS_FLOAT = re.compile(r"\n(-?\d{1,18}\.0+|\d(?:\.\d{1,18})?[eE]\+?\d\d?)(?=\n)")
 _MOST_COMPARED = 20_000  # names; more than that were not typed by hand
 
 
@@ -28,14 +34,14 @@ class Table:
     def __init__(self, text: Text, layout: Layout, marks: tuple[str, ...] = COMMENT_MARKS) -> None:
         self.text, self.layout = text, layout
         self.comments: list[tuple[int, str]] = []
-        self._scan: Any = None
-        if len(text.body) >= SCAN_FROM:
-            from gpurpc.readers.scan import Scan
+        self._arrow: ArrowRows | None = None
+        if len(text.body) >= ARROW_FROM:
+            from gpurpc.readers import arrow  # loads pyarrow
 
-            self._scan = Scan.of(text.body, layout, marks)
-        if self._scan is not None:
-            self.lines: NDArray[Any] = self._scan.lines
-            self.comments = self._scan.comments
+            self._arrow = arrow.ArrowRows.of(text.body, layout, marks)
+        if self._arrow is not None:
+            self.lines: NDArray[Any] = self._arrow.lines
+            self.comments = self._arrow.comments
             return
         lines, self._cells = [], []
         for line, cells in split_rows(
@@ -59,6 +65,30 @@ class Table:
     def __len__(self) -> int:
         return len(self.lines)
 
+    def row(self, index: int) -> list[str]:
+        width = self.layout.width
+        return (
+            self._arrow.row(index)
+            if self._arrow
+            else self._cells[index * width : (index + 1) * width]
+        )
+
+    def drop_total(self) -> None:
+        """Leave out a last row that says it is a total, and lacks one of the ends."""
+        width, last = self.layout.width, len(self) - 1
+        if last < 1 or min(self.layout.ends) < 0:
+            return
+        cells = self.row(last)
+        if TOTAL.fullmatch(next(filter(None, cells))) and not all(
+            cells[end] for end in self.layout.ends
+        ):
+            log.warning(
+                f"{self.text.place(self.lines[last])}: skipped the last row, as it is a total"
+            )
+            self.lines = self.lines[:last]
+            if not self._arrow:
+                del self._cells[-width:]
+
     def column(self, index: int) -> Column:
         """Return one column; -1 stands for one that the file lacks."""
         if not 0 <= index < self.layout.width:
@@ -68,17 +98,19 @@ class Table:
 
     def columns(self, indices: list[int]) -> Column:
         """Return several columns that share their values, with codes of shape (rows, columns)."""
-        if self._scan is not None:
-            return self._scan.columns(indices)
+        if self._arrow is not None:
+            return self._arrow.columns(indices, len(self))
         rows = zip(*(self._cells[index :: self.layout.width] for index in indices), strict=True)
         codes, values = numbered(cell for row in rows for cell in row)
         return Column(codes.reshape(-1, len(indices)), values)
 
     def plain_numbers(self, index: int, decimal: str | None) -> NDArray[np.float64] | None:
         """Return a large column of plain numbers quickly, as `amounts` would. Otherwise None."""
-        if self._scan is None or not len(self):
+        if self._arrow is None or not len(self):
             return None
-        return self._scan.numbers(index, decimal or ("," if self.layout.delimiter == ";" else "."))
+        return self._arrow.numbers(
+            index, len(self), decimal or ("," if self.layout.delimiter == ";" else ".")
+        )
 
     def check_comments(self, names: Iterable[str]) -> None:
         """Object to comments that may be rows whose first name starts like one."""
@@ -98,7 +130,19 @@ class Table:
             log.warning(f"{self.text.place(line)}: skipped as a comment; if not, quote {name!r}")
 
     def warn_of_lookalikes(self, column: Column, noun: str) -> None:
-        """Point out two names that differ only in case, width, spacing or a last full stop."""
+        """Point out two names that differ only in case, width, spacing or a last full stop.
+
+        So are two spellings of one number, which come of saving a column of ids as floats.
+        """
+        floats = _AS_FLOAT.findall("\n".join(["", *column.values, ""]))
+        names = set(column.values) if floats else set()
+        for name in (name for name in floats if str(int(float(name))) in names):
+            place = self.text.place(self.lines[column.first_row(column.values.index(name))])
+            log.warning(
+                f"{place}: {name!r} and '{int(float(name))}' look like one number, but are read "
+                f"as different {noun}"
+            )
+            break
         seen: dict[str, str] = {}
         for code, name in enumerate(column.values[:_MOST_COMPARED]):
             plain = " ".join(unicodedata.normalize("NFKC", name).casefold().rstrip(".").split())

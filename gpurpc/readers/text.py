@@ -14,6 +14,7 @@ from typing import BinaryIO
 
 from gpurpc.errors import FileError, InputError, TooLargeError, log, size_text
 from gpurpc.files import PathLike
+from gpurpc.readers import workbook
 
 MAX_BYTES = 2**32 - 64
 MAX_DEPTH = 100
@@ -28,7 +29,6 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _NOT_TEXT = {
-    rb"PK\x03\x04|\xd0\xcf\x11\xe0": "a workbook or zip archive: save it as CSV, or unpack it",
     rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|.{257}ustar[\0 ]": "an archive: unpack it, or use gzip",
     rb'.{4}\0{4}\{"': "a saved covering or oracle, not text: open it with gpurpc.load",
 }
@@ -46,6 +46,7 @@ def option(name: str) -> str:
 class Text:
     name: str
     body: str
+    delimiter: str | None = None  # known if the text was made from a sheet
 
     def place(self, line: int | None = None) -> str:
         return f"{self.name}, line {line}" if line else self.name
@@ -60,10 +61,21 @@ class Text:
         return TooLargeError(f"{self.place(line)}: nested past the limit of {MAX_DEPTH} levels")
 
 
-def read_text(path: PathLike, encoding: str | None = None) -> Text:
-    """Read a file, or standard input for "-"."""
+def read_text(
+    path: PathLike,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+    role: str = "network",
+) -> Text:
+    """Read a file, or standard input for "-".
+
+    Of a workbook, read `sheet`, or the one in FILE#SHEET, or the one whose name suits the `role`.
+    """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected the path of a file, not {type(path).__name__}")
+    book, _, part = os.fspath(path).rpartition("#")
+    if book and not os.path.exists(path) and os.path.isfile(book):
+        path, sheet = book, part
     name = "standard input" if path == "-" else os.fspath(path)
     try:
         if path == "-":
@@ -78,13 +90,18 @@ def read_text(path: PathLike, encoding: str | None = None) -> Text:
     for signature, kind in _NOT_TEXT.items():
         if re.match(signature, data, re.DOTALL):
             raise InputError(f"{name} is {kind}")
-    body = _decode(name, data, encoding)
+    delimiter = None
+    if data.startswith(workbook.SIGNATURES):
+        chosen, body = workbook.sheet_text(name, data, sheet, role)
+        name, delimiter = f"{name}#{chosen}", ","
+    else:
+        body = _decode(name, data, encoding)
     if "\r" in body:
         body = body.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     body = body.replace("\0", "").replace("\ufeff", "").removesuffix("\x1a")
     if not body or body.isspace():
         raise InputError(f"{name} is empty")
-    return Text(name, unicodedata.normalize("NFC", body))
+    return Text(name, unicodedata.normalize("NFC", body), delimiter)
 
 
 def _read_all(name: str, file: BinaryIO, size: int) -> bytes:

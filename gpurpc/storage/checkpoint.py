@@ -4,12 +4,14 @@ import os
 import time
 from collections.abc import Callable, Iterable
 from types import TracebackType
-from typing import Any
+from typing import Any, TypeVar
 
 from gpurpc.errors import InputError
 from gpurpc.files import PathLike, require_writable
 from gpurpc.storage import container
+from gpurpc.storage.checks import reading
 
+T = TypeVar("T")
 Snapshot = tuple[dict[str, Any], container.Tensors]
 
 _LEAST_SECONDS = 1.0
@@ -33,8 +35,16 @@ class Checkpoint:
         require_writable(path)
         if os.path.exists(path) and os.path.getsize(path):
             description, tensors = container.read(path)
-            self._check_identity(description.get("checkpoint"))
-            self.found = description["state"], tensors
+            with reading(path):
+                stored = description.get("checkpoint") and dict(description["checkpoint"])
+                self.found = description["state"] if stored else {}, tensors
+            self._check_identity(stored)
+
+    def restored(self, restore: Callable[[Snapshot], T]) -> T:
+        """Return what a function, which checks it, makes of the state that was found."""
+        assert self._path is not None and self.found is not None  # noqa: PT018
+        with reading(self._path):
+            return restore(self.found)
 
     def _check_identity(self, stored: dict[str, Any] | None) -> None:
         if stored is None:
@@ -80,7 +90,3 @@ class Checkpoint:
 
 def tensors_of(prefix: str, arrays: Iterable[Any], names: Iterable[str]) -> container.Tensors:
     return {f"{prefix}.{name}": array for name, array in zip(names, arrays, strict=True)}
-
-
-def tuple_from(prefix: str, tensors: container.Tensors, names: Iterable[str]) -> tuple[Any, ...]:
-    return tuple(tensors[f"{prefix}.{name}"] for name in names)

@@ -7,6 +7,7 @@ which covers the version, the description and every tensor's name, type, shape a
 import hashlib
 import json
 import os
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -17,8 +18,11 @@ from numpy.typing import NDArray
 
 from gpurpc.errors import FileError, InputError
 from gpurpc.files import PathLike, replacing
+from gpurpc.storage.checks import reading, require
 
-VERSION = 1
+VERSION = 2
+# A file without any of these is written as version 1, so that the first release still opens it.
+_NEW_IN_VERSION_2 = {"graph.link_names", "graph.partners", "graph.terminals", "covering.sources"}
 
 Tensors = dict[str, NDArray[Any]]
 
@@ -34,11 +38,12 @@ def digest(text: str, tensors: Mapping[str, NDArray[Any]]) -> str:
 def write(path: PathLike, description: Mapping[str, Any], tensors: Tensors) -> None:
     text = json.dumps(description, sort_keys=True)
     tensors = {name: np.ascontiguousarray(tensor) for name, tensor in tensors.items()}
+    version = VERSION if _NEW_IN_VERSION_2 & tensors.keys() else 1
     metadata = {
         "format": "gpurpc",
-        "version": str(VERSION),
+        "version": str(version),
         "description": text,
-        "sha256": digest(f"{VERSION}\n{text}", tensors),
+        "sha256": digest(f"{version}\n{text}", tensors),
     }
     with replacing(path) as draft:
         try:
@@ -77,12 +82,15 @@ def read(path: PathLike) -> tuple[dict[str, Any], Tensors]:
     text = metadata.get("description", "")
     if digest(f"{metadata['version']}\n{text}", tensors) != metadata.get("sha256"):
         raise InputError(f"{name} was altered or damaged: its checksum does not match")
-    return json.loads(text), tensors
+    with reading(path):
+        description = json.loads(text)
+        require(isinstance(description, dict), "the description is no JSON object")
+    return description, tensors
 
 
 def _check_kind(name: str, metadata: Mapping[str, str]) -> None:
     version = metadata.get("version", "")
-    if metadata.get("format") != "gpurpc" or not version.isdecimal():
+    if metadata.get("format") != "gpurpc" or not re.fullmatch(r"[1-9]\d{0,8}", version):
         raise InputError(f"{name} is a safetensors file, but not a gpurpc file")
     if int(version) > VERSION:
         raise InputError(

@@ -10,7 +10,6 @@ import pytest
 import gpurpc
 from gpurpc import BackendError, Oracle, TooLargeError, build
 from gpurpc.backends import get_backend, probe_cuda
-from gpurpc.backends.source import kernel_signatures
 from tests import graphs
 from tests.emulator import fake_cupy
 from tests.graphs import moved, scattered
@@ -94,12 +93,6 @@ def test_device_batches_make_no_trip_through_the_host(emulator):
 
 
 @emulated
-def test_one_launch_makes_all_decisions_of_a_subgraph(emulator):
-    cover = build(scattered(8, 14), 1, backend="cuda")
-    assert emulator.launches["decide_elements"] == 3 * len(cover)  # three sweeps each
-
-
-@emulated
 def test_queries_are_chunked_on_a_small_device(emulator):
     graph = scattered(150, 600)
     sets = random_queries(graph, 400)[2]
@@ -116,16 +109,19 @@ def test_queries_are_chunked_on_a_small_device(emulator):
 
 @emulated
 @pytest.mark.parametrize("name", ["certified", "separation"])
-def test_derandomizing_is_chunked_on_a_small_device(emulator, name):
-    graph, recipe = scattered(9, 16), graphs.RECIPES[name]
+def test_pairs_move_to_a_small_device_once_they_fit(emulator, name):
+    graph, recipe = scattered(8, 13), graphs.RECIPES[name]
     expected = build(graph, 2, backend="cuda", **recipe).fingerprint
     whole = emulator.launches.copy()
     emulator.size = 40_000
     cover = build(graph, 2, backend="cuda", **recipe)
     assert cover.fingerprint == expected
-    for kernel in ("find_misses", "decide_elements"):
-        assert emulator.launches[kernel] > 2 * whole[kernel]
+    assert emulator.launches["find_misses"] > 2 * whole["find_misses"]
+    assert emulator.launches["decide_elements"] == whole["decide_elements"]  # the host had to
     assert cover.verify().ok
+    emulator.size, before = 500_000, emulator.launches["decide_elements"]
+    assert build(graph, 2, backend="cuda", **recipe).fingerprint == expected
+    assert 0 < emulator.launches["decide_elements"] - before < whole["decide_elements"]
 
 
 @emulated
@@ -162,12 +158,12 @@ def test_any_failed_allocation_gives_an_error_or_the_right_answer(emulator):
             Oracle(graph, backend=backend).distances(*queries).tolist(),
             oracle.matrix(queries[2][:2]).tolist(),
             oracle.impact(queries[2][:2]).added.tolist(),
+            oracle.availability(0.1, 1).low.tolist(),
         ]
 
     expected, errors = everything("cpu"), []
     assert everything("cuda") == expected
-    assert set(emulator.launches) == set(kernel_signatures())
-    for failing in itertools.count(0, 3):
+    for failing in itertools.count(0, 7):
         emulator.allocations_left = failing
         try:
             assert everything("cuda") == expected

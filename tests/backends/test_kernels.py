@@ -134,5 +134,5 @@ def test_the_emulator_exposes_faulty_kernels(emulator, reverse):
         run_faulty("diverge", range(64))
     with pytest.raises(RuntimeError, match="not reached by all"):
         run_faulty("deadlock", range(64))
-    with pytest.raises(RuntimeError, match="outside its arguments at kernel.cu:10"):
+    with pytest.raises(RuntimeError, match=r"outside its arguments at kernel\.cu:10"):
         run_faulty("overrun", range(64))

@@ -1,35 +1,13 @@
-import csv
-import io
 import itertools
-import json
-import shlex
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import gpurpc
-from gpurpc.cli import main, reports
+from gpurpc.cli import distance_rows
+from tests.cli.conftest import NETWORK
 from tests.processes import output_of, started
-
-NETWORK = "source,target,weight\na,b,1\nb,c,2\nc,a,4\nc,d,0.5\n"
-SCENARIOS = "scenario,source,target\none,b,a\ntwo,c,d\ntwo,a,c\n"
-
-
-@pytest.fixture
-def run(write, capsys):
-    """Return a function that runs a command, and gives its CSV rows or its JSON."""
-    write("net.csv", NETWORK)
-    write("s.csv", SCENARIOS)
-
-    def run(command, status=0):
-        assert main(shlex.split(command)) == status
-        run.output, run.notes = capsys.readouterr()
-        if "--json" in command:
-            return json.loads(run.output)
-        return list(csv.reader(io.StringIO(run.output)))
-
-    return run
 
 
 def test_help_loads_no_heavy_package():
@@ -122,7 +100,7 @@ def test_distances_stream_in_blocks(run, write, monkeypatch):
     write("p.csv", "d,a\nb,b\na,c\n")
     commands = [f"distances net.csv --scenarios s.csv {rest}" for rest in ("", "--pairs p.csv")]
     expected = list(map(run, commands))
-    monkeypatch.setattr(reports, "_ROWS_AT_ONCE", 2)
+    monkeypatch.setattr(distance_rows, "_ROWS_AT_ONCE", 2)
     assert list(map(run, commands)) == expected
 
 
@@ -165,9 +143,9 @@ def test_names_stay_literal(run, write):
         ("query c.rpc --scenarios s.csv", "scenario 'two' fails c -- a + c -- d, 2 failures"),
         ("query c.rpc --scenarios c.rpc", "saved covering"),
         ("impact c.rpc -f 1 --directed", "do not apply"),
-        ("impact net.csv", "either -f or --scenarios"),
+        ("impact net.csv", "give -f, or --scenarios"),
         ("impact net.csv -f 9", "more than the 4 elements"),
-        ("impact topohub:backbone/europe -f 5", "past the limit"),
+        ("impact topohub:backbone/europe -f 6", "past the limit"),
         ("impact net.csv -f 1 --plot x.doc", "end its name in .png"),
         ("compare net.csv --methods best", "'best' is unknown"),
     ],

@@ -5,9 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import gpurpc
 from gpurpc import InputError, TooLargeError, build, read_graph
-from gpurpc.covering.plan import plans
-from gpurpc.failures import Faults
 from tests import graphs, reference
 from tests.graphs import AWKWARD, RECIPES, scattered
 
@@ -120,8 +119,8 @@ def test_bad_arguments_are_named(options, message):
         ({"f": 6, "L": 60, "method": "flat"}, "subgraphs.*method='randomized'"),
         ({"L": 32, "max_memory": 1000}, "KiB of memory.*max_memory is 1000 bytes"),
         ({"method": "deterministic", "max_memory": 1e9}, "pairs, in .* memory.*method='certified'"),
-        ({"max_memory": 1e5}, "MiB of memory for .* core pairs.*method='randomized'"),
-        ({"f": 9}, "pairs.*limit.*method='randomized'"),
+        ({"max_memory": 1e5}, "MiB of memory for its samples.*method='randomized'"),
+        ({"f": 9}, "pairs.*limit.*max_work.*method='randomized'"),
     ],
 )
 def test_what_cannot_fit_is_refused_before_it_starts(options, message):
@@ -146,9 +145,10 @@ def test_rows_made_on_demand_give_the_same_covering(backend, tmp_path):
 
 def test_plans_agree_with_builds():
     graph = read_graph("topohub:sndlib/geant")
-    for plan in plans(graph, Faults.of(graph, "edges"), 2, None, 1 << 30):
+    for plan in gpurpc.plan(graph, 2, max_memory=1 << 30):
         cover = build(graph, 2, method=plan.method)
         assert (plan.L, plan.fits, plan.certain) == (cover.L, True, not cover.failure_probability)
+        assert (plan.height, plan.branching, plan.p) == (cover.height, cover.branching, cover.p)
         if plan.estimated:
             assert 1 / 3 < plan.subgraphs / len(cover) < 3
         else:

@@ -11,17 +11,17 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gpurpc import InputError, Oracle, read_graph
-from gpurpc.readers import scan, table
+from gpurpc.readers import table
 
 CLEAN = "source,target,weight\nKöln,Bonn,1.5\nBonn,São Paulo,1200.25\nSão Paulo,Köln,0\n"
 EDGES = [("Köln", "Bonn", 1.5), ("Bonn", "São Paulo", 1200.25), ("São Paulo", "Köln", 0)]
 BODY = CLEAN.partition("\n")[2]
 
 
-@pytest.fixture(autouse=True, params=["csv module", "scanner"])
+@pytest.fixture(autouse=True, params=["csv module", "pyarrow"])
 def reader(request, monkeypatch):
-    if request.param == "scanner":
-        monkeypatch.setattr(table, "SCAN_FROM", 0)
+    if request.param == "pyarrow":
+        monkeypatch.setattr(table, "ARROW_FROM", 0)
 
 
 def edges_of(graph):
@@ -32,7 +32,7 @@ def edges_of(graph):
 def assert_readers_agree(path, delimiter, monkeypatch):
     outcomes = []
     for threshold in (0, 10**9):
-        monkeypatch.setattr(table, "SCAN_FROM", threshold)
+        monkeypatch.setattr(table, "ARROW_FROM", threshold)
         try:
             outcomes.append(edges_of(read_graph(path, delimiter=delimiter)))
         except InputError as error:
@@ -154,7 +154,7 @@ def test_parallel_links_stay_apart(write):
         ("source,target,weight\na,b,1,5\n", "line 2: this row has 4 fields.*--delimiter"),
         ("id,left,right,weight\n1,a,b,2\n", "line 1: cannot tell.*--columns"),
         ("source,weight\na,1\n", "line 1: cannot tell"),
-        ("source,target\na,b\nTotal,\n", "line 3: this row has no target"),
+        ("source,target\na,b\nTotal,\nb,c\n", "line 3: this row has no target"),
         ('source,target\na,"b\nc,d\n', "line 2: a quote is opened"),
         ('source,target\na,"b\nc,d"\n', "line 2: a quote"),
         ("a,#1\n#1,b\n", "line 2: this is a comment, but '#1' is a name"),
@@ -260,7 +260,7 @@ def test_what_the_csv_module_writes_comes_back(write, edges, delimiter, encoding
 @given(
     st.sampled_from(",\t "), st.lists(st.sampled_from([*'ab1 ,\t\n\n"#/\xa0é\x0b', "a-long-name"]))
 )
-def test_the_scanner_agrees_with_the_csv_module(write, monkeypatch, delimiter, pieces):
+def test_pyarrow_agrees_with_the_csv_module(write, monkeypatch, delimiter, pieces):
     path = write("n.txt", f"from{delimiter}to{delimiter}x\n{''.join(pieces)}")
     assert_readers_agree(path, delimiter, monkeypatch)
 
@@ -285,8 +285,7 @@ def test_weights_are_rounded_as_python_rounds_them(write, delimiter, mark):
 
 
 @pytest.mark.parametrize("pattern", ["{}", "a rather long name, number {}"])
-def test_many_names(write, monkeypatch, pattern):
-    monkeypatch.setattr(scan, "_STEP", 7001)
+def test_many_names(write, pattern):
     numbers = np.random.default_rng(0).integers(0, 30_000, (20_000, 3)).tolist()
     edges = [(pattern.format(u), pattern.format(v), w) for u, v, w in numbers]
     text = "".join(f'"{u}",\t{v.replace(",", "")} ,{w}\n' for u, v, w in edges)

@@ -97,7 +97,7 @@ def test_symmetric_and_dense_matrices(write):
 
 def test_other_writers_of_graphml_and_json(write):
     mixed = GRAPHML.replace('target="5"', 'target="7" directed="true"')
-    assert read_graph(write("n.graphml", mixed), directed=True).m == 5
+    assert read_graph(write("n.graphml", mixed), directed=True).m == read_graph("n.graphml").m == 5
     yed = GRAPHML.replace("Köln", '<y:Shape xmlns:y="y"><y:NodeLabel>Ulm</y:NodeLabel></y:Shape>')
     assert read_graph(write("n.graphml", yed)).nodes[0] == "Ulm"
     latin = GRAPHML.replace("utf-8", "iso-8859-1").encode("latin-1")
@@ -122,7 +122,6 @@ def test_other_writers_of_graphml_and_json(write):
         (GML, "0 ]\n]", "0 ]", "truncated"),
         (GRAPHML, "</graphml>", "", "not well-formed"),
         (GRAPHML, "<default>0</default>", "", "line 12.*has no weight"),
-        (GRAPHML, 'target="5"', 'target="5" directed="true"', "line 12.*--directed"),
         (GRAPHML, "<graphml", "<gexf", "not GraphML"),
         (JSON, "1e-5", "null", "has no weight"),
         (JSON, "1e-5", "true", "not a number"),

@@ -6,8 +6,9 @@ from hypothesis import strategies as st
 
 from gpurpc import Graph, InputError
 from gpurpc.cli.output import write_rows
+from gpurpc.readers.demands import read_pairs, read_volumes
 from gpurpc.readers.layout import Dialect
-from gpurpc.readers.queries import read_demands, read_pairs, read_scenarios
+from gpurpc.readers.scenarios import read_scenarios
 
 GRAPH = Graph.from_edges([("Köln", "New York"), ("New York", 7), (7, "Köln"), ("Köln", 7)])
 CLEAN = "scenario,source,target\ncut,New York,Köln\nfire,7,\ncut,7,Köln\n"
@@ -80,7 +81,7 @@ def test_a_wrong_scenario_names_its_line(write, contents, message):
     ],
 )
 def test_demands_and_pairs_as_people_save_them(write, contents):
-    found = read_demands(write("d.csv", contents), GRAPH, Dialect())
+    found = read_volumes(write("d.csv", contents), GRAPH, Dialect())
     assert [column.tolist() for column in found] == [[0, 2], [2, 1], [1.5, 20]]
     assert [ends.tolist() for ends in read_pairs("d.csv", GRAPH, Dialect())] == [[0, 2], [2, 1]]
 
@@ -95,7 +96,7 @@ def test_demands_and_pairs_as_people_save_them(write, contents):
 )
 def test_a_wrong_demand_is_named(write, contents, message):
     with pytest.raises(InputError, match=message):
-        read_demands(write("d.csv", contents), GRAPH, Dialect())
+        read_volumes(write("d.csv", contents), GRAPH, Dialect())
 
 
 names = st.text('a1 ,;"=-@#%\x1b\né', min_size=1, max_size=5).filter(lambda s: s == s.strip())

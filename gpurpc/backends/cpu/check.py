@@ -182,7 +182,11 @@ def _last_two(
     places, waiting = as_bytes(at(unions, BLOCK * family.elements)), at(firsts, family.elements)
     for word in range((family.elements + 63) >> 6):  # each element's place in each table
         for four in range(fours):
-            own, bits, target = at(members, 4 * four), at(columns, word), at(places, 64 * (word * fours + four))
+            own, bits, target = (
+                at(members, 4 * four),
+                at(columns, word),
+                at(places, 64 * (word * fours + four)),
+            )
             store_places(target, bits[own[0]], bits[own[1]], bits[own[2]], bits[own[3]])
     below = 0
     for base in range((firsts[0] >> 9) * BLOCK, family.column_words, BLOCK):
@@ -192,10 +196,15 @@ def _last_two(
         for done in range(0, max(fours, 1), UNION_TABLES):
             used, kept = min(UNION_TABLES, fours - done), 0
             _fill_tables(at(columns, base), at(members, 4 * done), used if left else 0, tables)
-            listed, known, stride = (waiting, unions, BLOCK) if done else (firsts, at(case.taken, base), 0)
+            listed, known, stride = (
+                (waiting, unions, BLOCK) if done else (firsts, at(case.taken, base), 0)
+            )
             for index in range(left):
                 element, union = listed[index], load_block(at(known, stride * index))
-                own, table = at(places, (element & -64) * fours + 64 * done + (element & 63)), tables
+                own, table = (
+                    at(places, (element & -64) * fours + 64 * done + (element & 63)),
+                    tables,
+                )
                 for _ in range(used >> 2):
                     union = union | _entry(table, own, 0) | _entry(table, own, 1)
                     union = union | _entry(table, own, 2) | _entry(table, own, 3)

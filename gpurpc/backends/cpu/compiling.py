@@ -29,13 +29,13 @@ class _KernelCode(JITCodeLibrary):
     """Optimized in a single run. Hot loops have explicit vectors, so LLVM need not look for more."""
 
     def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
+        module.data_layout = self._codegen._data_layout  # noqa: SLF001
 
     def _optimize_final_module(self) -> None:
         tuning = binding.create_pipeline_tuning_options(speed_level=2)
         tuning.loop_vectorization = tuning.slp_vectorization = False
         tuning.loop_interleaving = tuning.loop_unrolling = False
-        passes = binding.create_pass_builder(self._codegen._tm, tuning)
+        passes = binding.create_pass_builder(self._codegen._tm, tuning)  # noqa: SLF001
         passes.getModulePassManager().run(self._final_module, passes)
 
 

@@ -26,7 +26,8 @@ class AlgebraicForest(Forest):
         super().__init__(backend, faults, budget)
         self.prime, self.trees, self.f = prime, trees, f
         self._size_starts = np.cumsum([0, *(math.comb(prime, size) for size in range(f + 1))])
-        self.leaves = trees * int(self._size_starts[-1])
+        self.height, self.branching = 1, int(self._size_starts[-1])
+        self.leaves = trees * self.branching
         self._binomials = np.zeros((f, prime), np.int64)
         previous = np.ones(prime, np.int64)
         for row in self._binomials:  # C(v, i + 1) is the sum of C(u, i) over u < v
@@ -41,6 +42,9 @@ class AlgebraicForest(Forest):
 
     def state(self) -> State:
         return {"prime": self.prime, "trees": self.trees, "f": self.f}, {}
+
+    def tree_nodes(self, tree: int) -> list[range]:
+        return [range(tree * self.branching, (tree + 1) * self.branching)]
 
     def _select(self, sets: Array) -> Selection:
         args = self.faults.first, self.faults.stop, self._field

@@ -45,6 +45,9 @@ class Forest(ABC):
     kind: ClassVar[str]
     trees: int
     leaves: int
+    height: int
+    branching: int  # the most children of a node
+    p: float | None = None  # the chance that a child removes what its parent does
 
     def __init__(self, backend: Backend, faults: Faults, budget: int) -> None:
         self.backend = backend
@@ -77,6 +80,15 @@ class Forest(ABC):
     @abstractmethod
     def columns(self, leaves: NDArray[np.int64]) -> NDArray[np.bool_]:
         """Return, with one column per leaf, which elements the leaf removes."""
+
+    @abstractmethod
+    def tree_nodes(self, tree: int) -> list[range]:
+        """Return the nodes of one tree at each depth from 1, numbered through the whole forest."""
+
+    def tree_level(self, depth: int, nodes: range) -> tuple[NDArray[np.bool_], NDArray[np.int64]]:
+        """Return a column for each of a tree's nodes at some depth, and each one's parent."""
+        ids = np.arange(nodes.start, nodes.stop)
+        return self.columns(ids), ids // self.branching
 
     @abstractmethod
     def _select(self, sets: Array) -> Selection:

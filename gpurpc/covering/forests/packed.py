@@ -21,7 +21,10 @@ def row_words(level_sizes: Sequence[int]) -> int:
 
 
 class PackedForest(Forest):
-    """Keeps all rows on the backend in `rows`, or none, and then makes those that a batch names."""
+    """Keeps all rows on the backend in `rows`, or none, and then makes those that a batch names.
+
+    `branching` is given as 0 if the nodes differ in it; `children` then has the shape.
+    """
 
     def __init__(
         self,
@@ -35,10 +38,10 @@ class PackedForest(Forest):
     ) -> None:
         super().__init__(backend, faults, budget)
         self.trees, self.leaves, self.height = trees, level_sizes[-1], len(level_sizes)
-        self.branching = branching  # 0 if the nodes differ in it; `children` then has the shape
+        self.branching = branching or int(np.diff(children).max(initial=0))
         self.stride = row_words(level_sizes)
         starts = np.cumsum([0, *map(words_for, level_sizes[:-1])])
-        self.leaf_word = int(starts[-1])
+        self._level_words, self.leaf_word = starts, int(starts[-1])
         self.rows: Array | None = None
         levels = np.column_stack([starts, level_sizes]).astype(np.int64)
         self.shape = placed(backend, Shape(trees, self.height, branching, levels, children))
@@ -57,7 +60,7 @@ class PackedForest(Forest):
 
     @property
     def is_flat(self) -> bool:
-        return self.height == self.branching == 1
+        return self.height == self.shape.branching == 1
 
     def flat_rows(self) -> Rows | None:
         if not self.is_flat or self.rows is None:

@@ -32,6 +32,7 @@ class SampledForest(PackedForest):
     ) -> None:
         sizes = [trees * branching**depth for depth in range(1, height + 1)]
         super().__init__(backend, faults, budget, trees, sizes, branching, np.zeros(1, np.int32))
+        self.p = numerator / 2**digits
         self._draw = {"seed": seed, "numerator": numerator, "digits": digits}
         signed_seed = seed - 2**64 * (seed >= 2**63)
         self._recipe = Coin(signed_seed, numerator, digits), self.shape
@@ -52,7 +53,18 @@ class SampledForest(PackedForest):
         self.backend.run("sample_rows", len(elements), *args, cost=3 * self.stride + 20)
         return rows
 
+    def tree_nodes(self, tree: int) -> list[range]:
+        sizes = (self.branching**depth for depth in range(1, self.height + 1))
+        return [range(tree * size, (tree + 1) * size) for size in sizes]
+
+    def tree_level(self, depth: int, nodes: range) -> tuple[NDArray[np.bool_], NDArray[np.int64]]:
+        ids = np.arange(nodes.start, nodes.stop)
+        return self._columns_at(depth, ids), ids // self.branching
+
     def columns(self, leaves: NDArray[np.int64]) -> NDArray[np.bool_]:
+        return self._columns_at(self.height, leaves)
+
+    def _columns_at(self, depth: int, leaves: NDArray[np.int64]) -> NDArray[np.bool_]:
         backend, count = self.backend, self.faults.count
         result = np.empty((count, len(leaves)), np.bool_)
         for part in spans(len(leaves), backend.batch_bytes() // (count + 8)):
@@ -60,10 +72,10 @@ class SampledForest(PackedForest):
             out = backend.xp.empty((count, len(wanted)), np.uint8)
             args = wanted, len(wanted), out
             if self.rows is None:
-                source = self.faults.first, *self._recipe
+                source = self.faults.first, self._recipe[0], self.shape._replace(height=depth)
                 backend.run("sample_columns", count, *source, *args, cost=30 * len(wanted))
             else:
-                kept = self.rows, self.stride, self.leaf_word
+                kept = self.rows, self.stride, int(self._level_words[depth - 1])
                 backend.run("read_columns", count, *kept, *args, cost=3 * len(wanted))
             result[:, part] = to_host(out)
         return result

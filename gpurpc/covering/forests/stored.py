@@ -8,8 +8,7 @@ from numpy.typing import NDArray
 
 from gpurpc.backends.base import Array, Backend, to_host
 from gpurpc.covering.forests.base import State, pack
-from gpurpc.covering.forests.packed import PackedForest, row_words
-from gpurpc.errors import InputError
+from gpurpc.covering.forests.packed import PackedForest
 from gpurpc.failures import Faults
 
 
@@ -33,7 +32,6 @@ class StoredForest(PackedForest):
         rows: NDArray[np.uint64],
         children: NDArray[np.int32],
     ) -> None:
-        _check_shape(faults, trees, level_sizes, rows, children)
         branching = 0 if children.size else 1
         super().__init__(backend, faults, budget, trees, level_sizes, branching, children)
         self._state: State = (
@@ -81,30 +79,32 @@ class StoredForest(PackedForest):
             return self.backend.xp.zeros((len(wanted), self.stride), np.uint64)
         return self.backend.put(self._host_rows.take(wanted, axis=0, mode="clip"))
 
+    def _first_children(self) -> list[NDArray[np.int32]]:
+        """Return for the roots and each inner level where each node's children begin and end."""
+        numbers, arrays = self._state
+        if self.is_flat:
+            return [np.arange(self.trees + 1, dtype=np.int32)]
+        parents = np.array([self.trees, *numbers["level_sizes"][:-1]])
+        return np.split(arrays["children"], (parents + 1).cumsum()[:-1])
+
+    def tree_nodes(self, tree: int) -> list[range]:
+        levels = [range(tree, tree + 1)]
+        for bounds in self._first_children():
+            levels.append(range(bounds[levels[-1].start], bounds[levels[-1].stop]))
+        return levels[1:]
+
+    def tree_level(self, depth: int, nodes: range) -> tuple[NDArray[np.bool_], NDArray[np.int64]]:
+        ids = np.arange(nodes.start, nodes.stop)
+        return self._columns_at(depth, ids), self._first_children()[depth - 1].searchsorted(
+            ids, "right"
+        ) - 1
+
     def columns(self, leaves: NDArray[np.int64]) -> NDArray[np.bool_]:
-        octets = self._host_rows.view(np.uint8)[:, 8 * self.leaf_word + (leaves >> 3)]
-        return (octets >> (leaves & 7).astype(np.uint8) & 1).view(np.bool_)
+        return self._columns_at(self.height, leaves)
+
+    def _columns_at(self, depth: int, nodes: NDArray[np.int64]) -> NDArray[np.bool_]:
+        octets = self._host_rows.view(np.uint8)[:, 8 * self._level_words[depth - 1] + (nodes >> 3)]
+        return (octets >> (nodes & 7).astype(np.uint8) & 1).view(np.bool_)
 
     def leaf_words(self, words: slice) -> NDArray[np.uint64]:
         return self._host_rows[:, self.leaf_word + words.start : self.leaf_word + words.stop]
-
-
-def _check_shape(
-    faults: Faults,
-    trees: int,
-    sizes: Sequence[int],
-    rows: NDArray[np.uint64],
-    children: NDArray[np.int32],
-) -> None:
-    """Kernels check no bounds, so make sure that the arrays of a file agree with each other."""
-    sound = rows.dtype == np.uint64 and rows.shape == (faults.count, row_words(sizes))
-    if children.size:
-        parts = np.split(children, np.cumsum([size + 1 for size in (trees, *sizes[:-1])]))
-        sound &= children.dtype == np.int32 and not parts[-1].size
-        for bounds, parents, size in zip(parts, (trees, *sizes), sizes, strict=False):
-            sound &= len(bounds) == parents + 1 and bounds[0] == 0 and bounds[-1] == size
-            sound &= bool((np.diff(bounds) >= 0).all())
-    else:
-        sound &= list(sizes) == [trees]
-    if not sound:
-        raise InputError("the arrays of the forest contradict each other")

@@ -7,6 +7,7 @@ lists all that remain and serves them all, which is the certificate.
 
 from __future__ import annotations
 
+import functools
 import math
 from dataclasses import dataclass, replace
 
@@ -16,15 +17,18 @@ from numpy.typing import NDArray
 from gpurpc.backends.base import Backend, placed
 from gpurpc.backends.cpu import CPU
 from gpurpc.backends.structs import Pairs, Thinning
-from gpurpc.covering.forests.base import pack, unpack
+from gpurpc.covering.forests.base import pack, unpack, words_for
 from gpurpc.covering.listing import Listing
 from gpurpc.covering.methods.greedy import greedy_round
 from gpurpc.covering.misses import EVERY_MISS
+from gpurpc.covering.validation import checked_pairs
 from gpurpc.errors import TooLargeError, size_text
+from gpurpc.failures import Faults
 from gpurpc.paths.pairs import bytes_per_pair, essential, home_for, joined
 from gpurpc.paths.survey import SAMPLE_INSTEAD, Survey
 from gpurpc.progress import stage
-from gpurpc.storage.checkpoint import Checkpoint, Snapshot, tensors_of, tuple_from
+from gpurpc.storage.checkpoint import Checkpoint, Snapshot, tensors_of
+from gpurpc.storage.checks import integer, require, tensor
 
 WALK_SHARE = 0.25  # of the memory, for the walk and for the core pairs that are kept
 _SHRINK = 12  # past this, greedy fits the sample rather than the queries that it stands for
@@ -56,12 +60,16 @@ class _State:
         return numbers, family | tensors_of("pairs", joined(CPU, self.lists, f), Pairs._fields)
 
     @classmethod
-    def restore(cls, snapshot: Snapshot, elements: int) -> _State:
+    def restore(cls, faults: Faults, f: int, snapshot: Snapshot) -> _State:
         numbers, tensors = snapshot
-        family = tuple(unpack(tensors["family"], elements))
-        return cls(
-            **numbers, family=family, lists=(Pairs(*tuple_from("pairs", tensors, Pairs._fields)),)
-        )
+        for name, least in (("sample", 1), ("attempt", 0), ("tasks_done", 0), ("listed", -1)):
+            integer(numbers, name, least, 2**62)
+        for name in ("checks", "unserved"):
+            require(0 <= numbers[name] < math.inf, f"{name} is {numbers[name]}")
+        on_path = faults.on_path(integer(numbers, "longest", 0, faults.count))
+        packed = tensor(tensors, "family", np.uint64, None, words_for(faults.count))
+        lists = (checked_pairs(tensors, faults.count, f, on_path),)
+        return cls(**numbers, family=tuple(unpack(packed, faults.count)), lists=lists)
 
     def matrix(self, elements: int) -> NDArray[np.bool_]:
         return np.array(self.family, np.bool_).reshape(len(self.family), elements)
@@ -190,7 +198,9 @@ def certify(
     """Return the family, of shape (subgraphs, elements), and the longest replacement path."""
     elements, build = listing.walk.faults.count, _Build(backend, listing, checkpoint)
     if checkpoint.found:
-        state = _State.restore(checkpoint.found, elements)
+        state = checkpoint.restored(
+            functools.partial(_State.restore, listing.walk.faults, listing.walk.f)
+        )
     else:
         listing.announce(
             "certifying", *certifying_seconds(guess, sample_size(guess, budget), listing.memory)

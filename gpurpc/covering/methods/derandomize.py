@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -10,17 +11,20 @@ from numpy.typing import NDArray
 
 from gpurpc.backends.base import Array, Backend, placed, to_host
 from gpurpc.backends.structs import OUT, Pairs
-from gpurpc.covering.forests.base import pack, unpack
+from gpurpc.covering.forests.base import pack, unpack, words_for
 from gpurpc.covering.listing import Listing
 from gpurpc.covering.methods.certify import certified_size
 from gpurpc.covering.methods.greedy import remove_one_set
 from gpurpc.covering.methods.level import Level
+from gpurpc.covering.methods.parameters import MAX_HEIGHT
 from gpurpc.covering.methods.scores import TreeScores
+from gpurpc.covering.validation import checked_pairs
 from gpurpc.errors import TooLargeError, count_text, size_text
 from gpurpc.paths.pairs import bytes_per_pair, essential, home_for, joined, subset
 from gpurpc.paths.survey import DEFAULT_MAX_WORK, SAMPLE_INSTEAD, Survey
 from gpurpc.progress import stage
-from gpurpc.storage.checkpoint import Checkpoint, Snapshot, tensors_of, tuple_from
+from gpurpc.storage.checkpoint import Checkpoint, Snapshot, tensors_of
+from gpurpc.storage.checks import integer, require, tensor, within
 
 _INDEXES_PER_LEVEL = 2  # each leaves out the pairs that earlier children took
 _MOST_CHILDREN_AT_ONCE, _MOST_SCORES_AT_ONCE = 32, 1 << 22
@@ -110,17 +114,39 @@ def _snapshot(
     return {"tree": vars(tree), "longest": longest}, tensors
 
 
-def _restore(snapshot: Snapshot, elements: int) -> tuple[tuple[Node, ...], Pairs, TreeScores, int]:
+def _restore(
+    elements: int, f: int, snapshot: Snapshot
+) -> tuple[tuple[Node, ...], Pairs, TreeScores, int]:
     numbers, tensors = snapshot
-    tree = TreeScores(**numbers["tree"])
+    shape = [
+        integer(numbers["tree"], name, 1, most)
+        for name, most in (
+            ("on_path", 2 * elements + 3),
+            ("height", MAX_HEIGHT),
+            ("branching", math.inf),
+        )
+    ]
+    tree = TreeScores.of(numbers["tree"]["objective"], f, *shape)
+    require(vars(tree) == numbers["tree"], "the shape of the trees contradicts itself")
     broods: list[tuple[Node, ...]] = [()] * len(tensors[f"level.{tree.height - 1}"])
     for depth in reversed(range(tree.height)):
-        nodes = map(Node, unpack(tensors[f"level.{depth}"], elements), broods)
+        packed = tensor(tensors, f"level.{depth}", np.uint64, len(broods), words_for(elements))
+        nodes = map(Node, unpack(packed, elements), broods)
+        require(
+            within(tensors[f"children.{depth}"], 0, len(broods), "a number of children").sum()
+            == len(broods),
+            "nodes lack parents",
+        )
         broods = [
             tuple(next(nodes) for _ in range(count)) for count in tensors[f"children.{depth}"]
         ]
     roots = tuple(Node(np.ones(elements, np.bool_), brood) for brood in broods)
-    return roots, Pairs(*tuple_from("pairs", tensors, Pairs._fields)), tree, numbers["longest"]
+    return (
+        roots,
+        checked_pairs(tensors, elements, f, tree.on_path),
+        tree,
+        integer(numbers, "longest", 0),
+    )
 
 
 def deterministic_size(survey: Survey) -> float:
@@ -165,11 +191,13 @@ def derandomize(
     objective: str,
     height: int | None,
     branching: int | None,
-) -> tuple[Levels, int]:
-    """Grow trees until every pair is handled. Return them and the longest replacement path."""
+) -> tuple[Levels, int, TreeScores]:
+    """Grow trees until every pair is handled. Return them, the longest path, and their shape."""
     walk, elements = listing.walk, listing.walk.faults.count
     if checkpoint.found:
-        roots, pairs, tree, longest = _restore(checkpoint.found, elements)
+        roots, pairs, tree, longest = checkpoint.restored(
+            functools.partial(_restore, elements, walk.f)
+        )
     else:
         require_listable(guess, budget, slack=8)  # the count will be exact, and is quick
         scoring = (
@@ -192,7 +220,7 @@ def derandomize(
         while True:
             checkpoint.reached(functools.partial(_snapshot, roots, pairs, tree, longest, elements))
             if not pairs.size:
-                return levels_of(roots, tree.height, elements), longest
+                return levels_of(roots, tree.height, elements), longest, tree
             home = home_for(backend, pairs)
             root, pairs = grow_tree(home, placed(home, pairs), elements, tree)
             roots = *roots, root

@@ -39,7 +39,9 @@ def greedy_round(
         if not served[-1]:
             break
         # Each serves fewer than the last, as a rule, so this many do not pass the goal by much.
-        children = min(-(-(remaining - goal) // int(served[-1])), _GAINS_AT_ONCE // (elements + 1) + 1)
+        children = min(
+            -(-(remaining - goal) // int(served[-1])), _GAINS_AT_ONCE // (elements + 1) + 1
+        )
     if not chosen:
         removed, left = remove_one_set(backend, pairs, elements)
         return removed[None], left

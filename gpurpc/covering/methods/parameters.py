@@ -11,6 +11,7 @@ from gpurpc.failures import Faults
 SAMPLED_METHODS = ("flat", "trees", "randomized")
 DEFAULT_FAILURE_PROBABILITY = 1e-6
 MAX_HEIGHT = 30
+SIGNIFICANT_BITS = 7  # of a sampled p; 64 children cost a random word for each binary digit
 _HUGE = 1e300
 
 
@@ -18,7 +19,7 @@ def rounded_height(square: float) -> int:
     return min(MAX_HEIGHT, max(1, round(math.sqrt(max(square, 0)))))
 
 
-def binary_fraction(p: float, significant: int = 7) -> tuple[int, int]:
+def binary_fraction(p: float, significant: int = SIGNIFICANT_BITS) -> tuple[int, int]:
     """Round p up to `numerator / 2**digits` with an odd numerator, below 1.
 
     Rounding up never makes the branching larger than the published one.
@@ -37,6 +38,12 @@ def tree_success(p: float, height: int, branching: int, f: int, on_path: int) ->
     """Return a lower bound on the probability that one sampled tree serves one query."""
     descends = -math.expm1(branching * math.log1p(-(p**f)))
     return descends**height * math.exp(on_path * math.log1p(-(p**height)))
+
+
+def risk_of(trees: int, success: float, queries: float) -> float:
+    """Bound the chance that so many trees leave one of e^`queries` queries unserved."""
+    exponent = queries + trees * math.log1p(-success)
+    return math.exp(min(0.0, max(exponent, -700.0)))  # never a false 0.0
 
 
 def log_queries(n: int, faults: Faults, f: int) -> float:
@@ -88,11 +95,13 @@ def sampled_shape(
         numerator, digits = binary_fraction(at_leaf ** (1 / levels))
         p = numerator / 2**digits
         children = 1 if method == "flat" else branching or branching_for(p, f)
-        rate = -math.log1p(-tree_success(p, levels, children, f, on_path))
+        success = tree_success(p, levels, children, f, on_path)
+        rate = -math.log1p(-success)
         needed = (queries - math.log(target)) / max(rate, 1 / _HUGE)
         count = trees or max(1, math.ceil(min(needed, _HUGE)))
-        reached = math.exp(min(0.0, max(queries - count * rate, -700.0)))  # never a false 0.0
-        return SampledShape(numerator, digits, count, levels, children, reached)
+        return SampledShape(
+            numerator, digits, count, levels, children, risk_of(count, success, queries)
+        )
 
     fallback = shape(f / (on_path + f))
     published = (f if method == "randomized" else 1) / L

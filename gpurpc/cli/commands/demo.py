@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from gpurpc.cli import options
-from gpurpc.cli.output import note, set_name, write_facts
+from gpurpc.cli.output import note, write_facts
 
 _NETWORK, _SETS, _WORST = "topohub:sndlib/cost266", 100_000, 5
 _LINKS, _ENDS = [("Brussels", "Paris"), ("Berlin", "Warsaw")], ("Madrid", "Warsaw")
@@ -35,10 +35,11 @@ def demo(backend: str, as_json: bool) -> None:
     import numpy as np
 
     import gpurpc
+    from gpurpc.cli.names import set_name
     from gpurpc.oracle.ranking import rank
 
     graph = gpurpc.read_graph(_NETWORK)
-    note("building a certified covering; the first run also compiles the kernels")
+    note("building a certified covering")
     cover = gpurpc.build(graph, f=2, backend=backend)
     doubles = np.column_stack(np.triu_indices(graph.m, 1))
     sets = np.random.default_rng(0).choice(doubles, _SETS)

@@ -12,41 +12,37 @@ from gpurpc.errors import one_of, size_text
 
 @click.command()
 @click.argument("graph")
-@options.problem
+@options.problems
+@options.ends
 @options.backend
 @options.max_memory
+@options.max_work
 @options.as_json
 @options.graph_reading
-def plan(
-    graph: str,
-    f: int,
-    L: int | None,
-    faults: str,
-    backend: str,
-    max_memory: int | None,
-    as_json: bool,
-    reading: Reading,
-) -> None:
-    """Show each method's size and memory, without building."""
+def plan(graph: str, as_json: bool, reading: Reading, **given: Any) -> None:
+    """Show each method's size, shape and memory, without building."""
+    import gpurpc
     from gpurpc.backends import get_backend, memory_budget
-    from gpurpc.covering.plan import Plan, plans
-    from gpurpc.failures import Faults
 
-    network, budget = reading.graph(graph), memory_budget(get_backend(backend), max_memory)
-    found = plans(network, Faults.of(network, faults), f, L, budget)
+    opened, budget = (
+        reading.open(graph),
+        memory_budget(get_backend(given["backend"]), given["max_memory"]),
+    )
+    reading.nodes(given, opened)
+    rows = gpurpc.plan(opened.graph, **given | {"max_memory": budget})
     note(f"planned for {size_text(budget)} of memory")
-    rows = [[round(value) if isinstance(value, float) else value for value in row] for row in found]
-    write_rows(Plan._fields, rows, as_json)
+    write_rows(list(rows[0]), (list(row.values()) for row in rows), as_json)
 
 
 @click.command()
 @click.argument("graph")
-@options.problem
+@options.problems
 @click.option("--methods", metavar="A,B", help="Only these methods.  [default: all]")
-@options.plot("the sizes")
+@options.plot("the sizes and times, against L if there are several,")
 @options.seed
 @options.backend
 @options.max_memory
+@options.max_work
 @options.as_json
 @options.graph_reading
 def compare(
@@ -56,7 +52,7 @@ def compare(
 
     Hits are the subgraphs G_F of a failure set, over all sets of f failures or 10,000 of them.
     """
-    from gpurpc.cli import plots
+    from gpurpc.cli.pictures import comparisons, plots
     from gpurpc.covering import comparison
 
     listed = methods.split(",") if methods else comparison.CONTESTANTS
@@ -64,19 +60,38 @@ def compare(
     if plot:
         inputs.check_output(plot, graph)
         plots.require(plot)
-    rows = list(comparison.compare(reading.graph(graph), names=names, progress=True, **given))
-    write_rows(comparison.Measurement._fields, rows, as_json)
+    rows = comparison.compare(reading.open(graph).graph, methods=names, progress=True, **given)
+    write_rows(list(rows[0]), (list(row.values()) for row in rows), as_json)
     if plot:
-        plots.draw_comparison(plot, f"{graph}, f={given['f']}, L={rows[0].L}", rows)
+        comparisons.draw_comparison(plot, graph, rows)
+
+
+def _check(as_json: bool) -> int:
+    from gpurpc.backends import get_backend
+    from gpurpc.selfcheck import Outcome, check_backends
+
+    get_backend("cuda")
+    note("running every kernel on the CPU and on the GPU; a ratio above 1 favours the GPU")
+    rows = check_backends(note)
+    write_rows(Outcome._fields, rows, as_json)
+    wrong = sum(not row.same for row in rows)
+    note(f"{wrong} kernels took part in a mismatch" if wrong else "both gave the same bits")
+    return int(wrong > 0)
 
 
 @click.command()
+@click.option("--check", is_flag=True, help="Compare every kernel's bits and speed on CPU and GPU.")
 @options.as_json
-def backends(as_json: bool) -> None:
-    """Show which backends are usable, and why not."""
+def backends(check: bool, as_json: bool) -> int:
+    """Show which backends are usable, and why not.
+
+    With --check, exit with status 1 if the GPU's results differ from the CPU's.
+    """
     from gpurpc.backends import get_backend, probe_cuda
     from gpurpc.backends.cpu import CPU, pool
 
+    if check:
+        return _check(as_json)
     cuda = probe_cuda()
     if isinstance(cuda, str):
         device = cuda
@@ -95,6 +110,7 @@ def backends(as_json: bool) -> None:
         ("cuda", not isinstance(cuda, str), default == "cuda", device),
     ]
     write_rows(("backend", "usable", "default", "detail"), rows, as_json)
+    return 0
 
 
 COMMANDS = plan, compare, backends

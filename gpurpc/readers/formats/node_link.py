@@ -2,16 +2,20 @@
 
 import difflib
 import json
+import re
+from collections.abc import Iterator
 from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from gpurpc.errors import InputError
-from gpurpc.readers.records import Item, Records, from_items
+from gpurpc.errors import InputError, log
+from gpurpc.readers.records import Demand, Item, Records, from_items
 from gpurpc.readers.text import MAX_DEPTH, Text, read_text
 
+SIGNATURE = re.compile(r'\s*(\{\s*"[^"\n]*"\s*:|\[\s*[\[{])')
 
-def read_node_link(text: Text) -> Records:
+
+def _parse(text: Text) -> Any:
     try:
         data = json.loads(text.body)
     except json.JSONDecodeError as error:
@@ -21,6 +25,14 @@ def read_node_link(text: Text) -> Records:
     except RecursionError:
         raise text.too_deep(None) from None
     _check_depth(text, data)
+    return data
+
+
+def read_node_link(text: Text) -> Records:
+    return _records(text, _parse(text))
+
+
+def _records(text: Text, data: Any) -> Records:
     lists = [name for name in ("links", "edges") if isinstance(data, dict) and name in data]
     if len(lists) != 1:
         raise text.error(None, 'expected an object with "nodes", and either "links" or "edges"')
@@ -34,11 +46,46 @@ def read_node_link(text: Text) -> Records:
         by_name = any(isinstance(edge.get("source"), str) for edge in edges)
         ids = [node.get("name") if by_name else index for index, node in enumerate(nodes)]
         nodes = [node | {"id": own} for node, own in zip(nodes, ids, strict=True)]
+    elif _refers_by_place(data, nodes, edges):
+        log.warning(f"{text.name}: edges name nodes by their place in the list, as in networkx 1.x")
+        edges = [
+            edge | {end: nodes[edge[end]].get("id") for end in ("source", "target")}
+            for edge in edges
+        ]
     directed = data.get("directed")
     if directed not in (None, True, False):
         raise text.error(None, f'"directed" is {directed!r}, not true or false')
     items = ([Item(None, item) for item in part] for part in (nodes, edges))
     return from_items(text, next(items), next(items), None if directed is None else bool(directed))
+
+
+def _refers_by_place(data: dict[str, Any], nodes: list[Any], edges: list[Any]) -> bool:
+    """Tell the JSON of networkx 1.x, by ends that cannot be ids or by its list under "graph"."""
+    ends = [edge.get(end) for edge in edges for end in ("source", "target")]
+    ids = [node.get("id") for node in nodes]
+    if not all(type(end) is int and 0 <= end < len(nodes) for end in ends):
+        return False
+    unknown = set(ends) - {own for own in ids if type(own) is int}
+    differs = any(ids[end] != end for end in set(ends))
+    return differs and "links" in data and (isinstance(data.get("graph"), list) or bool(unknown))
+
+
+def read_node_link_demands(text: Text) -> Iterator[Demand]:
+    """Read `graph.demands[source id][target id]`, as TopoHub has them."""
+    data = _parse(text)
+    labels = _records(text, data).labels
+    table = data["graph"].get("demands") if isinstance(data.get("graph"), dict) else None
+    if (
+        not table
+        or not isinstance(table, dict)
+        or not all(isinstance(row, dict) for row in table.values())
+    ):
+        raise text.error(None, "this network comes with no demands; those under topohub:sndlib/ do")
+    ids = (node.get("id") if isinstance(node, dict) else node for node in data.get("nodes", ()))
+    names = {str(own): str(label) for own, label in zip(ids, labels, strict=False)}
+    for source, row in table.items():
+        for target, volume in row.items():
+            yield Demand(None, names.get(source, source), names.get(target, target), volume)
 
 
 def _check_depth(text: Text, data: Any) -> None:

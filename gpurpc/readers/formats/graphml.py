@@ -3,29 +3,42 @@
 from typing import Any, NoReturn
 from xml.parsers import expat
 
+import numpy as np
+
+from gpurpc.errors import log
+from gpurpc.headings import LINK_NAMES, first_named
+from gpurpc.readers.direction import BOTH, FORWARD, Ways, way_of_arrows
 from gpurpc.readers.records import Item, Records, from_items
-from gpurpc.readers.text import MAX_DEPTH, Text, option
+from gpurpc.readers.text import MAX_DEPTH, Text
 
 
-def read_graphml(text: Text, directed: bool | None) -> Records:
+def read_graphml(text: Text) -> Records:
     reader = _Reader(text)
     if not reader.graphs:
         raise text.error(None, "this XML has no <graph>, so it is not GraphML")
     nodes, edges = ([reader.named(tag, *item) for item in reader.items[tag]] for tag in _ITEMS)
-    kinds = set(reader.one_way) or {reader.default}
-    if len(kinds) > 1 and directed is None:
-        raise text.error(
-            edges[reader.one_way.index(not reader.one_way[0])].line,
-            f"some edges are directed and some are not: give {option('directed')} to make two arcs "
-            "of each undirected one, or --undirected",
+    ids = [attributes.get("id") for _, attributes, _ in reader.items["edge"]]
+    # Ids that repeat are no names: networkx and OSMnx write there what tells parallel edges apart.
+    given = list(filter(None, ids))
+    role = "id" if len(set(given)) == len(given) else "key"
+    if (
+        role == "id"
+        and first_named([name for edge in edges[:1] for name in edge.attributes], LINK_NAMES) >= 0
+    ):
+        role = (
+            "key" if all(own.isdecimal() for own in given) else "xml id"
+        )  # the data's name is better
+    edges = [
+        Item(line, {role: own, **edge} if own else edge)
+        for (line, edge), own in zip(edges, ids, strict=True)
+    ]
+    records = from_items(text, nodes, edges, reader.default)
+    records.ways = Ways(np.array(reader.ways, np.int64))
+    if reader.default and set(reader.ways) == {BOTH} and reader.has_arrows:
+        log.warning(
+            f"{text.name}: no edge is drawn with a single arrow, so the graph is read as undirected"
         )
-    if len(kinds) > 1 and directed:
-        edges += [
-            Item(line, {**edge, "source": edge.get("target"), "target": edge.get("source")})
-            for (line, edge), one_way in zip(edges, reader.one_way, strict=True)
-            if not one_way
-        ]
-    return from_items(text, nodes, edges, any(kinds))
+    return records
 
 
 _ITEMS = ("node", "edge")
@@ -38,7 +51,8 @@ class _Reader:
         self.items: dict[str, list[tuple[int, dict[str, str], dict[str, str]]]] = {
             tag: [] for tag in _ITEMS
         }
-        self.one_way: list[bool] = []
+        self.ways: list[int] = []
+        self.has_arrows = False
         self.graphs, self.default = 0, False
         self._text = text
         self._keys: dict[str, dict[str, str]] = {}
@@ -85,7 +99,12 @@ class _Reader:
             self.items[tag].append((self._line, attributes, contents))
             if tag == "edge":
                 given = attributes.get("directed")
-                self.one_way.append(self.default if given is None else given in ("true", "1"))
+                one_way = self.default if given is None else given in ("true", "1")
+                self.ways.append(FORWARD if one_way else BOTH)
+        elif tag == "Arrows" and any(entry[0] == "edge" for entry in self._open):
+            # yEd calls every graph directed. What its user meant is in the arrowheads.
+            heads = (attributes.get(end, "none") != "none" for end in ("source", "target"))
+            self.ways[-1], self.has_arrows = way_of_arrows(*heads), True
         self._open.append((tag, attributes, contents))
 
     def _characters(self, data: str) -> None:

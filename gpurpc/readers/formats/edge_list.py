@@ -15,16 +15,35 @@ from gpurpc.readers.rows import COMMENT_MARKS, lines_of
 from gpurpc.readers.table import Table
 from gpurpc.readers.text import Text, option
 
-_WITH_DICTIONARY = re.compile(r"([^\s,]+|\S+(?=\s))[\s,](\S+?)[\s,](\{(?:'.*)?\})\s*")
+_TUPLE = r"\((?:[^()\n]|\([^()\n]*\))*\)"
+_WITH_TUPLES = re.compile(rf"{_TUPLE}[\s,;]{_TUPLE}(?![^\s,;])")
+_DICTIONARY = r"(\{(?:'.*)?\})\s*"
+# Names may hold spaces, unless spaces are what separates them.
+_WITH_DICTIONARY = [
+    re.compile(rf"({_TUPLE}|[^{mark}]+){separator}({_TUPLE}|[^{mark}]+){separator}{_DICTIONARY}")
+    for mark, separator in ((r"\t", r"\t"), (r"\s", r"\s"), (",", ","), (";", ";"))
+]
 _DIRECTION = re.compile(r"[#%]\s*(?:(un)?directed\b(?!\s*[:=])|(a)?sym\b)", re.IGNORECASE)
 
 
-def read_edge_list(text: Text, dialect: Dialect) -> Records:
+def read_edge_list(text: Text, dialect: Dialect, directed: bool | None) -> Records:
     first = next((line for line in lines_of(text.body) if not _is_blank(line)), "")
-    if _WITH_DICTIONARY.fullmatch(first[:10_000]):
-        return _read_dictionaries(text)
+    first = first[:10_000]
+    for pattern in _WITH_DICTIONARY:
+        if pattern.fullmatch(first):
+            return _read_dictionaries(text, pattern)
+    if re.fullmatch(rf"[^,;\t\"]+ {_DICTIONARY}", first):
+        raise text.error(
+            None, "a name holds a space, which also separates the two: write the file with tabs"
+        )
+    if _WITH_TUPLES.match(first):
+        text = Text(
+            text.name,
+            re.sub(_TUPLE, lambda found: '"{}"'.format(found[0].replace('"', '""')), text.body),
+        )
     layout = find_layout(text, Kind(("source", "target", "weight")), dialect)
     table = Table(text, layout)
+    table.drop_total()
     ends = table.columns(list(layout.ends))
     _check_names(table, ends, dialect)
     names = layout.header or [""] * layout.width
@@ -36,12 +55,14 @@ def read_edge_list(text: Text, dialect: Dialect) -> Records:
             name = f"{name} ({index + 1})" if taken and name else name or str(index + 1)
             attributes[name] = functools.cache(functools.partial(table.column, index))
             indices[name] = index
-    directed = _stated_direction(layout.preamble, attributes)
+    directed = _stated_direction(layout.preamble)
     records = Records(text, ends.values, ends.codes, directed, attributes, table.lines)
     records.semicolons = layout.delimiter == ";"
     records.plain_numbers = functools.cache(
         lambda name: table.plain_numbers(indices[name], dialect.decimal)
     )
+    if directed is not False:
+        records.read_ways()
     if layout.header is None:
         records.weight_choices = lambda: [
             name
@@ -75,6 +96,8 @@ def _check_names(table: Table, ends: Column, dialect: Dialect) -> None:
                 raise text.error(line, "a quote that is opened here runs over the next row")
     table.check_comments(ends.values)
     table.warn_of_lookalikes(ends, "nodes")
+    if layout.header is None and not dialect.columns:
+        _note_choice_of_ends(table, ends)
     if layout.header is None and dialect.header is None and len(table) > 3:
         words = not any(map(is_number, ends.values[:2])) and ends.codes[0].tolist() == [0, 1]
         if words and layout.width == 2 and ends.codes[1:].min() > 1:
@@ -84,24 +107,33 @@ def _check_names(table: Table, ends: Column, dialect: Dialect) -> None:
             )
 
 
-def _stated_direction(preamble: list[str], attributes: dict[str, Any]) -> bool | None:
-    """Read the comment of a SNAP or KONECT file, or the column "Type" of Gephi."""
+def _note_choice_of_ends(table: Table, ends: Column) -> None:
+    """Say that the first two columns were taken, if two others could be the ends as well."""
+    width, name = table.layout.width, table.text.name
+    if width < 3 or not len(table) or (width == 3 and any(map(_is_amount, table.row(0)[2:]))):
+        return
+    taken = f"{name}: with no header, columns 1 and 2 of {width} are taken as the ends"
+    advice = f"name others with {option('columns')}"
+    if len(table) > 1 and not np.isin(ends.codes[:, 0], ends.codes[:, 1]).any():
+        log.warning(f"{taken}, but they never share a value; {advice}")
+    else:
+        log.info(f"{taken}; {advice}")
+
+
+def _stated_direction(preamble: list[str]) -> bool | None:
+    """Read the comment of a SNAP or KONECT file."""
     for comment in preamble:
         if match := _DIRECTION.match(comment):
             return bool(match[2]) if match[0].lower().endswith("sym") else not match[1]
-    for name, column in attributes.items():
-        kinds = {value.lower() for value in column().values} if name.lower() == "type" else None
-        if kinds in ({"directed"}, {"undirected"}):
-            return kinds == {"directed"}
     return None
 
 
-def _read_dictionaries(text: Text) -> Records:
+def _read_dictionaries(text: Text, pattern: re.Pattern[str]) -> Records:
     edges = []
     for number, line in enumerate(lines_of(text.body), 1):
         if _is_blank(line):
             continue
-        match = _WITH_DICTIONARY.fullmatch(line[:10_000])
+        match = pattern.fullmatch(line[:10_000])
         try:
             # NumPy's scalars print as np.float64(1.5).
             given = match and ast.literal_eval(re.sub(r"\bnp\.\w+(?=\()", "", match[3]))

@@ -4,6 +4,9 @@ import html
 import re
 from typing import Any
 
+import numpy as np
+
+from gpurpc.readers.direction import Ways, way_of_arrows
 from gpurpc.readers.records import Item, Records, from_items
 from gpurpc.readers.text import MAX_DEPTH, Text
 
@@ -11,6 +14,8 @@ _TOKEN = re.compile(r'(\n)|#[^\n]*|^```[^\n]*|"([^"]*)"|([\[\]]|[^\s\[\]"]+|")',
 _KEY = re.compile(r"[^\W\d][\w.-]*")
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,30}")
 _ENTITY = re.compile(r"&(?:#[0-9]{1,7}|#x[0-9a-fA-F]{1,6}|\w+);")
+
+_DRAWN = ("x", "y", "sourceArrow", "targetArrow")
 
 Block = list[tuple[str, int, Any]]  # each key with its line and value
 
@@ -28,17 +33,27 @@ def read_gml(text: Text) -> Records:
             directed = str(value).lower() in ("1", "true")
         elif key.lower() in items and isinstance(value, list):
             items[key.lower()].append(Item(line, _attributes(value)))
-    return from_items(text, items["node"], items["edge"], directed)
+    records = from_items(text, items["node"], items["edge"], directed)
+    if directed and re.match(r'\s*Creator\s+"yFiles', text.body) and "graphics" in text.body:
+        # yEd calls every graph directed. What its user meant is in the arrowheads.
+        ends = [
+            (edge.get("sourceArrow", "none"), edge.get("targetArrow", "none"))
+            for _, edge in items["edge"]
+        ]
+        records.ways = Ways(
+            np.array([way_of_arrows(a != "none", b != "none") for a, b in ends], np.int64)
+        )
+    return records
 
 
 def _attributes(block: Block) -> dict[str, Any]:
-    """Return an item's values. A repeated key has a list, and `graphics` gives x and y."""
+    """Return an item's values. A repeated key has a list, and `graphics` gives a few."""
     found: dict[str, list[Any]] = {}
     for key, _, value in block:
         if not isinstance(value, list):
             found.setdefault(key, []).append(value)
         elif key == "graphics":
-            found |= {name: [inner] for name, _, inner in value if name in ("x", "y")}
+            found |= {name: [inner] for name, _, inner in value if name in _DRAWN}
     return {key: values if values[1:] else values[0] for key, values in found.items()}
 
 

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import contextlib
+import itertools
+import os
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from gpurpc.cli import inputs, options
 from gpurpc.cli.inputs import Reading
-from gpurpc.cli.output import note, set_name, write_facts, write_rows
-from gpurpc.errors import InputError, size_text
+from gpurpc.cli.output import note, write_facts, write_rows
+from gpurpc.errors import Error, InputError, size_text
 
 if TYPE_CHECKING:
     from gpurpc import Covering, Oracle
@@ -33,7 +36,30 @@ def _facts(saved: Covering | Oracle) -> dict[str, Any]:
     if cover is not None:
         names = ("method", "f", "L", "faults", "complete", "failure_probability", "fingerprint")
         facts |= {"subgraphs": len(cover)} | {name: getattr(cover, name) for name in names}
-    return facts | {"memory_bytes": saved.nbytes}
+    facts["memory_bytes"] = saved.nbytes
+    if cover is not None:
+        facts |= {name: getattr(cover, name) for name in ("trees", "height", "branching", "p")}
+    counts = {"sources": len(saved.sources), "targets": len(saved.targets)}
+    return facts | counts | {"terminals": len(graph.terminals)}
+
+
+@contextlib.contextmanager
+def _kept_aside(cover: Covering, output: str) -> Iterator[Callable[[Covering], None]]:
+    """Keep a covering under a name that is free, until the work that follows it is saved.
+
+    Yield a function that keeps a better one instead.
+    """
+    names = (f"{output}.covering{number or ''}" for number in itertools.count())
+    aside = next(name for name in names if not os.path.lexists(name))
+    cover.save(aside)
+    note(f"keeping the covering in {aside} until {output} is written")
+    try:
+        yield lambda better: better.save(aside)
+    except Error as error:
+        raise type(error)(
+            f"{error}. {output} is unchanged, and {aside} holds the covering"
+        ) from error
+    os.remove(aside)
 
 
 @click.command()
@@ -55,18 +81,24 @@ def _facts(saved: Covering | Oracle) -> dict[str, Any]:
 @click.option("--height", type=int, help="Levels of each tree.")
 @click.option("--branching", type=int, help="Children of each tree node.")
 @click.option("--trees", type=int, help="Trees of a sampled method.")
+@options.ends
 @options.seed
+@click.option("--shrink", is_flag=True, help="Make a certified covering smaller by local search.")
+@click.option("--effort", type=float, help="Of --shrink; 1 takes about a minute.  [default: 1]")
 @click.option("--tables", is_flag=True, help="Save an oracle: the covering and its distances.")
 @click.option("--checkpoint", metavar="FILE", help="Keep progress here, and resume from it.")
 @options.scheduler
 @options.backend
 @options.max_memory
+@options.max_work
 @options.as_json
 @options.graph_reading
 def build(
     graph: str,
     output: str,
     tables: bool,
+    shrink: bool,
+    effort: float | None,
     scheduler: str | None,
     as_json: bool,
     reading: Reading,
@@ -75,22 +107,40 @@ def build(
     """Build a covering of GRAPH and save it."""
     import gpurpc
 
-    inputs.check_output(output, graph, recipe["checkpoint"])
-    network = reading.graph(graph)
+    inputs.check_output(output, graph, recipe["checkpoint"], recipe["sources"], recipe["targets"])
+    if effort is not None and not (shrink and effort >= 0):
+        raise InputError("--effort goes with --shrink, and is 0 or more")
+    if shrink and recipe["method"] not in ("auto", "certified"):
+        raise InputError("--shrink works on flat and certain coverings: use --method certified")
+    recipe["method"] = "certified" if shrink else recipe["method"]
+    opened = reading.open(graph)
+    reading.nodes(recipe, opened)
     started = time.perf_counter()
     with inputs.connected(scheduler) as client:
-        cover = gpurpc.build(network, progress=True, client=client, **recipe)
-    seconds = time.perf_counter() - started
-    note(f"built {len(cover):,} subgraphs in {seconds:.1f} s on {cover.backend}")
-    cover.save(output)  # first, so that the build is not lost should the tables not fit
-    saved: Covering | Oracle = cover
-    if tables:
-        try:
-            saved = gpurpc.Oracle(cover, max_memory=recipe["max_memory"], progress=True)
-        except gpurpc.TooLargeError as error:
-            raise gpurpc.TooLargeError(f"{error}. {output} holds the covering alone") from error
+        cover = gpurpc.build(opened.graph, progress=True, client=client, **recipe)
+    note(
+        f"built {len(cover):,} subgraphs in {time.perf_counter() - started:.1f} s on {cover.backend}"
+    )
+    limits = {"max_memory": recipe["max_memory"], "progress": True}
+    with (
+        _kept_aside(cover, output)
+        if tables or shrink
+        else contextlib.nullcontext(lambda _: None) as keep
+    ):
+        if shrink:
+            cover = cover.shrink(
+                1 if effort is None else effort,
+                recipe["seed"],
+                max_work=recipe["max_work"],
+                **limits,
+            )
+            note(f"shrunk to {len(cover):,} subgraphs")
+            keep(cover)
+        saved: Covering | Oracle = cover
+        if tables:
+            saved = gpurpc.Oracle(cover, **limits)
+            note(f"the tables take {size_text(saved.nbytes)}")
         saved.save(output)
-        note(f"the tables take {size_text(saved.nbytes)}")
     write_facts(_facts(saved), as_json)
 
 
@@ -106,11 +156,12 @@ def query(
 ) -> None:
     """List the subgraphs that serve each scenario."""
     from gpurpc.backends.base import spans
+    from gpurpc.cli.names import set_name
     from gpurpc.covering.covering import forest_of
-    from gpurpc.readers.queries import read_scenarios
+    from gpurpc.readers.scenarios import read_scenarios
 
     cover = inputs.covering(file, backend, max_memory)
-    names, sets = read_scenarios(scenarios, cover.graph, reading.dialect)
+    names, sets = read_scenarios(scenarios, cover.graph, reading.dialect_beside(file))
     failable = forest_of(cover).faults
     for name, elements in zip(names, sets, strict=True):
         if not all(failable.first <= element < failable.stop for element in elements):
@@ -149,15 +200,20 @@ def info(file: str, as_json: bool) -> None:
 @click.argument("file")
 @options.scheduler
 @options.backend
+@options.max_work
 @options.as_json
-def verify(file: str, scheduler: str | None, backend: str, as_json: bool) -> int:
+def verify(
+    file: str, scheduler: str | None, backend: str, max_work: float | None, as_json: bool
+) -> int:
     """Check a covering against the definition, exhaustively.
 
     If it is none, print a counterexample and exit with status 1.
     """
+    from gpurpc.cli.names import link_names, set_name
+
     cover = inputs.covering(file, backend)
     with inputs.connected(scheduler) as client:
-        found = cover.verify(progress=True, client=client).counterexample
+        found = cover.verify(progress=True, client=client, max_work=max_work).counterexample
     if found is None:
         write_facts({"ok": True}, as_json)
         return 0
@@ -167,6 +223,8 @@ def verify(file: str, scheduler: str | None, backend: str, as_json: bool) -> int
         f"from {found.source} to {found.target}"
     )
     facts = {"ok": False, "source": found.source, "target": found.target, "failures": failed}
+    if names := link_names(cover.graph, found.failures.ids):
+        facts["links"] = names
     by_label = {"edges": found.failures.edges, "nodes": found.failures.nodes}
     write_facts(facts | by_label if as_json else facts, as_json)
     return 1

@@ -1,26 +1,20 @@
-"""An oracle's answers as rows by label, streamed in bounded memory."""
+"""An oracle's distances as rows by label, streamed in bounded memory."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc import Graph, Oracle
+from gpurpc import Oracle
 from gpurpc.backends.base import spans
 from gpurpc.cli.output import Rows
 from gpurpc.failures import padded
 from gpurpc.labels import as_ids
-from gpurpc.oracle.demands import Demands
-from gpurpc.oracle.impact import Impact
-from gpurpc.oracle.ranking import Ranking
-from gpurpc.paths.node_lists import counted_pairs
+from gpurpc.paths.node_lists import Ends, counted_pairs
 from gpurpc.progress import stage
 
-IMPACT_COLUMNS = ("scenario", *Impact.__annotations__)
 _ROWS_AT_ONCE = 1 << 19
-
-Ends = tuple[NDArray[np.int64], NDArray[np.int64]]
 
 
 def write_distances(
@@ -60,27 +54,3 @@ def _blocks(oracle: Oracle, sets: NDArray[Any], pairs: Ends | None) -> Iterator[
         wanted = counted_pairs(graph, oracle.sources, targets).marks(sources, targets)
         rows, columns = np.nonzero(wanted)
         yield sources[rows], targets[columns], own.matrix(sets)[:, rows, columns]
-
-
-def impacts(
-    oracle: Oracle,
-    batches: Iterable[NDArray[Any]],
-    total: float,
-    demands: Demands | None = None,
-    client: Any = None,
-) -> Iterator[tuple[NDArray[Any], Impact]]:
-    done = 0
-    with stage(True, "failure sets", int(total)) as report:
-
-        def progress(_: str, within: int, __: int) -> None:
-            report(done + within)
-
-        for sets in batches:
-            yield sets, oracle.impact(sets, demands, progress=progress, client=client)
-            done += len(sets)
-
-
-def impact_rows(graph: Graph, titles: list[str], ranking: Ranking) -> Iterator[tuple[Any, ...]]:
-    columns = [column.tolist() for column in ranking.impact.values()]
-    for title, *figures, source, target in zip(titles, *columns, strict=True):
-        yield title, *figures, *(graph.nodes[end] if end >= 0 else None for end in (source, target))

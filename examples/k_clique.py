@@ -1,0 +1,35 @@
+"""A sensitivity oracle for k-cliques: is there one that avoids the failures?
+
+A k-clique is a set of k(k - 1)/2 edges, so that is the L of the covering, though it is no path. Each
+subgraph keeps one clique, if it has any. Run: python examples/k_clique.py
+"""
+
+import math
+
+import networkx as nx
+
+import gpurpc
+
+
+def find_clique(graph: nx.Graph, k: int) -> list | None:
+    return next((nodes[:k] for nodes in nx.find_cliques(graph) if len(nodes) >= k), None)
+
+
+class KCliqueOracle:
+    def __init__(self, graph: gpurpc.Graph, k: int, f: int) -> None:
+        self.cover = gpurpc.build(graph, f, L=math.comb(k, 2), method="randomized")
+        self.cliques = [find_clique(self.cover.subgraph(i), k) for i in range(len(self.cover))]
+
+    def query(self, failed: list[int]) -> list | None:
+        """Return k nodes that are all linked without the failed edges, if there are any."""
+        return next(filter(None, (self.cliques[i] for i in self.cover.query([failed])[0])), None)
+
+
+if __name__ == "__main__":
+    network = gpurpc.Graph.from_networkx(nx.ring_of_cliques(3, 4))
+    oracle, down = KCliqueOracle(network, k=4, f=2), []
+    print(f"{len(oracle.cover):,} subgraphs")
+    for _ in range(3):
+        clique = oracle.query(network.failure_set(down).tolist())
+        print(f"Without {down}: {sorted(clique)}")
+        down.append(clique[:2])

@@ -1,0 +1,39 @@
+"""A sensitivity oracle for k-paths: is there a simple path of k edges that avoids the failures?
+
+Each subgraph of a (k, f)-covering keeps one such path, if it has any. Should G - F have one, some
+subgraph of G_F has that very path, and so it keeps one too. Run: python examples/k_path.py
+"""
+
+import networkx as nx
+
+import gpurpc
+
+
+def find_path(graph: nx.Graph, k: int) -> list | None:
+    """Return the nodes of some simple path of k edges. Any solver would do here."""
+    stack = [[node] for node in graph]
+    while stack:
+        path = stack.pop()
+        if len(path) > k:
+            return path
+        stack += [[*path, node] for node in graph[path[-1]] if node not in path]
+    return None
+
+
+class KPathOracle:
+    def __init__(self, graph: gpurpc.Graph, k: int, f: int) -> None:
+        self.cover = gpurpc.build(graph, f, L=k, method="randomized")
+        self.paths = [find_path(self.cover.subgraph(i), k) for i in range(len(self.cover))]
+
+    def query(self, failed: list[int]) -> list | None:
+        """Return a path of k edges without the failed ones, if there is any."""
+        return next(filter(None, (self.paths[i] for i in self.cover.query([failed])[0])), None)
+
+
+if __name__ == "__main__":
+    network = gpurpc.read_graph("topohub:sndlib/abilene")
+    oracle = KPathOracle(network, k=5, f=2)
+    path = oracle.query([])
+    print(f"{len(oracle.cover):,} subgraphs. A path of 5 links: {path}")
+    down = [path[:2], path[2:4]]
+    print(f"Without {down}: {oracle.query(network.failure_set(down).tolist())}")

@@ -1,0 +1,1 @@
+"""Maps, plots and HTML reports. No name is ever read as markup."""

@@ -1,0 +1,99 @@
+"""The geometry of a network's map, for plots and reports alike."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpurpc import Graph
+from gpurpc.cli.pictures.positions import node_positions
+from gpurpc.graph import inside
+from gpurpc.readers.literal import visible
+
+SIZE = 1000.0  # the longer side of a map
+_GAP = 14.0  # between parallel links, at their middle
+_POINTS = 9  # on a bent link
+_MOST_TRIED = 3000  # nodes, for labels
+_LONGEST_NAME = 24
+
+
+class Label(NamedTuple):
+    node: int
+    x: float  # of its lower left corner
+    y: float
+    text: str
+
+
+def shortened(name: object, width: int) -> str:
+    text = visible(name)
+    return text if len(text) <= width else f"{text[: width - 1]}…"
+
+
+class Map:
+    """Attributes:
+    places: each node's (x, y), from 0 to SIZE, with y upwards.
+    bends: how far each edge's middle lies off the straight line, to draw parallel links apart.
+    """
+
+    def __init__(self, graph: Graph) -> None:
+        self._graph = graph
+        places, aspect = node_positions(graph) if graph.n else (np.zeros((0, 2)), 1.0)
+        places = places * (1, aspect)
+        places -= places.min(axis=0, initial=np.inf)
+        self.places = places * (SIZE / (places.max(initial=0) or 1))
+        self.links = np.unique(inside(graph).links.first_arcs)
+        ends = np.sort(graph.edges[self.links], axis=1)
+        codes = ends[:, 0] * graph.n + ends[:, 1]
+        order = np.argsort(codes, kind="stable")
+        firsts, stops = (
+            codes[order].searchsorted(codes[order], side) for side in ("left", "right")
+        )
+        bends = np.zeros(graph.m)
+        bends[self.links[order]] = _GAP * (np.arange(len(order)) - (firsts + stops - 1) / 2)
+        self.bends = bends[inside(graph).links.first_arcs]
+
+    def lines(self, edges: NDArray[np.int64]) -> list[NDArray[np.float64]]:
+        """Return the points along each edge."""
+        lines = list(self.places[np.sort(self._graph.edges[edges], axis=1)])
+        along = np.linspace(0, 1, _POINTS)[:, None]
+        for index in np.flatnonzero(self.bends[edges]):
+            start, step = lines[index][0], lines[index][1] - lines[index][0]
+            aside = step[::-1] * (1, -1) / (np.hypot(*step) or 1) * self.bends[edges[index]]
+            lines[index] = start + along * step + 4 * along * (1 - along) * aside
+        return lines
+
+    def labels(self, first: Iterable[int], height: float, others: bool = True) -> list[Label]:
+        """Label some nodes and then the `others`, busiest first, where letters so high find room."""
+        graph, first = self._graph, list(dict.fromkeys(first))
+        busiest = np.argsort(-np.bincount(graph.edges.ravel(), minlength=graph.n), kind="stable")
+        boxes, labels = np.zeros((0, 4)), []
+        for node in list(dict.fromkeys([*first, *busiest[: _MOST_TRIED * others].tolist()])):
+            text, (x, y) = shortened(graph.nodes[node], _LONGEST_NAME), self.places[node]
+            width, gap = 0.6 * height * len(text), 0.3 * height
+            for left, low in (
+                (gap, gap),
+                (gap, -gap - height),
+                (-gap - width, gap),
+                (-gap - width, -gap - height),
+            ):
+                box = np.array([x + left, y + low, x + left + width, y + low + height])
+                overlaps = ((boxes[:, :2] < box[2:] + gap) & (box[:2] - gap < boxes[:, 2:])).all(
+                    axis=1
+                )
+                hides = ((box[:2] < self.places) & (self.places < box[2:])).all(axis=1)
+                if not overlaps.any() and (node in first or not hides.any()):
+                    boxes = np.vstack([boxes, box])
+                    labels.append(Label(node, box[0], box[1], text))
+                    break
+        return labels
+
+    def nodes_of(self, elements: Iterable[int]) -> list[int]:
+        """Return the failed nodes of a set, and the ends of its failed edges."""
+        graph = self._graph
+        listed = (
+            [one - graph.m] if one >= graph.m else graph.edges[one].tolist()
+            for one in elements
+            if one >= 0
+        )
+        return [node for nodes in listed for node in nodes]

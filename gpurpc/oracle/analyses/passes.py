@@ -1,0 +1,123 @@
+"""What the analyses share: one pass of the walk over some pairs, here or on a cluster."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpurpc.backends import memory_budget
+from gpurpc.backends.base import Backend
+from gpurpc.backends.structs import Wanted
+from gpurpc.cluster import Workers, core_count, worker_count
+from gpurpc.errors import InputError, TooLargeError, size_text
+from gpurpc.failures import Faults
+from gpurpc.graph import Graph
+from gpurpc.interop import is_record
+from gpurpc.oracle.demands import Demands, frame_rows
+from gpurpc.paths.adjacency import net_of
+from gpurpc.paths.node_lists import Ends, counted_pairs
+from gpurpc.paths.survey import Survey, estimate, work_limit
+from gpurpc.paths.walk import Batch, Walk, rules_for
+from gpurpc.paths.wanted import Ids, PairSet
+from gpurpc.progress import Progress, announce, stage
+
+# Takes a `Task`, and what all tasks share.
+Consumer = Callable[..., Any]
+
+
+@dataclass(frozen=True)
+class Setting:
+    """Where an analysis runs, and within which limits."""
+
+    graph: Graph
+    backend: Backend
+    ends: Ends
+    progress: Progress
+    client: Any
+    max_memory: float | None
+    max_work: float | None
+
+    def __post_init__(self) -> None:
+        worker_count(self.client)
+        work_limit(self.max_work)
+
+    @property
+    def memory(self) -> int:
+        return memory_budget(self.backend.host, self.max_memory)
+
+    def walk(self, faults: Faults, f: int, pairs: PairSet, **lists: int) -> Walk:
+        """Return a walk that lists all distances, and fails the two arcs of a link as one."""
+        rules = rules_for(faults, f, self.graph.n)._replace(with_distances=1, **lists)
+        return Walk(net_of(self.graph, by_link=True), faults, rules, pairs)
+
+    def pairs(self, given: Any, bytes_each: int) -> Ends:
+        """Return the ids of pairs of labels, or by default of those that a report counts."""
+        graph = self.graph
+        if given is None:
+            counted = counted_pairs(graph, *self.ends)
+            if counted.count * bytes_each > self.memory:
+                raise TooLargeError(
+                    f"the answers for {counted.count:,} pairs take {size_text(counted.count * bytes_each)}, but "
+                    f"max_memory is {size_text(self.memory)}: name the pairs that matter"
+                )
+            return np.divmod(counted.of(counted.sources).keys, max(graph.n, 1))
+        if isinstance(given, Demands):
+            return given.sources, given.targets
+        if hasattr(given, "itertuples"):
+            given = [row[:2] for row in frame_rows(graph, given, with_volumes=False)]
+        elif isinstance(given, Mapping) and all(isinstance(row, Mapping) for row in given.values()):
+            given = [(source, target) for source, row in given.items() for target in row]
+        rows = list(given) if np.iterable(given) else [given]
+        for row in rows:
+            if not is_record(row) or len(row) != 2:
+                raise InputError(
+                    f"{row!r} is not a pair of nodes: give a list such as [('a', 'b')]"
+                )
+        return graph.node_ids(row[0] for row in rows), graph.node_ids(row[1] for row in rows)
+
+    def keys(self, sources: Ids, targets: Ids) -> NDArray[np.int64]:
+        """Return each pair's key. Undirected pairs are walked from the side with fewer nodes."""
+        if not self.graph.directed and len(np.unique(targets)) < len(np.unique(sources)):
+            sources, targets = targets, sources
+        return sources * self.graph.n + targets
+
+    def run(
+        self, work: str, walk: Walk, consumer: Consumer, *shared: Any, survey: Survey | None = None
+    ) -> Iterator[Any]:
+        """Yield what the consumer makes of each task."""
+        survey = survey or estimate(walk)
+        survey.require_walkable(work, self.max_work, "name fewer pairs")
+        backend = self.backend.for_work(int(survey.core_pairs * survey.repairs), 250)
+        announce(work, survey.walk_seconds, core_count(backend, self.client))
+        tasks = walk.tasks(backend.teams(), worker_count(self.client))
+        workers = Workers(self.client, backend, _Job, walk, self.memory // 4, consumer, shared)
+        with stage(self.progress, work, len(tasks)) as report:
+            for done, result in enumerate(workers.map("run", tasks), 1):
+                yield result
+                report(done)
+
+
+@dataclass(frozen=True)
+class _Job:
+    backend: Backend
+    walk: Walk
+    memory: int
+    consumer: Consumer
+    shared: tuple[Any, ...]
+
+    def run(self, sources: Ids) -> Any:
+        wanted = self.walk.pairs.of(sources)
+        task = Task(
+            self.backend, self.walk, wanted, self.walk.batches(self.backend, wanted, self.memory)
+        )
+        return self.consumer(task, *self.shared)
+
+
+@dataclass(frozen=True)
+class Task:
+    backend: Backend
+    walk: Walk
+    wanted: Wanted
+    batches: Iterator[Batch]

@@ -1,0 +1,85 @@
+"""Tables about a given graph, whose cells name its nodes."""
+
+import functools
+import unicodedata
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpurpc.errors import InputError, log
+from gpurpc.graph import Graph, inside
+from gpurpc.headings import first_named
+from gpurpc.readers import literal
+from gpurpc.readers.layout import Dialect, Kind, find_layout
+from gpurpc.readers.table import Table
+from gpurpc.readers.text import Text
+
+
+def node_finder(graph: Graph) -> Callable[[str], int]:
+    """Return a function from a node's name, or its spelling in our own output, to its id."""
+    labels = inside(graph).labels
+
+    @functools.cache
+    def written() -> dict[str, int]:
+        names = (unicodedata.normalize("NFC", literal.cell(label)) for label in graph.nodes)
+        return {name: node for node, name in enumerate(names)}
+
+    def find(name: str) -> int:
+        ours = not labels.knows_text(name) and name in written()
+        return written()[name] if ours else labels.find_text(name)
+
+    return find
+
+
+class NodeTable:
+    """A table with source and target columns. `columns` are those that it has without a header."""
+
+    def __init__(self, text: Text, graph: Graph, dialect: Dialect, *columns: str) -> None:
+        self.graph, self.text, self._columns = graph, text, columns
+        self.layout = find_layout(text, Kind(columns, inside(graph).labels.knows_text), dialect)
+        self.table, self._find = Table(text, self.layout), node_finder(graph)
+
+    def error(self, row: int, cause: object) -> InputError:
+        return self.text.error(self.table.lines[row], cause)
+
+    def nodes(self, index: int, role: str | None = None) -> NDArray[np.int64]:
+        """Return a column as node ids. An empty cell is -1, unless `role` says what it lacks."""
+        column, ids = self.table.column(index), []
+        for code, name in enumerate(column.values):
+            if not name and role:
+                raise self.error(column.first_row(code), f"this row has no {role}")
+            try:
+                ids.append(self._find(name) if name else -1)
+            except InputError as error:
+                row = column.first_row(code)
+                hint = f"; a header would read {','.join(self._columns)}"
+                raise self.error(
+                    row, f"{error}{hint * (not row and not self.layout.header)}"
+                ) from None
+        return np.array(ids, np.int64)[column.codes]
+
+    def ends(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        self.table.drop_total()
+        self.table.check_comments(map(str, self.graph.nodes))
+        return self.nodes(self.layout.ends[0], "source"), self.nodes(self.layout.ends[1], "target")
+
+    def others(self) -> list[int]:
+        return [index for index in range(self.layout.width) if index not in self.layout.ends]
+
+    def find(self, names: tuple[str, ...], position: int) -> int:
+        """Return the column with the first of these names, or `position` without a header."""
+        header = self.layout.header
+        return position if header is None else first_named(header, names, self.layout.ends)
+
+    def note_ignored(self, *used: int) -> None:
+        header = self.layout.header or [""] * self.layout.width
+        ignored = [
+            repr(header[index]) if header[index] else str(index + 1)
+            for index in self.others()
+            if index not in used and any(self.table.column(index).values)
+        ]
+        if ignored:
+            log.warning(
+                f"{self.text.name}: ignored the column{'s' * (len(ignored) > 1)} {', '.join(ignored)}"
+            )

@@ -1,0 +1,60 @@
+"""REPETITA: sections NODES and EDGES in one file, and DEMANDS in another, each with a header."""
+
+import re
+from collections.abc import Iterator
+
+from gpurpc.readers.records import Demand, Item, Records, from_items
+from gpurpc.readers.text import Text
+
+_COMMENTS = r"(?:\s++|#[^\n]*+)*+"
+SIGNATURE = re.compile(rf"{_COMMENTS}NODES[ \t]*+\d*+\s++label\s")
+DEMANDS = re.compile(rf"{_COMMENTS}DEMANDS[ \t]*+\d*+\s++label\s")
+_SECTION = re.compile(r"(NODES|EDGES|DEMANDS)(?:\s+(\d{1,30}))?")
+
+
+def _sections(text: Text, *needed: tuple[str, ...]) -> list[list[Item]]:
+    """Return the rows of some sections, each given as its name and the columns that it must have."""
+    sections: dict[str, list[tuple[int, list[str]]]] = {}
+    rows: list[tuple[int, list[str]]] = []
+    for number, line in enumerate(map(str.strip, text.body.split("\n")), 1):
+        if start := _SECTION.fullmatch(line):
+            rows = sections[start[1]] = []
+        if line and line[0] != "#":
+            rows.append((number, line.split()))
+    found = []
+    for name, *columns in needed:
+        if len(sections.get(name, ())) < 2 or not set(columns) <= set(sections[name][1][1]):
+            raise text.error(
+                None, f"expected a line {name}, and then the header `{' '.join(columns)} ...`"
+            )
+        (line_number, (_, *count)), (_, header), *rows = sections[name]
+        if count and int(count[0]) != len(rows):
+            raise text.error(
+                line_number, f"{count[0]} rows are announced, but there are {len(rows):,}"
+            )
+        for number, cells in rows:
+            if len(cells) != len(header):
+                raise text.error(number, f"expected `{' '.join(header)}`")
+        found.append(
+            [Item(number, dict(zip(header, cells, strict=True))) for number, cells in rows]
+        )
+    return found
+
+
+def read_repetita(text: Text) -> Records:
+    nodes, edges = _sections(text, ("NODES", "label"), ("EDGES", "label", "src", "dest"))
+    numbered = [Item(line, {**node, "id": str(place)}) for place, (line, node) in enumerate(nodes)]
+    roles = {"src": "source", "dest": "target", "label": "name"}
+    arcs = [
+        Item(line, {roles.get(key, key): value for key, value in edge.items()})
+        for line, edge in edges
+    ]
+    records = from_items(text, numbered, arcs, True)
+    # Demands name nodes by their place, even where another node has that number as its label.
+    records.aliases = {**records.aliases, **{str(place): [place] for place in range(len(nodes))}}
+    return records
+
+
+def read_repetita_demands(text: Text) -> Iterator[Demand]:
+    for line, row in _sections(text, ("DEMANDS", "src", "dest", "bw"))[0]:
+        yield Demand(line, row["src"], row["dest"], row["bw"])

@@ -1,0 +1,203 @@
+"""Running every kernel on the CPU and on a GPU, and comparing the bits and the times."""
+
+import collections
+import contextlib
+import dataclasses
+import logging
+import time
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpurpc import Covering, Graph, Oracle, build, read_graph
+from gpurpc.backends import get_backend
+from gpurpc.backends.base import Backend
+from gpurpc.backends.source import kernel_signatures
+from gpurpc.covering.covering import covering_state, restored_covering
+from gpurpc.errors import log
+from gpurpc.failures import Failables, Faults
+from gpurpc.oracle.analyses.passes import Setting
+from gpurpc.oracle.analyses.worst_failures import BySumming, Question
+
+# A network, the failures for work on all pairs, and the sets in a batch. Each round is larger, and
+# runs only if the last was quick: small work says nothing of a GPU's speed.
+ROUNDS = (
+    ("sndlib/geant", 1, 64),
+    ("sndlib/germany50", 2, 20_000),
+    ("caida/2024-08/20115", 1, 100_000),
+)
+_QUICK_SECONDS = 2
+
+
+def _network(name: str) -> Graph:
+    level = log.level
+    log.setLevel(logging.WARNING)  # its size is of no interest here
+    try:
+        return read_graph(f"topohub:{name}")
+    finally:
+        log.setLevel(level)
+
+
+class Trial:
+    """One network's inputs. Each public method does some work on a backend, and returns arrays."""
+
+    def __init__(self, network: str, f: int, count: int) -> None:
+        self.graph, self.f = _network(network), f
+        generator = np.random.default_rng(0)
+        self._sets = generator.integers(-1, self.graph.m, (count, 2))
+        self._ends = tuple(
+            self.graph.node_ids(self.graph.nodes)[generator.integers(self.graph.n, size=(2, count))]
+        )
+        self._some = self._sets[: 8 + count // 100]
+        self._family = build(self.graph, max(f, 2 if self.graph.m < 100 else 1), backend="cpu")
+
+    def _cover(self, backend: str) -> Covering:
+        return restored_covering(self.graph, *covering_state(self._family), backend)
+
+    def sampling(self, backend: str) -> list[Any]:
+        whole = build(self.graph, 2, 10, backend=backend, trees=min(len(self._sets), 400))
+        lazy = build(
+            self.graph, 2, 10, backend=backend, trees=whole.trees, max_memory=whole.nbytes - 1
+        )
+        leaves = np.arange(0, len(whole), 7)
+        return [
+            *dataclasses.astuple(whole.query(self._sets)),
+            whole.removed(leaves),
+            lazy.removed(leaves),
+        ]
+
+    def queries(self, backend: str) -> list[Any]:
+        covers = self._cover(backend), build(self.graph, 2, 3, "algebraic", backend=backend)
+        return [cover.query(self._sets).indices for cover in covers]
+
+    def certifying(self, backend: str) -> list[Any]:
+        return [build(self.graph, self.f, backend=backend).fingerprint]
+
+    def derandomizing(self, backend: str) -> list[Any]:
+        return [
+            build(
+                self.graph, self.f, method="deterministic", objective="coverage", backend=backend
+            ).fingerprint
+        ]
+
+    def verifying(self, backend: str) -> list[Any]:
+        family = self._family.removed(range(0, len(self._family), 8))
+        short = Covering.from_removed(self.graph, family, 1, self._family.L, backend=backend)
+        return [repr(short.verify())]
+
+    def tables(self, backend: str) -> list[Any]:
+        oracle = Oracle(self._cover(backend))
+        return [
+            oracle.__reduce__()[1][2]["oracle.values"],
+            oracle.upper_bounds(*self._ends, self._sets),
+        ]
+
+    def searching(self, backend: str) -> list[Any]:
+        return [
+            Oracle(self.graph, backend=backend).distances(
+                self._ends[0] // 4, self._ends[1], self._sets
+            )
+        ]
+
+    def scenarios(self, backend: str) -> list[Any]:
+        oracle = Oracle(self.graph, backend=backend)
+        return [oracle.matrix(self._some[:200]), *oracle.impact(self._some).values()]
+
+    def analyses(self, backend: str) -> list[Any]:
+        oracle, faults = Oracle(self.graph, backend=backend), Faults.of(self.graph, "edges")
+        case, bounds = oracle.worst_case(self.f), oracle.availability(0.01, self.f)
+        setting = Setting(
+            self.graph,
+            get_backend(backend),
+            (oracle.sources, oracle.targets),
+            None,
+            None,
+            None,
+            None,
+        )
+        units = Failables.of(self.graph, faults)
+        question = Question(
+            setting, units, self.f, 5, "added", lambda sets, _: oracle.impact(sets), True
+        )
+        ranking = BySumming(question, faults, None).ranking()
+        return [*dataclasses.astuple(case), bounds.low, bounds.high, ranking.sets, ranking.sample]
+
+
+WORKS: list[Callable[[Trial, str], list[Any]]] = [
+    work for name, work in vars(Trial).items() if name[0] != "_"
+]
+
+
+class Outcome(NamedTuple):
+    """`same` is whether all work that ran the kernel gave the same bits everywhere."""
+
+    kernel: str
+    same: bool
+    cpu_seconds: float
+    cuda_seconds: float
+    ratio: float | None
+
+
+@contextlib.contextmanager
+def timed_kernels(backend: Backend) -> Iterator[dict[str, float]]:
+    """Yield the seconds that each kernel takes meanwhile."""
+    seconds: dict[str, float] = collections.defaultdict(float)
+    run = backend.run
+
+    def timed(kernel: str, *args: Any, **options: Any) -> None:
+        backend.finish()
+        started = time.perf_counter()
+        run(kernel, *args, **options)
+        backend.finish()
+        seconds[kernel] += time.perf_counter() - started
+
+    vars(backend)["run"] = timed
+    try:
+        yield seconds
+    finally:
+        del vars(backend)["run"]
+
+
+def _attempt(
+    work: Callable[[Trial, str], list[Any]], trial: Trial, backend: str
+) -> tuple[list[bytes], dict[str, float]]:
+    with timed_kernels(get_backend(backend)) as seconds:
+        return [np.asarray(value).tobytes() for value in work(trial, backend)], seconds
+
+
+def check_backends(report: Callable[[str], None]) -> list[Outcome]:
+    """Return a row for each kernel. Its times are from the largest round that was run."""
+    same: dict[str, bool] = {}
+    times: dict[str, tuple[float, float]] = {}
+    trials = {size: Trial(*size) for size in ROUNDS[:1]}
+    for work in WORKS:  # the first run of each compiles its kernels
+        for number, size in enumerate([ROUNDS[0], *ROUNDS]):
+            trial = trials[size] = trials.get(size) or Trial(*size)
+            started = time.perf_counter()
+            (expected, cpu), (found, cuda) = (
+                _attempt(work, trial, name) for name in ("cpu", "cuda")
+            )
+            if found != expected:
+                report(f"{work.__name__} on {size[0]} differs, with the kernels {', '.join(cuda)}")
+            for kernel, seconds in cuda.items():
+                same[kernel] = same.get(kernel, True) and found == expected
+                if cpu[kernel] > times.get(kernel, (0.0,))[0] or number < 2:
+                    times[kernel] = cpu[kernel], seconds
+            slow = sum(cuda.values()) > 20 * sum(cpu.values()) + 0.25
+            if number and (slow or time.perf_counter() - started > _QUICK_SECONDS):
+                break
+    rows = []
+    for kernel in kernel_signatures():
+        cpu_seconds, cuda_seconds = times.get(kernel, (0.0, 0.0))
+        ratio = float(f"{cpu_seconds / cuda_seconds:.3g}") if cuda_seconds else None
+        rows.append(
+            Outcome(
+                kernel,
+                same.get(kernel, False),
+                round(cpu_seconds, 6),
+                round(cuda_seconds, 6),
+                ratio,
+            )
+        )
+    return rows

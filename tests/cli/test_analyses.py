@@ -1,0 +1,173 @@
+"""impact, worst and availability, and their reports."""
+
+import html.parser
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import gpurpc
+from gpurpc.cli.pictures.maps import Map
+
+LINKS = """name,source,target,km,down,srlg
+north,P,Q,2,0.1,bay
+south,P,Q,9,0.2,
+inland,Q,R,1,0.01,bay;pass
+coast,P,R,4,0,pass
+"""
+
+
+@pytest.fixture
+def ask(run, write):
+    write("links.csv", LINKS)
+    return lambda command, status=0: run(f"{command} --weight km", status)
+
+
+def test_names_come_in_a_last_column(ask):
+    header, first, *_ = ask("impact links.csv -f 1 --by added")
+    assert (header[-2:], first[0], first[-1]) == (["worst_target", "links"], "Q -- R", "inland")
+    assert ask("impact links.csv -f 1 --by worst_stretch")[2][::7] == ["P -- Q [0]", "north"]
+
+
+def test_scenarios_are_combined(ask):
+    assert [row[0] for row in ask("impact links.csv --scenarios links.csv")[1:]] == ["pass", "bay"]
+    assert ask("impact links.csv --scenarios links.csv -f 2")[1][:4] == [
+        "bay + pass",
+        "2",
+        "1",
+        "7",
+    ]
+    ask("impact links.csv --scenarios links.csv -f 3", 2)
+
+
+def test_both_ways_pairs_arcs_with_their_reverses(run, write):
+    write("arcs.txt", "P Q 1\nQ P 1\nQ R 1\nR Q 2\n")
+    for direction in ("--directed", ""):
+        rows = run(f"impact arcs.txt -f 1 --both-ways {direction}")[1:]
+        assert [row[:2] for row in rows] == [["P -- Q", "4"], ["Q -- R", "4"]]
+    assert len(run("impact arcs.txt -f 1 --directed")) == 5
+
+
+def test_worst(ask, write):
+    rows = ask("worst links.csv -f 2 --json")
+    assert [(row["source"], row["target"], row["longest"]) for row in rows] == [
+        ("Q", "R", 13),
+        ("P", "R", 10),
+        ("P", "Q", 9),
+    ]
+    assert (rows[0]["longest_links"], rows[0]["cut_failures"], rows[2]["cut_links"]) == (
+        "north + inland",
+        "Q -- R + P -- R",
+        "",
+    )
+    write("p.csv", "R,P\n")
+    assert ask("worst links.csv -f 1 --pairs p.csv --terminals Q")[1][:4] == ["R", "P", "4", "4"]
+
+
+@pytest.mark.parametrize(
+    ("limit", "chance"),
+    [("--limit 2", 0.9), ("--stretch 2.5", 0.999), ("--limit most", 0.9998), ("", 0.9998)],
+)
+def test_availability(ask, write, limit, chance):
+    write("p.csv", "from,to,most\nP,Q,9\n")
+    (row,) = ask(f"availability links.csv -p down -f 3 --pairs p.csv {limit} --json")
+    assert row["low"] == row["high"] == chance
+
+
+def test_five_nines_are_told_from_six(run, write):
+    write("one.csv", "P,Q\n")
+    assert [run(f"availability one.csv -p {p}")[1][3:] for p in ("0.001%", "1e-6")] == [
+        ["0.99999"] * 2,
+        ["0.999999"] * 2,
+    ]
+    for bad in ("-p 2", "-p nope", "-p 0.1 --limit far", "-p 0.1 --limit 1 --stretch 2"):
+        run(f"availability one.csv {bad}", 2)
+
+
+def test_a_failed_command_leaves_its_destination(run):
+    run("build net.csv -o keep.rpc --tables")
+    before = Path("keep.rpc").read_bytes()
+    assert sorted(path.name for path in Path().iterdir()) == ["keep.rpc", "net.csv", "s.csv"]
+    for aside in ("keep.rpc.covering", "keep.rpc.covering1"):
+        run("build topohub:sndlib/geant -L 9 --tables --max-memory 1MiB -o keep.rpc", 2)
+        assert f"{aside} holds the covering" in run.notes
+        assert (Path("keep.rpc").read_bytes(), gpurpc.load(aside).L) == (before, 9)
+
+
+def test_limits_shrinking_and_growth_curves(run):
+    name = "topohub:sndlib/abilene"
+    facts = run(f"build {name} --sources ATLAng,CHINng --shrink --effort 0.01 -o c.rpc --json")
+    assert (facts["sources"], facts["targets"], facts["trees"]) == (2, 12, facts["subgraphs"])
+    assert run("info c.rpc --json") == facts
+    assert len(run("worst c.rpc -f 1")) == 1 + 21
+    assert len(run(f"plan {name} -L 4,8 -f 1,2,3")) == 1 + 6 * 6
+    run(f"compare {name} -L 4,64 -f 1,3 --methods flat,certified --max-memory 1MB --plot c.svg")
+    assert "planned, not built" in Path("c.svg").read_text()
+
+
+def test_parallel_links_are_drawn_apart():
+    drawing = Map(gpurpc.Graph.from_edges([(0, 1), (1, 0), (0, 1), (1, 2)]))
+    middles = [line.mean(axis=0) for line in drawing.lines(np.arange(3))]
+    assert min(np.hypot(*(a - b)) for a in middles for b in middles if a is not b) > 5
+
+
+class _Tags(html.parser.HTMLParser):
+    def __init__(self, page):
+        super().__init__()
+        self.tags = []
+        self.feed(page)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+
+ODD = ["<script>alert(1)</script>", "</svg><img src=x>", "{{ 7 * 7 }}", "a&amp;b"]
+CLICK = "<script>rows[1].click(); document.title = [...layers].map(x => x.style.display).join()</script>"
+
+
+@pytest.mark.parametrize(
+    "command", ["impact odd.csv -f 1", "worst odd.csv", "availability odd.csv -p 0.1"]
+)
+def test_a_report_is_self_contained_and_names_stay_text(run, write, command):
+    write(
+        "odd.csv",
+        "source,target\n"
+        + "".join(f"{u},{v}\n" for u, v in zip(ODD, ODD[1:] + ODD[:1], strict=True)),
+    )
+    rows = run(f"{command} --report r.html")
+    page = Path("r.html").read_text()
+    tags = _Tags(page).tags
+    assert [sum(tag == name for tag, _ in tags) for name in ("script", "img", "tr")] == [
+        1,
+        0,
+        len(rows),
+    ]
+    assert [own.get("href") or own["src"] for _, own in tags if {"href", "src"} & own.keys()] == [
+        "data:,"
+    ]
+    assert all(html.escape(name) in page for name in ODD)
+
+
+@pytest.mark.browser
+def test_choosing_a_row_in_a_browser_shows_its_failures(run):
+    if not shutil.which("chromium"):
+        pytest.skip("Chromium is not installed")
+    run("worst topohub:sndlib/germany50 --top 3 --report r.html")
+    page = Path("r.html").resolve()
+    page.write_text(page.read_text() + CLICK)
+    flags = f"--headless --no-sandbox --disable-gpu --disable-background-networking --user-data-dir={page.parent}/profile"
+    shown = subprocess.run(
+        ["chromium", *flags.split(), "--dump-dom", page.as_uri()],
+        capture_output=True,
+        text=True,
+        timeout=120,
+    ).stdout
+    assert "<title>none,,none</title>" in shown
+    assert re.findall(r'<tr tabindex="0" aria-selected="(\w+)"', shown) == [
+        "false",
+        "true",
+        "false",
+    ]

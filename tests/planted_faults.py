@@ -1,0 +1,112 @@
+"""Plants faults in the CUDA kernels, one at a time, and checks that the emulated tests catch each.
+
+Run `python -m tests.planted_faults [WORD ...]`, for all faults or those whose name has a word. It
+works on a copy of the project, and exits with 1 if a fault goes unseen.
+"""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from gpurpc.backends.source import kernel_signatures
+from tests.emulator.modules import CACHE
+from tests.processes import ROOT
+
+CHECK = "tests/backends/test_device.py::test_the_check_runs_every_kernel_on_a_real_network"
+LATE = "tests/backends/test_device.py::test_offsets_past_two_to_the_31"
+QUERY, PAIRS = "tests/covering/test_query.py", "tests/covering/test_derandomize.py"
+DISTANCES, ANALYSES = "tests/oracle/test_distances.py", "tests/oracle/test_analyses.py"
+PLAIN_ADD = "template <class T>\nT plain_add(T* to, T more) { return (*to += more) - more; }\n#define atomicAdd plain_add\n"
+
+# The name, which starts with a kernel's; the file; the right text; the wrong; the tests to run.
+FAULTS = [
+    *((f"{kernel}: atomicAdd is a plain addition", file, "\nPER_", None, tests) for kernel, file, tests in [
+        ("find_misses", "check.cu", PAIRS), ("walk_on", "walk.cu", "tests/paths"), ("mark_implied", "pruning.cu", PAIRS),
+        ("decide_elements", "scoring.cu", PAIRS), ("weigh_outcomes", "outcomes.cu", ANALYSES)]),
+    ("find_misses: shared scratch", "check.cu", "words.of(warp_index())", "words.of(0)", PAIRS),
+    ("search_pairs: shared scratch", "search.cu", "m = net.m, worker = warp_index()", "m = net.m, worker = 0", DISTANCES),
+    ("scenario_matrix: shared scratch in the repair", "repair.cuh", "work.reals.of(warp_index())", "work.reals.of(0)", DISTANCES),
+    ("fill_tables: converges without `high`", "tables.cu", " || high != old_high", "", CHECK),
+    ("sample_rows: a row offset of 32 bits", "sampling.cu", "row = rows + item * stride", "row = rows + (i32)(u32)(item * stride)", LATE),
+    ("sample_rows: no barrier between levels", "sampling.cu", "            __syncwarp();\n", "", QUERY),
+    ("sample_columns: skips the top level", "sampling.cu", "depth >= 0; --depth", "depth > 0; --depth", QUERY),
+    ("read_columns: ignores the level", "sampling.cu", " + leaf_word,", ",", QUERY),
+    ("normalize_sets: keeps repeats", "query.cu", "if (place && row[place - 1] == element) continue;", "", QUERY),
+    ("descend: only the first word of children", "query.cu", "child += 64", "child = last", QUERY),
+    ("intersect: forgets earlier words", "query.cu", "starts[item] + found + through", "starts[item] + through", QUERY),
+    ("rank_sets: counts a value twice", "query.cu", "previous < value", "previous <= value", QUERY),
+    ("gather_hits: skips lanes", "query.cu", "index += 32", "index += 64", QUERY),
+    ("grow_trees: runs through terminals", "search.cu", "if (count++ && net.sealed[node]) continue;", "++count;", DISTANCES),
+    ("tree_distances: misses a subtree's root", "search.cu", "span.x <= position", "span.x < position", DISTANCES),
+    ("table_distances: reads half a word", "tables.cu", "leaf < 64 && bits", "leaf < 32 && bits", DISTANCES),
+    ("scenario_impact: the last of equal stretches", "scenarios.cu", "length / before > worst", "length / before >= worst", "tests/oracle/test_impact.py"),
+    ("add_shares: the last of equal sources", "scenarios.cu", "share[3] > worst", "share[3] >= worst", "tests/oracle/test_impact.py"),
+    ("walk_on: keeps steps of earlier batches", "walk.cu", "walker.level(level, OLD_STEPS)[node] = -1", "", "tests/paths"),
+    ("link_paths: reads paths one way only", "pruning.cu", "bool backward = forward", "bool backward = false", PAIRS),
+    ("index_pairs: counts elements that the parent keeps", "scoring.cu", "if (matters[element]) length", "length", PAIRS),
+    ("decide_elements: no barrier after moving", "scoring.cu", "        __syncthreads();\n", "", PAIRS),
+    ("route_pairs: loses the first child", "scoring.cu", "if (child < 0)", "if (child <= 0)", PAIRS),
+    ("find_unserved: one hop too few", "definition.cu", "hops < max_hops", "hops + 1 < max_hops", "tests/covering/test_verify.py"),
+    ("find_extremes: keeps a stale set", "outcomes.cu", "atomicExch(best, NO_WITNESS)", "(void)best", ANALYSES),
+    ("sum_changes: ignores the distance before", "outcomes.cu", "sign >= -1", "sign > -1", ANALYSES),
+    ("spread_changes: no alternating sign", "outcomes.cu", " * (1 - 2 * (more & 1))", "", ANALYSES),
+    ("shortlist_sets: no barrier between subsets", "outcomes.cu", " - first);\n            __syncwarp();", " - first);", ANALYSES),
+]  # fmt: skip
+
+
+def outcome(copy, file, right, wrong, tests):
+    """Return what the tests say of a fault, or None if they pass."""
+    path = copy / "kernels" / file
+    text = path.read_text()
+    assert right in text, f"{file} no longer has {right!r}"
+    path.write_text(PLAIN_ADD + text if wrong is None else text.replace(right, wrong))
+    command = [
+        sys.executable,
+        "-m",
+        "pytest",
+        "-qx",
+        "--tb=line",
+        "-p",
+        "no:cacheprovider",
+        "-m",
+        "emulated",
+        tests,
+    ]
+    run = subprocess.run(
+        command,
+        cwd=copy,
+        capture_output=True,
+        text=True,
+        env=os.environ | {"GPURPC_TEST_NO_SHRINKING": "1"},
+    )
+    path.write_text(text)
+    assert run.returncode in (0, 1), run.stdout
+    assert "CalledProcessError" not in run.stdout, f"{file} does not compile with this fault"
+    found = re.search(r"a race between \S+ and \S+|an access outside", run.stdout)
+    return (found[0] if found else "a wrong result") if run.returncode else None
+
+
+def main(words):
+    assert {name.partition(":")[0] for name, *_ in FAULTS} == set(kernel_signatures())
+    unseen = 0
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder)
+        for part in ("gpurpc", "kernels", "tests"):
+            shutil.copytree(ROOT / part, copy / part)
+        shutil.copy(ROOT / "pyproject.toml", copy)
+        CACHE.mkdir(exist_ok=True)
+        (copy / CACHE.name).symlink_to(CACHE)
+        for name, *fault in FAULTS:
+            if not words or any(word in name for word in words):
+                caught = outcome(copy, *fault)
+                unseen += caught is None
+                print(f"{name}: {caught or 'UNSEEN'}", flush=True)
+    return int(unseen > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

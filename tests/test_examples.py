@@ -1,0 +1,79 @@
+"""The scripts in examples/, against brute force over all failure sets."""
+
+import itertools
+import runpy
+
+import networkx as nx
+import pytest
+
+from gpurpc import Graph
+from tests import reference
+from tests.processes import ROOT
+
+
+def example(name, run_name=None):
+    return runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name=run_name)
+
+
+def under_failures(G, f):
+    graph, edges = Graph.from_networkx(G), list(G.edges)
+    for failed in reference.failure_sets(graph, "edges", f):
+        yield failed, nx.restricted_view(G, [], [edges[edge] for edge in failed])
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
+def test_each_runs_on_the_public_interface(path, capsys):
+    example(path.stem, "__main__")
+    assert capsys.readouterr().out.count("\n") >= 2
+    assert "gpurpc." not in "".join(line for line in path.open() if "import" in line)
+
+
+@pytest.mark.parametrize(
+    ("name", "oracle", "G", "size", "links"),
+    [
+        ("k_path", "KPathOracle", nx.lollipop_graph(3, 3), 5, itertools.pairwise),
+        (
+            "k_clique",
+            "KCliqueOracle",
+            nx.wheel_graph(5),
+            3,
+            lambda nodes: itertools.combinations(nodes, 2),
+        ),
+    ],
+)
+def test_sensitivity_oracles(name, oracle, G, size, links):
+    built, outcomes = (
+        example(name)[oracle](Graph.from_networkx(G), size - (name == "k_path"), 2),
+        set(),
+    )
+    for failed, rest in under_failures(G, 2):
+        solutions = [
+            list(nodes)
+            for nodes in itertools.permutations(G, size)
+            if all(rest.has_edge(*link) for link in links(nodes))
+        ]
+        found = built.query(failed)
+        assert found in solutions if solutions else found is None
+        outcomes.add(bool(solutions))
+    assert outcomes == {False, True}
+
+
+def test_the_spanner_keeps_its_stretch_under_every_failure():
+    G = nx.complete_graph(12)
+    nx.set_edge_attributes(G, {(u, v): 1 + (u * v + v) % 9 for u, v in G.edges}, "weight")
+    spanner = example("spanner")["fault_tolerant_spanner"](Graph.from_networkx(G), 3, 1)
+    assert spanner.number_of_edges() < G.number_of_edges()
+    for _, rest in under_failures(G, 1):
+        exact, kept = (
+            nx.floyd_warshall_numpy(one, range(12))
+            for one in (rest, nx.edge_subgraph(rest, set(spanner.edges)))
+        )
+        assert (kept <= 3 * exact).all()
+
+
+def test_reachability_is_right_under_every_failure():
+    G = nx.gnm_random_graph(6, 11, seed=2, directed=True)
+    index = example("any_index")["Reachability"](Graph.from_networkx(G), 2)
+    for failed, rest in under_failures(G, 2):
+        for pair in itertools.product(G, G):
+            assert index.reaches(*pair, failed) == nx.has_path(rest, *pair)
