@@ -19,7 +19,7 @@ class FaultTolerant:
         self.indexes = [make_index(cover.subgraph(i)) for i in range(len(cover))]
 
     def without(self, failed: list[int]) -> list[Any]:
-        """Return indexes of subgraphs that lack the failures, and between them keep every answer."""
+        """Return indexes that lack the failures, and between them keep every answer."""
         return [self.indexes[i] for i in self.cover.query([failed])[0]]
 
 

@@ -1,7 +1,7 @@
 """A sensitivity oracle for k-cliques: is there one that avoids the failures?
 
-A k-clique is a set of k(k - 1)/2 edges, so that is the L of the covering, though it is no path. Each
-subgraph keeps one clique, if it has any. Run: python examples/k_clique.py
+A k-clique is a set of k(k - 1)/2 edges, so that is the L of the covering, though it is no path.
+Each subgraph keeps one clique, if it has any. Run: python examples/k_clique.py
 """
 
 import math

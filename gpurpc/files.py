@@ -16,7 +16,7 @@ PathLike = str | os.PathLike[str]
 def replacing(path: PathLike) -> Iterator[Path]:
     """Yield a file to write, which takes the place of `path` only once it is whole and on disk.
 
-    It lies in a folder of its own, so that whatever else a library writes beside it is in there too.
+    It lies in a folder of its own, which also takes whatever a library writes beside it.
     """
     target = Path(os.path.realpath(path))
     folder = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.part")

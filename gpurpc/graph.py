@@ -105,7 +105,8 @@ class Graph:
             terminals: the labels of nodes that a path may start or end at, but not run through.
 
         Raises:
-            InputError: an edge is no pair, an end is NaN, or a weight is negative, NaN, infinite or missing.
+            InputError: an edge is no pair, an end is NaN, or a weight is negative, NaN,
+                infinite or missing.
         """
         if weights is None:
             weights = interop.values_of_pairs(pairs)

@@ -27,9 +27,10 @@ def number_nodes(
         raise InputError("give the edges as a list of pairs and `nodes` as a list of labels")
     listed = [] if nodes is None else [plain(label) for label in nodes]
     if hasattr(pairs, "columns") and len(pairs.columns) == 2:
-        headings = list(pairs.columns)
+        frame: Any = pairs
+        headings = list(frame.columns)
         if end_choices([end_name(name) for name in headings], END_NAMES) == [(1, 0)]:
-            pairs = pairs[headings[::-1]]
+            pairs = frame[headings[::-1]]
     if hasattr(pairs, "__array__"):
         pairs = np.asarray(pairs)
         if pairs.dtype.kind == "i" and pairs.shape[1:] == (2,) and _all_integers(listed):

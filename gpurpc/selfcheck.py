@@ -90,7 +90,7 @@ class Trial:
         oracle = Oracle(self._cover(backend))
         return [
             oracle.__reduce__()[1][2]["oracle.values"],
-            oracle.upper_bounds(*self._ends, self._sets),
+            oracle.upper_bounds(self._ends[0], self._ends[1], self._sets),
         ]
 
     def searching(self, backend: str) -> list[Any]:

@@ -221,7 +221,7 @@ def decide(pairs, order, score):
 
 
 def decide_in_groups(pairs, states, groups, scoring):
-    """Decide each group of elements at once, from tables of gains and steps. Return those removed."""
+    """Decide each group of elements at once, from tables of gains and steps. Return the removed."""
     states, choices = list(states), {}
     for group in groups:
         moves = []

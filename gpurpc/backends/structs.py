@@ -339,7 +339,7 @@ class Volumes(NamedTuple):
 
 
 class Terms(NamedTuple):
-    """Small sets T with their (cut off, longer, added). A set's impact sums the terms of its subsets.
+    """Small sets T with their (cut off, longer, added). A set's impact sums its subsets' terms.
 
     A key has a field of `bits` for each rank in T, plus 1, with the highest rank in the lowest.
     """

@@ -121,7 +121,7 @@ def answer_impact(asked: Asked, f: int | None, scenarios: str | None) -> None:
         titles = [" + ".join(names[index] for index in indices) for indices in chosen]
     else:
         titles = [set_name(graph, elements) for elements in worst]
-    table = {"scenario": titles} | {
+    table: dict[str, list[Any]] = {"scenario": titles} | {
         name: column.tolist() for name, column in ranking.impact.items()
     }
     stretched = list(zip(table["worst_source"], table["worst_target"], strict=True))
@@ -295,7 +295,8 @@ def answer_availability(asked: Asked) -> None:
     table |= {name: bounds[name][order].round(_DIGITS).tolist() for name in ("low", "high")}
     if len(order):
         note(
-            f"the bounds are at most {(bounds.high - bounds.low).max():.2g} apart; a higher -f narrows them"
+            f"the bounds are at most {(bounds.high - bounds.low).max():.2g} apart; "
+            "a higher -f narrows them"
         )
     limit = options["limit"] or (
         options["stretch"] and f"{options['stretch']:g} times the distance"

@@ -29,7 +29,7 @@ class Integers(click.ParamType):
     name = "n,..."
 
     def convert(self, value: Any, param: Any, ctx: Any) -> list[int]:
-        return [click.INT.convert(one, param, ctx) for one in str(value).split(",")]
+        return [click.INT(one, param, ctx) for one in str(value).split(",")]
 
 
 def together(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:

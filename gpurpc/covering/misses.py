@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.backends.base import Backend, Scratch, placed, spans, to_host
-from gpurpc.backends.structs import UNION_TABLES, Core, Family, Misses, Pairs, Thinning
+from gpurpc.backends.structs import UNION_TABLES, Family, Misses, Pairs, Thinning
 from gpurpc.covering.forests.base import pack, unpack, words_for
 from gpurpc.paths.walk import Batch, Walk
 
@@ -105,7 +105,10 @@ class FamilyCheck:
         )
         out = Pairs(*(xp.empty(*shape) for shape in shapes))
         out.starts[0] = 0
-        core = Core(*(array[part] for array in batch.core[:3]), *batch.core[3:])
+        whole = batch.core
+        core = whole._replace(
+            entries=whole.entries[part], failed=whole.failed[part], tips=whole.tips[part]
+        )
         given = core, batch.keys, walk.rules, walk.net.m, size, self._family, thinning
         cost = self._cost(batch, size, thinning)
         backend.run(

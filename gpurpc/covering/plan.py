@@ -117,7 +117,11 @@ class _Planner:
         yield from map(self._sampled, parameters.SAMPLED_METHODS)
         f, survey, count = self.f, self.survey, self.faults.count
         field = parameters.algebraic_shape(self.faults, f, self.L)
-        sizes = field.subgraphs, 8 * field.prime * field.f, field.working_bytes(f)
+        sizes: tuple[float, ...] = (
+            field.subgraphs,
+            8 * field.prime * field.f,
+            field.working_bytes(f),
+        )
         shape = field.trees, 1, field.subgraphs // field.trees, None
         yield self._row(
             "algebraic",

@@ -207,7 +207,10 @@ def _require_feasible(walk: Walk, forest: Forest, max_work: float | None) -> flo
         seconds = survey.walk_seconds + survey.check_seconds(forest.leaves)
     else:
         arcs = min(sets, 10**200) * sources * (walk.net.n + walk.net.m)
-        what = f"verification would search from {sources:,} sources under {count_text(sets)} failure sets"
+        what = (
+            f"verification would search from {sources:,} sources "
+            f"under {count_text(sets)} failure sets"
+        )
         require_work(
             what,
             arcs / _ARCS_PER_STEP,

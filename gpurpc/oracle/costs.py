@@ -31,6 +31,7 @@ from gpurpc.paths.walk import Walk
 _MOST_FAILURES = 4  # past this, no covering is small enough to be worth estimating
 _ENOUGH_SECONDS = 0.01  # of one timing
 _MOST_TIMED = 4096  # sets or queries
+_SECONDS_TO_START = 0.3  # loading the kernels that build a covering and fill tables
 _SECONDS_PER_SHARE = 1e-8  # for a pair in a matrix, or in the volumes of an impact
 
 
@@ -144,7 +145,7 @@ def table_costs(
     size = (n * n if graph.directed else n * (n + 1) / 2) * (
         subgraphs * length_type(graph)[0].itemsize + 8
     )
-    seconds = n * subgraphs * search / 50
+    seconds = _SECONDS_TO_START + n * subgraphs * search / 50
     if cover is None:
         seconds += sum(certifying_seconds(survey, 10**6, 2**62))
     changed = min(1.0, job.f * survey.length / max(faults.count, 1))  # share of the pairs

@@ -105,7 +105,8 @@ def frame_rows(graph: Graph, frame: Any, with_volumes: bool = True) -> list[tupl
         ]
     if len(choices) > 1 or (not choices and len(header) not in (3, 2 + with_volumes)):
         raise InputError(
-            f"cannot tell the source and the target among the columns {header}: call them so, or label a matrix's rows and columns with nodes"
+            f"cannot tell the source and the target among the columns {header}: "
+            "call them so, or label a matrix's rows and columns with nodes"
         )
     volume = first_named(header, VOLUME_NAMES, choices[0] if choices else ())
     ends = choices[0] if choices else [index for index in range(len(header)) if index != volume][:2]

@@ -60,8 +60,8 @@ class Oracle:
             order given; by default those of the covering, or all. A list holds labels, and an
             integer array holds ids, as from `Graph.node_ids`.
         backend: for a graph. A covering brings its own.
-        max_memory: the most bytes for the tables, and for an analysis of all failure sets; by default
-            most of what is free.
+        max_memory: the most bytes for the tables, and for an analysis of all failure sets; by
+            default most of what is free.
         progress: True for a bar on stderr, or a function of (stage, done, total).
 
     Raises:

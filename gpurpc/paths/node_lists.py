@@ -80,5 +80,5 @@ def _can_only_be_ids(graph: Graph, labels: list[Any]) -> bool:
 def counted_pairs(
     graph: Graph, sources: NDArray[np.int64], targets: NDArray[np.int64]
 ) -> AllBetween:
-    """Return the pairs that a report counts. One that is there both ways counts from its lower id."""
+    """Return the pairs that a report counts. One there both ways counts from its lower id."""
     return AllBetween(graph.n, sources, targets, None if graph.directed else np.arange(graph.n))

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,7 +28,7 @@ class PairSet(ABC):
 
     @abstractmethod
     def _at(self, first: NDArray[np.float64], second: NDArray[np.float64]) -> tuple[Ids, Ids]:
-        """Return pairs of distinct nodes, which are uniform if the points of the unit square are."""
+        """Return pairs of distinct nodes, which are uniform if the points in [0, 1)² are."""
 
     def of(self, sources: Ids) -> Wanted:
         counts, targets = self._targets_of(sources)
@@ -39,7 +40,7 @@ class PairSet(ABC):
 
     def sample(self, count: int) -> tuple[Ids, Ids]:
         """Return evenly spread pairs, without drawing a random number."""
-        spread = np.arange(1, count + 1 if self.count else 0)
+        spread: NDArray[Any] = np.arange(1, count + 1 if self.count else 0)
         return self._at(spread * math.sqrt(2) % 1, spread * math.sqrt(3) % 1)
 
 

@@ -81,5 +81,6 @@ class NodeTable:
         ]
         if ignored:
             log.warning(
-                f"{self.text.name}: ignored the column{'s' * (len(ignored) > 1)} {', '.join(ignored)}"
+                f"{self.text.name}: ignored the column{'s' * (len(ignored) > 1)} "
+                f"{', '.join(ignored)}"
             )

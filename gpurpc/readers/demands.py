@@ -143,7 +143,7 @@ def read_nodes(given: str, graph: Graph, dialect: Dialect) -> Ids:
 def _best_rows(
     text: Text, dialect: Dialect, knows: Callable[[str], bool], *more: str
 ) -> tuple[str, list[Row]]:
-    """Return the separator that cuts the most names of nodes out of the first rows, and all rows."""
+    """Return the separator that cuts the most node names out of the first rows, and all rows."""
     given, line = dialect.delimiter_of(text)
     delimiter = given or max(
         (*more, *DELIMITERS),
@@ -195,7 +195,8 @@ def _resolved(
     values = amounts(
         Column.of([row.volume for row in rows]), "volume", complain, decimal, semicolons
     )
-    return Volumes(*np.array(ends, np.int64).reshape(-1, 2).T.copy(), values.astype(np.float64))
+    sources, targets = np.array(ends, np.int64).reshape(-1, 2).T.copy()
+    return Volumes(sources, targets, values.astype(np.float64))
 
 
 def _matrix_top(rows: list[Row], knows: Callable[[str], bool]) -> int | None:

@@ -75,11 +75,13 @@ def stated_ways(attributes: Attributes, place: str, complain: Complaint) -> Ways
             value = column.values[unknown[0]]
             raise complain(
                 column.first_row(unknown[0]),
-                f"has {value!r} under {name!r}, which is no direction: mend it, or give --undirected",
+                f"has {value!r} under {name!r}, which is no direction: "
+                "mend it, or give --undirected",
             )
         if kind != "type":
             log.warning(
-                f"{place}: the column {name!r} is ignored, as {column.values[unknown[0]]!r} is no direction"
+                f"{place}: the column {name!r} is ignored, "
+                f"as {column.values[unknown[0]]!r} is no direction"
             )
     return None
 

@@ -98,7 +98,7 @@ class Records:
         )
 
     def read_ways(self) -> None:
-        """Take each row's direction from a column for it, or from the signs of pgRouting's costs."""
+        """Take each row's direction from its own column, or the signs of pgRouting's costs."""
         cost = next((name for name in self.attributes if simplified(name) == "cost"), "")
         if back := cost and direction.reverse_name(self.attributes, cost):
             closed = [direction.closed_rows(self.attributes[name]()) for name in (cost, back)]

@@ -1,4 +1,4 @@
-"""Checks of what a saved file holds. Kernels check no bounds, so nothing unchecked may reach one."""
+"""Checks of what a saved file holds. Kernels check no bounds, so they get nothing unchecked."""
 
 import contextlib
 import os

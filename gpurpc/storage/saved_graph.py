@@ -45,9 +45,7 @@ def graph_tensors(graph: Graph) -> Tensors:
         "directed": graph.directed,
         "nodes": [_encode(label) for label in graph.nodes],
         "aliases": inside(graph).labels.aliases,
-        "keys": None
-        if inside(graph).links.keys is None
-        else [_encode(key) for key in inside(graph).links.keys],
+        "keys": None if (keys := inside(graph).links.keys) is None else list(map(_encode, keys)),
     }
     tensors: Tensors = {
         "graph.names": _as_json(names),

@@ -125,7 +125,8 @@ class _Tags(html.parser.HTMLParser):
 
 
 ODD = ["<script>alert(1)</script>", "</svg><img src=x>", "{{ 7 * 7 }}", "a&amp;b"]
-CLICK = "<script>rows[1].click(); document.title = [...layers].map(x => x.style.display).join()</script>"
+CLICK = "<script>rows[1].click();"
+CLICK += "document.title = [...layers].map(x => x.style.display).join()</script>"
 
 
 @pytest.mark.parametrize(
@@ -158,7 +159,8 @@ def test_choosing_a_row_in_a_browser_shows_its_failures(run):
     run("worst topohub:sndlib/germany50 --top 3 --report r.html")
     page = Path("r.html").resolve()
     page.write_text(page.read_text() + CLICK)
-    flags = f"--headless --no-sandbox --disable-gpu --disable-background-networking --user-data-dir={page.parent}/profile"
+    flags = "--headless --no-sandbox --disable-gpu --disable-background-networking"
+    flags += f" --user-data-dir={page.parent}/profile"
     shown = subprocess.run(
         ["chromium", *flags.split(), "--dump-dom", page.as_uri()],
         capture_output=True,

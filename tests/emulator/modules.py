@@ -18,7 +18,8 @@ CACHE = HERE.parents[1] / ".test_cache"
 # Undefined behaviour, such as a shift by 64, aborts: a GPU and a CPU would differ on it.
 FLAGS = """-std=c++17 -O1 -g1 -gdwarf-4 -fPIC -ffp-contract=off -fno-strict-aliasing -fno-gnu-unique
     -fsanitize=thread,undefined -fsanitize-undefined-trap-on-error -fno-exceptions
-    -fno-sanitize=pointer-overflow,null,object-size,vptr --param tsan-instrument-func-entry-exit=0"""
+    -fno-sanitize=pointer-overflow,null,object-size,vptr
+    --param tsan-instrument-func-entry-exit=0"""
 PROBLEMS = {
     1: "a barrier is not reached by all",
     2: "lanes diverge at a collective",

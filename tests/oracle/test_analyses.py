@@ -84,7 +84,7 @@ def test_summing_ranks_as_trying_each_set_does(backend, graph, faults, f, by, da
     if ends == {"sources": None, "targets": None} and len(units) < 9:
         column = ["cut_off", "longer", "added"].index(by)
         every = [
-            reference.impact(graph, sum(some, []), demands)[column]
+            reference.impact(graph, [*itertools.chain(*some)], demands)[column]
             for some in itertools.combinations(units, f)
         ]
         np.testing.assert_allclose(summed.impact[by], sorted(every, reverse=True)[:top], 1e-9, 1e-9)

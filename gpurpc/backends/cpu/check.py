@@ -113,7 +113,7 @@ def _report(case: Case, depth: int, start: int, base: int, settled: Pointer) -> 
 
 @helper
 def _list_alive(family: Family, alive: Pointer, members: Pointer) -> int:
-    """List where the alive subgraphs' columns start, and then the empty one. Count them in fours."""
+    """List where the alive subgraphs' columns start, then the empty one. Count them in fours."""
     count = 0
     for word in range((family.leaves + 63) >> 6):
         bits = alive[word]

@@ -26,7 +26,7 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrap
 
 
 class _KernelCode(JITCodeLibrary):
-    """Optimized in a single run. Hot loops have explicit vectors, so LLVM need not look for more."""
+    """Optimized in a single run. Hot loops have explicit vectors, so LLVM looks for no more."""
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout  # noqa: SLF001

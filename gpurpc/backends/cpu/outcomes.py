@@ -87,7 +87,7 @@ def weigh_outcomes(
     scale: float,
     sums: Pointer,
 ) -> None:
-    """For each branch, add to `sums[entry]` the chance that is now known to be safe, and to be lost.
+    """For each branch, add to `sums[entry]` the chance now known to be safe, and to be lost.
 
     Past the limit, all the chance of passing through the branch is lost. Otherwise it is safe if
     the rest of the path stays up too. Chances are in units of 1 / CERTAIN, rounded down.
@@ -151,7 +151,7 @@ def _choose(count: int, size: int) -> int:
 def sum_changes(
     begin: int, end: int, pairs: Core, f: int, volumes: Volumes, changes: Pointer, counts: Pointer
 ) -> None:
-    """Write by how much each branch changes (cut off, longer, added), and how many terms that makes."""
+    """Write each branch's change in (cut off, longer, added), and how many terms that makes."""
     for branch in range(begin, end):
         first = pairs.branches[4 * branch]
         size, cut_off, longer, added = _size(at(pairs.failed, first * f), f), 0, 0, 0
@@ -193,7 +193,7 @@ def spread_changes(
     ends: Pointer,
     out: Terms,
 ) -> None:
-    """Write each branch's terms, up to `ends[branch]`: its change for F' with each few of its guards.
+    """Write each branch's terms, up to `ends[branch]`: its change for F' with any few guards.
 
     By inclusion and exclusion, the sign alternates with the number of those guards.
     """

@@ -159,8 +159,9 @@ def decide_elements(
     """Choose children for every node, one after another: items run by child, step and shard.
 
     Step s applies the decisions on group s - 1 to the states, and then adds to
-    `gains[child, sweep, node, element]` what removing each element of group s would gain over keeping it.
-    The last step gives the child the pairs that it leaves alive, and counts them in `served[child, shard]`.
+    `gains[child, sweep, node, element]` what removing each element of group s would gain over
+    keeping it. The last step gives the child the pairs that it leaves alive, and counts them in
+    `served[child, shard]`.
     """
     per_sweep, last, shadow = (
         agenda.nodes * shards.elements,

@@ -23,7 +23,7 @@ class Lists(NamedTuple):
 
 
 class Board(NamedTuple):
-    """The pairs, sorted by path, and a family. Subgraphs keep their rows when others are dropped."""
+    """The pairs, sorted by path, and a family. A subgraph keeps its row as others are dropped."""
 
     elements: int
     f: int
@@ -226,7 +226,7 @@ def search_on(steps: int, board: Board, goal: int, seed: int) -> None:
                         or gain > best
                         or (gain == best and board.changed_at[row] < board.changed_at[chosen])
                     ):
-                        chosen, best = np.int64(row), gain
+                        chosen, best = np.int64(row), gain  # type: ignore[assignment]
             most += 1
         board.weights[pair] += best <= 0
         board.changed_at[chosen] = step

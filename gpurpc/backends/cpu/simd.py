@@ -15,7 +15,7 @@ _WORDS = ir.VectorType(_LONG, BLOCK)
 
 
 class _Block(types.Type):
-    """Eight uint64. The operators & | ^ + * >> take a block, and a block or uint64, and act on each word."""
+    """Eight uint64. The operators & | ^ + * >> act on each word, with a block or a uint64."""
 
 
 _block = _Block("gpurpc_block")

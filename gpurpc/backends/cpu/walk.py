@@ -385,8 +385,9 @@ def walk_on(
     `parts`. Past `room`, the batch has space for n more pairs and steps, and 2n guards, a walker.
 
     `counters` has the jobs taken, the pairs times 2^32 plus the steps, the branches times 2^32
-    plus the guards, and the walkers that stopped before the end. A walker's row of `tallies`, f + 11
-    wide, has the most edges on a path, the edges of all listed paths, and the pairs by size of F'.
+    plus the guards, and the walkers that stopped before the end. A walker's row of `tallies`,
+    f + 11 wide, has the most edges on a path, the edges of all listed paths, and the pairs by size
+    of F'.
     """
     n, f = net.n, rules.f
     for slot in range(begin, end):

@@ -98,7 +98,7 @@ def worst(graph: str, reading: Reading, **given: Any) -> None:
     "--probability",
     metavar="P|COLUMN",
     required=True,
-    help="The chance that a link is down, such as 0.001 or 0.1%, or the column of GRAPH that has it.",
+    help="The chance that a link is down, such as 0.001 or 0.1%, or a column of GRAPH.",
 )
 @click.option("--node-probability", metavar="P", default="0", help="The same for every node.")
 @click.option(

@@ -119,7 +119,8 @@ def build(
     with inputs.connected(scheduler) as client:
         cover = gpurpc.build(opened.graph, progress=True, client=client, **recipe)
     note(
-        f"built {len(cover):,} subgraphs in {time.perf_counter() - started:.1f} s on {cover.backend}"
+        f"built {len(cover):,} subgraphs in {time.perf_counter() - started:.1f} s "
+        f"on {cover.backend}"
     )
     limits = {"max_memory": recipe["max_memory"], "progress": True}
     with (

@@ -29,7 +29,8 @@ def plan(graph: str, as_json: bool, reading: Reading, **given: Any) -> None:
         memory_budget(get_backend(given["backend"]), given["max_memory"]),
     )
     reading.nodes(given, opened)
-    rows = gpurpc.plan(opened.graph, **given | {"max_memory": budget})
+    given["max_memory"] = budget
+    rows = gpurpc.plan(opened.graph, **given)
     note(f"planned for {size_text(budget)} of memory")
     write_rows(list(rows[0]), (list(row.values()) for row in rows), as_json)
 

@@ -64,7 +64,7 @@ class Map:
         return lines
 
     def labels(self, first: Iterable[int], height: float, others: bool = True) -> list[Label]:
-        """Label some nodes and then the `others`, busiest first, where letters so high find room."""
+        """Label some nodes and then the `others`, busiest first, where there is room."""
         graph, first = self._graph, list(dict.fromkeys(first))
         busiest = np.argsort(-np.bincount(graph.edges.ravel(), minlength=graph.n), kind="stable")
         boxes, labels = np.zeros((0, 4)), []

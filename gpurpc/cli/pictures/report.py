@@ -1,4 +1,4 @@
-"""One self-contained HTML page: what was asked, a map that follows the chosen row, and the table."""
+"""One self-contained HTML page: the question, a map that follows the chosen row, and the table."""
 
 from collections.abc import Mapping, Sequence
 from importlib import resources

@@ -80,7 +80,9 @@ def grow_tree(
         sizes, sets = counts[parents, children], removed[children, parents]
         if not len(ids):  # the paper's bound does not rule this out
             only, pairs = remove_one_set(backend, pairs, elements)
-            chain = functools.reduce(lambda below, _: (Node(only, below),), range(tree.height), ())
+            chain: tuple[Node, ...] = ()
+            for _ in range(tree.height):
+                chain = (Node(only, chain),)
             return Node(everything, chain), pairs
         grown.append((parents.tolist(), sets))
     broods: dict[int, list[Node]] = {leaf: [] for leaf in range(len(sets))}

@@ -27,8 +27,8 @@ def greedy_round(
     )
     level = Level(backend, pairs, ids, np.array([pairs.size]), everything, longest)
     level.count()
-    scoring, *states = flat_scoring(level.lengths())
-    level.index(*states, bounds=level.groups(_GROUP_SHARE * pairs.size))  # type: ignore[arg-type]
+    scoring, by_length, per_failure = flat_scoring(level.lengths())
+    level.index(by_length, per_failure, bounds=level.groups(_GROUP_SHARE * pairs.size))
     remaining, goal, children = pairs.size, max(enough, int(_REINDEX_AT * pairs.size)), 1
     chosen: list[NDArray[np.bool_]] = []
     while remaining > goal:

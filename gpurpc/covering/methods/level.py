@@ -91,7 +91,7 @@ class Level:
         self._totals, self.shards = totals, self.shards._replace(offsets=xp.cumsum(sizes))
 
     def lengths(self) -> NDArray[np.int64]:
-        """Return for each length of path how many pairs have it, and how many failures those have."""
+        """Return for each length of path the number of its pairs, and of their failures."""
         return to_host(self._lengths.sum(axis=0))
 
     def groups(self, entries: float) -> NDArray[np.int64]:
@@ -155,7 +155,7 @@ class Level:
         return self.shards.ids.compress(self.shards.takers == WAITING)
 
     def descend(self, served: Sequence[Array]) -> tuple[NDArray[np.int64], Array]:
-        """Return how many pairs each child serves, as [node, child], and those pairs in that order."""
+        """Return how many pairs each child serves, as [node, child], and those pairs in order."""
         backend, nodes = self._backend, self._nodes
         counts = to_host(backend.xp.concatenate(served))
         sizes = np.add.reduceat(counts, self._first_shards[:-1], axis=1).T

@@ -153,7 +153,7 @@ class _Shrinking:
         )
 
     def misses(self, family: Family) -> Pairs | None:
-        """Return all pairs that a family does not serve, on the host, or None if they are too many."""
+        """Return the pairs that a family does not serve, on the host, or None if too many."""
         parts: list[Pairs] = []
         for found in self._listing.misses(
             pack(family.T), len(family), [self._walk.f], self._limit, math.inf

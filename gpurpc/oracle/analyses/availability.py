@@ -72,7 +72,11 @@ def _weigh(
     limits: NDArray[np.float64],
     scale: float,
 ) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    backend, walk, places = task.backend, task.walk, keys.searchsorted(task.wanted.keys)
+    backend, walk, places = (
+        task.backend,
+        task.walk,
+        np.searchsorted(keys, np.asarray(task.wanted.keys)),
+    )
     sums = backend.xp.zeros((len(places), 2), np.int64)
     given = walk.rules, walk.net.m, backend.put(chances), backend.put(limits[places]), scale, sums
     for batch in task.batches:
@@ -90,7 +94,8 @@ def availability(
     (sources, targets), limits = setting.pairs(pairs, 160), _numbers("limit", limit)
     if limits.shape not in ((), sources.shape):
         raise InputError(
-            f"limit has the shape {limits.shape}: give one number, or one for each of {len(sources)} pairs"
+            f"limit has the shape {limits.shape}: give one number, "
+            f"or one for each of {len(sources)} pairs"
         )
     if not (limits >= 0).all():
         raise InputError(

@@ -59,7 +59,8 @@ class Setting:
             counted = counted_pairs(graph, *self.ends)
             if counted.count * bytes_each > self.memory:
                 raise TooLargeError(
-                    f"the answers for {counted.count:,} pairs take {size_text(counted.count * bytes_each)}, but "
+                    f"the answers for {counted.count:,} pairs take "
+                    f"{size_text(counted.count * bytes_each)}, but "
                     f"max_memory is {size_text(self.memory)}: name the pairs that matter"
                 )
             return np.divmod(counted.of(counted.sources).keys, max(graph.n, 1))

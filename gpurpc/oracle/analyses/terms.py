@@ -25,7 +25,7 @@ _TERM_BYTES = 128  # while terms are sorted and added up
 class Scales(NamedTuple):
     """The powers of two that make integers of volumes and of added lengths, and if exactly so."""
 
-    count: float
+    volume: float
     added: float
     count_is_exact: bool
     added_is_exact: bool
@@ -58,7 +58,7 @@ class Weighing(NamedTuple):
         values = (
             np.ones(len(keys)) if self.keys is None else self.volumes[self.keys.searchsorted(keys)]
         )
-        return Volumes(values, self.scales.count, self.scales.added, self.tolerance)
+        return Volumes(values, self.scales.volume, self.scales.added, self.tolerance)
 
 
 def key_bits(units: int) -> int:
@@ -98,8 +98,9 @@ class _Sum:
         self._parts = [total := _added_up(self._host, self._parts)]
         if 2 * total.count > self._most:
             raise TooLargeError(
-                f"ranking all failure sets at once takes more than {count_text(total.count)} terms, "
-                f"in {size_text(2 * total.count * _TERM_BYTES)}: raise max_memory, or lower f"
+                f"ranking all failure sets at once takes more than {count_text(total.count)} "
+                f"terms, in {size_text(2 * total.count * _TERM_BYTES)}: "
+                "raise max_memory, or lower f"
             )
         return total
 

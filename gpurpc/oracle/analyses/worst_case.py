@@ -19,7 +19,7 @@ from gpurpc.record import Record
 class WorstCase(Record):
     """Arrays with one entry per pair. It is a dict too, so `pandas.DataFrame` takes it.
 
-    Sets are rows of elements, padded with -1; read by name, as pandas does, they are a list of rows.
+    Sets are rows of elements, padded with -1; read by name, as pandas does, they are a list.
 
     Attributes:
         source, target: node ids.

@@ -56,7 +56,8 @@ class Question:
             )
         if self.total >= 2**62:
             raise TooLargeError(
-                f"there are {count_text(self.total)} sets of {self.f} failures, past the limit of {count_text(2**62)}: lower f, or {_INSTEAD}"
+                f"there are {count_text(self.total)} sets of {self.f} failures, "
+                f"past the limit of {count_text(2**62)}: lower f, or {_INSTEAD}"
             )
 
     @property
@@ -83,23 +84,26 @@ def by_trying(question: Question) -> Ranking:
     def batches(report: Callable[[int], None]) -> Iterator[tuple[NDArray[Any], Impact]]:
         for part in spans(question.total, question.sets_at_once):
             sets = question.sets(np.arange(part.start, part.stop))
-            yield (
-                sets,
-                question.impact(sets, lambda _, done, __, start=part.start: report(start + done)),
-            )  # type: ignore[misc]
+
+            def progress(_stage: str, done: int, _total: int, start: int = part.start) -> None:
+                report(start + done)
+
+            yield sets, question.impact(sets, progress)
 
     with stage(question.setting.progress, "failure sets", question.total) as report:
         return rank(batches(report), question.top, question.by, question.stride)
 
 
 class BySumming:
-    """Ranks by one walk. Sums only shortlist: the sets that may be among the worst are then tried."""
+    """Ranks by one walk. Sums only shortlist: sets that may be among the worst are then tried."""
 
     def __init__(self, question: Question, faults: Faults, demands: Demands | None) -> None:
         self._question, self._faults, setting = question, faults, question.setting
         graph, units = setting.graph, inside(setting.graph).units
         pairs: PairSet = counted_pairs(graph, *setting.ends)
-        keys, volumes, distinct, total = None, np.ones(1), np.ones(1), float(pairs.count)
+        keys, total = None, float(pairs.count)
+        volumes: NDArray[Any] = np.ones(1)
+        distinct = volumes
         if demands is not None:
             keys, rows = np.unique(demands.sources * graph.n + demands.targets, return_inverse=True)
             pairs, volumes, distinct = (
@@ -110,7 +114,7 @@ class BySumming:
             total = float(volumes.sum())
         scales = Scales.of(distinct, total, units)
         self._weighing = Weighing(keys, volumes, scales, units.tolerance)
-        self._scales = np.array([scales.count, scales.count, scales.added * units.scale])
+        self._scales = np.array([scales.volume, scales.volume, scales.added * units.scale])
         rounding = 1 + 1e-12 + 2.0**-51 * (pairs.count + len(distinct))
         self._margins = np.where(
             [scales.count_is_exact] * 2 + [scales.added_is_exact], 1.0, rounding

@@ -55,8 +55,8 @@ def read_edge_list(text: Text, dialect: Dialect, directed: bool | None) -> Recor
             name = f"{name} ({index + 1})" if taken and name else name or str(index + 1)
             attributes[name] = functools.cache(functools.partial(table.column, index))
             indices[name] = index
-    directed = _stated_direction(layout.preamble)
-    records = Records(text, ends.values, ends.codes, directed, attributes, table.lines)
+    stated = _stated_direction(layout.preamble)
+    records = Records(text, ends.values, ends.codes, stated, attributes, table.lines)
     records.semicolons = layout.delimiter == ";"
     records.plain_numbers = functools.cache(
         lambda name: table.plain_numbers(indices[name], dialect.decimal)

@@ -85,7 +85,7 @@ def read_node_link_demands(text: Text) -> Iterator[Demand]:
     names = {str(own): str(label) for own, label in zip(ids, labels, strict=False)}
     for source, row in table.items():
         for target, volume in row.items():
-            yield Demand(None, names.get(source, source), names.get(target, target), volume)
+            yield Demand(None, names.get(source, str(source)), names.get(target, target), volume)
 
 
 def _check_depth(text: Text, data: Any) -> None:

@@ -13,7 +13,7 @@ _SECTION = re.compile(r"(NODES|EDGES|DEMANDS)(?:\s+(\d{1,30}))?")
 
 
 def _sections(text: Text, *needed: tuple[str, ...]) -> list[list[Item]]:
-    """Return the rows of some sections, each given as its name and the columns that it must have."""
+    """Return the rows of some sections, each given as its name and the columns it must have."""
     sections: dict[str, list[tuple[int, list[str]]]] = {}
     rows: list[tuple[int, list[str]]] = []
     for number, line in enumerate(map(str.strip, text.body.split("\n")), 1):

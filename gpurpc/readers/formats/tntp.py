@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Hashable, Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,7 +49,9 @@ def _header(line: str) -> list[str]:
 
 
 def read_tntp(text: Text) -> Records:
-    tags, names, rows, lines = _tags(text), [], [], []
+    tags, lines = _tags(text), []
+    names: list[str] = []
+    rows: list[list[str]] = []
     for number, line in _lines(text):
         if line[0] == "~" and not rows:
             names = _header(line) or names
@@ -71,14 +74,14 @@ def read_tntp(text: Text) -> Records:
             )
         if not all(re.fullmatch(r"\d{1,18}", row[end]) for end in ends):
             raise text.error(number, "expected the numbers of two nodes")
-    line, m = tags.get("NUMBER OF LINKS", (0, len(rows)))
+    number, m = tags.get("NUMBER OF LINKS", (0, len(rows)))
     if m != len(rows):
-        raise text.error(line, f"{m:,} links are announced, but the file has {len(rows):,}")
+        raise text.error(number, f"{m:,} links are announced, but the file has {len(rows):,}")
     numbers = np.array([[int(row[end]) for end in ends] for row in rows], np.int64).reshape(-1, 2)
-    line, n = tags.get("NUMBER OF NODES", (0, 0))
+    number, n = tags.get("NUMBER OF NODES", (0, 0))
     # Most files number their nodes from 1 without gaps, but some use ids of their own.
     counted = not rows or (numbers.min() >= 1 and numbers.max() <= n)
-    known = np.array(counted_nodes(text, line, n, m), np.int64) if counted else np.unique(numbers)
+    known = np.array(counted_nodes(text, number, n, m), np.int64) if counted else np.unique(numbers)
     attributes = {
         name: lambda index=index: Column.of([row[index] for row in rows])
         for index, name in enumerate(names[:width])
@@ -101,7 +104,8 @@ def _positions(name: str, labels: list[Hashable]) -> NDArray[np.float64] | None:
     path = next((other for other in others if other != name and os.path.isfile(other)), None)
     if path is None:
         return None
-    text, places, columns = read_text(path), {}, (1, 2)
+    text, columns = read_text(path), (1, 2)
+    places: dict[int, Any] = {}
     for number, line in _lines(text):
         cells = line.strip("~; \t").replace(",", " ").split()
         if not places and not cells[0].isdecimal():
