@@ -9,7 +9,21 @@ import sys
 
 from bench.harness import Bench
 
-NAMES = ("sampling", "query", "constructions", "oracle", "reading", "scale", "cluster")
+NAMES = (
+    "large",
+    "sampling",
+    "query",
+    "constructions",
+    "release",
+    "device_share",
+    "access",
+    "shrinking",
+    "oracle",
+    "analyses",
+    "reading",
+    "scale",
+    "cluster",
+)
 
 
 def main() -> int:

@@ -1,5 +1,6 @@
 """Timing, checking and reporting, for every benchmark."""
 
+import collections
 import os
 import platform
 import subprocess
@@ -14,8 +15,14 @@ import numpy as np
 
 import gpurpc
 from gpurpc.backends import get_backend
+from gpurpc.backends.cpu import CPU
 
 CAIDA = ("caida/2024-08/20115", "caida/2024-08/7018")
+BUILDS = {
+    "separation": {"method": "deterministic", "objective": "separation"},
+    "coverage": {"method": "deterministic", "objective": "coverage"},
+    "certified": {"method": "certified"},
+}
 
 
 class Bench:
@@ -86,6 +93,19 @@ class Bench:
         missed = " **missed**" * (value > most)
         self.missed += [work] * bool(missed)
         print(f"| {work} | {value:,.0f}{unit} | | | ≤ {most:,}{unit}{missed} |", flush=True)
+
+
+def kernel_seconds(bench: Bench, work: Callable[[], Any]) -> tuple[float, collections.Counter]:
+    """Return the time of some work on one CPU thread, and the part of it in each kernel."""
+    launch, inside = CPU.run, collections.Counter()
+
+    def timed(kernel: str, *args: Any, **options: Any) -> None:
+        started = time.perf_counter()
+        launch(kernel, *args, **options)
+        inside[kernel] += time.perf_counter() - started
+
+    with mock.patch.object(CPU, "run", timed):
+        return bench.once(work)[1], inside
 
 
 def check(agree: Any, what: str) -> None:

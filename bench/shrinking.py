@@ -1,0 +1,17 @@
+"""Shrinking certified coverings with the default effort. Each result is verified."""
+
+import gpurpc
+from bench.harness import CAIDA, Bench, check, duration, network
+
+_CASES = [("sndlib/germany50", 2, 215), ("sndlib/geant", 3, 290), (CAIDA[0], 2, None)]
+
+
+def run(bench: Bench) -> None:
+    bench.table("Shrinking: two threads")
+    gpurpc.build(network("sndlib/abilene"), 2, backend=bench.name).shrink(0.01)  # compiles
+    for name, f, most in _CASES:
+        cover = gpurpc.build(network(name), f, backend=bench.name)
+        small, seconds = bench.once(cover.shrink, threads=2)
+        check(small.verify().ok, name)
+        work = f"{name}, f={f}: subgraphs, from {len(cover)}, in {duration(seconds)}"
+        bench.limit(work, len(small), most or len(cover))
