@@ -11,6 +11,7 @@ from gpurpc.backends.base import Backend, placed
 from gpurpc.backends.structs import Family, Pairs, Thinning
 from gpurpc.cluster import Workers, core_count, worker_count
 from gpurpc.covering.misses import EVERY_MISS, FamilyCheck, TooManyMisses, family_of
+from gpurpc.paths.pairs import bytes_per_pair
 from gpurpc.paths.survey import Survey
 from gpurpc.paths.walk import Batch, Walk
 from gpurpc.paths.wanted import Ids
@@ -25,6 +26,7 @@ class _Search(NamedTuple):
     family: Family
     sizes: Sequence[int]
     limit: int
+    expected: float  # pairs in a task
     thinning: Thinning
     to_host: bool
 
@@ -63,7 +65,7 @@ class _Job:
         return _total([batch[2:] for batch in self._batches(task)], self._walk.f)
 
     def misses(self, task: int, search: _Search) -> list[Pairs] | None:
-        check = FamilyCheck(self._backend, self._walk, search.family, search.limit)
+        check = FamilyCheck(self._backend, self._walk, search.family, search.limit, search.expected)
         try:
             return [
                 placed(self._backend.host, found) if search.to_host else found
@@ -128,5 +130,6 @@ class Listing:
         """
         name = f"checking {leaves} subgraphs" if leaves else "listing pairs"
         to_host = self._client is not None or not self._backend.can_keep(expected_bytes)
-        search = _Search(family_of(rows, leaves), sizes, limit, thinning, to_host)
+        each = expected_bytes / bytes_per_pair(self.walk.f, 0) / self.tasks if self.tasks else 0
+        search = _Search(family_of(rows, leaves), sizes, limit, each, thinning, to_host)
         return self._pass(name, "misses", first_task, search)

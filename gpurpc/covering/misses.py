@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.backends.base import Backend, Scratch, placed, spans, to_host
+from gpurpc.backends.base import Array, Backend, Scratch, placed, spans, to_host
 from gpurpc.backends.structs import UNION_TABLES, Family, Misses, Pairs, Thinning
 from gpurpc.covering.forests.base import pack, unpack, words_for
 from gpurpc.paths.walk import Batch, Walk
@@ -38,21 +38,35 @@ def _aligned(rows: int, words: int) -> NDArray[np.uint64]:
     return flat[-flat.ctypes.data % 64 // 8 :][: rows * width].reshape(rows, width)
 
 
-class FamilyCheck:
-    """Checks batches of a walk against a flat family, and lists at most `limit` misses in all."""
+def _trimmed(array: Array, size: int) -> Array:
+    """Return the start of an array, as a copy if a view would waste most of the memory."""
+    return array[:size] if 2 * size >= len(array) else array[:size].copy()
 
-    def __init__(self, backend: Backend, walk: Walk, family: Family, limit: int) -> None:
+
+class FamilyCheck:
+    """Checks batches of a walk against a flat family, and lists at most `limit` misses in all.
+
+    A batch that has more than were `expected` may be checked twice.
+    """
+
+    def __init__(
+        self, backend: Backend, walk: Walk, family: Family, limit: int, expected: float = 0
+    ) -> None:
         fits = backend.can_keep(2 * sum(getattr(part, "nbytes", 0) for part in family))
         self._backend = backend if fits else backend.host
         self._walk, self._family, self._left = walk, placed(self._backend, family), limit
-        first = min(_FIRST_ROOM, self._backend.batch_bytes() // (16 + 4 * walk.f))
+        first = int(
+            min(max(_FIRST_ROOM, expected), self._backend.batch_bytes() // (16 + 4 * walk.f))
+        )
         self._room = first, first
         f, elements, leaves = walk.f, family.elements, family.leaves
         places = (leaves // 4 + 4) * 8 * family.column_words
         tables = 128 * UNION_TABLES + 8 * elements + places if f > 1 else 0
         self._scratch = (
             Scratch(
-                np.uint64, (f + 1) * family.row_words, more_on_cpu=family.column_words + 16 + tables
+                np.uint64,
+                (f + 1) * family.row_words,
+                more_on_cpu=2 * family.column_words + 16 + tables,
             ),
             Scratch(np.int32, f + 1, more_on_cpu=3 * elements + 1),
             Scratch(np.int64, 0, more_on_cpu=leaves + 16),
@@ -76,7 +90,7 @@ class FamilyCheck:
             if pairs <= self._room[0] and elements <= self._room[1]:
                 self._left -= pairs
                 sizes = paths + 1, elements, pairs, pairs
-                yield Pairs(*(array[:size].copy() for array, size in zip(out, sizes, strict=True)))
+                yield Pairs(*map(_trimmed, out, sizes))
                 continue
             del out
             middle, needed = (

@@ -125,10 +125,12 @@ def estimate(walk: Walk) -> Survey:
             levels[level] += weights[probe]
             elements += weights[probe] * faults.on_path(len(edges))
             longest = max(longest, len(edges))
-            nodes = nodes_along(int(sources[probe]), edges, net.ends)[1:]
-            along = [
-                x for edge, node in zip(edges, nodes, strict=True) for x in (edge, net.m + node)
-            ]
+            along = edges
+            if faults.kind != "edges":
+                hops = zip(
+                    edges, nodes_along(int(sources[probe]), edges, net.ends)[1:], strict=True
+                )
+                along = [x for edge, node in hops for x in (edge, net.m + node)]
             options = [
                 x for x in along if faults.first <= x < faults.stop and x not in guarded[probe]
             ]

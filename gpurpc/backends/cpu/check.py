@@ -3,7 +3,9 @@
 Every query is a core pair (P, F') with further failures outside P. Of the subgraphs that keep P
 and remove F', one must remove those too. The further failures are fixed in ascending order. The
 last is settled for 512 elements at once, by an OR over the subgraphs that are left. Where the one
-before it has many choices, those ORs come from tables of all unions of four subgraphs.
+before it has many choices, those ORs come from tables of all unions of four subgraphs. And two
+elements that are each removed by most of the subgraphs left are both removed by one, so only the
+other elements, the scarce ones, need such an OR.
 """
 
 from typing import Any, NamedTuple
@@ -40,6 +42,7 @@ from gpurpc.backends.cpu.simd import (
 from gpurpc.backends.structs import UNION_TABLES, Core, Family, Misses, Rules, Thinning
 
 _WORTH_TABLES = 24  # choices for the last failure but one
+_BYTES, _MOST_VOTES = np.uint64(0x0101010101010101), 254  # a byte counts an element's subgraphs
 
 
 class Case(NamedTuple):
@@ -113,7 +116,7 @@ def _report(case: Case, depth: int, start: int, base: int, settled: Pointer) -> 
 
 @helper
 def _list_alive(family: Family, alive: Pointer, members: Pointer) -> int:
-    """List where the alive subgraphs' columns start, then the empty one. Count them in fours."""
+    """List where the alive subgraphs' columns start, then the empty one. Count them."""
     count = 0
     for word in range((family.leaves + 63) >> 6):
         bits = alive[word]
@@ -122,7 +125,7 @@ def _list_alive(family: Family, alive: Pointer, members: Pointer) -> int:
             count, bits = count + 1, bits & (bits - ONE)
     for index in range(15):
         members[count + index] = family.leaves * family.column_words
-    return (count + 3) >> 2
+    return count
 
 
 @helper
@@ -148,6 +151,25 @@ def _last_failure(
 
 
 @helper
+def _mark_scarce(family: Family, members: Pointer, count: int, scarce: Pointer) -> int:
+    """Mark the elements that no more than half of some subgraphs remove, and count them."""
+    votes, found = min(count, _MOST_VOTES), family.elements - 64 * family.column_words
+    for base in range(0, family.column_words, BLOCK):
+        columns, common = at(family.columns, base), empty_block()
+        for bit in range(8):
+            tally = empty_block() + _BYTES * np.uint64(127 - (votes >> 1))
+            for member in range(votes):
+                tally = tally + (
+                    load_block(at(columns, members[member])) >> np.uint64(bit) & _BYTES
+                )
+            common = common | (tally >> np.uint64(7 - bit) & _BYTES << np.uint64(bit))
+        store_block(at(scarce, base), common ^ ALL)
+    for word in range(family.column_words):
+        found += count_bits(scarce[word])
+    return found
+
+
+@helper
 def _fill_tables(columns: Pointer, members: Pointer, count: int, tables: Pointer) -> None:
     """Make each table's entry x the union of those of its four subgraphs that x marks."""
     for table in range(count):
@@ -170,16 +192,26 @@ def _last_two(
     case: Case,
     family: Family,
     depth: int,
+    start: int,
+    step: int,
     firsts: Pointer,
-    count: int,
     members: Pointer,
-    fours: int,
+    alive: int,
     room: Pointer,
 ) -> None:
-    """Settle the last failure for each of `firsts`, in ascending order, as the one before it."""
-    columns, fours = family.columns, (fours + 3) & -4
-    tables, unions = room, at(room, 16 * BLOCK * UNION_TABLES)
+    """Settle the last two failures, of which the lower is one of `start`, `start + step`, ...
+
+    Each of `firsts` is tried with all higher elements, and with the lower ones that are no firsts.
+    """
+    columns, fours, scarce = family.columns, (alive + 15) >> 4 << 2, room
+    tables, count = at(scarce, family.column_words), 0
+    unions = at(tables, 16 * BLOCK * UNION_TABLES)
     places, waiting = as_bytes(at(unions, BLOCK * family.elements)), at(firsts, family.elements)
+    few = case.thinning.stride * case.thinning.sparsity == 1
+    few = few and 5 * _mark_scarce(family, members, alive, scarce) < 3 * family.elements
+    for element in range(start, family.elements, step):
+        firsts[count] = element
+        count += (bit_at(case.taken, element) == ZERO) & (not few or bit_at(scarce, element) == ONE)
     for word in range((family.elements + 63) >> 6):  # each element's place in each table
         for four in range(fours):
             own, bits, target = (
@@ -188,8 +220,8 @@ def _last_two(
                 at(places, 64 * (word * fours + four)),
             )
             store_places(target, bits[own[0]], bits[own[1]], bits[own[2]], bits[own[3]])
-    below = 0
-    for base in range((firsts[0] >> 9) * BLOCK, family.column_words, BLOCK):
+    below = count if few else 0
+    for base in range((start >> 9) * BLOCK, family.column_words, BLOCK):
         while below < count and firsts[below] < 64 * (base + BLOCK):
             below += 1
         left = below
@@ -215,8 +247,13 @@ def _last_two(
                     kept += 1
             left = kept
         for index in range(left):
-            case.chosen[depth] = waiting[index]
-            _report(case, depth + 1, waiting[index] + 1, base, at(unions, BLOCK * index))
+            first, settled = waiting[index], at(unions, BLOCK * index)
+            for word in range(BLOCK if few else 0):
+                settled[word] |= scarce[base + word] & low_bits(
+                    max(first + 1 - 64 * (base + word), 0)
+                )
+            case.chosen[depth] = first
+            _report(case, depth + 1, start if few else first + 1, base, settled)
 
 
 @helper
@@ -240,14 +277,11 @@ def _extend(
             start += (_phase(case.key, -1) - start) % step
         many = depth == total - 2 and elements - start >= _WORTH_TABLES * step
         if many or depth == total - 1:
-            fours, count = _list_alive(family, alive, members), 0
-            for element in range(start, elements if many else 0, step):
-                ints[count] = element
-                count += bit_at(case.taken, element) == ZERO
-            if count:
-                _last_two(case, family, depth, ints, count, members, fours, room)
-            elif not many:
-                _last_failure(case, family, depth, start, members, fours, room)
+            count = _list_alive(family, alive, members)
+            if many:
+                _last_two(case, family, depth, start, step, ints, members, count, room)
+            else:
+                _last_failure(case, family, depth, start, members, (count + 3) >> 2, room)
         else:
             while start < elements and bit_at(case.taken, start):
                 start += step

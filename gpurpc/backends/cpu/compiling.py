@@ -5,16 +5,18 @@ argument types, and then again inside each caller. Here a helper is only transla
 optimizing is done once per kernel. Kernels see pointers in place of arrays, as they do in CUDA.
 """
 
+import contextlib
 import functools
 import gc
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from types import FunctionType
 from typing import Any
 
 import numba
 from llvmlite import binding
-from numba.core import compiler, event, types
+from numba.core import compiler, event, typed_passes, types, untyped_passes
 from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler_machinery import PassManager
 from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin
@@ -49,6 +51,26 @@ class _Translation(_KernelCode):
         self._finalized = True
 
 
+class _LeanCompiler(compiler.CompilerBase):
+    """Only the passes that plain loops over pointers need: no closures, rewrites or releases."""
+
+    def define_pipelines(self) -> Any:
+        manager = PassManager("lean")
+        for step in (
+            untyped_passes.TranslateByteCode,
+            untyped_passes.FixupArgs,
+            untyped_passes.IRProcessing,
+            untyped_passes.ReconstructSSA,
+            typed_passes.NopythonTypeInference,
+            typed_passes.PreLowerStripPhis,
+            typed_passes.NativeLowering,
+            typed_passes.NoPythonBackend,
+        ):
+            manager.add_pass(step)
+        manager.finalize()
+        return [manager]
+
+
 class _KernelCompiler(compiler.Compiler):
     def define_pipelines(self) -> Any:
         self.state.library = _KernelCode(
@@ -58,13 +80,39 @@ class _KernelCompiler(compiler.Compiler):
         return super().define_pipelines()
 
     def compile_extra(self, function: Any) -> Any:
-        collecting = gc.isenabled()
-        gc.disable()  # compiling makes millions of objects, which the collector would keep scanning
-        try:
+        with _hurrying():
             return super().compile_extra(function)
-        finally:
-            if collecting:
-                gc.enable()
+
+
+_resolve = types.Function.get_call_type
+_signatures: dict[Any, Any] = {}
+
+
+def _remembered(function: Any, context: Any, args: Any, keywords: Any) -> Any:
+    if keywords:
+        return _resolve(function, context, args, keywords)
+    key = function, context, *args
+    if _signatures.get(key) is None:
+        _signatures[key] = _resolve(function, context, args, keywords)
+    return _signatures[key]
+
+
+@contextlib.contextmanager
+def _hurrying() -> Iterator[None]:
+    """Spare a compile two costs. numba holds its global lock meanwhile, so no other is touched.
+
+    numba tries every overload of an operator at each use, and makes millions of objects that the
+    garbage collector would keep scanning.
+    """
+    collecting, before = gc.isenabled(), types.Function.get_call_type
+    gc.disable()
+    types.Function.get_call_type = _remembered  # type: ignore[method-assign, assignment]
+    try:
+        yield
+    finally:
+        types.Function.get_call_type = before  # type: ignore[method-assign]
+        if collecting:
+            gc.enable()
 
 
 def _widened(kind: Any) -> Any:
@@ -85,7 +133,9 @@ def helper(function: Callable[..., Any]) -> Callable[..., Any]:
         )
         flags.no_compile = flags.no_cpython_wrapper = flags.no_rewrites = True
         library = _Translation(target.codegen(), function.__name__)
-        return compiler.compile_extra(typing, target, function, kinds, None, flags, {}, library)
+        return compiler.compile_extra(
+            typing, target, function, kinds, None, flags, {}, library, _LeanCompiler
+        )
 
     class Call(AbstractTemplate):
         key = function

@@ -92,7 +92,7 @@ class _State:
 
 def _wanted_sample(survey: Survey) -> int:
     """Return how many pairs a stage should list: enough to outnumber a subgraph's bits by far."""
-    return min(max(750_000, 300 * survey.elements), 4_000_000)
+    return min(max(400_000, 400 * survey.elements), 4_000_000)
 
 
 def certified_size(survey: Survey) -> float:
