@@ -140,3 +140,14 @@ def test_a_full_disk_or_a_kill_leaves_the_old_file(saved):
         assert child.wait(120) == -signal.SIGKILL
     assert saved.read_bytes() == before
     assert [path.suffix for path in saved.parent.iterdir() if path != saved] == [".part"]
+
+
+def test_a_file_of_version_2_opens_whole():
+    oracle = gpurpc.load(DATA / "v2-oracle.rpc")
+    graph, cover = oracle.graph, oracle.cover
+    assert graph.names == ["ab", "bc", "ac", "cd", "ad", "ab", "bc", "cd", "ad"]
+    assert [graph.nodes[node] for node in graph.terminals] == ["b"]
+    assert (cover.sources.tolist(), cover.targets.tolist()) == ([0, 1], [2, 3])
+    assert cover.verify().ok
+    assert (oracle.distance("a", "c"), oracle.distance("a", "c", links=["ac"])) == (5, 10)
+    assert oracle.worst_failures(1, top=0)[0].shape == (5, 2)

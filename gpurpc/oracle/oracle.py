@@ -3,21 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.backends import get_backend, memory_budget
-from gpurpc.backends.base import Array, Backend, on_device, spans, to_caller, to_host
-from gpurpc.backends.batches import normalize
-from gpurpc.backends.structs import Queries, Sets, Sums
-from gpurpc.cluster import Workers, worker_count
+from gpurpc.backends import get_backend
+from gpurpc.backends.base import Array, to_host
 from gpurpc.covering.covering import Covering, covering_state, forest_of, restored_covering
 from gpurpc.errors import (
     InputError,
-    TooLargeError,
     explains_memory_errors,
     one_of,
     size_text,
@@ -25,26 +21,22 @@ from gpurpc.errors import (
 )
 from gpurpc.failures import Failables, Faults, padded
 from gpurpc.files import PathLike
-from gpurpc.graph import Graph, inside, require_graph
+from gpurpc.graph import Graph, require_graph
 from gpurpc.labels import as_ids
 from gpurpc.oracle.analyses.availability import Availability, availability
 from gpurpc.oracle.analyses.passes import Setting
 from gpurpc.oracle.analyses.worst_case import WorstCase, worst_case
 from gpurpc.oracle.analyses.worst_failures import Question, worst_failures
-from gpurpc.oracle.demands import Demands
+from gpurpc.oracle.engine import Engine
 from gpurpc.oracle.impact import Impact
 from gpurpc.oracle.ranking import RANKED_BY, Ranking
-from gpurpc.oracle.scenarios import Scenarios
-from gpurpc.oracle.tables import Tables
-from gpurpc.paths.adjacency import net_of
-from gpurpc.paths.node_lists import chosen_nodes, query_nodes
-from gpurpc.paths.search import Search, nodes_along
-from gpurpc.progress import Progress, stage
+from gpurpc.paths.node_lists import chosen_nodes
+from gpurpc.paths.search import nodes_along
+from gpurpc.progress import Progress
 from gpurpc.storage import container
 from gpurpc.storage.saved_graph import graph_tensors
 
 Edges = Iterable[Sequence[Hashable]]
-_SETS_PER_IMPACT_STEP = 1 << 15
 
 
 class Oracle:
@@ -95,25 +87,21 @@ class Oracle:
         self.graph: Graph = network.graph if isinstance(network, Covering) else network
         require_graph(self.graph)
         if self.cover is None:
-            self._backend = get_backend(backend)
-            self._limits = Faults.of(self.graph, "both"), self.graph.m + self.graph.n
+            chosen = get_backend(backend)
         else:
             if backend != "auto" and get_backend(backend).name != self.cover.backend:
                 raise InputError(
                     f"backend={backend!r} differs from the covering's, {self.cover.backend!r}: "
                     "build or load the covering on that backend"
                 )
-            self._backend = forest_of(self.cover).backend
-            self._limits = forest_of(self.cover).faults, min(self.cover.f, 2**31)
+            chosen = forest_of(self.cover).backend
             sources = self.cover.sources if sources is None else sources
             targets = self.cover.targets if targets is None else targets
-        self.backend = self._backend.name
+        self.backend = chosen.name
         self.sources = chosen_nodes(self.graph, "sources", sources)
         self.targets = chosen_nodes(self.graph, "targets", targets)
-        self._search = Search(self._backend, net_of(self.graph))
-        ends = self.sources, self.targets
-        self._scenarios = Scenarios(self._search, self.graph, *ends)
-        self._tables = None if self.cover is None else Tables(self.cover, self._search, *ends)
+        self._engine = Engine(self.graph, self.cover, chosen, (self.sources, self.targets))
+        self._tables = self._engine.tables
 
     def __repr__(self) -> str:
         tables = f"{size_text(self.nbytes)} of tables" if self._tables else "no tables"
@@ -149,11 +137,12 @@ class Oracle:
         """Return the labels along a shortest path that avoids the failures, or None."""
         ends = self.graph.node_ids([source, target])
         failed = np.append(self.graph.failure_set(edges, nodes, links), -1)
-        (found,) = self._search.paths(ends[:1], ends[1:], failed[None])
+        (found,) = self._engine.search.paths(ends[:1], ends[1:], failed[None])
         if found is None:
             return None
         return [self.graph.nodes[v] for v in nodes_along(int(ends[0]), found, self.graph.edges)]
 
+    @explains_memory_errors
     def distances(self, sources: Any, targets: Any, failures: Any) -> Array:
         """Return the exact distance for each row of node ids and failure sets.
 
@@ -162,8 +151,9 @@ class Oracle:
         Raises:
             InputError: an id is unknown, or the lengths differ.
         """
-        return self._answer(sources, targets, failures, raw=False)
+        return self._engine.distances(sources, targets, failures, raw=False)
 
+    @explains_memory_errors
     def upper_bounds(self, sources: Any, targets: Any, failures: Any) -> Array:
         """Return the paper's estimate, the minimum over G_F, with no search.
 
@@ -175,39 +165,7 @@ class Oracle:
         """
         if not self._tables:
             raise InputError("upper_bounds needs tables: make the oracle from a covering")
-        return self._answer(sources, targets, failures, raw=True)
-
-    def _place(self, device: bool) -> Backend:
-        """Return where the results of a batch are gathered."""
-        return self._backend if device else self._backend.host
-
-    def _batches(self, sets: Array, step: int) -> Iterator[tuple[slice, Array, Array]]:
-        for part in spans(len(sets), step):
-            given = self._backend, self.graph, sets[part], *self._limits
-            yield part, *normalize(*given, strict=False, offset=part.start)
-
-    @explains_memory_errors
-    def _answer(self, sources: Any, targets: Any, failures: Any, raw: bool) -> Array:
-        backend, sets = self._backend, padded(failures)
-        device = any(map(on_device, (sources, targets, sets)))
-        starts = query_nodes(self.graph, "sources", sources, len(sets))
-        ends = query_nodes(self.graph, "targets", targets, len(sets))
-        place = self._place(device)
-        result = place.xp.empty(len(sets), np.float64)
-        per_row = 32 + 12 * sets.shape[1] + (self._tables.bytes_per_query if self._tables else 0)
-        # Without tables, the queries of a batch share their sources' trees, so batches are large.
-        room = backend.batch_bytes() * (1 if backend.has_own_memory or self._tables else 16)
-        for part, normal, verdicts in self._batches(sets, room // per_row):
-            pairs = [backend.put(nodes[part].astype(np.int32)) for nodes in (starts, ends)]
-            queries = Queries(pairs[0], pairs[1], Sets.of(normal))
-            out = backend.xp.full(len(normal), np.inf if raw else np.nan, np.float64)
-            if self._tables:
-                self._tables.look_up(queries, verdicts, raw, out)
-            if not raw:
-                self._search.fill(queries, out)
-            out /= inside(self.graph).units.scale
-            result[part] = place.put(out)
-        return to_caller(result, device)
+        return self._engine.distances(sources, targets, failures, raw=True)
 
     @explains_memory_errors
     def matrix(self, failures: Any) -> Array:
@@ -216,20 +174,7 @@ class Oracle:
         Raises:
             TooLargeError: the result would not fit in memory.
         """
-        sets = padded(failures)
-        place = self._place(on_device(sets))
-        shape = len(sets), len(self.sources), len(self.targets)
-        size = 8 * shape[0] * shape[1] * shape[2]
-        if size > 1 << 24 and size > memory_budget(place, None):
-            raise TooLargeError(
-                f"a matrix of the shape {shape} takes {size_text(size)}, more than is free: ask "
-                "for fewer failure sets at once, name `sources` and `targets`, or use `impact`"
-            )
-        result = place.xp.empty(shape, np.float64)
-        step = self._backend.batch_bytes() // (32 + 12 * sets.shape[1])
-        for part, normal, _ in self._batches(sets, step):
-            self._scenarios.matrix(normal, result[part])
-        return to_caller(result, on_device(sets))
+        return self._engine.matrix(failures)
 
     @explains_memory_errors
     def impact(
@@ -241,48 +186,13 @@ class Oracle:
             failures: a batch, or any iterable of sets, such as `itertools.combinations`.
             demands: volumes to count instead of pairs: `{(source, target): volume}`,
                 `{source: {target: volume}}`, rows `(source, target, volume)` or a DataFrame, all by
-                label, or
-                an (n, n) matrix by id. Volumes in the two directions of a pair add up.
+                label, or an (n, n) matrix by id. Volumes in the two directions of a pair add up.
             progress: True for a bar on stderr, or a function of (stage, done, total).
             client: a Dask client, whose workers share the failure sets.
         """
-        return self._impact(padded(failures), self._counting(demands), progress, client)
-
-    def _counting(self, demands: Any) -> Scenarios:
-        if demands is None:
-            return self._scenarios
-        return Scenarios(
-            self._search, self.graph, self.sources, self.targets, Demands.of(self.graph, demands)
+        return self._engine.impact(
+            padded(failures), self._engine.counting(demands), progress, client
         )
-
-    def _impact(self, sets: Array, scenarios: Scenarios, progress: Progress, client: Any) -> Impact:
-        processes = worker_count(client)
-        per_set = 80 + 12 * sets.shape[1]
-        step = min(_SETS_PER_IMPACT_STEP, self._backend.batch_bytes() // per_set)
-        results: Iterator[Sums]
-        if client is None:
-            batches = self._batches(sets, step)
-            results = (scenarios.impact(normal) for _, normal, _ in batches)
-        else:
-            batches = self._batches(sets, min(step, max(64, len(sets) // (8 * processes))))
-            workers = Workers(
-                client, self._backend, Scenarios.on_worker, self.graph, *scenarios.pairs
-            )
-            results = workers.map("impact_for_client", (to_host(batch[1]) for batch in batches))
-        place = self._place(on_device(sets))
-        totals = place.xp.empty((4, len(sets)), np.float64)
-        worst_pairs, done = place.xp.empty((2, len(sets)), np.int64), 0
-        with stage(progress, "failure sets", len(sets)) as report:
-            for sums in results:
-                part = slice(done, done := done + sums.sets)
-                totals[:, part] = place.put(sums.totals).T
-                worst_pairs[0, part] = place.put(sums.worst_source)
-                worst_pairs[1, part] = place.put(sums.worst_target)
-                report(done)
-        totals[2] /= inside(self.graph).units.scale
-        counts = totals[:2].astype(np.int64) if scenarios.demands is None else totals[:2]
-        columns = counts[0], counts[1], totals[2], totals[3], worst_pairs[0], worst_pairs[1]
-        return Impact(*(to_caller(column, on_device(sets)) for column in columns))
 
     def _setting(
         self, progress: Progress, client: Any, max_memory: float | None, max_work: float | None
@@ -290,7 +200,7 @@ class Oracle:
         memory = self._max_memory if max_memory is None else max_memory
         return Setting(
             self.graph,
-            self._backend,
+            self._engine.backend,
             (self.sources, self.targets),
             progress,
             client,
@@ -341,10 +251,12 @@ class Oracle:
         demands: Any,
         with_sample: bool = False,
     ) -> Ranking:
-        scenarios = self._counting(demands)
+        scenarios = self._engine.counting(demands)
 
         def impact(sets: Array, progress: Progress) -> Impact:
-            return self._impact(sets, scenarios, progress, setting.client if progress else None)
+            return self._engine.impact(
+                sets, scenarios, progress, setting.client if progress else None
+            )
 
         units = Failables.of(self.graph, among) if isinstance(among, Faults) else among
         kept = None if top is None else whole_number("top", top, 0) or None

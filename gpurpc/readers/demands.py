@@ -114,9 +114,8 @@ def read_nodes(given: str, graph: Graph, dialect: Dialect) -> Ids:
         except InputError as error:
             raise InputError(f"{given!r} is no file, and no list of nodes: {error}") from None
     text = read_text(given, dialect.encoding, dialect.sheet, "nodes")
-    rows = _best_rows(text, dialect, knows, "\x1f")[
-        1
-    ]  # a name may hold any of the usual separators
+    # A name may hold any of the usual separators.
+    rows = _best_rows(text, dialect, knows, "\x1f")[1]
     if len(rows) > 1 and not any(map(knows, rows[0].cells)):
         log.info(f"{text.place(rows.pop(0).line)} is a header")
     column = (
@@ -205,14 +204,31 @@ def _matrix_top(rows: list[Row], knows: Callable[[str], bool]) -> int | None:
         below = [row.cells for row in rows[top + 1 :]]
         names = cells if len(cells) + 1 == len(below[0]) else cells[1:]
         names, origins = [name for name in names if name], [row[0] for row in below]
-        if len(names) > 1 and 2 * sum(map(knows, names)) > len(names):
+        known = sum(map(knows, names))
+        if len(names) > 1 and (2 * known > len(names) or (known and not cells[0])):
             cornered = len(cells) + 1 == len(below[0]) or not cells[0]
             # `a,1,2` starts a list if the nodes are numbers, unless they come again down the side.
             square = not knows(cells[0]) and (len(names) > 2 or set(names) == set(origins))
             values = [cell for row in below for cell in row[1:] if cell.lower() not in _NO_DEMAND]
             numeric = 2 * sum(map(is_number, values)) >= len(values)
-            return top if (cornered or square) and numeric and knows(origins[0]) else None
+            return top if (cornered or square) and numeric and any(map(knows, origins)) else None
     return None
+
+
+def _remarks(
+    text: Text, names: list[str], rows: list[Row], knows: Callable[[str], bool]
+) -> set[str]:
+    """Return the columns of a matrix that have neither a node's name nor any number."""
+    found = {
+        name
+        for index, name in enumerate(names, 1)
+        if name
+        and not knows(name)
+        and not any(any(map(is_number, row.cells[index : index + 1])) for row in rows)
+    }
+    for name in sorted(found):
+        log.warning(f"{text.name}: ignored the column {name!r}")
+    return found
 
 
 def _in_matrix(text: Text, graph: Graph, dialect: Dialect) -> Volumes | None:
@@ -224,7 +240,7 @@ def _in_matrix(text: Text, graph: Graph, dialect: Dialect) -> Volumes | None:
         (_, header), *rows = list(split_rows(text, delimiter, [], line))[top:]
         names = header if len(header) + 1 == len(rows[0].cells) else header[1:]
         log.info(f"{text.name}: a matrix, with origins in rows and destinations in columns")
-        demands = []
+        demands, remarks = [], _remarks(text, names, rows, knows)
         for number, (origin, *cells) in rows:
             if any(cells[len(names) :]) or (delimiter == " " and len(cells) != len(names)):
                 raise text.error(
@@ -234,6 +250,7 @@ def _in_matrix(text: Text, graph: Graph, dialect: Dialect) -> Volumes | None:
                 Demand(number, origin, name, cell)
                 for name, cell in zip(names, cells, strict=False)
                 if cell.lower() not in _NO_DEMAND
+                and name not in remarks
                 and not any(TOTAL.fullmatch(end) and not knows(end) for end in (origin, name))
             ]
         return _resolved(text, demands, node_finder(graph), dialect.decimal, delimiter == ";")

@@ -152,7 +152,7 @@ def test_nothing_is_shared_while_a_kernel_may_still_write_it(emulator):
     ):
         oracle = make()
         assert not emulator.busy
-    assert next(oracle._scenarios._blocks())[1] is oracle._scenarios._kept
+    assert next(oracle._engine._scenarios._blocks())[1] is oracle._engine._scenarios._kept
     assert not emulator.busy
 
 

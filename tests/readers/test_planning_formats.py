@@ -158,6 +158,7 @@ def test_geo_names_the_nodes_without_coordinates(write):
         "from/to,P,Q,New York\nP,,2.5,0\nQ,1,,3\nNew York,-,0,\n",
         ";New York;Q;P;Total\nQ;3;0;1;4\nP;;2,5;;2,5\nTotal;3;2,5;1;6,5\n",
         'Busy hour\n\n"P" "Q" "New York"\n"P" 0 2.5 0\n"Q" 1 0 3\n',
+        ",P,Q,New York,Remarks\nP,0,2.5,0,checked\nQ,1,0,3,\n",
         "\tP\tQ\tNew York\nP\t9\t2.5\nQ\t1\t9\t3\n",
         "source,target,volume\nP,Q,2\nQ,P,1\nQ,New York,3\nP,Q,0.5\nSum,,6.5\n",
     ],
@@ -179,6 +180,8 @@ def test_demands_that_need_a_word(write, caplog):
     assert read_demands(write("d.csv", "1,2,3\n2,3,1\n"), numbered) == {(1, 2): 3, (2, 3): 1}
     with pytest.raises(InputError, match="unknown node 'Bonn'"):
         read_demands(write("d.csv", ",P,Q,Bonn\nP,0,1,2\n"), TRIANGLE)
+    with pytest.raises(InputError, match="unknown node 'Ulm'"):
+        read_demands(write("d.csv", ",P,Ulm\nUlm,1,0\nP,0,1\n"), TRIANGLE)
     with pytest.raises(InputError, match="comes with no demands"):
         read_demands("topohub:topozoo/Abilene", TRIANGLE)
 
