@@ -4,6 +4,7 @@ registers and shared memory.
 
 import ctypes
 import functools
+import os
 import re
 import sys
 from pathlib import Path
@@ -12,7 +13,8 @@ from typing import NamedTuple
 from gpurpc.backends.cuda import OPTIONS
 from gpurpc.backends.source import family_source, kernel_signatures
 
-ARCHITECTURES = (75, 80, 86, 89, 90, 100, 120)
+# Each takes about 20 s, so by default the tests try the oldest, the newest and one between.
+ARCHITECTURES = (75, 90, 120) + (80, 86, 89, 100) * bool(os.environ.get("GPURPC_TEST_EVERY_SM"))
 
 
 class Resources(NamedTuple):

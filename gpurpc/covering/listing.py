@@ -20,6 +20,20 @@ from gpurpc.progress import Progress, announce, stage
 _Tally = tuple[NDArray[np.int64], int, int]  # pairs by level, their hops, the longest path
 
 
+class Sampling(NamedTuple):
+    """Which misses to list: those that `thinning` keeps, from one source in `one_in`."""
+
+    thinning: Thinning = EVERY_MISS
+    one_in: int = 1
+
+    @property
+    def factor(self) -> int:
+        return self.thinning.factor * self.one_in
+
+
+EVERYTHING = Sampling()
+
+
 class _Search(NamedTuple):
     """What one pass looks for."""
 
@@ -27,7 +41,7 @@ class _Search(NamedTuple):
     sizes: Sequence[int]
     limit: int
     expected: float  # pairs in a task
-    thinning: Thinning
+    sampling: Sampling
     to_host: bool
 
 
@@ -61,6 +75,13 @@ class _Job:
                 self._room -= size
                 self._kept[task] = kept
 
+    def _sampled(self, task: int, sampling: Sampling) -> Iterator[Batch]:
+        sources, (thinning, one_in) = self._tasks[task], sampling
+        if one_in == 1:
+            yield from self._batches(task)
+        elif len(some := sources[sources % one_in == thinning.salt % one_in]):
+            yield from self._walk.batches(self._backend, self._walk.pairs.of(some), self._memory)
+
     def count(self, task: int) -> _Tally:
         return _total([batch[2:] for batch in self._batches(task)], self._walk.f)
 
@@ -69,9 +90,9 @@ class _Job:
         try:
             return [
                 placed(self._backend.host, found) if search.to_host else found
-                for batch in self._batches(task)
+                for batch in self._sampled(task, search.sampling)
                 for size in search.sizes
-                for found in check.misses(batch, size, search.thinning)
+                for found in check.misses(batch, size, search.sampling.thinning)
                 if found.size
             ]
         except TooManyMisses:
@@ -121,7 +142,7 @@ class Listing:
         sizes: Sequence[int],
         limit: int,
         expected_bytes: float,
-        thinning: Thinning = EVERY_MISS,
+        sampling: Sampling = EVERYTHING,
         first_task: int = 0,
     ) -> Iterator[list[Pairs] | None]:
         """Yield each task's pairs that a flat family misses, or None if they pass `limit`.
@@ -131,5 +152,5 @@ class Listing:
         name = f"checking {leaves} subgraphs" if leaves else "listing pairs"
         to_host = self._client is not None or not self._backend.can_keep(expected_bytes)
         each = expected_bytes / bytes_per_pair(self.walk.f, 0) / self.tasks if self.tasks else 0
-        search = _Search(family_of(rows, leaves), sizes, limit, each, thinning, to_host)
+        search = _Search(family_of(rows, leaves), sizes, limit, each, sampling, to_host)
         return self._pass(name, "misses", first_task, search)

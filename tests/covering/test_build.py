@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 import gpurpc
 from gpurpc import InputError, TooLargeError, build, read_graph
+from gpurpc.covering.methods import certify
 from tests import graphs, reference
 from tests.graphs import AWKWARD, RECIPES, scattered
 
@@ -53,6 +54,17 @@ def test_certifying_in_sampled_stages(faults, directed):
     cover = build(graph, 2, faults=faults, **limits)
     assert faults == "nodes" or any(name.startswith("checking") for name in stages)
     assert cover.verify().ok
+
+
+def test_stages_that_walk_only_some_sources_end_in_a_covering(monkeypatch):
+    graph = scattered(14, 24)
+    monkeypatch.setattr(certify, "_wanted_sample", lambda _: 50)
+    whole = build(graph, 2)
+    monkeypatch.setattr(certify, "_FEWEST_SOURCES", 4)
+    monkeypatch.setattr(certify, "_WALKED_PER_SAMPLED", 1)
+    cover = build(graph, 2)
+    assert cover.fingerprint != whole.fingerprint
+    assert not list(reference.unserved(cover))
 
 
 def test_auto_depends_on_the_cut_off():

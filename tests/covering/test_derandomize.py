@@ -77,6 +77,22 @@ def test_the_check_matches_the_reference(backend, seed, f, leaves, elements):
         assert missed(backend, core, family, size) == expected
 
 
+@pytest.mark.parametrize(
+    ("f", "leaves", "elements", "length"),
+    [(2, 30, 530, 2), (2, 900, 70, 1), (3, 90, 40, 2), (2, 9, 40, 1)],
+)
+def test_the_check_skips_only_pairs_that_most_subgraphs_serve(f, leaves, elements, length):
+    generator = np.random.default_rng(leaves)
+    shares = generator.choice([0.0, 0.01, 0.3, 0.5, 0.7], elements, p=[0.02, 0.05, 0.1, 0.13, 0.7])
+    family = generator.random((leaves, elements)) < shares
+    paths = generator.permutation(elements)[: 3 * length].astype("i4")
+    failed = np.full((3, f), -1, "i4")
+    core = Pairs(length * np.arange(4), paths, np.arange(3, dtype="i4"), failed)
+    sets = [set(np.flatnonzero(row).tolist()) for row in family]
+    expected = reference.misses(as_tuples(core), sets, elements, f)
+    assert missed("cpu", core, family, f) == expected != []
+
+
 def test_the_check_spans_many_words_and_samples_alike(backend):
     generator, elements = np.random.default_rng(0), 2200
     core, family = (

@@ -26,9 +26,9 @@ class Marks(NamedTuple):
     ends: Sequence[int] = ()
 
 
-def _text(value: Any) -> str:
+def _text(value: Any, digits: int = 12) -> str:
     if isinstance(value, float):
-        return "∞" if value == np.inf else f"{value:,.12g}"
+        return "∞" if value == np.inf else f"{value:,.{digits}g}"
     return "" if value is None else f"{value:,}" if type(value) is int else visible(value)
 
 
@@ -90,6 +90,7 @@ def write_report(
             title=visible(title),
             asked={name: _text(value) for name, value in asked.items() if value is not None},
             box=(-_MARGIN, -_MARGIN / 2, max(width, SIZE / 3) + 2.5 * _MARGIN, height + _MARGIN),
+            wide=width > 1.4 * height and graph.n > 100,
             thin=min(1.6, max(0.3, 25 / np.sqrt(graph.m + 1))),
             links=outline(drawing.links),
             nodes=[
@@ -104,8 +105,11 @@ def write_report(
                 [
                     (visible("" if cell is None else cell), False)
                     if text
-                    else (_text(cell), isinstance(cell, int | float))
-                    for cell, text in zip(row, is_text, strict=True)
+                    else (
+                        _text(cell, 4 if "stretch" in column else 12),
+                        isinstance(cell, int | float),
+                    )
+                    for cell, text, column in zip(row, is_text, columns, strict=True)
                 ]
                 for row in rows[:MOST_ROWS]
             ],

@@ -18,9 +18,8 @@ from gpurpc.backends.base import Backend, placed
 from gpurpc.backends.cpu import CPU
 from gpurpc.backends.structs import Pairs, Thinning
 from gpurpc.covering.forests.base import pack, unpack, words_for
-from gpurpc.covering.listing import Listing
+from gpurpc.covering.listing import EVERYTHING, Listing, Sampling
 from gpurpc.covering.methods.greedy import greedy_round
-from gpurpc.covering.misses import EVERY_MISS
 from gpurpc.covering.validation import checked_pairs
 from gpurpc.errors import TooLargeError, size_text
 from gpurpc.failures import Faults
@@ -34,6 +33,8 @@ WALK_SHARE = 0.25  # of the memory, for the walk and for the core pairs that are
 _SHRINK = 12  # past this, greedy fits the sample rather than the queries that it stands for
 _LIST_ALL_WITHIN = 3  # samples
 _MOST_SAMPLES = 8  # a list may grow to this many samples before its pass is given up
+# Where core pairs far outnumber a sample, a stage walks only some sources, but at least this many.
+_FEWEST_SOURCES, _WALKED_PER_SAMPLED = 512, 8
 _REVISE_BELOW = 300_000  # open pairs; with more, revising decisions takes long and saves little
 
 
@@ -53,6 +54,7 @@ class _State:
     tasks_done: int = 0
     length: float = 0.0  # the mean elements on a path
     listed: int = -1  # the size of the stage's list once it is whole, or -1
+    most_skipped: int = 1  # a stage may walk as few as one source in so many
 
     def snapshot(self, elements: int, f: int) -> Snapshot:
         numbers = {k: v for k, v in vars(self).items() if k not in ("family", "lists")}
@@ -64,6 +66,7 @@ class _State:
         numbers, tensors = snapshot
         for name, least in (("sample", 1), ("attempt", 0), ("tasks_done", 0), ("listed", -1)):
             integer(numbers, name, least, 2**62)
+        integer({"most_skipped": 1} | numbers, "most_skipped", 1, 2**31)
         for name in ("checks", "unserved"):
             require(0 <= numbers[name] < math.inf, f"{name} is {numbers[name]}")
         on_path = faults.on_path(integer(numbers, "longest", 0, faults.count))
@@ -74,16 +77,19 @@ class _State:
     def matrix(self, elements: int) -> NDArray[np.bool_]:
         return np.array(self.family, np.bool_).reshape(len(self.family), elements)
 
-    def thinning(self, seed: int, elements: int) -> Thinning:
-        """Skip checks where possible, which saves time, but keep as many as pairs are wanted."""
+    def sampling(self, seed: int, elements: int) -> Sampling:
+        """Skip walks and checks where possible, but keep as many checks as pairs are wanted."""
         factor = min(self.unserved / self.sample, 2.0**60)
         if factor <= _LIST_ALL_WITHIN:
-            return EVERY_MISS
-        most_stride = max(1, min(self.checks / self.sample, elements))
-        sparsity = 1 << max(0, math.frexp(factor / most_stride)[1])
-        return Thinning(
-            (seed * 4099 + self.attempt) % 2**63, max(1, round(factor / sparsity)), sparsity
+            return EVERYTHING
+        one_in = max(1, min(self.most_skipped, int(factor / 4)))
+        factor, most_stride = (
+            factor / one_in,
+            max(1, min(self.checks / one_in / self.sample, elements)),
         )
+        sparsity = 1 << max(0, math.frexp(factor / most_stride)[1])
+        salt = (seed * 4099 + self.attempt) % 2**63
+        return Sampling(Thinning(salt, max(1, round(factor / sparsity)), sparsity), one_in)
 
     def next_attempt(self, unserved: float, overflowed: bool = False) -> _State:
         fresh = replace(self, unserved=unserved, lists=(), tasks_done=0, listed=-1)
@@ -112,11 +118,19 @@ def certifying_bytes(survey: Survey) -> float:
     return listed * bytes_per_pair(survey.f, survey.length)
 
 
-def certifying_seconds(survey: Survey, sample: int, memory: int) -> tuple[float, float]:
+def _most_skipped(survey: Survey, sample: int, sources: int) -> int:
+    return max(
+        1, int(min(sources / _FEWEST_SOURCES, survey.core_pairs / (_WALKED_PER_SAMPLED * sample)))
+    )
+
+
+def certifying_seconds(
+    survey: Survey, sample: int, memory: int, sources: int = 1
+) -> tuple[float, float]:
     """Guess the time on one CPU core of the passes, and of greedy. Fitted to topohub's networks."""
     subgraphs, listed = certified_size(survey), min(survey.pairs(survey.f), sample)
     stages = 1 + math.log(max(survey.pairs(survey.f) / max(sample, 1), 1), _SHRINK / 2)
-    walks = 1 + stages * (survey.core_bytes > memory)
+    walks = 1 + (1 + stages / _most_skipped(survey, sample, sources)) * (survey.core_bytes > memory)
     passes = walks * survey.walk_seconds + 1.5 * survey.check_seconds(subgraphs)
     return passes, subgraphs * listed * (survey.length + survey.f) * 2e-9
 
@@ -146,7 +160,7 @@ class _Build:
         self._checkpoint.reached(lambda: state.snapshot(self._elements, self._f))
         return state
 
-    def list_misses(self, state: _State, thinning: Thinning) -> _State:
+    def list_misses(self, state: _State, sampling: Sampling) -> _State:
         """Return the state with its list, or set for another attempt if that is no usable size."""
         listing, f, limit = self._listing, self._f, _MOST_SAMPLES * state.sample
         if state.tasks != listing.tasks:  # the pass was begun on another machine, or not at all
@@ -156,19 +170,19 @@ class _Build:
             f, state.length
         )
         size = sum(part.size for part in state.lists)
-        for found in listing.misses(*family, [f], limit, expected, thinning, state.tasks_done):
+        for found in listing.misses(*family, [f], limit, expected, sampling, state.tasks_done):
             size += sum(part.size for part in found or ())
             if found is None or size > limit:
-                return state.next_attempt(2.0 * limit * thinning.factor, overflowed=True)
+                return state.next_attempt(2.0 * limit * sampling.factor, overflowed=True)
             state = self.reached(
                 replace(state, lists=(*state.lists, *found), tasks_done=state.tasks_done + 1)
             )
-        if thinning.factor > 1 and size < (1 if state.overflowed else state.sample / 4):
-            lower = state.unserved / 2 if state.overflowed else size * thinning.factor
+        if sampling.factor > 1 and size < (1 if state.overflowed else state.sample / 4):
+            lower = state.unserved / 2 if state.overflowed else size * sampling.factor
             return state.next_attempt(lower, state.overflowed)
         home = home_for(self._backend, *state.lists)
         pairs = joined(home, state.lists, f)
-        if thinning.factor == 1:
+        if sampling.factor == 1:
             pairs = essential(home, pairs, listing.walk.faults.per_hop)
         return self.reached(replace(state, lists=(pairs,), listed=pairs.size))
 
@@ -202,22 +216,27 @@ def certify(
             functools.partial(_State.restore, listing.walk.faults, listing.walk.f)
         )
     else:
+        sources = len(listing.walk.pairs.sources)
         listing.announce(
-            "certifying", *certifying_seconds(guess, sample_size(guess, budget), listing.memory)
+            "certifying",
+            *certifying_seconds(guess, sample_size(guess, budget), listing.memory, sources),
         )
         survey = listing.count()
         sizes = survey.checks, sample_size(survey, budget), survey.pairs(survey.f)
-        state = build.reached(_State(survey.longest, *sizes, length=survey.length))
+        skipped = _most_skipped(survey, sizes[1], sources)
+        state = build.reached(
+            _State(survey.longest, *sizes, length=survey.length, most_skipped=skipped)
+        )
     while True:
-        thinning = state.thinning(seed, elements)
+        sampling = state.sampling(seed, elements)
         if state.listed < 0:
-            state = build.list_misses(state, thinning)
+            state = build.list_misses(state, sampling)
             continue
-        unserved = float(state.listed * thinning.factor)
+        unserved = float(state.listed * sampling.factor)
         shrink = min(_SHRINK, max(2, 1.5 * unserved / state.sample))
-        enough = 0 if thinning.factor == 1 else int(state.listed / shrink)
+        enough = 0 if sampling.factor == 1 else int(state.listed / shrink)
         state = build.serve(state, enough)
-        if thinning.factor == 1:
+        if sampling.factor == 1:
             return state.matrix(elements), state.longest
         # The queries outside the sample fare somewhat worse than those in it.
         share = max(state.lists[0].size, 1) / state.listed
