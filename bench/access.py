@@ -38,14 +38,16 @@ def _works(graph: gpurpc.Graph) -> dict[str, Work]:
         oracle.distances(starts[:size] % count, ends[:size], sets[:size])
         oracle.distances(starts[:300], ends[:300], sets[:300])
 
+    def certifying(backend: str, count: int) -> None:
+        few = {"sources": nodes[:2], "targets": nodes[2:4], "max_memory": 24 << 20}
+        gpurpc.build(graph, 2, backend=backend, **(few if count < graph.n else {}))
+
     def sampling(backend: str, count: int) -> None:
         gpurpc.build(graph, 2, 32, backend=backend).query(sets[: 100 * count])
 
     return {
         "sampling and queries": sampling,
-        "certifying": lambda backend, count: gpurpc.build(
-            graph, 2, sources=nodes[: count // 2], backend=backend
-        ),
+        "certifying": certifying,
         "tables": tables,
         "distances by search": distances,
         "`matrix`": lambda backend, count: search(backend, count).matrix(sets[:200]),

@@ -32,9 +32,9 @@ for line in sys.stdin:
     del result
 """
 _BUILDS = [  # network, kind, rounds
-    *(("sndlib/germany50", kind, 7) for kind in BUILDS),
+    *(("sndlib/germany50", kind, 5) for kind in BUILDS),
     (CAIDA[0], "certified", 3),
-    (CAIDA[1], "certified", 2),
+    (CAIDA[1], "certified", 1),
 ]
 _SUM = "float(result[np.isfinite(result)].sum())"
 _SAMPLED = (
@@ -131,7 +131,7 @@ def run(bench: Bench) -> None:
         with versions[0].serving(), versions[1].serving():
             _builds(bench, versions)
             for name, *given in _UNCHANGED:
-                ours, theirs = _in_turns(versions, 9, *given)
+                ours, theirs = _in_turns(versions, 7, *given)
                 check(ours[1] == theirs[1], name)
                 times = duration(ours[0]), duration(theirs[0])
                 bench.row(name, *times, theirs[0] / ours[0], least=0.85)
