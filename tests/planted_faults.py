@@ -20,6 +20,7 @@ CHECK = "tests/backends/test_device.py::test_the_check_runs_every_kernel_on_a_re
 LATE = "tests/backends/test_device.py::test_offsets_past_two_to_the_31"
 QUERY, PAIRS = "tests/covering/test_query.py", "tests/covering/test_derandomize.py"
 DISTANCES, ANALYSES = "tests/oracle/test_distances.py", "tests/oracle/test_analyses.py"
+PATIENCE = 120  # seconds, several times what the slowest of these tests takes
 PLAIN_ADD = "template <class T>\nT plain_add(T* to, T more) { return (*to += more) - more; }\n#define atomicAdd plain_add\n"
 
 # The name, which starts with a kernel's; the file; the right text; the wrong; the tests to run.
@@ -76,14 +77,19 @@ def outcome(copy, file, right, wrong, tests):
         "emulated",
         tests,
     ]
-    run = subprocess.run(
-        command,
-        cwd=copy,
-        capture_output=True,
-        text=True,
-        env=os.environ | {"GPURPC_TEST_NO_SHRINKING": "1"},
-    )
-    path.write_text(text)
+    try:
+        run = subprocess.run(
+            command,
+            timeout=PATIENCE,
+            cwd=copy,
+            capture_output=True,
+            text=True,
+            env=os.environ | {"GPURPC_TEST_NO_SHRINKING": "1"},
+        )
+    except subprocess.TimeoutExpired:
+        return "a hang"
+    finally:
+        path.write_text(text)
     assert run.returncode in (0, 1), run.stdout
     assert "CalledProcessError" not in run.stdout, f"{file} does not compile with this fault"
     found = re.search(r"a race between \S+ and \S+|an access outside", run.stdout)

@@ -60,6 +60,13 @@ def test_wide_rows_match_the_reference(backend):
         assert_matches_reference(cover, reference.failure_sets(graph, "edges", 2))
 
 
+def test_the_first_fitting_child_may_be_far_down_the_row(backend):
+    graph = scattered(4, 5)
+    cover = build(graph, 2, 30, backend=backend, branching=300, height=1, trees=3)
+    assert (cover.query([[0, 1], [2, 3], [1, 4]]).indices % 300 > 64).any()
+    assert_matches_reference(cover, reference.failure_sets(graph, "edges", 2))
+
+
 @pytest.mark.parametrize("branching", [1, 2, 7, 8, 10, 63, 64, 65, 128, 200])
 def test_whole_rows_agree_with_single_bits(backend, branching):
     shape = {"branching": branching, "height": 2, "trees": 1 + 3000 // branching**2}

@@ -43,6 +43,12 @@ def test_a_missing_subgraph_and_a_flipped_bit_are_caught(backend):
     assert not assert_verdict_is_right(Covering.from_removed(ring, family, 1, 3, backend=backend))
 
 
+@pytest.mark.parametrize(("L", "ok"), [(2, True), (3, False)])
+def test_a_path_of_exactly_L_edges_counts(backend, L, ok):
+    line, family = Graph.from_edges(zip("abc", "bcd", strict=True)), np.eye(3, dtype=bool)
+    assert assert_verdict_is_right(Covering.from_removed(line, family, 1, L, backend=backend)) == ok
+
+
 @pytest.mark.parametrize("kept", range(3))
 def test_any_tied_path_will_do(kept):
     """Of three equal links, a subgraph needs just one, whichever the builders would choose."""

@@ -35,6 +35,7 @@ def walked(backend, graph, faults, f, pairs, ends_fail, memory):
                 distance = core.distances[pair, 0] / inside(graph).units.scale
                 path, step = [], core.tips[pair] if distance < np.inf else -1
                 while step >= 0:
+                    assert len(path) < 2 * graph.n
                     step, edge, node = core.steps[step].tolist()
                     path = [edge, graph.m + node, *path]
                 inner = path[1:] if ends_fail else path[2:-1]
@@ -72,6 +73,12 @@ def test_a_source_is_shared_by_many_walkers(backend, faults):
     assert_walk_is_right(
         backend, scattered(40, 55), faults, 2, np.array([7, 20, 33]), False, 1 << 20
     )
+
+
+@pytest.mark.parametrize("room", [3, 8, 20])
+def test_a_walk_goes_on_in_the_next_batch(backend, room, monkeypatch):
+    monkeypatch.setattr(type(get_backend(backend)), "batch_bytes", lambda _: 80 * room)
+    assert_walk_is_right(backend, scattered(12, 18), "edges", 2, np.arange(1, 12), False, 1 << 20)
 
 
 @given(
