@@ -46,6 +46,7 @@ class Survey:
     longest: int  # edges on the longest replacement path that was met
     elements: int
     repairs: float = 1.0  # the nodes that the walk repairs for each core pair
+    degree: float = 0.0  # of the node at a random end of an edge; repairs mostly meet hubs
 
     @property
     def f(self) -> int:
@@ -62,7 +63,7 @@ class Survey:
     @property
     def walk_seconds(self) -> float:
         """The time of one walk on one CPU core, fitted to the topohub networks."""
-        return self.core_pairs * self.repairs * 2.5e-7
+        return self.core_pairs * self.repairs * (1 + self.degree / 8) * 2.5e-7
 
     def pairs(self, size: int) -> float:
         """Return the number of pairs with exactly `size` failures."""
@@ -143,4 +144,8 @@ def estimate(walk: Walk) -> Survey:
         active = branching
     # A repair takes in whole subtrees, however few targets they hold.
     repairs = max(1.0, 0.4 * net.n * len(walk.pairs.sources) / max(walk.pairs.count, 1))
-    return Survey(tuple(levels), elements / max(sum(levels), 1), longest, faults.count, repairs)
+    degrees = np.diff(net.offsets[: net.n + 1]).astype(np.float64)
+    degree = float(np.square(degrees).sum() / max(degrees.sum(), 1))
+    return Survey(
+        tuple(levels), elements / max(sum(levels), 1), longest, faults.count, repairs, degree
+    )

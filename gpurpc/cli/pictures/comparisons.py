@@ -42,6 +42,7 @@ def _draw_growth(path: str, name: str, rows: list[Measurement]) -> None:
                 plain_ticks(axes.xaxis)
                 plain_ticks(axes.yaxis)
                 axes.set_xticks(sorted({row.L for row in rows}))
+                axes.set_xticks([], minor=True)
         for axes in grid[-1]:
             axes.set_xlabel("L")
         drawn = [method for method in _COLOURS if any(row.method == method for row in rows)]

@@ -62,8 +62,16 @@ def saved_figure(path: str, title: str, size: tuple[float, float]) -> Iterator[A
 
 def plain_ticks(axis: Any) -> None:
     """Label a logarithmic axis without the markup that matplotlib would use."""
-    axis.set_major_formatter(lambda value, _: f"{value:,.0f}" if 1 <= value < 1e7 else f"{value:g}")
-    axis.set_minor_formatter(lambda value, _: "")
+
+    def label(value: float, _: Any) -> str:
+        return f"{value:,.0f}" if 1 <= value < 1e9 else f"{value:g}"
+
+    def minor_label(value: float, _: Any) -> str:
+        low, high = sorted(axis.get_view_interval())
+        return f"{value:,g}" if high < 5 * low else ""
+
+    axis.set_major_formatter(label)
+    axis.set_minor_formatter(minor_label)
 
 
 def draw_impact(

@@ -25,6 +25,7 @@ from gpurpc.progress import Progress, announce, stage
 
 # Takes a `Task`, and what all tasks share.
 Consumer = Callable[..., Any]
+ANALYSIS_PER_WALK = 2  # in time
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,7 @@ class Setting:
         survey = survey or estimate(walk)
         survey.require_walkable(work, self.max_work, "name fewer pairs")
         backend = self.backend.for_work(int(survey.core_pairs * survey.repairs), 250)
-        announce(work, survey.walk_seconds, core_count(backend, self.client))
+        announce(work, ANALYSIS_PER_WALK * survey.walk_seconds, core_count(backend, self.client))
         tasks = walk.tasks(backend.teams(), worker_count(self.client))
         workers = Workers(self.client, backend, _Job, walk, self.memory // 4, consumer, shared)
         with stage(self.progress, work, len(tasks)) as report:

@@ -14,7 +14,7 @@ from gpurpc.cluster import core_count
 from gpurpc.errors import InputError, TooLargeError, count_text, log
 from gpurpc.failures import Failables, Faults, combinations, nth_combinations
 from gpurpc.graph import inside
-from gpurpc.oracle.analyses.passes import Setting
+from gpurpc.oracle.analyses.passes import ANALYSIS_PER_WALK, Setting
 from gpurpc.oracle.analyses.terms import Scales, Weighing, all_terms, key_bits
 from gpurpc.oracle.costs import Job, all_pairs_seconds, spread
 from gpurpc.oracle.demands import Demands
@@ -129,7 +129,7 @@ class BySumming:
         fits = question.f * key_bits(len(question.units)) < 63 and question.by in _SUMMED
         if not fits or question.top is None:
             return math.inf
-        return 1.5 * self.survey.walk_seconds + question.total * _SECONDS_PER_SUM
+        return ANALYSIS_PER_WALK * self.survey.walk_seconds + question.total * _SECONDS_PER_SUM
 
     def ranking(self) -> Ranking:
         question, setting = self._question, self._question.setting
