@@ -10,6 +10,7 @@ import sys
 from bench.harness import Bench
 
 NAMES = (
+    "largest",  # first, as it reports the peak memory of the process
     "large",
     "sampling",
     "query",
