@@ -12,7 +12,7 @@ from gpurpc.backends.base import placed, to_host
 from gpurpc.backends.cpu import CPU
 from gpurpc.backends.structs import WAITING, Shards
 
-_SAMPLED_ONE_IN = 12
+_SAMPLED_ONE_IN = 6
 
 Lists = list[tuple[list[int], list[int]]]  # by element, the pairs with it in F, and in P
 
@@ -43,9 +43,11 @@ def python_decisions(
 
 def _holders(shards: Shards) -> tuple[np.ndarray, np.ndarray]:
     """Return for each entry of the index its position, and its list as (node, element, side)."""
-    sizes = np.diff(shards.offsets)
+    bounds = shards.offsets.reshape(-1, 3)
+    starts, sizes = bounds[:, :2].ravel(), np.diff(bounds).ravel()
     shard, own = np.divmod(np.arange(len(sizes)).repeat(sizes), 2 * shards.elements)
-    positions = shards.starts[shard] + shards.entries[: len(shard)]
+    places = np.arange(len(shard)) + (starts - sizes.cumsum() + sizes).repeat(sizes)
+    positions = shards.starts[shard] + shards.entries[places]
     return positions, shards.nodes[shard] * 2 * shards.elements + own
 
 

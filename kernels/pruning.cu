@@ -46,6 +46,7 @@ PER_THREAD void mark_implied(i64 begin, i64 end, Pairs pairs, i64 f, const i32* 
         const i32 *own = links + 3ll * pairs.path_of[item], *failed = pairs.failed + item * f;
         if (phase == COUNT) {
             atomicAdd((u64*)regions + own[0] + 1, 2ull);
+            table[2 * item] = table[2 * item + 1] = -1, needed[item] = 1;
             continue;
         }
         const i64 code = home(failed, f, 1ll << 31);

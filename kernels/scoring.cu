@@ -5,7 +5,7 @@
 #include "core.cuh"
 #include "warp.cuh"
 
-enum { KEPT = 1, REMOVED = 2, WAITING = -1, GIVEN_UP = -2, OUT = -(1 << 30) };
+enum { KEPT = 1, REMOVED = 2, WAITING = -1, GIVEN_UP = -2, OUT = -(1 << 30), STALE_AT = 5 };
 
 STRUCT Shards {
     i64 count, elements;
@@ -46,11 +46,10 @@ PER_BLOCK void index_pairs(i64 begin, i64 end, Pairs pairs, i64 f, Shards shards
                            const u8* __restrict__ above, i64 write, i64* lengths, i64 longest,
                            States states) {
     FOR_BLOCK_ITEMS(shard) {
-        u64* cursors = (u64*)shards.offsets + 2 * shard * shards.elements;
+        u64* cursors = (u64*)shards.offsets + 3 * shard * shards.elements;
         const u8* matters = above + shards.nodes[shard] * shards.elements;
         const i64 first = shards.starts[shard];
         FOR_POSITIONS(position, shard) {
-            if (shards.takers[position] != WAITING) continue;
             const auto enter = [&](i64 list) {
                 const u64 place = atomicAdd(cursors + list, write ? ~0ull : 1ull);
                 if (write) shards.entries[place - 1] = position - first;
@@ -60,14 +59,15 @@ PER_BLOCK void index_pairs(i64 begin, i64 end, Pairs pairs, i64 f, Shards shards
             int length = 0, failures = 0;
             for (i64 index = bounds[0], last = bounds[1]; index < last; ++index) {
                 const i64 element = pairs.paths[index];
-                if (matters[element]) length += enter(2 * element + 1);
+                if (matters[element]) length += enter(3 * element + 1);
             }
             for (i64 slot = 0; slot < f; ++slot) {
                 const i64 element = pairs.failed[id * f + slot];
-                if (element >= 0) failures += enter(2 * element);
+                if (element >= 0) failures += enter(3 * element);
             }
             if (write) {
                 states.first[position] = states.by_length[length] + failures * states.per_failure;
+                shards.takers[position] = WAITING;
             } else {
                 u64* counts = (u64*)lengths + 2 * (shard * (longest + 1) + length);
                 atomicAdd(counts, 1ull), atomicAdd(counts + 1, (u64)failures);
@@ -95,10 +95,51 @@ __device__ inline void for_group(const Shards& shards, const Agenda& agenda, i64
     const int sharing = larger(warps / count, 1);
     for (int task = threadIdx.x >> 5; task < count * sharing; task += warps) {
         const i64 element = order[task / sharing];
-        const i64* bounds = shards.offsets + 2 * (shard * shards.elements + element);
+        const i64* bounds = shards.offsets + 3 * (shard * shards.elements + element);
         const i64 first = bounds[0] + 32 * (task % sharing);
         if (first < bounds[2]) visit(element, first + lane_index(), bounds[1], bounds[2], 32 * sharing);
     }
+}
+
+// Drop the pairs that wait no longer from a shard's lists. A warp takes an element.
+__device__ inline void weed(const Shards& shards, i64 shard, const i32* first) {
+    for (i64 element = threadIdx.x >> 5; element < shards.elements; element += blockDim.x >> 5) {
+        i64* bounds = shards.offsets + 3 * (shard * shards.elements + element);
+        const i64 middle = bounds[1], stop = bounds[2];
+        i64 kept = bounds[0], in_sets = kept;
+        for (i64 base = kept; base < stop; base += 32) {
+            const i64 index = base + lane_index(), position = index < stop ? shards.entries[index] : -1;
+            const bool waits = position >= 0 && first[position] != OUT;
+            const u32 votes = __ballot_sync(FULL_WARP, waits);
+            __syncwarp();
+            if (waits) shards.entries[kept + votes_below(votes)] = position;
+            kept += __popc(votes), in_sets += __popcll(votes & low_bits(larger(middle - base, 0ll)));
+        }
+        __syncwarp();
+        if (!lane_index()) bounds[1] = in_sets, bounds[2] = kept;
+    }
+}
+
+// Give a child the pairs that it leaves alive, and add those that it serves to `served`.
+__device__ inline void take(const Shards& shards, i64 shard, const States& states, i64 child,
+                            i64 most_served, i64* served) {
+    __shared__ int staleness;
+    if (!threadIdx.x) staleness = 0;
+    __syncthreads();
+    int count = 0, stale = 0;
+    FOR_POSITIONS(position, shard) {
+        stale -= states.first[position] != OUT;
+        if (states.now[position] <= 0) continue;
+        const bool within = states.now[position] <= most_served;
+        shards.takers[position] = within ? child : GIVEN_UP;
+        states.first[position] = OUT;
+        count += within, stale += STALE_AT;
+    }
+    count = warp_sum(count), stale = warp_sum(stale);
+    if (!lane_index()) atomicAdd((u64*)served, (u64)count), atomicAdd(&staleness, stale);
+    __syncthreads();
+    if (staleness > 0) weed(shards, shard, states.first + shards.starts[shard]);
+    __syncthreads();
 }
 
 PER_BLOCK void decide_elements(i64 begin, i64 end, Shards shards, States states, Agenda agenda,
@@ -148,17 +189,10 @@ PER_BLOCK void decide_elements(i64 begin, i64 end, Shards shards, States states,
                 gain = warp_sum(gain);
                 if (!lane_index()) atomicAdd((u64*)own + sweep * per_sweep + element, (u64)gain);
             });
-            continue;
+        } else {
+            take(shards, shard, states, first_child + child, scoring.most_served,
+                 served + child * shards.count + shard);
         }
-        int count = 0;
-        FOR_POSITIONS(position, shard) {
-            if (states.now[position] <= 0) continue;
-            const bool within = states.now[position] <= scoring.most_served;
-            shards.takers[position] = within ? first_child + child : GIVEN_UP;
-            states.first[position] = OUT;
-            count += within;
-        }
-        if (count) atomicAdd((u64*)served + child * shards.count + shard, (u64)count);
     }
 }
 

@@ -266,7 +266,8 @@ class Shards(NamedTuple):
     """Some of a list of pairs, in runs that one worker scores. Each run belongs to one tree node.
 
     Position i stands for the pair `ids[i]`. The positions in shard s, counted from its start,
-    that have element e in F are the list `2 * (s * elements + e)`, and those with e in P the next.
+    that have element e in F are the list `3 * (s * elements + e)`, and those with e in P the next.
+    The third list is unused room, which grows as the first two lose the pairs that were taken.
     """
 
     count: int  # type: ignore[assignment]

@@ -30,16 +30,19 @@ def joined(backend: Backend, parts: Sequence[Pairs], f: int) -> Pairs:
     xp, parts = backend.xp, [placed(backend, part) for part in parts if part.size]
     if len(parts) == 1:
         return parts[0]
-    starts, path_of = [xp.zeros(1, np.int64)], [xp.zeros(0, np.int32)]
-    elements = paths = 0
+    starts, elements = [xp.zeros(1, np.int64)], 0
+    path_of = xp.concatenate([xp.zeros(0, np.int32), *(part.path_of for part in parts)])
+    done = paths = 0
     for part in parts:
         starts.append(part.starts[1:] + elements)
-        path_of.append(part.path_of + paths)
+        own = path_of[done : done + part.size]
+        own += paths
+        done += part.size
         elements, paths = elements + len(part.paths), paths + len(part.starts) - 1
     return Pairs(
         xp.concatenate(starts),
         xp.concatenate([xp.zeros(0, np.int32), *(part.paths for part in parts)]),
-        xp.concatenate(path_of),
+        path_of,
         xp.concatenate([xp.zeros((0, f), np.int32), *(part.failed for part in parts)]),
     )
 
@@ -58,8 +61,8 @@ def essential(backend: Backend, pairs: Pairs, per_hop: int) -> Pairs:
     links, table = xp.empty((paths, 3), np.int32), xp.full(2 * paths + 1, -1, np.int32)
     for step in (0, per_hop):
         backend.run("link_paths", paths, pairs, step, table, len(table), links, cost=100)
-    regions, table = xp.zeros(paths + 1, np.int64), xp.full(2 * pairs.size, -1, np.int32)
-    needed = xp.full(pairs.size, 1, np.int32)
+    regions, table = xp.zeros(paths + 1, np.int64), xp.empty(2 * pairs.size, np.int32)
+    needed = xp.empty(pairs.size, np.int32)
     for phase in (COUNT, INSERT, MARK):
         args = pairs, f, links, phase, regions, table, needed
         backend.run("mark_implied", pairs.size, *args, cost=30)

@@ -92,9 +92,12 @@ class Search:
         queries = Queries(given[0], given[1], Sets.of(given[2]))
         args = self.net, queries, scratch_for(self.net, 2), out, 1, edges
         backend.run("search_pairs", count, *args, cost=self.net.search_cost / 4)
+        edges = to_host(edges)
+        used = edges >= 0
+        flat, stops = edges[used].tolist(), [0, *used.sum(axis=1).cumsum().tolist()]
         return [
-            row[row >= 0].tolist() if distance < np.inf else None
-            for distance, row in zip(to_host(out), to_host(edges), strict=True)
+            flat[stops[query] : stops[query + 1]] if distance < np.inf else None
+            for query, distance in enumerate(to_host(out).tolist())
         ]
 
 

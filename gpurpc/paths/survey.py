@@ -109,7 +109,7 @@ class Survey:
 def estimate(walk: Walk) -> Survey:
     """Follow single branches of the walk for evenly spread pairs, as in Knuth's estimator."""
     net, faults, f = walk.net, walk.faults, walk.f
-    levels, elements, longest = [0.0] * (f + 1), 0.0, 0
+    levels, hops, longest = [0.0] * (f + 1), 0.0, 0
     count = int(min(_PROBES, max(4, _PROBING_NANOSECONDS / (net.search_cost * (f + 1) + 1))))
     sources, targets = walk.pairs.sample(count)
     count = len(sources)
@@ -117,6 +117,7 @@ def estimate(walk: Walk) -> Survey:
     sets = np.full((count, f + 1), -1, np.int32)
     guarded = [{net.m + int(s), net.m + int(t)} for s, t in zip(sources, targets, strict=True)]
     search, active = Search(CPU, net), list(range(count))
+    failable = range(faults.first, faults.stop)
     for level in range(f + 1):
         found = search.paths(sources[active], targets[active], sets[active])
         branching = []
@@ -124,17 +125,17 @@ def estimate(walk: Walk) -> Survey:
             if edges is None:
                 continue
             levels[level] += weights[probe]
-            elements += weights[probe] * faults.on_path(len(edges))
+            hops += weights[probe] * len(edges)
             longest = max(longest, len(edges))
+            if level == f:
+                continue
             along = edges
             if faults.kind != "edges":
-                hops = zip(
+                steps = zip(
                     edges, nodes_along(int(sources[probe]), edges, net.ends)[1:], strict=True
                 )
-                along = [x for edge, node in hops for x in (edge, net.m + node)]
-            options = [
-                x for x in along if faults.first <= x < faults.stop and x not in guarded[probe]
-            ]
+                along = [x for edge, node in steps for x in (edge, net.m + node)]
+            options = [x for x in along if x in failable and x not in guarded[probe]]
             if options:
                 choice = int((probe + 1) * math.sqrt(5 + 6 * level) % 1 * len(options))
                 guarded[probe].update(options[:choice])
@@ -146,6 +147,5 @@ def estimate(walk: Walk) -> Survey:
     repairs = max(1.0, 0.4 * net.n * len(walk.pairs.sources) / max(walk.pairs.count, 1))
     degrees = np.diff(net.offsets[: net.n + 1]).astype(np.float64)
     degree = float(np.square(degrees).sum() / max(degrees.sum(), 1))
-    return Survey(
-        tuple(levels), elements / max(sum(levels), 1), longest, faults.count, repairs, degree
-    )
+    length = faults.on_path(0) + faults.per_hop * hops / max(sum(levels), 1)
+    return Survey(tuple(levels), length, longest, faults.count, repairs, degree)

@@ -139,9 +139,7 @@ def test_decisions_match_the_formulas(backend, objective, depth, child):
 def root_level(backend, pairs, elements):
     chosen, everything = get_backend(backend), np.ones((1, elements), bool)
     ids = chosen.put(np.arange(pairs.size, dtype="i4"))
-    level = Level(chosen, placed(chosen, pairs), ids, np.array([pairs.size]), everything, 4)
-    level.count()
-    return level
+    return Level(chosen, placed(chosen, pairs), ids, np.array([pairs.size]), everything, 4)
 
 
 def most_used_first(pairs):

@@ -111,6 +111,10 @@ class ndarray:
     def __iter__(self):
         return (self[index] for index in range(len(self)))
 
+    def __iadd__(self, value):
+        self._data += _inner(value)
+        return self
+
     def __itruediv__(self, value):
         self._data /= _inner(value)
         return self

@@ -82,14 +82,15 @@ def mark_implied(
     """Clear `needed` for repeats, and for pairs whose path is another's less a hop, under one F.
 
     Each path has a hash table of its pairs, `table[regions[p]:regions[p + 1]]`, which keeps the
-    look-ups of neighbouring pairs together. COUNT adds its size to `regions[p + 1]`, INSERT fills
-    it, and MARK looks in those of the shorter paths.
+    look-ups of neighbouring pairs together. COUNT adds its size to `regions[p + 1]`, empties it
+    and sets `needed`. INSERT fills it, and MARK looks in those of the shorter paths.
     """
     run = 0
     for item in range(begin, end):
         own, failed = at(links, 3 * pairs.path_of[item]), at(pairs.failed, item * f)
         if phase == COUNT:
-            run += 2
+            table[2 * item] = table[2 * item + 1] = -1
+            needed[item], run = 1, run + 2
             if item + 1 == end or pairs.path_of[item + 1] != pairs.path_of[item]:
                 atomic_add(at(regions, own[0] + 1), run)
                 run = 0

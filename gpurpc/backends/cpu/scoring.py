@@ -13,15 +13,35 @@ import numpy as np
 
 from gpurpc.backends.cpu.compiling import helper, kernel
 from gpurpc.backends.cpu.intrinsics import (
+    ONE,
+    ZERO,
     Pointer,
+    Word,
     at,
     atomic_add,
     copy_values,
+    count_bits,
+    lowest_bit,
+    prefetch,
 )
+from gpurpc.backends.cpu.simd import COUNTING, LANES, lanes_above, store_counting
 from gpurpc.backends.cpu.stepping import stepped_kernel
 from gpurpc.backends.structs import GIVEN_UP, OUT, WAITING, Agenda, Pairs, Scoring, Shards, States
 
 KEPT, REMOVED = 1, 2  # an element's choice; 0 while it is undecided
+_AHEAD = 24  # pairs whose loads are under way
+_STALE_AT = 5  # a shard's lists are weeded when a child takes one in so many of its waiting pairs
+
+
+@helper
+def _count_up(entries: Pointer, first: int, count: int) -> None:
+    if count < COUNTING:
+        for offset in range(count):
+            entries[offset] = first + offset
+        return
+    for offset in range(0, count, COUNTING):
+        start = min(offset, count - COUNTING)
+        store_counting(at(entries, start), first + start)
 
 
 @kernel
@@ -37,58 +57,50 @@ def index_pairs(
     longest: int,
     states: States,
 ) -> None:
-    """Index each shard's waiting pairs by the elements that `above[node]` marks.
+    """Index each shard's pairs by the elements that `above[node]` marks.
 
     First count: each list's size goes to `offsets`, and `lengths[shard, k]` gets the number of
     pairs with k such elements in P, and that of their failures. Then, with `write`, fill each list
-    back from its end in `offsets`, which leaves its start there, and set the first states.
+    back from its end in `offsets`, which leaves its start there, and set `first` and `takers`.
     """
-    ids, takers, entries, path_of = shards.ids, shards.takers, shards.entries, pairs.path_of
+    entries, change = shards.entries, -1 if write else 1
     for shard in range(begin, end):
-        first, stop = shards.starts[shard], shards.starts[shard + 1]
-        cursors = at(shards.offsets, 2 * shard * shards.elements)
+        first = shards.starts[shard]
+        ids, own = at(shards.ids, first), at(states.first, first)
+        cursors = at(shards.offsets, 3 * shard * shards.elements)
         matters = at(above, shards.nodes[shard] * shards.elements)
-        change = -1 if write else 1
-        while stop > first:  # neighbours mostly share their path, which is then read once
-            number, run, waiting = path_of[ids[stop - 1]], stop, 0
-            while run > first and path_of[ids[run - 1]] == number:
+        run = shards.starts[shard + 1] - first
+        while run:  # neighbours mostly share their path, which is then read once
+            number, stop, failures = pairs.path_of[ids[run - 1]], run, 0
+            while run and pairs.path_of[ids[run - 1]] == number:
                 run -= 1
-                waiting += takers[run] == WAITING
-            length, earlier = 0, -1
-            for index in range(pairs.starts[number], pairs.starts[number + 1] if waiting else 0):
-                element = pairs.paths[index]
-                if not matters[element]:
-                    continue
-                length += 1
-                place = cursors[2 * element + 1] = cursors[2 * element + 1] + change * waiting
-                if write and earlier >= 0:
-                    for offset in range(waiting):
-                        entries[place + offset] = entries[earlier + offset]
-                elif write:
-                    earlier = place
-                    for position in range(run, stop):
-                        if takers[position] == WAITING:
-                            entries[place] = position - first
-                            place += 1
-            failures = 0
-            for position in range(stop - 1, run - 1, -1):
-                if takers[position] != WAITING:
-                    continue
-                before, failed = failures, at(pairs.failed, ids[position] * f)
+                failed, size, later = at(pairs.failed, ids[run] * f), 0, ids[max(run - _AHEAD, 0)]
+                prefetch(at(pairs.path_of, later))
+                prefetch(at(pairs.failed, later * f))
                 for slot in range(f):
                     if failed[slot] >= 0:
-                        place = cursors[2 * failed[slot]] = cursors[2 * failed[slot]] + change
-                        failures += 1
+                        place = cursors[3 * failed[slot]] = cursors[3 * failed[slot]] + change
+                        size += 1
                         if write:
-                            entries[place] = position - first
-                if write:
-                    states.first[position] = (
-                        states.by_length[length] + (failures - before) * states.per_failure
-                    )
-            if not write:
-                lengths[2 * (shard * (longest + 1) + length)] += waiting
+                            entries[place] = run
+                own[run], failures = size * states.per_failure, failures + size
+            length = 0
+            for index in range(pairs.starts[number], pairs.starts[number + 1]):
+                cursor, counted = (
+                    at(cursors, 3 * pairs.paths[index] + 1),
+                    matters[pairs.paths[index]],
+                )
+                cursor[0] += change * (stop - run) * counted
+                length += counted
+                if write and counted:
+                    _count_up(at(entries, cursor[0]), run, stop - run)
+            if write:
+                for position in range(run, stop):
+                    own[position] += states.by_length[length]
+                    shards.takers[first + position] = WAITING
+            else:
+                lengths[2 * (shard * (longest + 1) + length)] += stop - run
                 lengths[2 * (shard * (longest + 1) + length) + 1] += failures
-            stop = run
 
 
 @helper
@@ -144,6 +156,66 @@ def _start(size: int, first: Pointer, now: Pointer, shadow: int, shadow_step: in
         now[shadow + position] = first[position] + shadow_step
 
 
+@helper
+def _above(values: Pointer, count: int, bound: int) -> Word:
+    """Mark those of the next `count` values, or of the next 64, that exceed `bound`."""
+    if count >= LANES:
+        return lanes_above(values, bound)
+    marks = ZERO
+    for index in range(count):
+        marks |= np.uint64(values[index] > bound) << np.uint64(index)
+    return marks
+
+
+@helper
+def _keep_waiting(entries: Pointer, index: int, stop: int, kept: int, first: Pointer) -> int:
+    """Move the entries of waiting pairs down to `kept`, and return where they end."""
+    while index + 4 <= stop:
+        a, b, c, d = entries[index], entries[index + 1], entries[index + 2], entries[index + 3]
+        to_b = kept + (first[a] != OUT)
+        to_c = to_b + (first[b] != OUT)
+        to_d = to_c + (first[c] != OUT)
+        after = to_d + (first[d] != OUT)
+        entries[kept], entries[to_b], entries[to_c], entries[to_d] = a, b, c, d
+        index, kept = index + 4, after
+    while index < stop:
+        position = entries[kept] = entries[index]
+        index, kept = index + 1, kept + (first[position] != OUT)
+    return kept
+
+
+@helper
+def _weed(shards: Shards, shard: int, first: Pointer) -> None:
+    """Drop the pairs that wait no longer from a shard's lists."""
+    for element in range(shards.elements):
+        bounds = at(shards.offsets, 3 * (shard * shards.elements + element))
+        start = kept = bounds[0]
+        for side in range(1, 3):
+            kept = _keep_waiting(shards.entries, start, bounds[side], kept, first)
+            start, bounds[side] = bounds[side], kept
+
+
+@helper
+def _take(shards: Shards, shard: int, states: States, child: int, most_served: int) -> int:
+    """Give a child the pairs that it leaves alive, and return how many of them it serves."""
+    start, size = shards.starts[shard], shards.starts[shard + 1] - shards.starts[shard]
+    now, first, takers = at(states.now, start), at(states.first, start), at(shards.takers, start)
+    waiting = taken = served = 0
+    for base in range(0, size, LANES):
+        alive = _above(at(now, base), size - base, 0)
+        waiting += count_bits(_above(at(first, base), size - base, OUT))
+        taken += count_bits(alive)
+        while alive:
+            position = base + lowest_bit(alive)
+            within = now[position] <= most_served
+            takers[position], first[position] = child if within else GIVEN_UP, OUT
+            served += within
+            alive &= alive - ONE
+    if _STALE_AT * taken > waiting:
+        _weed(shards, shard, first)
+    return served
+
+
 @stepped_kernel
 def decide_elements(
     begin: int,
@@ -161,7 +233,7 @@ def decide_elements(
     Step s applies the decisions on group s - 1 to the states, and then adds to
     `gains[child, sweep, node, element]` what removing each element of group s would gain over
     keeping it. The last step gives the child the pairs that it leaves alive, and counts them in
-    `served[child, shard]`.
+    `served[child, shard]`. If they are many, it drops them from the shard's lists.
     """
     per_sweep, last, shadow = (
         agenda.nodes * shards.elements,
@@ -187,7 +259,7 @@ def decide_elements(
             sweep, group = turn // agenda.groups, turn % agenda.groups
             for rank in range(agenda.bounds[group], agenda.bounds[group + 1]):
                 element = agenda.order[row + rank]
-                bounds = at(shards.offsets, 2 * (shard * shards.elements + element))
+                bounds = at(shards.offsets, 3 * (shard * shards.elements + element))
                 if bounds[0] == bounds[2]:
                     continue
                 own = at(gains, child * agenda.sweeps * per_sweep + row + element)
@@ -209,13 +281,9 @@ def decide_elements(
                 if gain:
                     atomic_add(at(own, sweep * per_sweep), gain)
         if step == last:
-            count, takers = 0, at(shards.takers, start)
-            for position in range(size):
-                if now[position] > 0:
-                    within = now[position] <= scoring.most_served
-                    takers[position] = first_child + child if within else GIVEN_UP
-                    first[position], count = OUT, count + within
-            served[child * shards.count + shard] = count
+            served[child * shards.count + shard] = _take(
+                shards, shard, states, first_child + child, scoring.most_served
+            )
 
 
 @kernel

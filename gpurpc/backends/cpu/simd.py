@@ -9,6 +9,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 BLOCK = 8  # 64-bit words in a block
 LANES = 64  # distances relaxed at once: one per bit of a word
+COUNTING = 8  # values that `store_counting` writes
 
 _LONG = ir.IntType(64)
 _WORDS = ir.VectorType(_LONG, BLOCK)
@@ -165,3 +166,28 @@ def store_places(_: Any, target: Any, one: Any, two: Any, four: Any, eight: Any)
         builder.store(total, builder.bitcast(args[0], vector.as_pointer()), align=1)
 
     return types.void(target, *[types.uint64] * 4), emit
+
+
+@intrinsic
+def lanes_above(_: Any, values: Any, bound: Any) -> Any:
+    """Return the word whose bit i tells whether the signed `values[i]` exceeds `bound`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector = ir.VectorType(context.get_data_type(values.dtype), LANES)
+        loaded = builder.load(builder.bitcast(args[0], vector.as_pointer()), align=1)
+        bounds = _splat(builder, args[1], LANES)
+        return builder.bitcast(builder.icmp_signed(">", loaded, bounds), _LONG)
+
+    return types.uint64(values, values.dtype), emit
+
+
+@intrinsic
+def store_counting(_: Any, target: Any, first: Any) -> Any:
+    """Write COUNTING consecutive integers."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        vector = ir.VectorType(context.get_data_type(target.dtype), COUNTING)
+        values = builder.add(_splat(builder, args[1], COUNTING), vector(list(range(COUNTING))))
+        builder.store(values, builder.bitcast(args[0], vector.as_pointer()), align=1)
+
+    return types.void(target, target.dtype), emit

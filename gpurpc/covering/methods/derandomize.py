@@ -26,7 +26,6 @@ from gpurpc.progress import stage
 from gpurpc.storage.checkpoint import Checkpoint, Snapshot, tensors_of
 from gpurpc.storage.checks import integer, require, tensor, within
 
-_INDEXES_PER_LEVEL = 2  # each leaves out the pairs that earlier children took
 _MOST_CHILDREN_AT_ONCE, _MOST_SCORES_AT_ONCE = 32, 1 << 22
 
 
@@ -43,8 +42,8 @@ def _decide_children(
 ) -> tuple[NDArray[np.bool_], list[Array]]:
     """Return the sets of a level's children as [child, node, element], and the pairs they serve."""
     removed, served, done, waiting = [], [], 0, -1
-    at_once = min(max(4, -(-tree.branching // _INDEXES_PER_LEVEL)), _MOST_CHILDREN_AT_ONCE)
-    at_once = min(at_once, 1 + _MOST_SCORES_AT_ONCE // tree.table_size)
+    at_once = min(_MOST_CHILDREN_AT_ONCE, 1 + _MOST_SCORES_AT_ONCE // tree.table_size)
+    level.index(*tree.first_states())
     while done < tree.branching:
         if done >= 2 * _MOST_CHILDREN_AT_ONCE:
             before, waiting = waiting, len(level.waiting())
@@ -52,8 +51,6 @@ def _decide_children(
             if not waiting or (waiting == before and tree.objective == "separation"):
                 break
         children = range(done, done := min(done + at_once, tree.branching))
-        level.count()
-        level.index(*tree.first_states())
         gains, counts = level.decide(tree.scoring(depth, children), children)
         removed.append(gains[:, 0] > 0)
         served.append(counts)

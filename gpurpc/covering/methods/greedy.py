@@ -26,7 +26,6 @@ def greedy_round(
         np.ones((1, elements), np.bool_),
     )
     level = Level(backend, pairs, ids, np.array([pairs.size]), everything, longest)
-    level.count()
     scoring, by_length, per_failure = flat_scoring(level.lengths())
     level.index(by_length, per_failure, bounds=level.groups(_GROUP_SHARE * pairs.size))
     remaining, goal, children = pairs.size, max(enough, int(_REINDEX_AT * pairs.size)), 1

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.backends.base import Array, Backend, placed, to_host
-from gpurpc.backends.structs import OUT, WAITING, Agenda, Pairs, Scoring, Shards, States
+from gpurpc.backends.structs import WAITING, Agenda, Pairs, Scoring, Shards, States
 
 # Pairs in a shard. Their states should fit a CPU's cache, and their positions must fit 16 bits.
 _FEWEST, _CACHED, _MOST = 256, 1 << 15, 1 << 16
@@ -17,8 +17,7 @@ class Level:
     """Node x has the next `sizes[x]` of the pairs `ids`, and removes the elements `above[x]`.
 
     A flat family is the children of a single node that removes everything. No path has more than
-    `longest` elements. Call `count` and then `index`, before the first child and whenever the
-    pairs that are still waiting should be indexed anew.
+    `longest` elements. Call `index` before the first child.
     """
 
     def __init__(
@@ -32,7 +31,7 @@ class Level:
     ) -> None:
         self._backend, self._pairs, self._longest = backend, pairs, longest
         xp, elements = backend.xp, above.shape[1]
-        # Each shard has two lists an element, so it should have as many pairs.
+        # Each shard has three lists an element, so it should have as many pairs.
         size = max(
             _FEWEST, min(2 * elements, _MOST), min(len(ids) // (2 * backend.teams()), _CACHED)
         )
@@ -47,13 +46,14 @@ class Level:
             backend.put(np.append(starts, len(ids)).astype(np.int32)),
             backend.put(nodes.astype(np.int32)),
             ids,
-            xp.full(len(ids), WAITING, np.int32),
+            xp.empty(len(ids), np.int32),
             xp.empty(0, np.int64),
             xp.empty(0, np.uint16),
         )
-        self._above, self._used = backend.put(above.view(np.uint8)), 0
+        self._above = backend.put(above.view(np.uint8))
         none = xp.empty(0, np.int32)
-        self._states = States(xp.full(len(ids), OUT, np.int32), none, none, 0, 0, 0)
+        self._states = States(xp.empty(len(ids), np.int32), none, none, 0, 0, 0)
+        self._count()
 
     def _index_pairs(self, write: int) -> None:
         shards, f = self.shards, self._pairs.failed.shape[1]
@@ -71,14 +71,14 @@ class Level:
             "index_pairs", shards.count, *args, cost=30 * len(shards.ids) / shards.count
         )
 
-    def count(self) -> None:
-        """Count the waiting pairs by element, and put each node's elements in order."""
+    def _count(self) -> None:
+        """Count the pairs by element, and put each node's elements in order."""
         xp, (count, elements, *_) = self._backend.xp, self.shards
-        sizes = xp.zeros(2 * count * elements + 1, np.int64)
+        sizes = xp.zeros(3 * count * elements, np.int64)
         self.shards = self.shards._replace(offsets=sizes)
         self._lengths = xp.zeros((count, self._longest + 1, 2), np.int64)
         self._index_pairs(write=0)
-        totals = (sizes[:-1:2] + sizes[1::2]).reshape(count, elements)
+        totals = (sizes[::3] + sizes[1::3]).reshape(count, elements)
         nodes = len(self._first_shards) - 1
         if nodes == 1:
             totals = totals.sum(axis=0)[None]
@@ -110,17 +110,16 @@ class Level:
     ) -> None:
         """Fill the index, and set the first states. Without `bounds`, each group is one element."""
         backend, xp, size = self._backend, self._backend.xp, len(self.shards.ids)
-        if not len(self._states.now):  # a later index is only ever smaller
-            most = (self._totals > 0).sum(axis=1).max().reshape(1)
-            entries, self._used = to_host(xp.concatenate([self.shards.offsets[-1:], most])).tolist()
-            self.shards = self.shards._replace(entries=xp.empty(entries, np.uint16))
-            now = xp.empty(size * (2 if shadow_step else 1), np.int32)
-            starts = backend.put(by_length.astype(np.int32))
-            self._states = States(
-                self._states.first, now, starts, per_failure, len(now) - size, shadow_step
-            )
+        most = (self._totals > 0).sum(axis=1).max().reshape(1)
+        entries, used = to_host(xp.concatenate([self.shards.offsets[-1:], most])).tolist()
+        self.shards = self.shards._replace(entries=xp.empty(entries, np.uint16))
+        now = xp.empty(size * (2 if shadow_step else 1), np.int32)
+        starts = backend.put(by_length.astype(np.int32))
+        self._states = States(
+            self._states.first, now, starts, per_failure, len(now) - size, shadow_step
+        )
         self._index_pairs(write=1)
-        bounds = np.arange(self._used + 1) if bounds is None else bounds
+        bounds = np.arange(used + 1) if bounds is None else bounds
         self._agenda = Agenda(
             len(self._order), self._order, len(bounds) - 1, backend.put(bounds.astype(np.int32)), 1
         )
