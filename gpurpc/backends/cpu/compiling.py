@@ -15,6 +15,7 @@ from typing import Any
 import numba
 from llvmlite import binding
 from numba.core import compiler, event, typed_passes, types, untyped_passes
+from numba.core.base import BaseContext
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_machinery import PassManager
 from numba.core.registry import cpu_target
@@ -34,6 +35,10 @@ class _KernelCode(JITCodeLibrary):
         module.data_layout = self._codegen._data_layout  # noqa: SLF001
 
     def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:  # unpacking arguments is long, and never hot
+            if function.name.startswith("_ZN7cpython"):
+                function.add_function_attribute("noinline")
+                function.add_function_attribute("optnone")
         tuning = binding.create_pipeline_tuning_options(speed_level=2)
         tuning.loop_vectorization = tuning.slp_vectorization = False
         tuning.loop_interleaving = tuning.loop_unrolling = False
@@ -59,7 +64,6 @@ class _LeanCompiler(compiler.CompilerBase):
         for step in (
             untyped_passes.TranslateByteCode,
             untyped_passes.FixupArgs,
-            untyped_passes.IRProcessing,
             untyped_passes.ReconstructSSA,
             typed_passes.NopythonTypeInference,
             typed_passes.PreLowerStripPhis,
@@ -86,6 +90,7 @@ class _KernelCompiler(compiler.Compiler):
 
 _resolve = types.Function.get_call_type
 _signatures: dict[Any, Any] = {}
+_sizes: dict[str, int] = {}
 
 
 def _remembered(function: Any, context: Any, args: Any, keywords: Any) -> Any:
@@ -97,20 +102,27 @@ def _remembered(function: Any, context: Any, args: Any, keywords: Any) -> Any:
     return _signatures[key]
 
 
+def _size_of(context: Any, kind: Any) -> int:
+    if (name := str(kind)) not in _sizes:
+        _sizes[name] = kind.get_abi_size(context.target_data)
+    return _sizes[name]
+
+
 @contextlib.contextmanager
 def _hurrying() -> Iterator[None]:
-    """Spare a compile two costs. numba holds its global lock meanwhile, so no other is touched.
+    """Spare a compile three costs. numba holds its global lock meanwhile, so no other is touched.
 
-    numba tries every overload of an operator at each use, and makes millions of objects that the
-    garbage collector would keep scanning.
+    numba tries every overload of an operator at each use, asks LLVM for a type's size at each
+    variable, and makes millions of objects that the garbage collector would keep scanning.
     """
-    collecting, before = gc.isenabled(), types.Function.get_call_type
+    collecting, before = gc.isenabled(), (types.Function.get_call_type, BaseContext.get_abi_sizeof)
     gc.disable()
     types.Function.get_call_type = _remembered  # type: ignore[method-assign, assignment]
+    BaseContext.get_abi_sizeof = _size_of  # type: ignore[method-assign, assignment]
     try:
         yield
     finally:
-        types.Function.get_call_type = before  # type: ignore[method-assign]
+        types.Function.get_call_type, BaseContext.get_abi_sizeof = before  # type: ignore[method-assign]
         if collecting:
             gc.enable()
 

@@ -70,7 +70,7 @@ def run_chunks(
         nonlocal cursor
         try:
             work = start_worker()
-            step = max(1, int(_CHUNK_NANOSECONDS / cost))
+            step = guess = max(1, int(_CHUNK_NANOSECONDS / cost))
             while True:
                 with lock:
                     begin = cursor
@@ -82,8 +82,11 @@ def run_chunks(
                     return
                 started = time.perf_counter_ns()
                 work(begin, end)
-                if time.perf_counter_ns() - started > 10 * _CHUNK_NANOSECONDS:
+                spent = time.perf_counter_ns() - started
+                if spent > 10 * _CHUNK_NANOSECONDS:
                     step = max(1, step // 4)
+                elif spent < _CHUNK_NANOSECONDS / 8:  # but later items may cost what was guessed
+                    step = min(2 * step, 16 * guess)
         finally:
             with lock:
                 cursor = count
