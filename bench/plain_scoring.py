@@ -43,7 +43,7 @@ def python_decisions(
 
 def _holders(shards: Shards) -> tuple[np.ndarray, np.ndarray]:
     """Return for each entry of the index its position, and its list as (node, element, side)."""
-    bounds = shards.offsets.reshape(-1, 3)
+    bounds = shards.offsets[:-1].reshape(-1, 3)
     starts, sizes = bounds[:, :2].ravel(), np.diff(bounds).ravel()
     shard, own = np.divmod(np.arange(len(sizes)).repeat(sizes), 2 * shards.elements)
     places = np.arange(len(shard)) + (starts - sizes.cumsum() + sizes).repeat(sizes)

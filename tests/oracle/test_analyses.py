@@ -45,7 +45,7 @@ def test_combinations_are_numbered_in_order(count, size):
 
 
 def both_ways(oracle, faults, f, top, by, demands=None, memory=None):
-    scenarios, failable = oracle._counting(demands), Faults.of(oracle.graph, faults)
+    scenarios, failable = oracle._engine.counting(demands), Faults.of(oracle.graph, faults)
     setting, units = oracle._setting(None, None, memory, None), Failables.of(oracle.graph, failable)
     question = Question(
         setting, units, f, top, by, lambda sets, _: oracle.impact(sets, demands), True

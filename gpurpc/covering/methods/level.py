@@ -74,11 +74,11 @@ class Level:
     def _count(self) -> None:
         """Count the pairs by element, and put each node's elements in order."""
         xp, (count, elements, *_) = self._backend.xp, self.shards
-        sizes = xp.zeros(3 * count * elements, np.int64)
+        sizes = xp.zeros(3 * count * elements + 1, np.int64)
         self.shards = self.shards._replace(offsets=sizes)
         self._lengths = xp.zeros((count, self._longest + 1, 2), np.int64)
         self._index_pairs(write=0)
-        totals = (sizes[::3] + sizes[1::3]).reshape(count, elements)
+        totals = (sizes[:-1:3] + sizes[1::3]).reshape(count, elements)
         nodes = len(self._first_shards) - 1
         if nodes == 1:
             totals = totals.sum(axis=0)[None]
