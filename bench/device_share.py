@@ -7,7 +7,7 @@ from bench.harness import BUILDS, CAIDA, Bench, check, duration, kernel_seconds,
 from gpurpc.errors import size_text
 from tests import emulator
 
-_EMULATED = ("sndlib/abilene", "sndlib/geant")
+_EMULATED = ("sndlib/abilene", "sndlib/polska")
 
 
 def _shares(bench: Bench) -> None:

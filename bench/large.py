@@ -14,7 +14,10 @@ NODES, _SITES, _FAILURES = 3_350, 100, 12
 
 
 def road_like(n: int) -> gpurpc.Graph:
-    """Join random points by a spanning tree of short streets, and a third as many more."""
+    """Join random points by a spanning tree of short streets, and a third as many of any length.
+
+    The long ones act as main roads, which bring the hops of a path near those of a real city.
+    """
     generator = np.random.default_rng(n)
     points = generator.random((n, 2)) * 200 * np.sqrt(n)
     sides = Delaunay(points).simplices[:, [0, 1, 1, 2, 0, 2]].reshape(-1, 2)
@@ -22,7 +25,7 @@ def road_like(n: int) -> gpurpc.Graph:
     lengths = np.ceil(np.linalg.norm(points[ends[:, 0]] - points[ends[:, 1]], axis=1))
     tree = csgraph.minimum_spanning_tree(coo_array((lengths, ends.T.astype(np.int32)), (n, n)))
     in_tree = tree.tocsr()[ends[:, 0], ends[:, 1]].ravel() > 0
-    chosen = np.argsort(np.where(in_tree, 0, lengths * generator.uniform(1, 4, len(ends))))
+    chosen = np.argsort(np.where(in_tree, 0, generator.uniform(1, 2, len(ends))))
     chosen = np.sort(chosen[: 4 * n // 3])
     return gpurpc.Graph.from_edges(ends[chosen], weights=lengths[chosen])
 
