@@ -34,7 +34,7 @@ for line in sys.stdin:
 _BUILDS = [  # network, kind, rounds
     *(("sndlib/germany50", kind, 5) for kind in BUILDS),
     (CAIDA[0], "certified", 3),
-    (CAIDA[1], "certified", 1),
+    (CAIDA[1], "certified", 2),
 ]
 _SUM = "float(result[np.isfinite(result)].sum())"
 _SAMPLED = (

@@ -1,6 +1,7 @@
 // Dropping the pairs that others imply, through hash tables that all threads fill at once.
 // The twin is gpurpc/backends/cpu/pruning.py.
 #include "core.cuh"
+#include "warp.cuh"
 
 enum { COUNT, INSERT, MARK };
 
@@ -63,5 +64,24 @@ PER_THREAD void mark_implied(i64 begin, i64 end, Pairs pairs, i64 f, const i32* 
                 break;
             }
         }
+    }
+}
+
+PER_WARP void select_pairs(i64 begin, i64 end, Pairs pairs, i64 f, const i32* __restrict__ marks,
+                           i64 wanted, i64 size, i64 tile, i64* places, i64 write, Pairs out) {
+    FOR_WARP_ITEMS(item) {
+        const i64 stop = smaller((item + 1) * tile, size);
+        i64 place = write ? places[item] : 0;
+        for (i64 pair = item * tile + lane_index(); pair - lane_index() < stop; pair += 32) {
+            const bool chosen = pair < stop && marks[pair] == wanted;
+            const u32 votes = __ballot_sync(FULL_WARP, chosen);
+            if (write && chosen) {
+                const i64 own = place + votes_below(votes);
+                out.path_of[own] = pairs.path_of[pair];
+                for (i64 slot = 0; slot < f; ++slot) out.failed[own * f + slot] = pairs.failed[pair * f + slot];
+            }
+            place += __popc(votes);
+        }
+        if (!write && !lane_index()) places[item + 1] = place;
     }
 }

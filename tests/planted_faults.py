@@ -48,6 +48,7 @@ FAULTS = [
     ("add_shares: the last of equal sources", "scenarios.cu", "share[3] > worst", "share[3] >= worst", "tests/oracle/test_impact.py"),
     ("walk_on: keeps steps of earlier batches", "walk.cu", "walker.level(level, OLD_STEPS)[node] = -1", "", "tests/paths"),
     ("link_paths: reads paths one way only", "pruning.cu", "bool backward = forward", "bool backward = false", PAIRS),
+    ("select_pairs: forgets earlier rounds", "pruning.cu", "place += __popc(votes)", "place = __popc(votes)", PAIRS),
     ("index_pairs: counts elements that the parent keeps", "scoring.cu", "if (matters[element]) length", "length", PAIRS),
     ("decide_elements: no barrier after moving", "scoring.cu", "        __syncthreads();\n        if (step < last)", "        if (step < last)", PAIRS),
     ("decide_elements: weeding moves the end of F", "scoring.cu", "bounds[1] = in_sets, ", "", PAIRS),

@@ -8,6 +8,7 @@ from gpurpc.backends.base import Array, Backend, placed
 from gpurpc.backends.structs import COUNT, INSERT, MARK, Pairs
 
 _SCORE_BYTES = 1 << 18  # for the tables of scores
+_TILE = 512  # pairs that one worker selects from
 
 
 def bytes_per_pair(f: int, length: float) -> float:
@@ -47,9 +48,16 @@ def joined(backend: Backend, parts: Sequence[Pairs], f: int) -> Pairs:
     )
 
 
-def subset(pairs: Pairs, ids: Array) -> Pairs:
-    """Return some of the pairs, with all the paths."""
-    return pairs._replace(path_of=pairs.path_of.take(ids), failed=pairs.failed.take(ids, axis=0))
+def subset(backend: Backend, pairs: Pairs, marks: Array, wanted: int = 1) -> Pairs:
+    """Return the pairs whose int32 mark is `wanted`, in order, with all the paths."""
+    xp, f, tiles = backend.xp, pairs.failed.shape[1], -(-pairs.size // _TILE)
+    given, places = (pairs, f, marks, wanted, pairs.size, _TILE), xp.zeros(tiles + 1, np.int64)
+    backend.run("select_pairs", tiles, *given, places, 0, pairs, cost=_TILE)
+    places = xp.cumsum(places)
+    size = int(places[-1])
+    out = pairs._replace(path_of=xp.empty(size, np.int32), failed=xp.empty((size, f), np.int32))
+    backend.run("select_pairs", tiles, *given, places, 1, out, cost=3 * _TILE)
+    return out
 
 
 def essential(backend: Backend, pairs: Pairs, per_hop: int) -> Pairs:
@@ -68,4 +76,4 @@ def essential(backend: Backend, pairs: Pairs, per_hop: int) -> Pairs:
         backend.run("mark_implied", pairs.size, *args, cost=30)
         regions = xp.cumsum(regions) if phase == COUNT else regions
     del table
-    return subset(pairs, xp.flatnonzero(needed > 0))
+    return subset(backend, pairs, needed)

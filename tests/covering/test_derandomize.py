@@ -18,7 +18,7 @@ from gpurpc.covering.methods.scores import TreeScores, flat_scoring
 from gpurpc.covering.misses import FamilyCheck, family_of
 from gpurpc.failures import Faults
 from gpurpc.paths.adjacency import net_of
-from gpurpc.paths.pairs import essential
+from gpurpc.paths.pairs import essential, subset
 from gpurpc.paths.walk import Batch, Walk
 from tests import graphs, reference
 from tests.graphs import scattered
@@ -162,6 +162,18 @@ def test_groups_are_decided_against_the_states_before_them(backend, sweeps):
         assert set(np.flatnonzero(removed).tolist()) == expected
         before, left = left, [(p, F) for p, F in left if expected & {*p} or {*F} - expected]
         assert count == len(before) - len(left) > 0
+
+
+@pytest.mark.parametrize(
+    ("count", "share"), [(1, 0), (1, 1), (512, 0.5), (1100, 0.02), (1100, 0.9)]
+)
+def test_a_subset_keeps_its_order(backend, count, share):
+    generator, chosen = np.random.default_rng(count), get_backend(backend)
+    pairs, marks = random_pairs(generator, count, 9, 3), generator.random(count) < share
+    found = subset(chosen, placed(chosen, pairs), chosen.put(-marks.astype("i4")), -1)
+    assert as_tuples(found) == [
+        pair for pair, mark in zip(as_tuples(pairs), marks, strict=True) if mark
+    ]
 
 
 def test_only_implied_pairs_are_dropped(backend):

@@ -171,9 +171,6 @@ class ndarray:
     def take(self, indices, axis=None):
         return _new(self._data.take(_inner(indices), axis))
 
-    def compress(self, condition, axis=None):
-        return _new(self._data.compress(_index(condition), axis))
-
     def __neg__(self):
         return _new(-self._data)
 

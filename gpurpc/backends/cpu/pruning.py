@@ -1,7 +1,7 @@
 """Dropping the pairs that others imply. The twin is kernels/pruning.cu.
 
-Both kernels fill hash tables from many workers at once. Which of two equal things gets into a
-table depends on their order, but what is left in the end does not.
+Hash tables are filled by many workers at once. Which of two equal things gets into a table
+depends on their order, but what is left in the end does not.
 """
 
 import numpy as np
@@ -113,3 +113,36 @@ def mark_implied(
                     needed[found if side else item] = 0
                     break
                 slot = slot + 1 if slot + 1 < slots else 0
+
+
+@kernel
+def select_pairs(
+    begin: int,
+    end: int,
+    pairs: Pairs,
+    f: int,
+    marks: Pointer,
+    wanted: int,
+    size: int,
+    tile: int,
+    places: Pointer,
+    write: int,
+    out: Pairs,
+) -> None:
+    """Count in `places[i + 1]` the pairs of tile i whose mark is `wanted`.
+
+    Then, with `write`, copy them in order to `out`, from `places[i]` on.
+    """
+    for item in range(begin, end):
+        pair, place = item * tile, places[item] if write else 0
+        if write:
+            stop = places[item + 1]
+            while place < stop:  # with no branch on the mark: the next pair overwrites a wrong one
+                out.path_of[place] = pairs.path_of[pair]
+                for slot in range(f):
+                    out.failed[place * f + slot] = pairs.failed[pair * f + slot]
+                pair, place = pair + 1, place + (marks[pair] == wanted)
+        else:
+            for index in range(pair, min(pair + tile, size)):
+                place += marks[index] == wanted
+            places[item + 1] = place

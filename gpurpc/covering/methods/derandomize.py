@@ -46,7 +46,7 @@ def _decide_children(
     level.index(*tree.first_states())
     while done < tree.branching:
         if done >= 2 * _MOST_CHILDREN_AT_ONCE:
-            before, waiting = waiting, len(level.waiting())
+            before, waiting = waiting, level.waiting()
             # Under `separation`, children that take nothing are followed by the same again.
             if not waiting or (waiting == before and tree.objective == "separation"):
                 break
@@ -87,9 +87,9 @@ def grow_tree(
         below, broods = broods, {}
         for node, brood in below.items():
             broods.setdefault(parent_of[node], []).append(Node(sets[node], tuple(brood)))
-    is_open = xp.full(pairs.size, True, np.bool_)
-    is_open[ids] = False
-    return Node(everything, tuple(broods[0])), subset(pairs, xp.flatnonzero(is_open))
+    handled = xp.zeros(pairs.size, np.int32)
+    handled[ids] = 1
+    return Node(everything, tuple(broods[0])), subset(backend, pairs, handled, 0)
 
 
 def levels_of(roots: tuple[Node, ...], height: int, elements: int) -> Levels:

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.backends.base import Backend, to_host
-from gpurpc.backends.structs import Pairs
+from gpurpc.backends.base import Backend, placed, to_host
+from gpurpc.backends.structs import WAITING, Pairs
 from gpurpc.covering.methods.level import Level, removed_by
 from gpurpc.covering.methods.scores import flat_scoring
 from gpurpc.paths.pairs import subset
@@ -27,6 +27,7 @@ def greedy_round(
     )
     level = Level(backend, pairs, ids, np.array([pairs.size]), everything, longest)
     scoring, by_length, per_failure = flat_scoring(level.lengths())
+    scoring = placed(backend, scoring)
     level.index(by_length, per_failure, bounds=level.groups(_GROUP_SHARE * pairs.size))
     remaining, goal, children = pairs.size, max(enough, int(_REINDEX_AT * pairs.size)), 1
     chosen: list[NDArray[np.bool_]] = []
@@ -44,7 +45,7 @@ def greedy_round(
     if not chosen:
         removed, left = remove_one_set(backend, pairs, elements)
         return removed[None], left
-    return np.array(chosen), subset(pairs, level.waiting())
+    return np.array(chosen), subset(backend, pairs, level.shards.takers, WAITING)
 
 
 def remove_one_set(
@@ -58,4 +59,5 @@ def remove_one_set(
     least = failed[np.lexsort(failed.T)[0]]
     removed = np.zeros(elements, np.bool_)
     removed[least[least >= 0]] = True
-    return removed, subset(pairs, backend.put(np.flatnonzero((failed != least).any(axis=1))))
+    others = (failed != least).any(axis=1).astype(np.int32)
+    return removed, subset(backend, pairs, backend.put(others))

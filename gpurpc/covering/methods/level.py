@@ -150,8 +150,8 @@ class Level:
         )
         return gains, served
 
-    def waiting(self) -> Array:
-        return self.shards.ids.compress(self.shards.takers == WAITING)
+    def waiting(self) -> int:
+        return int((self.shards.takers == WAITING).sum())
 
     def descend(self, served: Sequence[Array]) -> tuple[NDArray[np.int64], Array]:
         """Return how many pairs each child serves, as [node, child], and those pairs in order."""
@@ -169,7 +169,5 @@ class Level:
 
 def removed_by(gains: NDArray[np.int64]) -> NDArray[np.bool_]:
     """Return which elements are removed after the gains of each sweep, along the second axis."""
-    removed = gains[:, 0] > 0
-    for later in gains.swapaxes(0, 1)[1:]:
-        removed = np.where(later == 0, removed, later > 0)
-    return removed
+    latest = 1 << np.arange(gains.shape[1])  # outweighs all earlier sweeps, unless it is a tie
+    return np.sign(gains).transpose(0, 2, 3, 1) @ latest > 0

@@ -176,11 +176,15 @@ def flat_scoring(counts: NDArray[np.int64]) -> tuple[Scoring, NDArray[np.int64],
         remove, keep = (_log_steps(gain) for gain in gains)
         shortfall = np.rint(_LENGTH_BIAS * keep * (lengths[-1] - lengths)).astype(np.int64)
         weights = _VIOLATED - 1 - np.minimum(shortfall, _VIOLATED - 1 - _UNIT + 4 * _PER_OCTAVE)
+    return _flat_scoring(remove, keep), weights - keep * lengths, -remove
+
+
+@functools.lru_cache(maxsize=16)
+def _flat_scoring(remove: int, keep: int) -> Scoring:
     undecided = [[remove - _VIOLATED, remove], [keep, keep - _VIOLATED]]
     kept = [[0, _VIOLATED], [0, -_VIOLATED]]
     removed = [[-_VIOLATED, 0], [_VIOLATED, 0]]
-    steps = np.array([undecided, kept, removed], np.int32)
-    return _scoring(exponentials, steps, _VIOLATED), weights - keep * lengths, -remove
+    return _scoring(_exponentials(), np.array([undecided, kept, removed], np.int32), _VIOLATED)
 
 
 def _log_steps(score: float) -> int:
