@@ -54,7 +54,9 @@ def _works(graph: gpurpc.Graph) -> dict[str, Work]:
         "`impact`": lambda backend, count: search(backend, count).impact(sets[:1000]),
         "`worst_failures`": lambda backend, count: search(backend, count).worst_failures(2),
         "`worst_case`": lambda backend, count: search(backend, count).worst_case(2),
-        "`availability`": lambda backend, count: search(backend, count).availability(0.001),
+        "`availability`": lambda backend, count: search(
+            backend, 1 if count < graph.n else count
+        ).availability(0.001),
     }
 
 

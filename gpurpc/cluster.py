@@ -4,7 +4,9 @@ import collections
 import itertools
 import pickle
 import threading
+import uuid
 import warnings
+import weakref
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
@@ -13,7 +15,8 @@ from gpurpc.backends.base import Backend
 from gpurpc.backends.cpu.pool import single_thread
 from gpurpc.errors import BackendError, InputError
 
-_making = threading.Lock()
+_making, _finding = threading.Lock(), threading.Lock()
+_slots: "weakref.WeakValueDictionary[str, _Slot]" = weakref.WeakValueDictionary()
 
 
 class Workers:
@@ -28,9 +31,15 @@ class Workers:
         if client is None:
             self._job = make(backend, *args)
             return
+        name = uuid.uuid4().hex
+        # Dask drops spare copies of the arguments between passes. These keep each worker's job.
+        self._anchors = [
+            client.submit(_slot, name, workers=address, allow_other_workers=True, pure=False)
+            for address in client.nthreads()
+        ]
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            self._job = client.submit(_Parcel, pickle.dumps((make, args)), pure=False)
+            self._job = client.submit(_Parcel, name, pickle.dumps((make, args)), pure=False)
 
     def map(self, method: str, tasks: Iterable[Any], *shared: Any) -> Iterator[Any]:
         """Yield `job.method(task, *shared)` for each task, in order."""
@@ -78,21 +87,36 @@ def core_count(backend: Backend, client: Any) -> int | None:
     return None if backend.has_own_memory else backend.teams()
 
 
+class _Slot:
+    """Where a process keeps a job, with all that the job has cached, while it is referred to."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.job: Any = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _slot, (self.name,)
+
+
+def _slot(name: str) -> _Slot:
+    with _finding:
+        return _slots.setdefault(name, _Slot(name))
+
+
 class _Parcel:
     """A job's arguments, which become the job on the first task that a worker runs."""
 
-    def __init__(self, pickled: bytes) -> None:
-        self._pickled = pickled
-        self._job: Any = None
+    def __init__(self, name: str, pickled: bytes) -> None:
+        self._slot, self._pickled = _slot(name), pickled
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _Parcel, (self._pickled,)
+        return _Parcel, (self._slot.name, self._pickled)
 
     def run(self, call: bytes) -> Any:
         method, task, shared = pickle.loads(call)
         with single_thread():  # the worker runs as many tasks as it has threads
             with _making:
-                if self._job is None:
+                if self._slot.job is None:
                     make, args = pickle.loads(self._pickled)
-                    self._job = make(get_backend(), *args)
-            return getattr(self._job, method)(task, *shared)
+                    self._slot.job = make(get_backend(), *args)
+            return getattr(self._slot.job, method)(task, *shared)

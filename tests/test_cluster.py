@@ -1,5 +1,7 @@
 import contextlib
+import gc
 import os
+import time
 
 import numpy as np
 import pandas as pd
@@ -7,7 +9,9 @@ import psutil
 import pytest
 
 from gpurpc import Covering, Oracle, build
+from gpurpc.backends.cpu import CPU
 from gpurpc.cli import main
+from gpurpc.cluster import Workers, _slots
 from tests.graphs import RECIPES, scattered
 
 pytestmark = pytest.mark.xdist_group("cluster")
@@ -69,6 +73,37 @@ def test_a_lost_worker_changes_nothing(cluster):
     with losing_a_worker(cluster) as progress:
         remote = Oracle(GRAPH).impact(SETS, client=cluster, progress=progress)
     assert pd.DataFrame(remote).equals(pd.DataFrame(Oracle(GRAPH).impact(SETS)))
+
+
+class Stamped:
+    def __init__(self, _):
+        self.made = os.getpid(), time.perf_counter()
+
+    def stamp(self, _):
+        return self.made
+
+
+def test_a_worker_keeps_its_job_until_the_work_is_over(cluster):
+    def wait_until(condition):
+        deadline = time.monotonic() + 60
+        while not condition():
+            assert time.monotonic() < deadline
+            cluster.amm.run_once()
+            gc.collect()
+            cluster.run(gc.collect)
+            time.sleep(0.05)
+
+    workers, stamps = Workers(cluster, CPU, Stamped), set()
+    for _ in range(3):
+        stamps |= set(workers.map("stamp", range(8)))
+        wait_until(lambda: len(cluster.who_has([workers._job])[workers._job.key]) == 1)
+    assert len(stamps) == len(dict(stamps))
+    name, workers = workers._job.result()._slot.name, None
+    wait_until(lambda: not any(cluster.run(is_kept, name).values()))
+
+
+def is_kept(name):
+    return name in _slots
 
 
 def test_commands_take_a_scheduler(cluster, write, capsys):
