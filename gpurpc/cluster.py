@@ -34,8 +34,7 @@ class Workers:
         name = uuid.uuid4().hex
         # Dask drops spare copies of the arguments between passes. These keep each worker's job.
         self._anchors = [
-            client.submit(_slot, name, workers=address, allow_other_workers=True, pure=False)
-            for address in client.nthreads()
+            client.submit(_slot, name, workers=address, pure=False) for address in client.nthreads()
         ]
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
