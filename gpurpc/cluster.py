@@ -31,14 +31,11 @@ class Workers:
         if client is None:
             self._job = make(backend, *args)
             return
-        name = uuid.uuid4().hex
-        # Dask drops spare copies of the arguments between passes. These keep each worker's job.
-        self._anchors = [
-            client.submit(_slot, name, workers=address, pure=False) for address in client.nthreads()
-        ]
+        self._name = uuid.uuid4().hex
+        self._anchors: dict[str, Any] = {}
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            self._job = client.submit(_Parcel, name, pickle.dumps((make, args)), pure=False)
+            self._job = client.submit(_Parcel, self._name, pickle.dumps((make, args)), pure=False)
 
     def map(self, method: str, tasks: Iterable[Any], *shared: Any) -> Iterator[Any]:
         """Yield `job.method(task, *shared)` for each task, in order."""
@@ -48,6 +45,10 @@ class Workers:
         from distributed import KilledWorker
 
         threads = sorted(self._client.nthreads().items())
+        # Dask drops spare copies of the arguments between passes. These keep each worker's job.
+        for address in dict(threads).keys() - self._anchors.keys():
+            anchor = self._client.submit(_slot, self._name, workers=address, pure=False)
+            self._anchors[address] = anchor
         homes = [address for address, count in threads for _ in range(count)] or [None]
         window = 8 * max(2, len(homes))
         pending: collections.deque[Any] = collections.deque()

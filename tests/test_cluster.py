@@ -93,6 +93,7 @@ def test_a_worker_keeps_its_job_until_the_work_is_over(cluster):
             cluster.run(gc.collect)
             time.sleep(0.05)
 
+    cluster.wait_for_workers(2)  # one that an earlier test killed may still be starting
     workers, stamps = Workers(cluster, CPU, Stamped), set()
     for _ in range(3):
         stamps |= set(workers.map("stamp", range(8)))
