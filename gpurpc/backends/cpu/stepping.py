@@ -11,7 +11,7 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import binding
-from numba.core import types
+from numba import types
 
 from gpurpc.backends.cpu.compiling import kernel, opened
 from gpurpc.backends.cpu.intrinsics import at, atomic_add, atomic_load, atomic_replace
