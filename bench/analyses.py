@@ -7,7 +7,7 @@ import numpy as np
 
 import gpurpc
 from bench.harness import CAIDA, Bench, check, duration, network
-from gpurpc.failures import nth_combinations
+from gpurpc.graph.failures import nth_combinations
 
 _RANKINGS = [(CAIDA[1], 2, 30), (CAIDA[1], 3, 1000), ("backbone/europe", 2, 8)]
 _CHANCE, _STRETCH, _DRAWS = 0.001, 1.5, 200_000

@@ -1,9 +1,11 @@
 """Replacement path coverings, and exact distances under link and node failures."""
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
 
 from gpurpc.errors import BackendError, Error, InputError, TooLargeError
+from gpurpc.moved import MovedModules
 
 if TYPE_CHECKING:
     from gpurpc.covering.build import build
@@ -50,6 +52,9 @@ _MODULES = {
     "read_demands": "readers.demands",
     "read_graph": "readers.networks",
 }
+
+
+sys.meta_path.append(MovedModules())
 
 
 def __dir__() -> list[str]:

@@ -84,7 +84,7 @@ def core_count(backend: Backend, client: Any) -> int | None:
     """Return the CPU cores that share the work, or None for a GPU."""
     if client is not None:
         return max(1, sum(client.nthreads().values()))
-    return None if backend.has_own_memory else backend.teams()
+    return None if backend.has_own_memory else backend.workers()
 
 
 class _Slot:

@@ -9,10 +9,10 @@ from gpurpc.backends.cpu import CPU
 from gpurpc.covering.covering import Covering, restored_covering
 from gpurpc.covering.validation import check_covering
 from gpurpc.errors import InputError, explains_memory_errors
-from gpurpc.files import PathLike
 from gpurpc.oracle.oracle import Oracle, restored_oracle
 from gpurpc.storage import container
 from gpurpc.storage.checks import reading, require, tensor
+from gpurpc.storage.files import PathLike
 from gpurpc.storage.saved_graph import graph_from
 
 

@@ -16,7 +16,7 @@ from gpurpc.backends.base import Backend
 from gpurpc.backends.source import kernel_signatures
 from gpurpc.covering.covering import covering_state, restored_covering
 from gpurpc.errors import log
-from gpurpc.failures import Failables, Faults
+from gpurpc.graph.failures import Failables, Faults
 from gpurpc.oracle.analyses.passes import Setting
 from gpurpc.oracle.analyses.worst_failures import BySumming, Question
 

@@ -1,6 +1,6 @@
 // The check of core pairs against a flat family. A lane settles a pair that has all its failures.
 // A warp takes any other: its lanes follow the same further failures, and try 32 adjacent elements
-// as the last. The twin is gpurpc/backends/cpu/check.py.
+// as the last. The twin is gpurpc/backends/cpu/twins/check.py.
 #include "core.cuh"
 #include "warp.cuh"
 

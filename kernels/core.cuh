@@ -14,6 +14,20 @@ STRUCT Rules {
     i64 with_paths, with_distances, with_guards;
 };
 
+enum { PORTIONS_TAKEN, PAIRS_AND_STEPS, BRANCHES_AND_GUARDS, UNFINISHED };
+enum { LONGEST, HOPS, BY_LEVEL };
+enum { FRAME = 8 };
+#define LOW 0xffffffffull
+
+STRUCT Quota {
+    i64 portions, parts, arcs, room;
+    i64* counters;
+    i64* tallies;
+    i64 tally_width;
+
+    __device__ u64* counter(int which) const { return (u64*)counters + which; }
+};
+
 STRUCT Core {
     i32* entries;
     i32* failed;

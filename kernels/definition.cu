@@ -1,5 +1,5 @@
 // The definition of a covering, checked for given failure sets. A warp takes one set, and its
-// lanes share the arcs of each search. The twin is gpurpc/backends/cpu/definition.py.
+// lanes share the arcs of each search. The twin is gpurpc/backends/cpu/twins/definition.py.
 #include "core.cuh"
 #include "repair.cuh"
 
@@ -24,7 +24,7 @@ __device__ inline void spread(const Net& net, i32 source, const f64* distance, c
             u64 fresh = from[index] & kept[to.y] & kept[net.m + to.x];
             if (length > distance[to.x]) fresh &= ~1ull;
             if (fresh) fresh &= ~atomicOr(words + to.x, fresh);
-            return fresh && !net.sealed[to.x] && !atomicOr(news + to.x, fresh) ? to.x : -1;
+            return fresh && !net.no_transit[to.x] && !atomicOr(news + to.x, fresh) ? to.x : -1;
         });
         i32* const done = queue;
         queue = next, next = done;
@@ -33,7 +33,7 @@ __device__ inline void spread(const Net& net, i32 source, const f64* distance, c
 }
 
 PER_WARP void find_unserved(i64 begin, i64 end, Net net, Wanted wanted, i64 tree_count, Trees trees,
-                            i64 max_hops, f64 tolerance, Sets sets, HitLists hits, Rows rows,
+                            i64 max_hops, f64 tolerance, Sets sets, HitLists hits, BitRows rows,
                             Work work, Scratch<u64> words, i64* __restrict__ unserved) {
     const Repair repair(net, work);
     const i64 n = net.n, elements = net.m + n;

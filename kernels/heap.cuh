@@ -1,5 +1,5 @@
 // A binary heap of nodes with decrease-key, in one thread's scratch. It breaks ties exactly as
-// its twin gpurpc/backends/cpu/heap.py does, so both backends grow the same trees.
+// its twin gpurpc/backends/cpu/twins/heap.py does, so both backends grow the same trees.
 #pragma once
 #include "common.cuh"
 

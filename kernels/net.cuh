@@ -10,14 +10,14 @@ STRUCT Net {
     const i32* arcs;
     const f64* lengths;
     const i32* ends;
-    const u8* sealed;
+    const u8* no_transit;
 
     __device__ i32 other_end(i64 edge, i32 node) const {
         return ends[2 * edge] + ends[2 * edge + 1] - node;
     }
     // An arc's head and edge, in one load.
     __device__ int2 arc(i64 index) const { return ((const int2*)arcs)[index]; }
-    __device__ bool passes_on(i32 node, i32 source) const { return !sealed[node] || node == source; }
+    __device__ bool passes_on(i32 node, i32 source) const { return !no_transit[node] || node == source; }
 };
 
 // Call `visit(i, arc)` for each arc in the lists `lists + nodes[i]`, whatever their degrees, 32 at
@@ -66,7 +66,7 @@ struct Frontier {
                 const int2 to = net.arc(arc);
                 const u64 label = offer(now[index], from[index], arc, to.x, to.y);
                 if (label == ~0ull || atomicMin(labels + to.x, label) <= label) return -1;
-                return net.sealed[to.x] || atomicExch(queued + to.x, 1) ? -1 : to.x;
+                return net.no_transit[to.x] || atomicExch(queued + to.x, 1) ? -1 : to.x;
             });
             i32* const done = now;
             now = later, later = done;
@@ -78,7 +78,7 @@ struct Frontier {
         int found = 0;
         for (int index = lane_index(); index - lane_index() < count; index += 32) {
             const i32 node = index < count ? nodes[index] : -1;
-            const bool live = node >= 0 && labels[node] < none && !net.sealed[node];
+            const bool live = node >= 0 && labels[node] < none && !net.no_transit[node];
             found = append(queue, found, live ? node : -1);
         }
         return found;

@@ -1,4 +1,4 @@
-// What a walk says about all failure sets at once. The twin is gpurpc/backends/cpu/outcomes.py.
+// What a walk says about all failure sets at once. The twin is gpurpc/backends/cpu/twins/outcomes.py.
 #include "core.cuh"
 #include "net.cuh"
 

@@ -1,5 +1,5 @@
 // Dropping the pairs that others imply, through hash tables that all threads fill at once.
-// The twin is gpurpc/backends/cpu/pruning.py.
+// The twin is gpurpc/backends/cpu/twins/pruning.py.
 #include "core.cuh"
 #include "warp.cuh"
 
@@ -67,8 +67,14 @@ PER_THREAD void mark_implied(i64 begin, i64 end, Pairs pairs, i64 f, const i32* 
     }
 }
 
-PER_WARP void select_pairs(i64 begin, i64 end, Pairs pairs, i64 f, const i32* __restrict__ marks,
-                           i64 wanted, i64 size, i64 tile, i64* places, i64 write, Pairs out) {
+STRUCT Selection {
+    const i32* marks;
+    i64 wanted, size, tile;
+};
+
+PER_WARP void select_pairs(i64 begin, i64 end, Pairs pairs, i64 f, Selection selection, i64* places,
+                           i64 write, Pairs out) {
+    const auto [marks, wanted, size, tile] = selection;
     FOR_WARP_ITEMS(item) {
         const i64 stop = smaller((item + 1) * tile, size);
         i64 place = write ? places[item] : 0;

@@ -1,6 +1,6 @@
 // The subgraphs G_F of each failure set. A warp takes one set and its lanes take adjacent trees,
 // so they read adjacent bits of the same rows; a ballot packs the leaves that they reach.
-// The twin is gpurpc/backends/cpu/query.py.
+// The twin is gpurpc/backends/cpu/twins/query.py.
 #include "sets.cuh"
 #include "warp.cuh"
 
@@ -12,18 +12,18 @@ STRUCT Field {
 
 PER_THREAD void normalize_sets(i64 begin, i64 end, const i64* __restrict__ given, i64 width,
                                i64 elements, i64 first, i64 stop, i64 f, i32* __restrict__ sets,
-                               u8* __restrict__ verdicts) {
+                               u8* __restrict__ statuses) {
     const i64 room = width ? width : 1;
     FOR_THREAD_ITEMS(item) {
         i32* row = sets + item * room;
-        int size = 0, verdict = 0;
+        int size = 0, status = 0;
         for (i64 slot = 0; slot < width; ++slot) {
             const i64 element = given[item * width + slot];
             if (element < 0 || element >= elements) {
-                if (element != -1) verdict = 3;
+                if (element != -1) status = 3;
                 continue;
             }
-            if ((element < first || element >= stop) && verdict < 2) verdict = 2;
+            if ((element < first || element >= stop) && status < 2) status = 2;
             int place = size;
             while (place && row[place - 1] > element) --place;
             if (place && row[place - 1] == element) continue;
@@ -32,11 +32,11 @@ PER_THREAD void normalize_sets(i64 begin, i64 end, const i64* __restrict__ given
             ++size;
         }
         for (i64 slot = size; slot < room; ++slot) row[slot] = -1;
-        verdicts[item] = verdict ? verdict : size > f;
+        statuses[item] = status ? status : size > f;
     }
 }
 
-PER_WARP void descend(i64 begin, i64 end, Sets sets, Rows rows, Shape shape,
+PER_WARP void descend(i64 begin, i64 end, Sets sets, BitRows rows, Shape shape,
                       i32* __restrict__ reached, i64* __restrict__ counts) {
     const auto [trees, height, branching, levels, children] = shape;
     FOR_WARP_ITEMS(item) {
@@ -64,7 +64,7 @@ PER_WARP void descend(i64 begin, i64 end, Sets sets, Rows rows, Shape shape,
     }
 }
 
-PER_WARP void intersect(i64 begin, i64 end, Sets sets, Rows rows, i64 leaves, i64 write,
+PER_WARP void intersect(i64 begin, i64 end, Sets sets, BitRows rows, i64 leaves, i64 write,
                         i64* __restrict__ counts, const i64* __restrict__ starts,
                         i32* __restrict__ indices) {
     FOR_WARP_ITEMS(item) {

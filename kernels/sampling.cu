@@ -1,5 +1,5 @@
 // Rows of a sampled forest. A warp makes one row, 32 adjacent words at a time.
-// The twin is gpurpc/backends/cpu/sampling.py; the constants are part of the file format.
+// The twin is gpurpc/backends/cpu/twins/sampling.py; the constants are part of the file format.
 #include "sets.cuh"
 
 STRUCT Coin {

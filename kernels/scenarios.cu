@@ -1,5 +1,5 @@
 // All distances under a failure set: a warp repairs one tree for one set.
-// The twin is gpurpc/backends/cpu/scenarios.py.
+// The twin is gpurpc/backends/cpu/twins/scenarios.py.
 #include "repair.cuh"
 
 STRUCT Matrix {

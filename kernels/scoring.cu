@@ -1,7 +1,7 @@
 // The method of conditional expectations. A block takes one shard of the pairs, and a launch one
 // step: it applies the decisions that the last launch's sums imply, and adds up the next gains. So
 // a whole level of a tree is decided with no trip to the host.
-// The twin is gpurpc/backends/cpu/scoring.py.
+// The twin is gpurpc/backends/cpu/twins/scoring.py.
 #include "core.cuh"
 #include "warp.cuh"
 

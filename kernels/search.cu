@@ -1,6 +1,6 @@
 // Shortest paths without tables: a warp runs one search. Where ties decide a tree or a path, its
 // lanes scan the arcs together and lane 0 applies what they find in order, as the CPU does.
-// The twin is gpurpc/backends/cpu/search.py.
+// The twin is gpurpc/backends/cpu/twins/search.py.
 #include "heap.cuh"
 #include "repair.cuh"
 
@@ -65,7 +65,7 @@ PER_WARP void grow_trees(i64 begin, i64 end, Net net, const i32* __restrict__ so
         for (int size = 1; size; size = __shfl_sync(FULL_WARP, size, 0)) {
             const i32 node = pop_for_all(heap, --size);
             if (!lane_index()) via[SETTLED * n + count] = node;
-            if (count++ && net.sealed[node]) continue;
+            if (count++ && net.no_transit[node]) continue;
             const f64 reached = distance[node];
             const auto shorter = [&](int arc) {
                 return reached + net.lengths[arc] < distance[net.arc(arc).x];
@@ -165,7 +165,7 @@ PER_WARP void search_pairs(i64 begin, i64 end, Net net, Queries queries, Work wo
                 const f64 length = reached + net.lengths[arc];
                 if (places[own + to.x] && length >= distance[own + to.x]) return false;
                 if (!places[facing + to.x] && length + bound >= best) return false;
-                if (net.sealed[to.x] & TERMINAL && to.x != (own ? source : target)) return false;
+                if (net.no_transit[to.x] & TERMINAL && to.x != (own ? source : target)) return false;
                 return !down[to.y] && !down[m + to.x];
             };
             scan(own ? in_list : out_list, promising, [&](int arc) {

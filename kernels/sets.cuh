@@ -20,7 +20,7 @@ STRUCT HitLists {
     const i32* indices;
 };
 
-STRUCT Rows {
+STRUCT BitRows {
     const u64* words;
     i64 stride, first, stop, per_slot;
 

@@ -1,12 +1,12 @@
 // Distance tables with one entry per (source, target, subgraph).
-// The twin is gpurpc/backends/cpu/tables.py.
+// The twin is gpurpc/backends/cpu/twins/tables.py.
 #include "repair.cuh"
 
 #ifndef Length  // the launcher defines it as the type of the table
 #define Length u32
 #endif
 
-STRUCT Table {
+STRUCT DistanceTable {
     Length* values;
     i64 leaves, columns, triangle;
     f64 infinity;
@@ -22,7 +22,7 @@ STRUCT Table {
 // arcs as its neighbours and touches only its own, so loads are coalesced and nothing is shared.
 PER_WARP void fill_tables(i64 begin, i64 end, Net net, Trees trees, i64 first_source,
                           const i32* __restrict__ targets, const u64* __restrict__ removed,
-                          Scratch<Length> lanes, Scratch<u8> stale, Table tile) {
+                          Scratch<Length> lanes, Scratch<u8> stale, DistanceTable tile) {
     const int lane = lane_index();
     const i64 n = net.n, m = net.m, leaves = tile.leaves, words = (leaves + 63) >> 6;
     Length* distance = lanes.of(warp_index()) + lane;
@@ -68,8 +68,8 @@ PER_WARP void fill_tables(i64 begin, i64 end, Net net, Trees trees, i64 first_so
 
 // A warp takes one query, and its lanes read adjacent entries of the row.
 PER_WARP void table_distances(i64 begin, i64 end, Net net, const i32* __restrict__ positions,
-                              Table distances, const f64* __restrict__ base, Rows rows,
-                              HitLists hits, Queries queries, const u8* __restrict__ verdicts,
+                              DistanceTable distances, const f64* __restrict__ base, BitRows rows,
+                              HitLists hits, Queries queries, const u8* __restrict__ statuses,
                               f64 trusted, i64 raw, f64* __restrict__ out) {
     const Sets sets = queries.sets;
     const int lane = lane_index();
@@ -109,6 +109,6 @@ PER_WARP void table_distances(i64 begin, i64 end, Net net, const i32* __restrict
         best = __any_sync(FULL_WARP, best == floor) ? floor : warp_least(best);
         if (best == distances.infinity) best = unreachable();
         if (lane) continue;
-        if (raw || best == floor || (verdicts[item] == 0 && best <= trusted)) out[item] = best;
+        if (raw || best == floor || (statuses[item] == 0 && best <= trusted)) out[item] = best;
     }
 }

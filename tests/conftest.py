@@ -1,20 +1,15 @@
 """The backends that tests run on, and the settings that make runs repeatable."""
 
-import hashlib
 import os
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
-import gpurpc
 from gpurpc.backends import probe_cuda
 from tests.emulator import installed, modules
 
-# numba's cache misses edits to helpers in other files, so each version of the twins gets its own.
-_twins = sorted(Path(gpurpc.__file__).parent.glob("backends/**/*.py"))
-_version = hashlib.sha256(b"".join(path.read_bytes() for path in _twins)).hexdigest()[:12]
-os.environ["NUMBA_CACHE_DIR"] = str(modules.CACHE / f"numba-{_version}")
+os.environ["NUMBA_CACHE_DIR"] = str(modules.CACHE / "numba")
 os.environ["GPURPC_BACKEND"] = "cpu"
 
 settings.register_profile(

@@ -46,7 +46,7 @@ class Backend(Protocol):
     def block_bytes(self) -> int:
         """Return the size of a block of data that many chunks will read."""
 
-    def teams(self) -> int:
+    def workers(self) -> int:
         """Return how many items of a kernel it takes to keep the backend busy."""
 
     def for_work(self, items: int, cost: float) -> "Backend":

@@ -6,8 +6,8 @@ import numpy as np
 
 from gpurpc.backends.base import Array, Backend, to_host
 from gpurpc.errors import InputError
-from gpurpc.failures import Faults
 from gpurpc.graph import Graph
+from gpurpc.graph.failures import Faults
 
 # What `normalize_sets` says of a set, from best to worst.
 WITHIN_LIMITS, TOO_MANY, WRONG_KIND, UNKNOWN_ID = range(4)
@@ -23,7 +23,7 @@ def normalize(
     strict: bool,
     offset: int = 0,
 ) -> tuple[Array, Array]:
-    """Return the sets as int32 rows, sorted, without repeats, -1 last, and a verdict on each.
+    """Return the sets as int32 rows, sorted, without repeats, -1 last, and a status on each.
 
     An unknown id raises; with `strict`, so does a set beyond `faults` or `f`. Messages number
     the sets from `offset`.
@@ -31,16 +31,16 @@ def normalize(
     count, width = sets.shape
     given = backend.put(sets.astype(np.int64, copy=False))
     result = backend.xp.empty((count, max(width, 1)), np.int32)
-    verdicts = backend.xp.empty(count, np.uint8)
+    statuses = backend.xp.empty(count, np.uint8)
     limits = graph.m + graph.n, faults.first, faults.stop, min(f, 2**31)
-    backend.run("normalize_sets", count, given, width, *limits, result, verdicts, cost=8 * width)
-    worst = int(verdicts.max()) if count else WITHIN_LIMITS
+    backend.run("normalize_sets", count, given, width, *limits, result, statuses, cost=8 * width)
+    worst = int(statuses.max()) if count else WITHIN_LIMITS
     if worst == UNKNOWN_ID or (strict and worst != WITHIN_LIMITS):
-        row = int(verdicts.argmax())
+        row = int(statuses.argmax())
         raise InputError(
             f"failure set {offset + row} {_complaint(graph, to_host(given[row]), faults, f)}"
         )
-    return result, verdicts
+    return result, statuses
 
 
 def _complaint(graph: Graph, row: Any, faults: Faults, f: int) -> str:

@@ -4,13 +4,18 @@ from typing import NamedTuple
 
 from gpurpc.backends.base import Array
 
-TERMINAL, DEAD_END = 1, 2  # the bits of `Net.sealed`
+TERMINAL, DEAD_END = 1, 2  # the bits of `Net.no_transit`
 COUNT, INSERT, MARK = range(3)  # the phases of `mark_implied`
 WAITING, GIVEN_UP = -1, -2  # in `Shards.takers`
 OUT = -(2**30)  # the state of a pair that takes no part
 CERTAIN = 2**62  # a chance of 1, in fixed point
 NO_WITNESS = 2**63 - 1  # in `Extremes.ranks`
 UNION_TABLES = 16  # that `find_misses` uses together on a CPU, in half of a first-level cache
+# A walk's counters. The middle two each hold one count times 2^32 plus the other.
+PORTIONS_TAKEN, PAIRS_AND_STEPS, BRANCHES_AND_GUARDS, UNFINISHED, COUNTERS = range(5)
+# A walker's tally: the most edges on a path, the edges of all listed paths, and the pairs by level.
+LONGEST, HOPS, BY_LEVEL = range(3)
+FRAME = 8  # values that a walker keeps for each level; a cache line
 
 
 class Net(NamedTuple):
@@ -28,7 +33,7 @@ class Net(NamedTuple):
     arcs: Array  # int32
     lengths: Array  # float64 per arc, in the graph's units
     ends: Array  # int32 (m, 2)
-    sealed: Array  # uint8 per node: why no path runs through it, or 0
+    no_transit: Array  # uint8 per node: why no path runs through it, or 0
 
     @property
     def search_cost(self) -> float:
@@ -37,7 +42,7 @@ class Net(NamedTuple):
 
 
 class Trees(NamedTuple):
-    """Shortest-path trees without failures; cpu/repair.py describes the planes."""
+    """Shortest-path trees without failures; cpu/twins/repair.py describes the planes."""
 
     distances: Array  # (sources, n)
     planes: Array  # (sources, 5, n)
@@ -69,7 +74,7 @@ class Queries(NamedTuple):
     sets: Sets
 
 
-class Rows(NamedTuple):
+class BitRows(NamedTuple):
     """A forest's bits, `stride` words for each of the elements first..stop-1.
 
     With `per_slot`, rows were made for one batch alone: slot j of set i has the row i * width + j.
@@ -124,7 +129,7 @@ class HitLists(NamedTuple):
     indices: Array
 
 
-class Table(NamedTuple):
+class DistanceTable(NamedTuple):
     """Distances, with a row per pair and an entry per subgraph.
 
     Pairs run by source and then over `columns` targets, or with `triangle` only up to the
@@ -184,13 +189,50 @@ class Rules(NamedTuple):
 
 
 class Walks(NamedTuple):
-    """The state of each walker, so that it can stop and go on; cpu/walk.py divides it up."""
+    """The state of each walker, so that it can stop and go on. paths/walk.py sizes it.
 
-    frames: Array
-    down: Array
-    ints: Array
-    reals: Array
-    labels: Array
+    Unless it says otherwise, a walker has a value per node in each array.
+    """
+
+    frames: Array  # a FRAME for itself, and one for each of the f + 1 levels
+    down: Array  # per element
+    distance: Array
+    label: Array  # the edges on the node's path times 2^32, plus the last of them
+    target_depth: Array  # the deepest level at which it is still a target, or -1
+    entry: Array
+    step: Array  # in the current batch, or -1
+    guarded: Array  # the level from which it and the edge into it are guards, or 0
+    places: Array  # zeroed between uses
+    listed: Array
+    spare: Array
+    keys: Array
+    guards: Array  # a stack of up to 2n elements
+    # These are for each level.
+    changed: (
+        Array  # the nodes that its failure changed, with what they had before in the next three
+    )
+    old_distance: Array
+    old_label: Array
+    old_step: Array
+    targets: Array
+    branches: Array  # up to 2n
+
+
+class Quota(NamedTuple):
+    """What the walkers share in one launch, and when they stop.
+
+    Portion j is the part `j % parts` of the first failures of the source or entry `j // parts`.
+    A walker stops after `arcs` scanned arcs, or once the batch is filled past `room`. Beyond that,
+    the batch has space for n more pairs and steps, and 2n guards, for each walker.
+    """
+
+    portions: int
+    parts: int
+    arcs: int
+    room: int
+    counters: Array
+    tallies: Array  # a row of `tally_width` for each walker
+    tally_width: int
 
 
 class Core(NamedTuple):
@@ -227,6 +269,15 @@ class Pairs(NamedTuple):
     @property
     def size(self) -> int:
         return len(self.path_of)
+
+
+class Selection(NamedTuple):
+    """Those of `size` pairs whose int32 mark is `wanted`. One worker selects from a `tile`."""
+
+    marks: Array
+    wanted: int
+    size: int
+    tile: int = 512
 
 
 class Family(NamedTuple):

@@ -15,9 +15,9 @@ from gpurpc.cli.output import note, write_rows
 from gpurpc.cli.pictures import plots
 from gpurpc.cli.pictures.report import MOST_ROWS, Marks, write_report
 from gpurpc.errors import InputError, whole_number
-from gpurpc.failures import Failables, Faults, nth_combinations, padded
 from gpurpc.graph import inside
-from gpurpc.labels import as_ids
+from gpurpc.graph.failures import Failables, Faults, nth_combinations, padded
+from gpurpc.graph.labels import as_ids
 from gpurpc.oracle.demands import Demands
 from gpurpc.oracle.oracle import ranking_of
 from gpurpc.paths.adjacency import net_of

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from gpurpc import Oracle
 from gpurpc.backends.base import spans
 from gpurpc.cli.output import Rows
-from gpurpc.failures import padded
-from gpurpc.labels import as_ids
+from gpurpc.graph.failures import padded
+from gpurpc.graph.labels import as_ids
 from gpurpc.paths.node_lists import Ends, counted_pairs
 from gpurpc.progress import stage
 

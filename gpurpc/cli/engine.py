@@ -13,8 +13,8 @@ from gpurpc.backends.cpu import CPU
 from gpurpc.cli.inputs import Opened
 from gpurpc.cli.output import note
 from gpurpc.errors import size_text
-from gpurpc.failures import padded
-from gpurpc.labels import as_ids
+from gpurpc.graph.failures import padded
+from gpurpc.graph.labels import as_ids
 from gpurpc.oracle.costs import Job, all_pairs_seconds, query_seconds, spread, table_costs
 from gpurpc.paths.adjacency import net_of
 from gpurpc.paths.node_lists import Ends, counted_pairs
@@ -85,7 +85,7 @@ def for_distances(
             )
 
     def in_all(seconds: float) -> str:
-        rest = seconds / CPU.teams() ** 0.8 + job.sets * count * _SECONDS_PER_ROW
+        rest = seconds / CPU.workers() ** 0.8 + job.sets * count * _SECONDS_PER_ROW
         return duration_text(time.perf_counter() - started + rest)
 
     reason = f"estimated at {in_all(search)} by search"

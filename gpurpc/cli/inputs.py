@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from gpurpc.cli.output import note
 from gpurpc.errors import BackendError, InputError
-from gpurpc.files import require_writable
+from gpurpc.storage.files import require_writable
 
 if TYPE_CHECKING:
     import numpy as np

@@ -18,14 +18,14 @@ from gpurpc.covering.methods.certify import WALK_SHARE, certify
 from gpurpc.covering.methods.derandomize import Levels, derandomize
 from gpurpc.covering.methods.scores import OBJECTIVES
 from gpurpc.errors import InputError, explains_memory_errors, one_of, whole_number
-from gpurpc.failures import Faults
-from gpurpc.files import PathLike
 from gpurpc.graph import Graph, graph_digest, require_graph
+from gpurpc.graph.failures import Faults
 from gpurpc.paths.node_lists import Ends, limited_ends
 from gpurpc.paths.survey import estimate, work_limit
 from gpurpc.paths.walk import Walk
 from gpurpc.progress import Progress
 from gpurpc.storage.checkpoint import Checkpoint
+from gpurpc.storage.files import PathLike
 
 METHODS = ("auto", "flat", "trees", "randomized", "algebraic", "deterministic", "certified")
 READ_PATHS = ("deterministic", "certified")

@@ -16,8 +16,8 @@ from gpurpc.covering.lower_bound import lower_bound
 from gpurpc.covering.methods.parameters import paper_bound
 from gpurpc.covering.plan import plan, problems
 from gpurpc.errors import TooLargeError, explains_memory_errors, one_of, whole_number
-from gpurpc.failures import Faults
 from gpurpc.graph import Graph, require_graph
+from gpurpc.graph.failures import Faults
 from gpurpc.progress import Progress
 from gpurpc.record import Record
 

@@ -19,14 +19,14 @@ from gpurpc.covering.hits import Hits
 from gpurpc.covering.methods.shrink import shrink
 from gpurpc.covering.verify import Verification, verify
 from gpurpc.errors import InputError, explains_memory_errors, whole_number
-from gpurpc.failures import Faults, check_integers, padded
-from gpurpc.files import PathLike
 from gpurpc.graph import Graph, graph_digest, networkx_without, require_graph
-from gpurpc.labels import as_ids
+from gpurpc.graph.failures import Faults, check_integers, padded
+from gpurpc.graph.labels import as_ids
 from gpurpc.paths.node_lists import Ends, chosen_nodes, limited_ends
 from gpurpc.paths.walk import Walk
 from gpurpc.progress import Progress
 from gpurpc.storage import container
+from gpurpc.storage.files import PathLike
 from gpurpc.storage.saved_graph import graph_tensors
 
 _FACTS = ("f", "L", "method", "failure_probability", "complete")

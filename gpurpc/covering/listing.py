@@ -34,7 +34,7 @@ class Sampling(NamedTuple):
 EVERYTHING = Sampling()
 
 
-class _Search(NamedTuple):
+class _Request(NamedTuple):
     """What one pass looks for."""
 
     family: Family
@@ -45,7 +45,7 @@ class _Search(NamedTuple):
     to_host: bool
 
 
-class _Job:
+class _ListingJob:
     """One process's part. Of `memory`, a quarter is for walking and the rest keeps core pairs."""
 
     def __init__(self, backend: Backend, walk: Walk, tasks: list[Ids], memory: int) -> None:
@@ -85,14 +85,16 @@ class _Job:
     def count(self, task: int) -> _Tally:
         return _total([batch[2:] for batch in self._batches(task)], self._walk.f)
 
-    def misses(self, task: int, search: _Search) -> list[Pairs] | None:
-        check = FamilyCheck(self._backend, self._walk, search.family, search.limit, search.expected)
+    def misses(self, task: int, request: _Request) -> list[Pairs] | None:
+        check = FamilyCheck(
+            self._backend, self._walk, request.family, request.limit, request.expected
+        )
         try:
             return [
-                placed(self._backend.host, found) if search.to_host else found
-                for batch in self._sampled(task, search.sampling)
-                for size in search.sizes
-                for found in check.misses(batch, size, search.sampling.thinning)
+                placed(self._backend.host, found) if request.to_host else found
+                for batch in self._sampled(task, request.sampling)
+                for size in request.sizes
+                for found in check.misses(batch, size, request.sampling.thinning)
                 if found.size
             ]
         except TooManyMisses:
@@ -112,9 +114,9 @@ class Listing:
     ) -> None:
         self.walk, self.progress, self.memory = walk, progress, memory
         self._backend, self._client = backend, client
-        tasks = walk.tasks(backend.teams(), worker_count(client))
+        tasks = walk.tasks(backend.workers(), worker_count(client))
         self.tasks = len(tasks)
-        self._workers = Workers(client, backend, _Job, walk, tasks, memory)
+        self._workers = Workers(client, backend, _ListingJob, walk, tasks, memory)
 
     def announce(self, work: str, shared: float, local: float = 0) -> None:
         """Log an estimate, from the seconds on one core of the passes and of the rest."""
@@ -152,5 +154,5 @@ class Listing:
         name = f"checking {leaves} subgraphs" if leaves else "listing pairs"
         to_host = self._client is not None or not self._backend.can_keep(expected_bytes)
         each = expected_bytes / bytes_per_pair(self.walk.f, 0) / self.tasks if self.tasks else 0
-        search = _Search(family_of(rows, leaves), sizes, limit, each, sampling, to_host)
-        return self._pass(name, "misses", first_task, search)
+        request = _Request(family_of(rows, leaves), sizes, limit, each, sampling, to_host)
+        return self._pass(name, "misses", first_task, request)

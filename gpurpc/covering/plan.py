@@ -13,8 +13,8 @@ from gpurpc.covering.methods.certify import certified_size, certifying_bytes, sa
 from gpurpc.covering.methods.derandomize import deterministic_size, listing_bytes, require_listable
 from gpurpc.covering.methods.scores import TreeScores
 from gpurpc.errors import InputError, TooLargeError, explains_memory_errors, whole_number
-from gpurpc.failures import Faults
 from gpurpc.graph import Graph, require_graph
+from gpurpc.graph.failures import Faults
 from gpurpc.paths.node_lists import limited_ends
 from gpurpc.paths.survey import Survey, estimate, work_limit
 from gpurpc.paths.walk import Walk

@@ -9,8 +9,8 @@ from gpurpc.backends.structs import Pairs
 from gpurpc.covering.forests.base import MAX_SUBGRAPHS, words_for
 from gpurpc.covering.forests.packed import row_words
 from gpurpc.covering.methods import parameters
-from gpurpc.failures import Faults
 from gpurpc.graph import Graph
+from gpurpc.graph.failures import Faults
 from gpurpc.storage.checks import integer, require, tensor, within
 from gpurpc.storage.container import Tensors
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from gpurpc.backends import memory_budget
 from gpurpc.backends.base import Backend, Scratch, placed, spans, to_host
-from gpurpc.backends.structs import Family, HitLists, Rows, Sets, Trees, Wanted
+from gpurpc.backends.structs import BitRows, Family, HitLists, Sets, Trees, Wanted
 from gpurpc.cluster import Workers, core_count, worker_count
 from gpurpc.covering.forests import KINDS, Forest
 from gpurpc.covering.forests.base import State, words_for
@@ -73,7 +73,7 @@ class Verification:
         return self.ok
 
 
-class _Job:
+class _VerifyingJob:
     """Verifies groups of sources.
 
     A flat family is first checked against the core pairs, which fix one of any tied paths. The
@@ -93,7 +93,7 @@ class _Job:
         words = backend.host.put(forest.leaf_words(slice(0, words_for(forest.leaves))))
         self._family = family_of(words, forest.leaves) if forest.is_flat else None
         self._backend = backend if backend.can_keep(4 * words.nbytes) else backend.host
-        self._rows = Rows(
+        self._rows = BitRows(
             self._backend.put(words), words.shape[1], walk.faults.first, walk.faults.stop
         )
         self._search = Search(self._backend, walk.net)
@@ -185,7 +185,7 @@ def verify(
     backend = forest.backend.for_work(int(seconds * 1e6), 1e3)
     announce("verifying", seconds, core_count(backend, client))
     shipped = forest if client is None else (forest.kind, forest.state())
-    workers = Workers(client, backend, _Job, walk, inside(graph).units.tolerance, shipped)
+    workers = Workers(client, backend, _VerifyingJob, walk, inside(graph).units.tolerance, shipped)
     tasks = walk.tasks()  # the same everywhere, and so then is the counterexample
     with stage(progress, "verifying", len(tasks)) as report:
         for done, unserved in enumerate(workers.map("unserved", tasks), 1):

@@ -18,8 +18,8 @@ from gpurpc.backends.cpu.pool import single_thread
 from gpurpc.backends.structs import Net, Queries, Sets
 from gpurpc.covering.covering import Covering
 from gpurpc.covering.methods.certify import certified_size, certifying_seconds
-from gpurpc.failures import Faults
 from gpurpc.graph import Graph
+from gpurpc.graph.failures import Faults
 from gpurpc.oracle.scenarios import Scenarios
 from gpurpc.oracle.tables import length_type
 from gpurpc.paths.adjacency import net_of

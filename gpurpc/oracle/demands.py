@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from gpurpc.backends.base import to_host
 from gpurpc.errors import InputError, log
 from gpurpc.graph import Graph, inside
-from gpurpc.headings import (
+from gpurpc.graph.conversions import is_missing, is_record, matrix_edges
+from gpurpc.graph.headings import (
     DOUBTFUL_END_NAMES,
     END_NAMES,
     VOLUME_NAMES,
@@ -17,7 +18,6 @@ from gpurpc.headings import (
     end_name,
     first_named,
 )
-from gpurpc.interop import is_missing, is_record, matrix_edges
 
 
 class Demands(NamedTuple):

@@ -17,8 +17,8 @@ from gpurpc.errors import (
     TooLargeError,
     size_text,
 )
-from gpurpc.failures import Faults, padded
 from gpurpc.graph import Graph, inside
+from gpurpc.graph.failures import Faults, padded
 from gpurpc.oracle.demands import Demands
 from gpurpc.oracle.impact import Impact
 from gpurpc.oracle.scenarios import Scenarios
@@ -61,12 +61,12 @@ class Engine:
         per_row = 32 + 12 * sets.shape[1] + (self.tables.bytes_per_query if self.tables else 0)
         # Without tables, the queries of a batch share their sources' trees, so batches are large.
         room = backend.batch_bytes() * (1 if backend.has_own_memory or self.tables else 16)
-        for part, normal, verdicts in self._batches(sets, room // per_row):
+        for part, normal, statuses in self._batches(sets, room // per_row):
             pairs = [backend.put(nodes[part].astype(np.int32)) for nodes in (starts, ends)]
             queries = Queries(pairs[0], pairs[1], Sets.of(normal))
             out = backend.xp.full(len(normal), np.inf if raw else np.nan, np.float64)
             if self.tables:
-                self.tables.look_up(queries, verdicts, raw, out)
+                self.tables.look_up(queries, statuses, raw, out)
             if not raw:
                 self.search.fill(queries, out)
             out /= inside(self.graph).units.scale

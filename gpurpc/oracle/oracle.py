@@ -19,10 +19,9 @@ from gpurpc.errors import (
     size_text,
     whole_number,
 )
-from gpurpc.failures import Failables, Faults, padded
-from gpurpc.files import PathLike
 from gpurpc.graph import Graph, require_graph
-from gpurpc.labels import as_ids
+from gpurpc.graph.failures import Failables, Faults, padded
+from gpurpc.graph.labels import as_ids
 from gpurpc.oracle.analyses.availability import Availability, availability
 from gpurpc.oracle.analyses.passes import Setting
 from gpurpc.oracle.analyses.worst_case import WorstCase, worst_case
@@ -34,6 +33,7 @@ from gpurpc.paths.node_lists import chosen_nodes
 from gpurpc.paths.search import nodes_along
 from gpurpc.progress import Progress
 from gpurpc.storage import container
+from gpurpc.storage.files import PathLike
 from gpurpc.storage.saved_graph import graph_tensors
 
 Edges = Iterable[Sequence[Hashable]]

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from gpurpc.backends import memory_budget
 from gpurpc.backends.base import Array, Backend, Scratch, placed, spans, to_host
-from gpurpc.backends.structs import HitLists, Queries, Rows, Table, Trees
+from gpurpc.backends.structs import BitRows, DistanceTable, HitLists, Queries, Trees
 from gpurpc.covering.covering import Covering, forest_of
 from gpurpc.covering.forests.base import words_for
 from gpurpc.errors import InputError, TooLargeError, size_text
@@ -144,8 +144,10 @@ class Tables:
                 report(part.stop)
         self._settle(base)
 
-    def _table(self, values: Array) -> Table:
-        return Table(values, values.shape[1], len(self._targets), int(self.triangle), self.infinity)
+    def _table(self, values: Array) -> DistanceTable:
+        return DistanceTable(
+            values, values.shape[1], len(self._targets), int(self.triangle), self.infinity
+        )
 
     def _fill_tile(
         self, trees: Trees, sources: slice, rows: slice, removed: NDArray[Any], first_leaf: int
@@ -171,7 +173,7 @@ class Tables:
         if not in_place:
             self.values[rows, first_leaf : first_leaf + leaves] = self._home.put(out)
 
-    def _flat_rows(self) -> Rows | None:
+    def _flat_rows(self) -> BitRows | None:
         """Return the rows that a query can AND itself, with no list of G_F."""
         return forest_of(self._cover).flat_rows() if self._home is self._backend else None
 
@@ -179,7 +181,7 @@ class Tables:
     def bytes_per_query(self) -> int:
         return 0 if self._flat_rows() else forest_of(self._cover).trees
 
-    def look_up(self, queries: Queries, verdicts: Array, raw: bool, out: Array) -> None:
+    def look_up(self, queries: Queries, statuses: Array, raw: bool, out: Array) -> None:
         """Write the distances that the tables vouch for to `out`; with `raw`, every estimate."""
         home, xp, forest = self._home, self._home.xp, forest_of(self._cover)
         hits = HitLists(xp.empty(0, np.int64), xp.empty(0, np.int32))
@@ -187,7 +189,7 @@ class Tables:
         if rows is None:
             listed = forest.answer(queries.sets.ids, host=not home.has_own_memory)
             rows, hits = (
-                Rows(xp.empty(0, np.uint64), 0, 0, 0),
+                BitRows(xp.empty(0, np.uint64), 0, 0, 0),
                 HitLists(listed.indptr, listed.indices),
             )
         search, found = (
@@ -204,7 +206,7 @@ class Tables:
             rows,
             hits,
             placed(home, queries),
-            home.put(verdicts),
+            home.put(statuses),
             self.trusted,
             int(raw),
             found,

@@ -19,9 +19,9 @@ def net_of(graph: Graph, by_link: bool = False) -> Net:
     lengths = inside(graph).units.lengths[arcs[:, 1]]
     if by_link:
         arcs[:, 1] = inside(graph).links.first_arcs[arcs[:, 1]]
-    sealed = np.zeros(graph.n, np.uint8)
-    sealed[graph.terminals] = TERMINAL
+    no_transit = np.zeros(graph.n, np.uint8)
+    no_transit[graph.terminals] = TERMINAL
     if not graph.directed:
-        sealed[degrees == 1] |= DEAD_END
+        no_transit[degrees == 1] |= DEAD_END
     lists = offsets, arcs.astype(np.int32).ravel(), lengths
-    return Net(graph.n, graph.m, back, *lists, graph.edges.astype(np.int32), sealed)
+    return Net(graph.n, graph.m, back, *lists, graph.edges.astype(np.int32), no_transit)

@@ -8,10 +8,9 @@ from numpy.typing import NDArray
 
 from gpurpc.backends.base import Array, on_device, to_host
 from gpurpc.errors import InputError
-from gpurpc.failures import check_integers
-from gpurpc.frozen import frozen_array
 from gpurpc.graph import Graph, inside
-from gpurpc.labels import as_ids
+from gpurpc.graph.failures import check_integers
+from gpurpc.graph.labels import as_ids
 from gpurpc.paths.wanted import AllBetween
 
 Ends = tuple[NDArray[np.int64], NDArray[np.int64]]  # sources and targets
@@ -58,7 +57,7 @@ def chosen_nodes(graph: Graph, name: str, given: Any) -> NDArray[np.int64]:
             ids = graph.node_ids(labels)
     for repeated in np.flatnonzero(np.bincount(ids) > 1)[:1]:
         raise InputError(f"{name} name the node {graph.nodes[repeated]!r} more than once")
-    return as_ids(frozen_array(ids, np.int64))
+    return as_ids(ids, frozen=True)
 
 
 def limited_ends(graph: Graph, sources: Any, targets: Any) -> Ends | None:

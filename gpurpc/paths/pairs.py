@@ -5,10 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from gpurpc.backends.base import Array, Backend, placed
-from gpurpc.backends.structs import COUNT, INSERT, MARK, Pairs
+from gpurpc.backends.structs import COUNT, INSERT, MARK, Pairs, Selection
 
 _SCORE_BYTES = 1 << 18  # for the tables of scores
-_TILE = 512  # pairs that one worker selects from
 
 
 def bytes_per_pair(f: int, length: float) -> float:
@@ -31,32 +30,35 @@ def joined(backend: Backend, parts: Sequence[Pairs], f: int) -> Pairs:
     xp, parts = backend.xp, [placed(backend, part) for part in parts if part.size]
     if len(parts) == 1:
         return parts[0]
-    starts, elements = [xp.zeros(1, np.int64)], 0
-    path_of = xp.concatenate([xp.zeros(0, np.int32), *(part.path_of for part in parts)])
-    done = paths = 0
+    starts = [xp.zeros(1, np.int64)]
+    path_of = [xp.zeros(0, np.int32)]
+    elements = paths = 0
     for part in parts:
         starts.append(part.starts[1:] + elements)
-        own = path_of[done : done + part.size]
-        own += paths
-        done += part.size
-        elements, paths = elements + len(part.paths), paths + len(part.starts) - 1
+        path_of.append(part.path_of + paths)
+        elements += len(part.paths)
+        paths += len(part.starts) - 1
     return Pairs(
         xp.concatenate(starts),
         xp.concatenate([xp.zeros(0, np.int32), *(part.paths for part in parts)]),
-        path_of,
+        xp.concatenate(path_of),
         xp.concatenate([xp.zeros((0, f), np.int32), *(part.failed for part in parts)]),
     )
 
 
 def subset(backend: Backend, pairs: Pairs, marks: Array, wanted: int = 1) -> Pairs:
     """Return the pairs whose int32 mark is `wanted`, in order, with all the paths."""
-    xp, f, tiles = backend.xp, pairs.failed.shape[1], -(-pairs.size // _TILE)
-    given, places = (pairs, f, marks, wanted, pairs.size, _TILE), xp.zeros(tiles + 1, np.int64)
-    backend.run("select_pairs", tiles, *given, places, 0, pairs, cost=_TILE)
+    xp = backend.xp
+    f = pairs.failed.shape[1]
+    selection = Selection(marks, wanted, pairs.size)
+    tiles = -(-pairs.size // selection.tile)
+    given = pairs, f, selection
+    places = xp.zeros(tiles + 1, np.int64)
+    backend.run("select_pairs", tiles, *given, places, 0, pairs, cost=selection.tile)
     places = xp.cumsum(places)
     size = int(places[-1])
     out = pairs._replace(path_of=xp.empty(size, np.int32), failed=xp.empty((size, f), np.int32))
-    backend.run("select_pairs", tiles, *given, places, 1, out, cost=3 * _TILE)
+    backend.run("select_pairs", tiles, *given, places, 1, out, cost=3 * selection.tile)
     return out
 
 

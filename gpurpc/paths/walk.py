@@ -8,17 +8,33 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.backends.base import Array, Backend, placed, to_host
-from gpurpc.backends.structs import Core, Net, Rules, Walks, Wanted
-from gpurpc.failures import Faults
+from gpurpc.backends.structs import (
+    BRANCHES_AND_GUARDS,
+    BY_LEVEL,
+    COUNTERS,
+    FRAME,
+    HOPS,
+    LONGEST,
+    PAIRS_AND_STEPS,
+    PORTIONS_TAKEN,
+    UNFINISHED,
+    Core,
+    Net,
+    Quota,
+    Rules,
+    Walks,
+    Wanted,
+)
 from gpurpc.graph import Graph, inside
+from gpurpc.graph.failures import Faults
 from gpurpc.paths.adjacency import net_of
 from gpurpc.paths.wanted import AllBetween, Ids, PairSet
 
 _LEAST_SOURCES_PER_TASK = 24
 _PAIRS_PER_TASK = 12_000  # of nodes; fewer make the work on the host show
-_ARCS_PER_LAUNCH = 2_000_000  # for each walker; about 20 ms of a CPU core, or 1 s of a warp
+_ARCS_PER_LAUNCH = 2_000_000  # for each walker; about 20 ms of a CPU core
 _FIRST_ROOM = 1 << 13  # pairs in a batch; it grows while batches fill up
-_COUNTERS = 16  # values before the tallies
+_CACHE_LINE = 8  # values between the counts that different walkers write
 
 
 class Batch(NamedTuple):
@@ -36,6 +52,16 @@ class Batch(NamedTuple):
 
     def copy(self) -> "Batch":
         return self._replace(core=Core(*(array.copy() for array in self.core)))
+
+
+class Launcher(NamedTuple):
+    """A kernel that walks, with its arguments before the quota, and how its work is divided."""
+
+    kernel: str
+    arguments: tuple[Any, ...]
+    walkers: int
+    portions: int
+    parts: int
 
 
 @dataclass(frozen=True)
@@ -79,17 +105,36 @@ class Walk:
     def f(self) -> int:
         return self.rules.f
 
-    def tasks(self, teams: int = 1, processes: int = 1) -> list[Ids]:
+    def tasks(self, workers: int = 1, processes: int = 1) -> list[Ids]:
         """Split the sources into groups of similar work, each a cross-section of the graph."""
         sources = self.pairs.sources
-        size = max(_LEAST_SOURCES_PER_TASK, teams // 4, _PAIRS_PER_TASK // max(self.net.n, 1))
+        size = max(_LEAST_SOURCES_PER_TASK, workers // 4, _PAIRS_PER_TASK // max(self.net.n, 1))
         count = max(-(-len(sources) // size), min(len(sources), 4 * processes * (processes > 1)))
         return [sources[index::count] for index in range(count)]
 
     @property
     def walker_bytes(self) -> int:
         """The state of one walker, and what it may add to a full batch."""
-        return (112 + 36 * self.f + self._pair_bytes) * self.net.n + self.net.m + 200 * (self.f + 2)
+        state = sum(size * np.dtype(dtype).itemsize for size, dtype in self._layout().values())
+        return state + self._pair_bytes * self.net.n
+
+    def _layout(self) -> dict[str, tuple[int, Any]]:
+        """Return the size and type of each array of `Walks`, for one walker."""
+        n = self.net.n
+        levels = self.f + 1
+        per_node = "target_depth", "entry", "step", "guarded", "places", "listed", "spare"
+        return {
+            "frames": ((levels + 1) * FRAME, np.int64),
+            "down": (self.net.m + n, np.uint8),
+            **dict.fromkeys(("distance", "keys"), (n, np.float64)),
+            "label": (n, np.int64),
+            **dict.fromkeys(per_node, (n, np.int32)),
+            "guards": (2 * n, np.int32),
+            **dict.fromkeys(("changed", "old_step", "targets"), (levels * n, np.int32)),
+            "old_distance": (levels * n, np.float64),
+            "old_label": (levels * n, np.int64),
+            "branches": (2 * levels * n, np.int32),
+        }
 
     @property
     def _pair_bytes(self) -> int:
@@ -107,47 +152,62 @@ class Walk:
 
         The walkers and a batch take `memory` bytes at most, if one walker fits in half of that.
         """
-        xp, net, f, sources = backend.xp, placed(backend, self.net), self.f, len(wanted.sources)
-        memory = min(memory, 2 * backend.batch_bytes() + 2 * self.walker_bytes * backend.teams())
+        memory = min(memory, 2 * backend.batch_bytes() + 2 * self.walker_bytes * backend.workers())
         while memory > self.walker_bytes and not backend.can_keep(2 * memory):
             memory //= 2
-        walkers = max(1, min(backend.teams(), memory // 2 // self.walker_bytes))
+        walkers = max(1, min(backend.workers(), memory // 2 // self.walker_bytes))
+        for own, launch in self._launchers(backend, wanted, walkers):
+            yield from self._run(backend, own, memory, launch)
+
+    def _launchers(
+        self, backend: Backend, wanted: Wanted, walkers: int
+    ) -> Iterator[tuple[Wanted, Launcher]]:
+        sources = len(wanted.sources)
         # A part repeats the source's first search, so it should have many first failures.
-        parts = max(1, min(-(-4 * (walkers - 1) // sources), net.n // 8))
-        jobs, walkers = sources * parts, min(walkers, sources * parts)
+        parts = max(1, min(-(-4 * (walkers - 1) // sources), self.net.n // 8))
+        walkers = min(walkers, sources * parts)
+        wanted = placed(backend, wanted)
+        state = Walks(**self._fresh_state(backend.xp, walkers))
+        arguments = placed(backend, self.net), self.rules, wanted, state
+        yield wanted, Launcher("walk_on", arguments, walkers, sources * parts, parts)
+
+    def _fresh_state(self, xp: Any, walkers: int) -> dict[str, Array]:
+        layout = self._layout().items()
+        return {name: xp.zeros(walkers * size, dtype) for name, (size, dtype) in layout}
+
+    def _run(
+        self, backend: Backend, wanted: Wanted, memory: int, launcher: Launcher
+    ) -> Iterator[Batch]:
+        kernel, arguments, walkers, portions, parts = launcher
+        levels = slice(BY_LEVEL, BY_LEVEL + self.f + 1)
+        tally_width = levels.stop + _CACHE_LINE
+        first_tally = COUNTERS + _CACHE_LINE  # one array holds both, so one read fetches them
+        counts = backend.xp.zeros(first_tally + walkers * tally_width, np.int64)
         most = min(memory // 2, backend.batch_bytes()) // self._pair_bytes + 1
-        wanted, walks = placed(backend, wanted), self._fresh_walks(xp, walkers)
-        counters = xp.zeros(_COUNTERS + walkers * (f + 11), np.int64)
         room = min(most, _FIRST_ROOM)
-        out = self._core(xp, room + walkers * net.n)
+        out = self._core(backend.xp, room + walkers * self.net.n)
         while True:
-            given = net, self.rules, wanted, jobs, parts, walks, _ARCS_PER_LAUNCH, room
-            backend.run("walk_on", walkers, *given, counters, counters[_COUNTERS:], out, cost=1e7)
-            found = to_host(counters).copy()
-            counters[1:] = 0
-            core, tally = (
-                self._filled(out, *found[1:3].tolist()),
-                found[_COUNTERS:].reshape(walkers, -1),
-            )
+            tallies = counts[first_tally:]
+            quota = Quota(portions, parts, _ARCS_PER_LAUNCH, room, counts, tallies, tally_width)
+            backend.run(kernel, walkers, *arguments, quota, out, cost=1e7)
+            found = to_host(counts).copy()
+            counts[PORTIONS_TAKEN + 1 :] = 0
+            core = self._filled(out, int(found[PAIRS_AND_STEPS]), int(found[BRANCHES_AND_GUARDS]))
+            tally = found[first_tally:].reshape(walkers, tally_width)
             totals = tally.sum(axis=0)
-            yield Batch(
-                core, wanted.keys, totals[2 : f + 3], int(totals[1]), int(tally[:, 0].max())
-            )
-            if found[0] >= jobs and not found[3]:
+            longest = int(tally[:, LONGEST].max())
+            yield Batch(core, wanted.keys, totals[levels], int(totals[HOPS]), longest)
+            if found[PORTIONS_TAKEN] >= portions and not found[UNFINISHED]:
                 return
             if room < most and max(len(core.entries), len(core.steps), len(core.guards)) >= room:
                 del core, out
                 room = min(most, 8 * room)
-                out = self._core(xp, room + walkers * net.n)
-
-    def _fresh_walks(self, xp: Any, walkers: int) -> Walks:
-        n, f = self.net.n, self.f
-        sizes = 8 * (f + 2), self.net.m + n, (14 + 5 * f) * n, (f + 3) * n, (f + 2) * n
-        dtypes = np.int64, np.uint8, np.int32, np.float64, np.int64
-        return Walks(*map(xp.zeros, [walkers * size for size in sizes], dtypes))
+                out = self._core(backend.xp, room + walkers * self.net.n)
 
     def _core(self, xp: Any, size: int) -> Core:
-        paths, distances, guards = (size * flag for flag in self.rules[-3:])
+        paths = size * self.rules.with_paths
+        distances = size * self.rules.with_distances
+        guards = size * self.rules.with_guards
         return Core(
             xp.empty(size, np.int32),
             xp.empty((size, self.f), np.int32),

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from gpurpc.errors import InputError, log
 from gpurpc.graph import Graph, inside
-from gpurpc.headings import first_named
+from gpurpc.graph.headings import first_named
 from gpurpc.readers import literal
 from gpurpc.readers.layout import Dialect, Kind, find_layout
 from gpurpc.readers.table import Table

@@ -8,9 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.errors import InputError, explains_memory_errors, log
-from gpurpc.files import PathLike
 from gpurpc.graph import Graph, inside, require_graph
-from gpurpc.headings import VOLUME_NAMES, simplified
+from gpurpc.graph.headings import VOLUME_NAMES, simplified
 from gpurpc.readers.about_graph import NodeTable, node_finder
 from gpurpc.readers.formats import node_link, repetita, sndlib, tntp
 from gpurpc.readers.layout import DELIMITERS, Dialect, first_rows
@@ -19,6 +18,7 @@ from gpurpc.readers.records import Demand
 from gpurpc.readers.rows import Row, split_rows
 from gpurpc.readers.table import TOTAL
 from gpurpc.readers.text import Text, read_text
+from gpurpc.storage.files import PathLike
 
 Ids = NDArray[np.int64]
 _NO_DEMAND = ("", "-", "\u2013", "x", "n/a", "na", "nan")

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.errors import log
-from gpurpc.headings import simplified
-from gpurpc.links import reverse_arcs
+from gpurpc.graph.headings import simplified
+from gpurpc.graph.links import reverse_arcs
 from gpurpc.readers.numbers import Column, Complaint, is_number
 
 FORWARD, BACKWARD, BOTH = 1, 2, 3

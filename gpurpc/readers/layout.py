@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from gpurpc.errors import InputError, log, one_of
-from gpurpc.headings import (
+from gpurpc.graph.headings import (
     DOUBTFUL_END_NAMES,
     END_NAMES,
     LINK_NAMES,

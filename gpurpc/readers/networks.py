@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.errors import InputError, explains_memory_errors, one_of
-from gpurpc.files import PathLike
 from gpurpc.graph import Graph, changed
 from gpurpc.readers.formats import dimacs, node_link, repetita, sndlib, tntp
 from gpurpc.readers.formats.edge_list import read_edge_list
@@ -19,6 +18,7 @@ from gpurpc.readers.formats.node_link import read_node_link, topohub_text
 from gpurpc.readers.layout import Dialect
 from gpurpc.readers.records import Network, Weight, all_reversed
 from gpurpc.readers.text import Text, option, read_text
+from gpurpc.storage.files import PathLike
 
 FORMATS = ("edges", "gml", "graphml", "json", "dimacs", "mtx", "tntp", "repetita", "sndlib")
 _SUFFIXES = {f".{name}": name for name in ("gml", "graphml", "json", "mtx", "tntp")} | {

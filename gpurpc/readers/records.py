@@ -9,12 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc import interop
 from gpurpc.errors import InputError, TooLargeError, log
-from gpurpc.graph import Graph, inside
-from gpurpc.headings import LINK_NAMES, WEIGHT_NAMES, first_named, simplified
-from gpurpc.labels import Aliases
-from gpurpc.links import Links
+from gpurpc.graph import Graph, conversions, inside
+from gpurpc.graph.headings import LINK_NAMES, WEIGHT_NAMES, first_named, simplified
+from gpurpc.graph.labels import Aliases
+from gpurpc.graph.links import Links
 from gpurpc.readers import direction
 from gpurpc.readers.direction import BACKWARD, BOTH, FORWARD, Arcs, Ways
 from gpurpc.readers.geo import great_circles
@@ -307,7 +306,7 @@ def from_items(text: Text, nodes: list[Item], edges: list[Item], directed: bool 
         directed,
         {name: reader(name) for name in names if name not in ("source", "target")},
         [edge.line or 0 for edge in edges],
-        positions=interop.positions(details),
+        positions=conversions.positions(details),
         aliases=aliases,
     )
 

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.errors import InputError, log
-from gpurpc.files import PathLike
 from gpurpc.graph import Graph, inside
-from gpurpc.headings import LINK_NAMES, LOOSE_NAMES, simplified
+from gpurpc.graph.headings import LINK_NAMES, LOOSE_NAMES, simplified
 from gpurpc.readers.about_graph import NodeTable
 from gpurpc.readers.layout import Dialect
 from gpurpc.readers.text import read_text
+from gpurpc.storage.files import PathLike
 
 _SCENARIO_NAMES = ("scenario", "scenarioid", "scenarioname")
 _OTHER_SCENARIO_NAMES = ("case", "event", "failure", "name", "id")

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 from typing import BinaryIO
 
 from gpurpc.errors import FileError, InputError, TooLargeError, log, size_text
-from gpurpc.files import PathLike
 from gpurpc.readers import workbook
+from gpurpc.storage.files import PathLike
 
 MAX_BYTES = 2**32 - 64
 MAX_DEPTH = 100

@@ -7,9 +7,9 @@ from types import TracebackType
 from typing import Any, TypeVar
 
 from gpurpc.errors import InputError
-from gpurpc.files import PathLike, require_writable
 from gpurpc.storage import container
 from gpurpc.storage.checks import reading
+from gpurpc.storage.files import PathLike, require_writable
 
 T = TypeVar("T")
 Snapshot = tuple[dict[str, Any], container.Tensors]

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from gpurpc.errors import BackendError, InputError, TooLargeError
-from gpurpc.files import PathLike
+from gpurpc.storage.files import PathLike
 
 
 def require(holds: Any, fault: str) -> None:

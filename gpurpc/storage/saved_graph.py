@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from gpurpc.errors import InputError
 from gpurpc.graph import Graph, inside
-from gpurpc.labels import plain
+from gpurpc.graph.labels import plain
 from gpurpc.storage.checks import require, tensor, within
 from gpurpc.storage.container import Tensors
 

@@ -9,9 +9,9 @@ import gpurpc
 from gpurpc import Oracle, build, selfcheck
 from gpurpc.backends import get_backend
 from gpurpc.backends.base import to_host
-from gpurpc.backends.grid import Grid
+from gpurpc.backends.cuda.grid import Grid
 from gpurpc.backends.source import kernel_signatures
-from gpurpc.backends.structs import Rows, Sets
+from gpurpc.backends.structs import BitRows, Sets
 from gpurpc.cli import main
 from gpurpc.covering.covering import forest_of
 from tests.backends.test_cuda import random_queries
@@ -91,7 +91,7 @@ def test_offsets_past_two_to_the_31(emulator, monkeypatch):
         "descend",
         count,
         Sets.of(sets),
-        Rows(rows, forest.stride, 0, count),
+        BitRows(rows, forest.stride, 0, count),
         forest.shape,
         reached,
         counts,

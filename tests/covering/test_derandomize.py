@@ -16,7 +16,7 @@ from gpurpc.covering.methods.level import Level, removed_by
 from gpurpc.covering.methods.parameters import tree_success
 from gpurpc.covering.methods.scores import TreeScores, flat_scoring
 from gpurpc.covering.misses import FamilyCheck, family_of
-from gpurpc.failures import Faults
+from gpurpc.graph.failures import Faults
 from gpurpc.paths.adjacency import net_of
 from gpurpc.paths.pairs import essential, subset
 from gpurpc.paths.walk import Batch, Walk

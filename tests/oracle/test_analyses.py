@@ -11,8 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gpurpc import Graph, InputError, Oracle, TooLargeError, read_demands, read_graph
-from gpurpc.failures import Failables, Faults, nth_combinations
 from gpurpc.graph import changed, with_two_way_links
+from gpurpc.graph.failures import Failables, Faults, nth_combinations
 from gpurpc.oracle.analyses import worst_failures
 from gpurpc.oracle.analyses.worst_failures import BySumming, Question, by_trying
 from tests import graphs, reference

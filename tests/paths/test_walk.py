@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from gpurpc.backends import get_backend
 from gpurpc.backends.base import placed, to_host
 from gpurpc.backends.cpu import CPU
-from gpurpc.failures import Faults
 from gpurpc.graph import inside
+from gpurpc.graph.failures import Faults
 from gpurpc.paths.adjacency import net_of
 from gpurpc.paths.walk import Walk, rules_for
 from gpurpc.paths.wanted import AllBetween, Listed

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import gpurpc
 from gpurpc import Graph, InputError, Oracle, read_graph
-from gpurpc.links import reverse_arcs
+from gpurpc.graph.links import reverse_arcs
 from gpurpc.readers.layout import Dialect
 from gpurpc.readers.scenarios import read_scenarios
 from tests.readers.test_edge_list import edges_of

@@ -18,7 +18,7 @@ from gpurpc.backends.source import kernel_signatures
 def twin(kernel: str) -> Callable[..., None]:
     """Return the numba function that has the name of a CUDA kernel."""
     family = kernel_signatures()[kernel].family
-    return getattr(importlib.import_module(f"{__name__}.{family}"), kernel)
+    return getattr(importlib.import_module(f"{__name__}.twins.{family}"), kernel)
 
 
 class CpuBackend:
@@ -42,7 +42,7 @@ class CpuBackend:
     def can_keep(self, size: float) -> bool:
         return True
 
-    def teams(self) -> int:
+    def workers(self) -> int:
         return pool.thread_count()
 
     def for_work(self, items: int, cost: float) -> Backend:

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from gpurpc import Graph
 from gpurpc.cli.pictures.maps import Map, shortened
 from gpurpc.errors import BackendError, InputError
-from gpurpc.files import replacing
 from gpurpc.oracle.ranking import Ranking
+from gpurpc.storage.files import replacing
 
 _FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
 MARKS = ("#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00")

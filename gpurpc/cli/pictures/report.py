@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from gpurpc import Graph, __version__
 from gpurpc.cli.pictures.maps import SIZE, Map
-from gpurpc.files import replacing
 from gpurpc.readers.literal import visible
+from gpurpc.storage.files import replacing
 
 MOST_ROWS = 200
 _LETTERS, _MARGIN = 15.0, 70.0

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from gpurpc.backends.base import Array, Backend, placed
 from gpurpc.backends.structs import Field
 from gpurpc.covering.forests.base import Forest, Selection, State
-from gpurpc.failures import Faults
+from gpurpc.graph.failures import Faults
 
 
 class AlgebraicForest(Forest):

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.backends.base import Array, Backend, on_device, spans, to_host
-from gpurpc.backends.structs import Rows, Sets
+from gpurpc.backends.structs import BitRows, Sets
 from gpurpc.covering.hits import Hits, HitsWriter
-from gpurpc.failures import Faults
+from gpurpc.graph.failures import Faults
 
 MAX_SUBGRAPHS = 2**31 - 129  # ids are int32, and the descent looks up to a word past the last
 
@@ -69,7 +69,7 @@ class Forest(ABC):
         """Whether G_F is simply every subgraph that removes F."""
         return False
 
-    def flat_rows(self) -> Rows | None:
+    def flat_rows(self) -> BitRows | None:
         """Return the rows of a flat family, if all of them are on the backend."""
         return None
 

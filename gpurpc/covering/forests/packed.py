@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.backends.base import Array, Backend, placed, to_host
-from gpurpc.backends.structs import Rows, Sets, Shape
+from gpurpc.backends.structs import BitRows, Sets, Shape
 from gpurpc.covering.forests.base import Forest, Selection, words_for
-from gpurpc.failures import Faults
+from gpurpc.graph.failures import Faults
 
 
 def row_words(level_sizes: Sequence[int]) -> int:
@@ -62,10 +62,10 @@ class PackedForest(Forest):
     def is_flat(self) -> bool:
         return self.height == self.shape.branching == 1
 
-    def flat_rows(self) -> Rows | None:
+    def flat_rows(self) -> BitRows | None:
         if not self.is_flat or self.rows is None:
             return None
-        return Rows(self.rows, self.stride, self.faults.first, self.faults.stop)
+        return BitRows(self.rows, self.stride, self.faults.first, self.faults.stop)
 
     def _fits(self) -> bool:
         """Tell whether all rows, and then a query, fit the budget and the backend."""
@@ -89,7 +89,7 @@ class PackedForest(Forest):
     def _select(self, sets: Array) -> Selection:
         private = self.rows is None
         words = self.make_rows(sets.reshape(-1)) if private else self.rows
-        rows = Rows(words, self.stride, self.faults.first, self.faults.stop, int(private))
+        rows = BitRows(words, self.stride, self.faults.first, self.faults.stop, int(private))
         if not self.is_flat:
             return self._select_per_tree("descend", sets, rows, self.shape)
         backend, count = self.backend, len(sets)

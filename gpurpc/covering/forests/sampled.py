@@ -9,7 +9,7 @@ from gpurpc.backends.base import Array, Backend, spans, to_host
 from gpurpc.backends.structs import Coin
 from gpurpc.covering.forests.base import State, pack
 from gpurpc.covering.forests.packed import PackedForest
-from gpurpc.failures import Faults
+from gpurpc.graph.failures import Faults
 
 
 class SampledForest(PackedForest):

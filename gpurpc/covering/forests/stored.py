@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from gpurpc.backends.base import Array, Backend, to_host
 from gpurpc.covering.forests.base import State, pack
 from gpurpc.covering.forests.packed import PackedForest
-from gpurpc.failures import Faults
+from gpurpc.graph.failures import Faults
 
 
 class StoredForest(PackedForest):

@@ -22,7 +22,7 @@ from gpurpc.covering.listing import EVERYTHING, Listing, Sampling
 from gpurpc.covering.methods.greedy import greedy_round
 from gpurpc.covering.validation import checked_pairs
 from gpurpc.errors import TooLargeError, size_text
-from gpurpc.failures import Faults
+from gpurpc.graph.failures import Faults
 from gpurpc.paths.pairs import bytes_per_pair, essential, home_for, joined
 from gpurpc.paths.survey import SAMPLE_INSTEAD, Survey
 from gpurpc.progress import stage

@@ -51,7 +51,7 @@ def _decide_children(
             if not waiting or (waiting == before and tree.objective == "separation"):
                 break
         children = range(done, done := min(done + at_once, tree.branching))
-        gains, counts = level.decide(tree.scoring(depth, children), children)
+        gains, counts = level.decide(placed(backend, tree.scoring(depth, children)), children)
         removed.append(gains[:, 0] > 0)
         served.append(counts)
     return to_host(backend.xp.concatenate(removed)), served

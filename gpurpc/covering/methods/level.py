@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.backends.base import Array, Backend, placed, to_host
+from gpurpc.backends.base import Array, Backend, to_host
 from gpurpc.backends.structs import WAITING, Agenda, Pairs, Scoring, Shards, States
 
 # Pairs in a shard. Their states should fit a CPU's cache, and their positions must fit 16 bits.
@@ -31,9 +31,9 @@ class Level:
     ) -> None:
         self._backend, self._pairs, self._longest = backend, pairs, longest
         xp, elements = backend.xp, above.shape[1]
-        # Each shard has three lists an element, so it should have as many pairs.
+        # A shard has two lists in use for each element, so it should have as many pairs.
         size = max(
-            _FEWEST, min(2 * elements, _MOST), min(len(ids) // (2 * backend.teams()), _CACHED)
+            _FEWEST, min(2 * elements, _MOST), min(len(ids) // (2 * backend.workers()), _CACHED)
         )
         counts = -(-sizes // size)
         self._first_shards = np.concatenate([[0], counts.cumsum()])
@@ -127,6 +127,7 @@ class Level:
     def decide(self, scoring: Scoring, children: range, sweeps: int = 1) -> tuple[Array, Array]:
         """Give each node more children, whose pairs wait no longer. Further sweeps revise each.
 
+        `scoring` is on the backend.
         Return the gains as [child, sweep, node, element], and the pairs served as [child, shard].
         """
         xp, shards, agenda = self._backend.xp, self.shards, self._agenda._replace(sweeps=sweeps)
@@ -140,7 +141,7 @@ class Level:
             shards,
             self._states,
             agenda,
-            placed(self._backend, scoring),
+            scoring,
             children.start,
             gains,
             served,
@@ -169,5 +170,7 @@ class Level:
 
 def removed_by(gains: NDArray[np.int64]) -> NDArray[np.bool_]:
     """Return which elements are removed after the gains of each sweep, along the second axis."""
-    latest = 1 << np.arange(gains.shape[1])  # outweighs all earlier sweeps, unless it is a tie
-    return np.sign(gains).transpose(0, 2, 3, 1) @ latest > 0
+    removed = gains[:, 0] > 0
+    for sweep in range(1, gains.shape[1]):  # a tie leaves the last decision as it is
+        removed = np.where(gains[:, sweep] == 0, removed, gains[:, sweep] > 0)
+    return removed

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from gpurpc.covering.forests.base import MAX_SUBGRAPHS
 from gpurpc.covering.forests.packed import row_words
 from gpurpc.errors import TooLargeError, count_text, size_text
-from gpurpc.failures import Faults
+from gpurpc.graph.failures import Faults
 
 SAMPLED_METHODS = ("flat", "trees", "randomized")
 DEFAULT_FAILURE_PROBABILITY = 1e-6

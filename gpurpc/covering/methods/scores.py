@@ -20,13 +20,10 @@ OBJECTIVES = ("separation", "coverage")
 def _scoring(scores: NDArray[np.int64], steps: NDArray[np.int32], most_served: int) -> Scoring:
     """Tabulate the gains of `scores[state]`, where states up to 0 score nothing."""
     least = -int(steps.max())
-    size, below = len(scores) - least, -least - min(int(steps.min()), 0)
-    padded = np.concatenate([np.zeros(below, np.int64), scores, scores[-1:].repeat(-least)])
-    gains = np.empty((*steps.shape[:-1], size), np.int64)
-    starts = (below + least + steps).reshape(-1, 2).tolist()
-    for row, (kept, removed) in zip(gains.reshape(-1, size), starts, strict=True):
-        np.subtract(padded[removed : removed + size], padded[kept : kept + size], out=row)
-    return Scoring(gains, steps, least, size, 0, most_served)
+    states = np.arange(least, len(scores))
+    if_kept = scores.take(states + steps[..., 0, None], mode="clip")
+    if_removed = scores.take(states + steps[..., 1, None], mode="clip")
+    return Scoring(if_removed - if_kept, steps, least, len(states), 0, most_served)
 
 
 def _powers(base: float, count: int) -> NDArray[np.float64]:

@@ -58,11 +58,11 @@ def _by_key(keys: NDArray[Any], values: NDArray[Any], count: int) -> tuple[NDArr
     return keys[order].searchsorted(np.arange(count + 1)), values[order].astype(np.int32)
 
 
-class _Search:
+class _LocalSearch:
     """The local search on some pairs, from a family that need not serve them all."""
 
     def __init__(self, pairs: Pairs, family: Family, seed: int, memory: int) -> None:
-        from gpurpc.backends.cpu import shrinking  # loads numba
+        from gpurpc.backends.cpu.twins import shrinking  # loads numba
 
         self._kernels, self._seed, (count, elements) = shrinking, seed, family.shape
         pairs = _in_order(pairs, elements)
@@ -169,7 +169,7 @@ class _Shrinking:
         )
 
     def _search(self, pairs: Pairs, family: Family, effort: float, goal: int) -> Family | None:
-        search = _Search(pairs, family, self._seed, self._memory)
+        search = _LocalSearch(pairs, family, self._seed, self._memory)
         steps = math.ceil(effort * min(_VISITS / search.visits, _STEPS_PER_SUBGRAPH * len(family)))
         with stage(self._progress, "shrinking", steps) as report:
             return search.run(steps, goal, report)

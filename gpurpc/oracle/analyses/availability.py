@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from gpurpc.backends.base import to_host
 from gpurpc.backends.structs import CERTAIN
 from gpurpc.errors import InputError
-from gpurpc.failures import Faults
 from gpurpc.graph import Graph, inside
+from gpurpc.graph.failures import Faults
 from gpurpc.oracle.analyses.passes import Setting, Task
 from gpurpc.paths.wanted import Listed
 from gpurpc.record import Record

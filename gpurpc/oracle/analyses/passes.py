@@ -12,9 +12,9 @@ from gpurpc.backends.base import Backend
 from gpurpc.backends.structs import Wanted
 from gpurpc.cluster import Workers, core_count, worker_count
 from gpurpc.errors import InputError, TooLargeError, size_text
-from gpurpc.failures import Faults
 from gpurpc.graph import Graph
-from gpurpc.interop import is_record
+from gpurpc.graph.conversions import is_record
+from gpurpc.graph.failures import Faults
 from gpurpc.oracle.demands import Demands, frame_rows
 from gpurpc.paths.adjacency import net_of
 from gpurpc.paths.node_lists import Ends, counted_pairs
@@ -93,8 +93,10 @@ class Setting:
         survey.require_walkable(work, self.max_work, "name fewer pairs")
         backend = self.backend.for_work(int(survey.core_pairs * survey.repairs), 250)
         announce(work, ANALYSIS_PER_WALK * survey.walk_seconds, core_count(backend, self.client))
-        tasks = walk.tasks(backend.teams(), worker_count(self.client))
-        workers = Workers(self.client, backend, _Job, walk, self.memory // 4, consumer, shared)
+        tasks = walk.tasks(backend.workers(), worker_count(self.client))
+        workers = Workers(
+            self.client, backend, _AnalysisJob, walk, self.memory // 4, consumer, shared
+        )
         with stage(self.progress, work, len(tasks)) as report:
             for done, result in enumerate(workers.map("run", tasks), 1):
                 yield result
@@ -102,7 +104,7 @@ class Setting:
 
 
 @dataclass(frozen=True)
-class _Job:
+class _AnalysisJob:
     backend: Backend
     walk: Walk
     memory: int

@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 from gpurpc.backends.base import Array, Backend, placed, spans
 from gpurpc.backends.structs import Terms, Volumes
 from gpurpc.errors import TooLargeError, count_text, size_text
+from gpurpc.graph.weights import EXACT_LIMIT, Units
 from gpurpc.oracle.analyses.passes import Setting, Task
 from gpurpc.paths.survey import Survey
 from gpurpc.paths.walk import Walk
-from gpurpc.weights import EXACT_LIMIT, Units
 
 _TERM_BYTES = 128  # while terms are sorted and added up
 

@@ -12,8 +12,8 @@ from gpurpc.backends.base import Scratch, placed, spans, to_host
 from gpurpc.backends.structs import Shortlist, Terms
 from gpurpc.cluster import core_count
 from gpurpc.errors import InputError, TooLargeError, count_text, log
-from gpurpc.failures import Failables, Faults, combinations, nth_combinations
 from gpurpc.graph import inside
+from gpurpc.graph.failures import Failables, Faults, combinations, nth_combinations
 from gpurpc.oracle.analyses.passes import ANALYSIS_PER_WALK, Setting
 from gpurpc.oracle.analyses.terms import Scales, Weighing, all_terms, key_bits
 from gpurpc.oracle.costs import Job, all_pairs_seconds, spread

@@ -6,7 +6,7 @@ from xml.parsers import expat
 import numpy as np
 
 from gpurpc.errors import log
-from gpurpc.headings import LINK_NAMES, first_named
+from gpurpc.graph.headings import LINK_NAMES, first_named
 from gpurpc.readers.direction import BOTH, FORWARD, Ways, way_of_arrows
 from gpurpc.readers.records import Item, Records, from_items
 from gpurpc.readers.text import MAX_DEPTH, Text

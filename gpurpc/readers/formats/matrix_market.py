@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from gpurpc.errors import InputError
-from gpurpc.interop import mirror_images
+from gpurpc.graph.conversions import mirror_images
 from gpurpc.readers.numbers import Column
 from gpurpc.readers.records import Records, counted_nodes
 from gpurpc.readers.text import Text

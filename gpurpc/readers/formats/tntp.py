@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.errors import log
-from gpurpc.headings import END_NAMES, end_choices, end_name
+from gpurpc.graph.headings import END_NAMES, end_choices, end_name
 from gpurpc.readers.numbers import Column
 from gpurpc.readers.records import Demand, Records, counted_nodes
 from gpurpc.readers.text import Text, read_text

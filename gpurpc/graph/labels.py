@@ -1,7 +1,6 @@
 """Node labels: numbering them, and finding a node by what a user typed."""
 
 import difflib
-import weakref
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -14,14 +13,22 @@ from gpurpc.errors import InputError, log
 Aliases = Mapping[str, Sequence[int]]
 
 _MOST_COMPARED = 20_000  # names; difflib takes some 20 microseconds for each
-_known_ids: "weakref.WeakValueDictionary[int, Any]" = weakref.WeakValueDictionary()
 
 
-def as_ids(ids: NDArray[np.int64]) -> NDArray[np.int64]:
-    """Note that an array, and any view of it, holds node ids that nobody took for labels."""
-    owner = ids.base if isinstance(ids.base, np.ndarray) else ids
-    _known_ids[id(owner)] = owner
-    return ids
+class _Ids(np.ndarray):
+    """Owns the memory of node ids that nobody can have taken for labels."""
+
+
+def as_ids(ids: NDArray[Any], frozen: bool = False) -> NDArray[np.int64]:
+    """Return a plain copy that is known to hold node ids, as is any view of it."""
+    owner = _Ids(np.shape(ids), np.int64)
+    owner[...] = ids
+    owner.flags.writeable = not frozen
+    return owner.view(np.ndarray)
+
+
+def _are_ids(array: Any) -> bool:
+    return isinstance(array, np.ndarray) and (isinstance(array, _Ids) or _are_ids(array.base))
 
 
 def nearest_text(text: str, choices: Iterable[str]) -> str | None:
@@ -89,7 +96,7 @@ class LabelIndex:
 
     def warn_if_labels(self, name: str, ids: NDArray[Any]) -> None:
         """Say, once, that valid ids may have been meant as labels."""
-        if self._warned or id(ids) in _known_ids or id(ids.base) in _known_ids or not ids.size:
+        if self._warned or _are_ids(ids) or not ids.size:
             return
         if self._confusable.any() and (doubtful := self._confusable[ids]).any():
             self._warned, number = True, int(ids[doubtful].flat[0])

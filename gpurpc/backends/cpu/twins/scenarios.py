@@ -5,9 +5,9 @@ Only the pairs whose tree path meets a failure are looked at, by repairing the t
 
 import numpy as np
 
-from gpurpc.backends.cpu.compiling import kernel
-from gpurpc.backends.cpu.intrinsics import Pointer, at, copy_values
-from gpurpc.backends.cpu.repair import PLANES, SETTLED, find_affected, mark, open_work, repair
+from gpurpc.backends.cpu.compiler import kernel
+from gpurpc.backends.cpu.compiler.intrinsics import Pointer, at, copy_values
+from gpurpc.backends.cpu.twins.repair import PLANES, SETTLED, find_affected, mark, open_work, repair
 from gpurpc.backends.structs import Matrix, Net, Sets, Sums, Trees, Work
 
 

@@ -6,8 +6,8 @@ set bit of the AND of |F| words. A set that holds an element without a row has n
 
 import numpy as np
 
-from gpurpc.backends.cpu.compiling import helper, kernel
-from gpurpc.backends.cpu.intrinsics import (
+from gpurpc.backends.cpu.compiler import helper, kernel
+from gpurpc.backends.cpu.compiler.intrinsics import (
     ALL,
     ONE,
     ZERO,
@@ -22,7 +22,7 @@ from gpurpc.backends.cpu.intrinsics import (
     low_bits,
     lowest_bit,
 )
-from gpurpc.backends.structs import Field, Rows, Sets, Shape
+from gpurpc.backends.structs import BitRows, Field, Sets, Shape
 
 _WINDOW = 56  # bits that `bits_from` always delivers
 
@@ -38,20 +38,20 @@ def normalize_sets(
     stop: int,
     f: int,
     sets: Pointer,
-    verdicts: Pointer,
+    statuses: Pointer,
 ) -> None:
     """Sort each set, drop repeats, pad with -1, and judge it as backends/batches.py lists."""
     room = max(width, 1)
     for item in range(begin, end):
         source, row = at(given, item * width), at(sets, item * room)
-        size, verdict = 0, 0
+        size, status = 0, 0
         for slot in range(width):
             element = source[slot]
             if element < 0 or element >= elements:
-                verdict = verdict if element == -1 else 3
+                status = status if element == -1 else 3
                 continue
             if element < first or element >= stop:
-                verdict = max(verdict, 2)
+                status = max(status, 2)
             place = size
             while place and row[place - 1] > element:
                 place -= 1
@@ -63,7 +63,7 @@ def normalize_sets(
             size += 1
         for slot in range(size, room):
             row[slot] = -1
-        verdicts[item] = max(verdict, 1 if size > f else 0)
+        statuses[item] = max(status, 1 if size > f else 0)
 
 
 @helper
@@ -76,14 +76,14 @@ def set_size(failed: Pointer, width: int, first: int, stop: int) -> int:
 
 
 @helper
-def _row_of(rows: Rows, failed: Pointer, slot: int, base: int) -> Pointer:
+def _row_of(rows: BitRows, failed: Pointer, slot: int, base: int) -> Pointer:
     row = base + slot if rows.per_slot else load_alone(failed, slot) - rows.first
     return at(rows.words, row * rows.stride)
 
 
 @kernel
 def descend(
-    begin: int, end: int, sets: Sets, rows: Rows, shape: Shape, reached: Pointer, counts: Pointer
+    begin: int, end: int, sets: Sets, rows: BitRows, shape: Shape, reached: Pointer, counts: Pointer
 ) -> None:
     """Write the leaves that the first-child descent reaches to `reached[i, :counts[i]]`.
 
@@ -130,7 +130,7 @@ def descend(
 
 
 @helper
-def avoiding(rows: Rows, failed: Pointer, size: int, base: int, word: int, leaves: int) -> Word:
+def avoiding(rows: BitRows, failed: Pointer, size: int, base: int, word: int, leaves: int) -> Word:
     """Return one word of the subgraphs in a flat family that remove the whole set."""
     bits = ALL if size else low_bits(leaves - 64 * word)
     for slot in range(size):
@@ -143,7 +143,7 @@ def intersect(
     begin: int,
     end: int,
     sets: Sets,
-    rows: Rows,
+    rows: BitRows,
     leaves: int,
     write: int,
     counts: Pointer,

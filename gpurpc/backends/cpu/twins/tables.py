@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gpurpc.backends.cpu.compiling import helper, kernel
-from gpurpc.backends.cpu.intrinsics import (
+from gpurpc.backends.cpu.compiler import helper, kernel
+from gpurpc.backends.cpu.compiler.intrinsics import (
     ONE,
     ZERO,
     Pointer,
@@ -18,10 +18,10 @@ from gpurpc.backends.cpu.intrinsics import (
     prefetch,
     stack_of_64,
 )
-from gpurpc.backends.cpu.query import avoiding, set_size
-from gpurpc.backends.cpu.repair import PLANES, SETTLED
-from gpurpc.backends.cpu.simd import LANES, copy_lanes, least_lane, relax_lanes
-from gpurpc.backends.structs import HitLists, Net, Queries, Rows, Table, Trees
+from gpurpc.backends.cpu.compiler.simd import LANES, copy_lanes, least_lane, relax_lanes
+from gpurpc.backends.cpu.twins.query import avoiding, set_size
+from gpurpc.backends.cpu.twins.repair import PLANES, SETTLED
+from gpurpc.backends.structs import BitRows, DistanceTable, HitLists, Net, Queries, Trees
 
 _MOST_LINES = 32  # of a row that are fetched ahead
 
@@ -54,7 +54,7 @@ def fill_tables(
     removed: Pointer,
     lanes: Pointer,
     stale: Pointer,
-    tile: Table,
+    tile: DistanceTable,
 ) -> None:
     """Search from one source in 64 subgraphs at once: item = tree * words + word.
 
@@ -88,7 +88,7 @@ def fill_tables(
                 if not changed[node]:
                     continue
                 changed[node] = 0
-                if rank and net.sealed[node]:
+                if rank and net.no_transit[node]:
                     continue
                 again = True
                 here = at(distance, node * LANES)
@@ -138,12 +138,12 @@ def table_distances(
     end: int,
     net: Net,
     positions: Pointer,
-    distances: Table,
+    distances: DistanceTable,
     base: Pointer,
-    rows: Rows,
+    rows: BitRows,
     hits: HitLists,
     queries: Queries,
-    verdicts: Pointer,
+    statuses: Pointer,
     trusted: float,
     raw: int,
     out: Pointer,
@@ -199,6 +199,6 @@ def table_distances(
                     count = indptr[item + 1] - indptr[item]
                     best = _least_of_hits(entries, at(indices, indptr[item]), count, infinity)
                 sure = best == base[row]
-                if sure or (last and (raw or (verdicts[item] == 0 and best <= trusted))):
+                if sure or (last and (raw or (statuses[item] == 0 and best <= trusted))):
                     out[item] = best
                 waiting &= ~(np.uint64(sure) << np.uint64(index))

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.errors import InputError, log
-from gpurpc.headings import END_NAMES, WEIGHT_NAMES, end_choices, end_name, simplified
-from gpurpc.labels import plain
+from gpurpc.graph.headings import END_NAMES, WEIGHT_NAMES, end_choices, end_name, simplified
+from gpurpc.graph.labels import plain
 
 _COORDINATES = (("longitude", "latitude"), ("lon", "lat"), ("x", "y"))
 

@@ -6,16 +6,24 @@ Bit 0 of its words stands for G - F itself, and the other 63 for subgraphs of G_
 
 import numpy as np
 
-from gpurpc.backends.cpu.compiling import helper, kernel
-from gpurpc.backends.cpu.intrinsics import ONE, ZERO, Pointer, at, bit_at, load_alone, low_bits
-from gpurpc.backends.cpu.repair import (
+from gpurpc.backends.cpu.compiler import helper, kernel
+from gpurpc.backends.cpu.compiler.intrinsics import (
+    ONE,
+    ZERO,
+    Pointer,
+    at,
+    bit_at,
+    load_alone,
+    low_bits,
+)
+from gpurpc.backends.cpu.twins.repair import (
     PLANES,
     find_affected,
     mark,
     open_work,
     repair,
 )
-from gpurpc.backends.structs import HitLists, Net, Rows, Sets, Trees, Wanted, Work
+from gpurpc.backends.structs import BitRows, HitLists, Net, Sets, Trees, Wanted, Work
 
 GROUP = 63
 
@@ -43,7 +51,7 @@ def _spread(
         for index in range(count):
             node = queue[index]
             bits, news[node] = news[node], ZERO
-            passes = hops < max_hops and (hops == 0 or not net.sealed[node])
+            passes = hops < max_hops and (hops == 0 or not net.no_transit[node])
             for arc in range(net.offsets[node], net.offsets[node + 1] if passes else 0):
                 other, length = net.arcs[2 * arc], distance[node] + net.lengths[arc]
                 if length > distance[other] * (1 + tolerance):
@@ -64,7 +72,7 @@ def _spread(
 
 @helper
 def _keeping(
-    rows: Rows, hits: Pointer, count: int, down: Pointer, elements: int, masks: Pointer
+    rows: BitRows, hits: Pointer, count: int, down: Pointer, elements: int, masks: Pointer
 ) -> None:
     """Mark for each element which of G - F and some subgraphs have it."""
     for element in range(elements):
@@ -87,7 +95,7 @@ def find_unserved(
     tolerance: float,
     sets: Sets,
     hits: HitLists,
-    rows: Rows,
+    rows: BitRows,
     work: Work,
     words: Pointer,
     unserved: Pointer,

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpurpc.backends.cpu.compiling import helper, kernel
-from gpurpc.backends.cpu.intrinsics import (
+from gpurpc.backends.cpu.compiler import helper, kernel
+from gpurpc.backends.cpu.compiler.intrinsics import (
     ALL,
     ONE,
     ZERO,
@@ -30,8 +30,7 @@ from gpurpc.backends.cpu.intrinsics import (
     lowest_bit,
     next_line,
 )
-from gpurpc.backends.cpu.sampling import mix
-from gpurpc.backends.cpu.simd import (
+from gpurpc.backends.cpu.compiler.simd import (
     BLOCK,
     empty_block,
     is_full,
@@ -39,6 +38,7 @@ from gpurpc.backends.cpu.simd import (
     store_block,
     store_places,
 )
+from gpurpc.backends.cpu.twins.sampling import mix
 from gpurpc.backends.structs import UNION_TABLES, Core, Family, Misses, Rules, Thinning
 
 _WORTH_TABLES = 24  # choices for the last failure but one

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.errors import InputError
-from gpurpc.labels import nearest_text, plain
+from gpurpc.graph.labels import nearest_text, plain
 
 
 class Links:

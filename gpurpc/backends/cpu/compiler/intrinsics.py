@@ -8,7 +8,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from gpurpc.backends.cpu.compiling import helper
+from gpurpc.backends.cpu.compiler import helper
 
 Pointer = Any  # indexed like an array, with no wrap-around of negative indices
 Word = Any  # uint64
@@ -28,6 +28,20 @@ def at(_: Any, data: Any, offset: Any) -> Any:
         return builder.gep(args[0], [args[1]])
 
     return types.CPointer(data.dtype)(data, types.int64), emit
+
+
+@intrinsic
+def nowhere(_: Any) -> Any:
+    """Return a null pointer to int64, for an array that is optional."""
+    kind = types.CPointer(types.int64)
+    return kind(), lambda context, *_: context.get_constant_null(kind)
+
+
+@intrinsic
+def exists(_: Any, pointer: Any) -> Any:
+    return types.boolean(pointer), lambda _, builder, __, args: cgutils.is_not_null(
+        builder, args[0]
+    )
 
 
 @intrinsic

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.errors import InputError, one_of
-from gpurpc.graph import Graph, inside
+from gpurpc.graph.graph import Graph, inside
 
 FAULTS = ("edges", "nodes", "both")
 

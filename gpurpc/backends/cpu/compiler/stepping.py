@@ -13,8 +13,8 @@ from typing import Any
 from llvmlite import binding
 from numba import types
 
-from gpurpc.backends.cpu.compiling import kernel, opened
-from gpurpc.backends.cpu.intrinsics import at, atomic_add, atomic_load, atomic_replace
+from gpurpc.backends.cpu.compiler import kernel, opened
+from gpurpc.backends.cpu.compiler.intrinsics import at, atomic_add, atomic_load, atomic_replace
 
 _SPINS = 2000  # a few microseconds; after that, the thread that is waited for may need this core
 

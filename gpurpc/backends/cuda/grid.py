@@ -7,7 +7,7 @@ _SHAPES = {"PER_THREAD": (1, 128), "PER_WARP": (32, 128), "PER_BLOCK": (256, 256
 THREADS_PER_MULTIPROCESSOR = 2048
 # Past this much scratch, a multiprocessor gets only the workers that it needs to hide latency.
 _AMPLE_SCRATCH, _FEW_WORKERS = 1 << 30, 8
-# A display's watchdog allows a launch 2 s. If one team is a hundred times slower than a CPU core,
+# A display's watchdog allows a launch 2 s. If one worker is a hundred times slower than a CPU core,
 # and a whole device no more than twenty times faster, these amounts of CPU work take half of that.
 _NANOSECONDS_PER_WORKER, _NANOSECONDS_PER_LAUNCH = 1e7, 2e10
 
@@ -20,19 +20,19 @@ class Grid(NamedTuple):
     @classmethod
     def of(cls, shape: str, count: int, multiprocessors: int, scratch: int, room: int) -> "Grid":
         """Give each item a worker if `room` holds their `scratch`, on all the multiprocessors."""
-        team, most_threads = _SHAPES[shape]
-        most = multiprocessors * THREADS_PER_MULTIPROCESSOR // team
+        width, most_threads = _SHAPES[shape]
+        most = multiprocessors * THREADS_PER_MULTIPROCESSOR // width
         if scratch:
             ample = max(_AMPLE_SCRATCH // scratch, _FEW_WORKERS * multiprocessors)
             most = max(1, min(most, ample, room // scratch))
         wanted = min(count, most)
-        per_block = max(1, min(most_threads // team, wanted // multiprocessors))
-        if team == 1 and not scratch:
+        per_block = max(1, min(most_threads // width, wanted // multiprocessors))
+        if width == 1 and not scratch:
             per_block = -(-per_block // 32) * 32
         blocks = -(-wanted // per_block)
         if scratch and blocks * per_block * scratch > room:
             blocks, per_block = wanted, 1
-        return cls(blocks, per_block * team, blocks * per_block)
+        return cls(blocks, per_block * width, blocks * per_block)
 
     def items_per_launch(self, cost: float) -> int:
         """Return a whole number of rounds, for items that take a CPU core `cost` nanoseconds."""

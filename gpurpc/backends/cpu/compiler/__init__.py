@@ -36,7 +36,7 @@ IS_QUICK = (
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 
 if IS_QUICK:
-    from gpurpc.backends.cpu import quick
+    from gpurpc.backends.cpu.compiler import quick
 
     _OPTIONS = quick.KERNEL_OPTIONS
 

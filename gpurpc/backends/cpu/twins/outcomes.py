@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from gpurpc.backends.cpu.compiling import helper, kernel
-from gpurpc.backends.cpu.intrinsics import (
+from gpurpc.backends.cpu.compiler import helper, kernel
+from gpurpc.backends.cpu.compiler.intrinsics import (
     Index,
     Pointer,
     at,
@@ -19,7 +19,7 @@ from gpurpc.backends.cpu.intrinsics import (
     atomic_swap,
     bits_of,
 )
-from gpurpc.backends.cpu.sampling import mix
+from gpurpc.backends.cpu.twins.sampling import mix
 from gpurpc.backends.structs import (
     CERTAIN,
     NO_WITNESS,

@@ -6,8 +6,8 @@ A row holds the levels one after another. The twin is kernels/sampling.cu.
 
 import numpy as np
 
-from gpurpc.backends.cpu.compiling import helper, kernel
-from gpurpc.backends.cpu.intrinsics import (
+from gpurpc.backends.cpu.compiler import helper, kernel
+from gpurpc.backends.cpu.compiler.intrinsics import (
     ALL,
     ONE,
     ZERO,
@@ -20,7 +20,7 @@ from gpurpc.backends.cpu.intrinsics import (
     low_bits,
     prefetch,
 )
-from gpurpc.backends.cpu.simd import BLOCK, counting_block, load_block, store_block
+from gpurpc.backends.cpu.compiler.simd import BLOCK, counting_block, load_block, store_block
 from gpurpc.backends.structs import Coin, Shape
 
 # Saved coverings are regenerated from their seed, so these constants are part of the file format.

@@ -11,8 +11,8 @@ how the pairs are dealt.
 
 import numpy as np
 
-from gpurpc.backends.cpu.compiling import helper, kernel
-from gpurpc.backends.cpu.intrinsics import (
+from gpurpc.backends.cpu.compiler import helper, kernel
+from gpurpc.backends.cpu.compiler.intrinsics import (
     ONE,
     ZERO,
     Pointer,
@@ -24,8 +24,8 @@ from gpurpc.backends.cpu.intrinsics import (
     lowest_bit,
     prefetch,
 )
-from gpurpc.backends.cpu.simd import COUNTING, LANES, lanes_above, store_counting
-from gpurpc.backends.cpu.stepping import stepped_kernel
+from gpurpc.backends.cpu.compiler.simd import COUNTING, LANES, lanes_above, store_counting
+from gpurpc.backends.cpu.compiler.stepping import stepped_kernel
 from gpurpc.backends.structs import GIVEN_UP, OUT, WAITING, Agenda, Pairs, Scoring, Shards, States
 
 KEPT, REMOVED = 1, 2  # an element's choice; 0 while it is undecided
@@ -83,7 +83,9 @@ def index_pairs(
                         size += 1
                         if write:
                             entries[place] = run
-                own[run], failures = size * states.per_failure, failures + size
+                failures += size
+                if write:
+                    own[run] = size * states.per_failure
             length = 0
             for index in range(pairs.starts[number], pairs.starts[number + 1]):
                 cursor, counted = (

@@ -4,8 +4,8 @@ A heap is the pointers (keys, nodes, places). `places[v]` is 0 for a node that t
 met, `MET` for one that it has met but that is not in the heap, and otherwise its position plus 2.
 """
 
-from gpurpc.backends.cpu.compiling import helper
-from gpurpc.backends.cpu.intrinsics import Pointer
+from gpurpc.backends.cpu.compiler import helper
+from gpurpc.backends.cpu.compiler.intrinsics import Pointer
 
 MET = 1
 

@@ -6,8 +6,8 @@ depends on their order, but what is left in the end does not.
 
 import numpy as np
 
-from gpurpc.backends.cpu.compiling import helper, kernel
-from gpurpc.backends.cpu.intrinsics import (
+from gpurpc.backends.cpu.compiler import helper, kernel
+from gpurpc.backends.cpu.compiler.intrinsics import (
     Index,
     Pointer,
     at,
@@ -16,8 +16,8 @@ from gpurpc.backends.cpu.intrinsics import (
     atomic_replace,
     load_alone,
 )
-from gpurpc.backends.cpu.sampling import mix
-from gpurpc.backends.structs import COUNT, MARK, Pairs
+from gpurpc.backends.cpu.twins.sampling import mix
+from gpurpc.backends.structs import COUNT, MARK, Pairs, Selection
 
 
 @helper
@@ -121,18 +121,16 @@ def select_pairs(
     end: int,
     pairs: Pairs,
     f: int,
-    marks: Pointer,
-    wanted: int,
-    size: int,
-    tile: int,
+    selection: Selection,
     places: Pointer,
     write: int,
     out: Pairs,
 ) -> None:
-    """Count in `places[i + 1]` the pairs of tile i whose mark is `wanted`.
+    """Count in `places[i + 1]` the selected pairs of tile i.
 
     Then, with `write`, copy them in order to `out`, from `places[i]` on.
     """
+    marks, wanted, size, tile = selection
     for item in range(begin, end):
         pair, place = item * tile, places[item] if write else 0
         if write:

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc import interop
 from gpurpc.errors import InputError
-from gpurpc.frozen import FrozenList, frozen_array
-from gpurpc.labels import Aliases, LabelIndex, plain
-from gpurpc.links import Links, reverse_arcs
-from gpurpc.weights import Units, checked_weights, to_units
+from gpurpc.graph import conversions
+from gpurpc.graph.frozen import FrozenList, frozen_array
+from gpurpc.graph.labels import Aliases, LabelIndex, plain
+from gpurpc.graph.links import Links, reverse_arcs
+from gpurpc.graph.weights import Units, checked_weights, to_units
 
 
 class Graph:
@@ -109,12 +109,14 @@ class Graph:
                 infinite or missing.
         """
         if weights is None:
-            weights = interop.values_of_pairs(pairs)
-        labels, edges = interop.number_nodes(pairs, nodes)
-        weights = interop.per_edge("weights", weights, labels, edges, directed)
-        listed = interop.per_edge("names", names, labels, edges, directed)
+            weights = conversions.values_of_pairs(pairs)
+        labels, edges = conversions.number_nodes(pairs, nodes)
+        weights = conversions.per_edge("weights", weights, labels, edges, directed)
+        listed = conversions.per_edge("names", names, labels, edges, directed)
         ends = () if terminals is None else LabelIndex(labels, None).find_all(terminals)
-        return cls(labels, edges, weights, directed, names=interop.names(listed), terminals=ends)
+        return cls(
+            labels, edges, weights, directed, names=conversions.names(listed), terminals=ends
+        )
 
     @classmethod
     def from_networkx(cls, G: Any, weight: str | None = "weight") -> Graph:
@@ -126,9 +128,9 @@ class Graph:
         Raises:
             InputError: some edges lack the attribute, or its value is no valid weight.
         """
-        pairs, weights, keys = interop.networkx_edges(G, weight)
-        labels, edges = interop.number_nodes(pairs, G.nodes)
-        positions = interop.positions([G.nodes[label] for label in labels])
+        pairs, weights, keys = conversions.networkx_edges(G, weight)
+        labels, edges = conversions.number_nodes(pairs, G.nodes)
+        positions = conversions.positions([G.nodes[label] for label in labels])
         return cls(labels, edges, weights, G.is_directed(), positions=positions, keys=keys)
 
     @classmethod
@@ -141,7 +143,7 @@ class Graph:
         Raises:
             InputError: `A` is not square, or is to be undirected and contradicts its transpose.
         """
-        n, edges, weights = interop.matrix_edges(A, directed)
+        n, edges, weights = conversions.matrix_edges(A, directed)
         return cls(list(range(n)), edges, weights, directed)
 
     def node_ids(self, labels: Iterable[Hashable]) -> NDArray[np.int64]:
@@ -166,7 +168,7 @@ class Graph:
         find, known = self._inside.labels.find, self._inside.links
         elements = (self.m + self.node_ids(() if nodes is None else nodes)).tolist()
         for edge in () if edges is None else edges:
-            if not interop.is_record(edge) or len(edge) not in (2, 3):
+            if not conversions.is_record(edge) or len(edge) not in (2, 3):
                 raise InputError(f"{edge!r} names no edge: give a list of (u, v) or (u, v, k)")
             u, v, *key = edge
             elements += known.between(find(u), find(v), *key)

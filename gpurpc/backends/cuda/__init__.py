@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from gpurpc.backends.arguments import Arguments
 from gpurpc.backends.base import Array, Backend, spans, upload
 from gpurpc.backends.cpu import CPU
-from gpurpc.backends.grid import Grid
+from gpurpc.backends.cuda.arguments import Arguments
+from gpurpc.backends.cuda.grid import Grid
 from gpurpc.backends.source import family_source, kernel_signatures
 from gpurpc.errors import BackendError
 
@@ -61,7 +61,7 @@ class CudaBackend:
         return other
 
     def for_work(self, items: int, cost: float) -> Backend:
-        small = items < self.teams() // 4 or items * cost < _WORTH_A_DEVICE_NANOSECONDS
+        small = items < self.workers() // 4 or items * cost < _WORTH_A_DEVICE_NANOSECONDS
         return CPU if small and self._is_optional else self
 
     def free_memory(self) -> int:
@@ -92,7 +92,7 @@ class CudaBackend:
             self._sizes[device.id] = device.attributes["MultiProcessorCount"]
         return self._sizes[device.id]
 
-    def teams(self) -> int:
+    def workers(self) -> int:
         return _WARPS_PER_MULTIPROCESSOR * self._multiprocessors()
 
     def put(self, array: Array) -> Array:

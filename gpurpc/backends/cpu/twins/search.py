@@ -5,10 +5,10 @@ Distances are in the graph's units. In `out`, NaN marks a query that is still to
 
 import numpy as np
 
-from gpurpc.backends.cpu.compiling import helper, kernel
-from gpurpc.backends.cpu.heap import pop, push
-from gpurpc.backends.cpu.intrinsics import Pointer, at
-from gpurpc.backends.cpu.repair import (
+from gpurpc.backends.cpu.compiler import kernel
+from gpurpc.backends.cpu.compiler.intrinsics import Pointer, at
+from gpurpc.backends.cpu.twins.heap import pop, push
+from gpurpc.backends.cpu.twins.repair import (
     ENTER,
     LEAVE,
     PLANES,
@@ -18,14 +18,10 @@ from gpurpc.backends.cpu.repair import (
     find_affected,
     mark,
     open_work,
+    other_end,
     repair,
 )
 from gpurpc.backends.structs import TERMINAL, Net, Queries, Trees, Work
-
-
-@helper
-def _other_end(ends: Pointer, edge: int, node: int) -> int:
-    return ends[2 * edge] + ends[2 * edge + 1] - node
 
 
 @kernel
@@ -45,7 +41,7 @@ def grow_trees(begin: int, end: int, net: Net, sources: Pointer, work: Work, tre
             size -= 1
             node = settled[count] = pop(heap, size)
             count += 1
-            if count > 1 and net.sealed[node]:
+            if count > 1 and net.no_transit[node]:
                 continue
             for arc in range(net.offsets[node], net.offsets[node + 1]):
                 other, length = net.arcs[2 * arc], distance[node] + net.lengths[arc]
@@ -54,11 +50,11 @@ def grow_trees(begin: int, end: int, net: Net, sources: Pointer, work: Work, tre
                     size = push(heap, size, other, length)
         for index in range(count - 1, 0, -1):  # `leave` first counts each node's descendants
             node = settled[index]
-            leave[_other_end(net.ends, via[node], node)] += leave[node] + 1
+            leave[other_end(net.ends, via[node], node)] += leave[node] + 1
         for index in range(count):  # and then is the next free place below the node
             node = settled[index]
             if index:
-                parent = _other_end(net.ends, via[node], node)
+                parent = other_end(net.ends, via[node], node)
                 enter[node] = leave[parent]
                 leave[parent] += leave[node] + 1
             leave[node] = enter[node] + 1
@@ -157,7 +153,7 @@ def search_pairs(
                     continue
                 if broken[edge] | broken[m + other]:
                     continue
-                if net.sealed[other] & TERMINAL and other != (source if own else target):
+                if net.no_transit[other] & TERMINAL and other != (source if own else target):
                     continue
                 if not places[own + other]:
                     met[count] = own + other
@@ -172,14 +168,14 @@ def search_pairs(
             path, hops, node = at(paths, item * n), 0, middle
             while middle >= 0 and node != source:
                 path[hops] = via[node]
-                node = _other_end(net.ends, via[node], node)
+                node = other_end(net.ends, via[node], node)
                 hops += 1
             for index in range(hops // 2):
                 path[index], path[hops - 1 - index] = path[hops - 1 - index], path[index]
             node = middle
             while middle >= 0 and node != target and hops < n - 1:
                 path[hops] = via[n + node]
-                node = _other_end(net.ends, via[n + node], node)
+                node = other_end(net.ends, via[n + node], node)
                 hops += 1
             for index in range(hops, n):
                 path[index] = -1

@@ -1,0 +1,1 @@
+"""The numba twins of the CUDA kernels, in files of the same stems."""
