@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from gpurpc.oracle.oracle import Oracle
     from gpurpc.readers.demands import read_demands
     from gpurpc.readers.networks import read_graph
+    from gpurpc.readers.scenarios import read_scenarios
 
 __version__ = "0.1.0"
 __all__ = [
@@ -36,6 +37,7 @@ __all__ = [
     "plan",
     "read_demands",
     "read_graph",
+    "read_scenarios",
 ]
 
 # Imported on first use, so that `gpurpc --help` loads not even NumPy.
@@ -51,6 +53,7 @@ _MODULES = {
     "lower_bound_graph": "covering.lower_bound",
     "read_demands": "readers.demands",
     "read_graph": "readers.networks",
+    "read_scenarios": "readers.scenarios",
 }
 
 

@@ -18,11 +18,12 @@ from gpurpc.storage.saved_graph import graph_from
 
 @explains_memory_errors
 def load(
-    path: PathLike, backend: str = "auto", *, max_memory: float | None = None
+    path: PathLike, backend: str = "auto", *, max_memory: float | None = None, engine: str = "auto"
 ) -> Covering | Oracle:
     """Open a file that `Covering.save` or `Oracle.save` wrote, on any backend.
 
     A sampled covering is made again from its seed, and keeps its rows if they fit `max_memory`.
+    `engine` is for an oracle, as no file holds one.
 
     Raises:
         InputError: the file is missing, truncated, altered, impossible, not gpurpc's, or of a
@@ -46,4 +47,6 @@ def load(
         require(
             "covering" in description or "oracle.values" not in tensors, "tables lack a covering"
         )
-        return restored_oracle(graph, description, tensors, backend, max_memory)
+        oracle = restored_oracle(graph, description, tensors, backend, max_memory)
+    oracle.engine = engine
+    return oracle

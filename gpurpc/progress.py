@@ -1,14 +1,40 @@
 """Progress reports: silent, a bar on stderr, or the caller's function."""
 
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from gpurpc.errors import count_text, log
 
 Progress = bool | Callable[[str, int, int], None] | None
 
 _WORTH_AN_ESTIMATE = 3.0  # seconds
+_BETWEEN_LINES = 10.0  # seconds, where stderr is no terminal
+_bars: list[Any] = []  # that are open
+
+
+def clear_bars(*_: object) -> bool:
+    """Make room for a line on the terminal. A bar comes back with its next report."""
+    for bar in list(_bars):
+        bar.clear()
+    return True
+
+
+log.addFilter(clear_bars)
+
+
+def _in_lines(name: str, total: int) -> Callable[[int], None]:
+    last = time.monotonic()
+
+    def report(done: int) -> None:
+        nonlocal last
+        if time.monotonic() > last + _BETWEEN_LINES:
+            last = time.monotonic()
+            print(f"{name}: {done:,} of {total:,}", file=sys.stderr)
+
+    return report
 
 
 @contextmanager
@@ -16,6 +42,8 @@ def stage(progress: Progress, name: str, total: int) -> Iterator[Callable[[int],
     """Yield a function that takes how much of `total` is done so far."""
     if callable(progress):
         yield lambda done: progress(name, done, total)
+    elif progress and not sys.stderr.isatty():
+        yield _in_lines(name, total)
     elif progress:
         from tqdm import tqdm
 
@@ -27,9 +55,12 @@ def stage(progress: Progress, name: str, total: int) -> Iterator[Callable[[int],
             leave=False,
             unit="",
             unit_scale=total > 9999,
-            mininterval=0.1 if sys.stderr.isatty() else 5,
         ) as bar:
-            yield lambda done: bar.update(done - bar.n)
+            _bars.append(bar)
+            try:
+                yield lambda done: bar.update(done - bar.n)
+            finally:
+                _bars[:] = [other for other in _bars if other is not bar]
     else:
         yield lambda done: None
 

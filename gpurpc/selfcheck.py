@@ -12,13 +12,16 @@ import numpy as np
 
 from gpurpc import Covering, Graph, Oracle, build, read_graph
 from gpurpc.backends import get_backend
-from gpurpc.backends.base import Backend
+from gpurpc.backends.base import Backend, to_host
 from gpurpc.backends.source import kernel_signatures
 from gpurpc.covering.covering import covering_state, restored_covering
 from gpurpc.errors import log
 from gpurpc.graph.failures import Failables, Faults
 from gpurpc.oracle.analyses.passes import Setting
-from gpurpc.oracle.analyses.worst_failures import BySumming, Question
+from gpurpc.oracle.analyses.question import Question
+from gpurpc.oracle.analyses.summing import BySumming
+from gpurpc.oracle.dispatch import Dispatcher
+from gpurpc.oracle.engines import Engines
 
 # A network, the failures for work on all pairs, and the sets in a batch. Each round is larger, and
 # runs only if the last was quick: small work says nothing of a GPU's speed.
@@ -87,41 +90,50 @@ class Trial:
         return [repr(short.verify())]
 
     def tables(self, backend: str) -> list[Any]:
-        oracle = Oracle(self._cover(backend))
+        oracle = Oracle(self._cover(backend), engine="search")
         return [
             oracle.__reduce__()[1][2]["oracle.values"],
             oracle.upper_bounds(self._ends[0], self._ends[1], self._sets),
         ]
 
-    def searching(self, backend: str) -> list[Any]:
+    def _answers(self, oracle: Oracle) -> list[Any]:
+        mask = np.zeros((len(self._some), self.graph.m + 1), np.bool_)
+        np.put_along_axis(mask, self._some, True, axis=1)
         return [
-            Oracle(self.graph, backend=backend).distances(
-                self._ends[0] // 4, self._ends[1], self._sets
-            )
+            oracle.distances(self._ends[0] // 4, self._ends[1], self._sets),
+            oracle.matrix(self._some[:200]),
+            *map(to_host, oracle.impact(get_backend(oracle.backend).put(mask[:, :-1])).values()),
         ]
 
-    def scenarios(self, backend: str) -> list[Any]:
-        oracle = Oracle(self.graph, backend=backend)
-        return [oracle.matrix(self._some[:200]), *oracle.impact(self._some).values()]
+    def searching(self, backend: str) -> list[Any]:
+        oracle = Oracle(self.graph, backend=backend, engine="search")
+        routes = oracle.routes(self._ends[0], self._ends[1], self._sets)
+        return [*self._answers(oracle), routes.edges]
+
+    def eliminating(self, backend: str) -> list[Any]:
+        return self._answers(Oracle(self.graph, backend=backend, engine="elimination"))
 
     def analyses(self, backend: str) -> list[Any]:
-        oracle, faults = Oracle(self.graph, backend=backend), Faults.of(self.graph, "edges")
-        case, bounds = oracle.worst_case(self.f), oracle.availability(0.01, self.f)
-        setting = Setting(
-            self.graph,
-            get_backend(backend),
-            (oracle.sources, oracle.targets),
-            None,
-            None,
-            None,
-            None,
-        )
+        oracle = Oracle(self.graph, backend=backend)
+        case = oracle.worst_case(self.f)
+        bounds = oracle.availability(0.01, self.f)
+        faults = Faults.of(self.graph, "edges")
+        engines = Engines(self.graph, get_backend(backend), "search", None)
+        ends = oracle.sources, oracle.targets
+        dispatcher = Dispatcher(engines, ends)
+        setting = Setting(self.graph, engines.search.host_net, engines.backend, ends)
         units = Failables.of(self.graph, faults)
         question = Question(
-            setting, units, self.f, 5, "added", lambda sets, _: oracle.impact(sets), True
+            setting, dispatcher, dispatcher.scenarios, units, self.f, 5, "added", 999
         )
-        ranking = BySumming(question, faults, None).ranking()
+        ranking = BySumming(question, faults).ranking()
         return [*dataclasses.astuple(case), bounds.low, bounds.high, ranking.sets, ranking.sample]
+
+    def few_pairs(self, backend: str) -> list[Any]:
+        nodes = self.graph.nodes
+        pairs = list(zip(nodes[: len(nodes) // 2], nodes[::-1], strict=False))
+        oracle = Oracle(self.graph, backend=backend)
+        return [*dataclasses.astuple(oracle.worst_case(2, "both", pairs))]
 
 
 WORKS: list[Callable[[Trial, str], list[Any]]] = [

@@ -12,6 +12,17 @@ STRUCT Extremes {
     i32* sets;
 };
 
+STRUCT Limits {
+    const i64* starts;
+    const f64* lengths;
+    f64 scale, numerator, denominator;
+
+    __device__ bool is_late(i64 limit, f64 distance, f64 base) const {
+        if (distance == unreachable() || distance / scale > lengths[limit]) return true;
+        return distance * denominator > base * numerator;
+    }
+};
+
 STRUCT Volumes {
     const f64* values;
     f64 count_scale, added_scale, tolerance;
@@ -70,8 +81,7 @@ PER_THREAD void find_extremes(i64 begin, i64 end, Core pairs, i64 f, i64 phase, 
 }
 
 PER_WARP void weigh_outcomes(i64 begin, i64 end, Core pairs, Rules rules, i64 m,
-                             const f64* __restrict__ chances, const f64* __restrict__ limits,
-                             f64 scale, i64* sums) {
+                             const f64* __restrict__ chances, Limits limits, i64* sums) {
     FOR_WARP_ITEMS(item) {
         const Branch branch(pairs, rules.f, item);
         f64 passing = CERTAIN;
@@ -82,16 +92,20 @@ PER_WARP void weigh_outcomes(i64 begin, i64 end, Core pairs, Rules rules, i64 m,
         FOR_LANES(index, branch.count) {
             const i64 pair = branch.first + index, entry = pairs.entries[pair];
             const f64 now = pairs.distances[3 * pair], before = pairs.distances[3 * pair + 1];
-            if (branch.size && before / scale > limits[entry]) continue;
-            const bool lost = now == unreachable() || now / scale > limits[entry];
-            f64 chance = passing;
-            for (i64 hop = 0, step = pairs.tips[pair]; !lost && hop < pairs.open_hops[pair]; ++hop) {
+            const f64 base = pairs.distances[3 * pair + 2];
+            const i64 hops = now == unreachable() ? 0 : pairs.open_hops[pair];
+            f64 safe = passing;
+            for (i64 hop = 0, step = pairs.tips[pair]; hop < hops; ++hop) {
                 const i32* row = pairs.steps + 3 * step;
-                if (rules.nodes_fail && hop) chance *= 1 - chances[row[2] + m * rules.edges_fail];
-                if (rules.edges_fail) chance *= 1 - chances[row[1]];
+                if (rules.nodes_fail && hop) safe *= 1 - chances[row[2] + m * rules.edges_fail];
+                if (rules.edges_fail) safe *= 1 - chances[row[1]];
                 step = row[0];
             }
-            atomicAdd((u64*)sums + 2 * entry + lost, (u64)chance);
+            for (i64 limit = limits.starts[entry]; limit < limits.starts[entry + 1]; ++limit) {
+                if (branch.size && limits.is_late(limit, before, base)) continue;
+                const bool lost = limits.is_late(limit, now, base);
+                atomicAdd((u64*)sums + 2 * limit + lost, (u64)(lost ? passing : safe));
+            }
         }
     }
 }

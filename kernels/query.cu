@@ -10,6 +10,22 @@ STRUCT Field {
     const i64* size_starts;
 };
 
+PER_WARP void list_marks(i64 begin, i64 end, const u8* __restrict__ marks, i64 columns, i64 width,
+                         i32* __restrict__ sets, i64* __restrict__ sizes) {
+    FOR_WARP_ITEMS(item) {
+        i32* row = sets + item * width;
+        int size = 0;
+        for (i64 column = lane_index(); column - lane_index() < columns; column += 32) {
+            const bool is_marked = column < columns && marks[item * columns + column];
+            const u32 votes = __ballot_sync(FULL_WARP, is_marked);
+            if (is_marked && width) row[size + votes_below(votes)] = column;
+            size += __popc(votes);
+        }
+        FOR_LANES(slot, width - size) row[size + slot] = -1;
+        if (!lane_index()) sizes[item] = size;
+    }
+}
+
 PER_THREAD void normalize_sets(i64 begin, i64 end, const i64* __restrict__ given, i64 width,
                                i64 elements, i64 first, i64 stop, i64 f, i32* __restrict__ sets,
                                u8* __restrict__ statuses) {

@@ -1,5 +1,5 @@
 // Updating a shortest-path tree after failures, by one warp.
-// The twin is gpurpc/backends/cpu/twins/repair.py, which describes the planes of a tree.
+// The twin is gpurpc/backends/cpu/twins/repair.py.
 #pragma once
 #include "net.cuh"
 #include "sets.cuh"

@@ -10,13 +10,6 @@ STRUCT Matrix {
     f64 scale;
 };
 
-STRUCT Sums {
-    i64 sets;
-    f64* totals;
-    i32* worst_source;
-    i32* worst_target;
-};
-
 PER_WARP void scenario_matrix(i64 begin, i64 end, Net net, Trees trees, i64 tree_count, Sets sets,
                               Work work, Matrix out) {
     const Repair repair(net, work);

@@ -82,53 +82,35 @@ PER_WARP void grow_trees(i64 begin, i64 end, Net net, const i32* __restrict__ so
     }
 }
 
-PER_WARP void tree_distances(i64 begin, i64 end, Net net, const i32* __restrict__ tree_of,
-                             Trees trees, Queries queries, i64 most_affected, Work work, f64* out) {
-    const Repair repair(net, work);
-    const Sets sets = queries.sets;
-    const auto needs_repair = [&](i64 item) {
-        const i64 slot = tree_of[queries.sources[item]], target = queries.targets[item];
-        if (slot < 0 || out[item] == out[item]) return false;
-        const Tree tree(net, trees, slot);
-        const i32 position = tree.at(ENTER, target);
-        bool hit = false;
-        i64 affected = 0;
-        for (i64 index = 0; index < sets.width; ++index) {
-            const int2 span = tree.below(net, sets.of(item)[index]);
-            hit |= span.x <= position && position < span.y;
-            affected += span.y - span.x;
-        }
-        if (hit && tree.base[target] != unreachable()) return affected <= most_affected;
-        out[item] = tree.base[target];
-        return false;
-    };
-    for_hard_items(begin, end, needs_repair, [&](i64 item) {
-        const Tree tree(net, trees, tree_of[queries.sources[item]]);
-        repair.under(net, tree, sets.of(item), sets.width);
-        if (!lane_index()) out[item] = repair.fresh(queries.targets[item]);
-    });
-}
+STRUCT RouteLists {
+    i64 room;
+    i64* used;
+    i64* starts;
+    i64* sizes;
+    i32* edges;
+};
 
-// The edges from `source` over `middle` to `target`, then -1. `via` has both searches' trees.
-__device__ inline void write_path(const Net& net, const i32* via, i32 source, i32 middle,
-                                  i32 target, i32* path) {
-    int hops = 0;
-    if (middle >= 0) {
-        for (i32 node = middle; node != source; node = net.other_end(via[node], node)) ++hops;
-        for (i32 node = middle, index = hops; index; node = net.other_end(via[node], node)) {
-            path[--index] = via[node];
-        }
-        via += net.n;
-        for (i32 node = middle; node != target && hops < net.n - 1;) {
-            path[hops++] = via[node];
-            node = net.other_end(via[node], node);
-        }
-    }
-    while (hops < net.n) path[hops++] = -1;
+// List the edges from `source` over `middle` to `target`, and tell whether they had room. `via` has
+// the trees of both searches.
+__device__ inline bool write_route(const Net& net, const i32* via, i32 source, i32 middle,
+                                   i32 target, i64 item, const RouteLists& routes) {
+    const i32* behind = via + net.n;
+    i64 size = 0;
+    for (i32 node = middle; node != source; node = net.other_end(via[node], node)) ++size;
+    const i64 first_half = size;
+    for (i32 node = middle; node != target; node = net.other_end(behind[node], node)) ++size;
+    const i64 start = atomicAdd((u64*)routes.used, (u64)size);
+    if (start + size > routes.room) return false;
+    routes.starts[item] = start, routes.sizes[item] = size;
+    i32* edge = routes.edges + start + first_half;
+    for (i32 node = middle; node != source; node = net.other_end(via[node], node)) *--edge = via[node];
+    edge += first_half;
+    for (i32 node = middle; node != target; node = net.other_end(behind[node], node)) *edge++ = behind[node];
+    return true;
 }
 
 PER_WARP void search_pairs(i64 begin, i64 end, Net net, Queries queries, Work work, f64* out,
-                           i64 with_paths, i32* __restrict__ paths) {
+                           RouteLists routes, i64* all_met) {
     const i64 n = net.n, m = net.m, worker = warp_index();
     u8* down = work.down.of(worker);
     f64 *distance = work.reals.of(worker), *keys = distance + 2 * n;
@@ -136,6 +118,7 @@ PER_WARP void search_pairs(i64 begin, i64 end, Net net, Queries queries, Work wo
     i32* places = work.places.of(worker);
     const auto is_open = [&](i64 item) { return out[item] != out[item]; };
     for_hard_items(begin, end, is_open, [&](i64 item) {
+        if (routes.room && (i64)warp_reserve((u64*)routes.used, 0) > routes.room) return;
         const i32 source = queries.sources[item], target = queries.targets[item];
         mark(down, queries.sets.of(item), queries.sets.width, FAILED);
         const bool alive = !down[m + source] && !down[m + target];
@@ -183,8 +166,11 @@ PER_WARP void search_pairs(i64 begin, i64 end, Net net, Queries queries, Work wo
             if (own) backward = size; else forward = size;
         }
         if (!lane_index()) {
-            out[item] = best;
-            if (with_paths) write_path(net, via, source, middle, target, paths + item * n);
+            const bool has_route = routes.room && middle >= 0;
+            if (!has_route || write_route(net, via, source, middle, target, item, routes)) {
+                out[item] = best;
+                if (routes.room) atomicAdd((u64*)all_met, (u64)count);
+            }
         }
         count = __shfl_sync(FULL_WARP, count, 0);
         mark(down, queries.sets.of(item), queries.sets.width, 0);

@@ -15,6 +15,13 @@ STRUCT Queries {
     Sets sets;
 };
 
+STRUCT Sums {
+    i64 sets;
+    f64* totals;
+    i32* worst_source;
+    i32* worst_target;
+};
+
 STRUCT HitLists {
     const i64* indptr;
     const i32* indices;

@@ -37,9 +37,7 @@ def library():
 def variants():
     """Return each family with each type of `Length` that it is compiled for."""
     families = {signature.family: ["f64"] for signature in kernel_signatures().values()}
-    for signature in kernel_signatures().values():
-        if any(parameter.kind == "Length" for parameter in signature.parameters):
-            families[signature.family] = ["u8", "u16", "u32", "f64"]
+    families |= {"tables": ["u8", "u16", "u32", "f64"], "elimination": ["u32", "f64"]}
     return [(family, kind) for family, kinds in families.items() for kind in kinds]
 
 

@@ -9,6 +9,8 @@ from gpurpc.backends.cuda import CudaBackend
 from gpurpc.errors import BackendError, one_of, whole_number
 
 BACKENDS = ("auto", "cpu", "cuda")
+# What decides a result, in place of the free memory, where no `max_memory` is given.
+STEADY_MEMORY = 4 << 30
 
 
 @functools.cache

@@ -29,6 +29,7 @@ class Backend(Protocol):
     name: str
     xp: Any  # numpy or cupy
     has_own_memory: bool  # whether its arrays are copies, apart from those of the host
+    lanes: int  # the failure sets that elimination takes together
 
     @property
     def host(self) -> "Backend":
@@ -58,11 +59,20 @@ class Backend(Protocol):
     def finish(self) -> None:
         """Wait for this thread's kernels and copies. Call it before others may see the results."""
 
-    def run(self, kernel: str, count: int, *args: Any, cost: float = 100, in_step: int = 0) -> None:
+    def run(
+        self,
+        kernel: str,
+        count: int,
+        *args: Any,
+        cost: float = 100,
+        in_step: int = 0,
+        most_workers: int = 0,
+    ) -> None:
         """Run a kernel on the items 0..count-1. It sees each array as flat.
 
         `cost` guesses the nanoseconds that one item takes a CPU core; it only sizes the chunks.
         With `in_step`, items come in steps of that many, and a step waits for the one before.
+        `most_workers` limits the copies of the scratch.
         """
 
 

@@ -1,16 +1,189 @@
 """Checking a batch of failure sets and bringing it into the form that kernels read."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from gpurpc.backends.base import Array, Backend, to_host
-from gpurpc.errors import InputError
+from gpurpc.backends import get_backend, memory_budget
+from gpurpc.backends.base import Array, Backend, on_device, spans, to_host
+from gpurpc.backends.cpu import CPU
+from gpurpc.errors import InputError, TooLargeError, log, size_text
 from gpurpc.graph import Graph
-from gpurpc.graph.failures import Faults
+from gpurpc.graph.failures import Faults, check_integers
 
 # What `normalize_sets` says of a set, from best to worst.
 WITHIN_LIMITS, TOO_MANY, WRONG_KIND, UNKNOWN_ID = range(4)
+
+_LISTED_AT_ONCE = 1 << 20  # elements that are held as Python objects
+_BYTES_PER_SET = 100  # for its size, and for the results that it will have
+_FREE_PADDING = 1 << 20  # slots; with more, sets of very different sizes are taken apart
+
+Places = slice | NDArray[np.int64]
+
+
+class FailureSets:
+    """A caller's batch: lists of ids, a padded integer array, or a dense or sparse mask.
+
+    Attributes:
+        failures: the mean size of a set.
+        on_device: whether it came in a CuPy array.
+    """
+
+    def __init__(self, graph: Graph, given: Any, max_memory: float | None = None) -> None:
+        self._max_memory = max_memory
+        self._array: Array = None  # ids or a mask; or else the next two hold the ids
+        self._sizes = self._flat = np.zeros(0, np.int64)
+        if hasattr(given, "tocsr"):
+            self._take_sparse(graph, given)
+        elif hasattr(given, "__array__") and not hasattr(given, "dtype"):
+            self._take_array(graph, np.asarray(given))
+        elif hasattr(given, "dtype") and given.dtype != object:
+            self._take_array(graph, given if on_device(given) else np.asarray(given))
+        else:
+            self._take_lists(graph, given)
+        self.on_device = on_device(self._array)
+        if self._array is None:
+            self._width = int(self._sizes.max(initial=0))
+            self.failures = len(self._flat) / max(len(self), 1)
+
+    def __len__(self) -> int:
+        return len(self._sizes if self._array is None else self._array)
+
+    def _take_sparse(self, graph: Graph, given: Any) -> None:
+        _check_mask(graph, given.shape)
+        rows = given.tocsr()
+        rows = rows.get() if on_device(rows.data) else rows
+        if not ((rows.data == 0) | (rows.data == 1)).all():
+            raise InputError("a sparse batch of failure sets is a mask, so it holds only 0 and 1")
+        is_set = rows.data != 0
+        self._flat = rows.indices[is_set]
+        self._sizes = np.diff(np.concatenate([[0], is_set.cumsum()])[rows.indptr])
+
+    def _take_array(self, graph: Graph, array: Array) -> None:
+        if array.ndim == 1 and not array.size:
+            array = array.reshape(0, 1)
+        if array.ndim != 2:
+            raise InputError(
+                f"a batch of failure sets has the shape (sets, k), not {array.shape}: "
+                "put a single set in a list of its own"
+            )
+        self._array = array
+        if array.dtype == np.bool_:
+            _check_mask(graph, array.shape)
+            sizes = [
+                listed_marks(array[part], 0)[1]
+                for part in spans(len(array), (64 << 20) // max(array.shape[1], 1))
+            ]
+            self._width = max((int(part.max()) for part in sizes), default=0)
+            self.failures = sum(int(part.sum()) for part in sizes) / max(len(array), 1)
+            return
+        check_integers("failures", array)
+        self._width = array.shape[1]
+        some = array[:: len(array) // 256 + 1]
+        self.failures = int((some >= 0).sum()) / len(some) if some.size else 0.0
+        is_as_wide = self._width > 8 and self._width in (graph.m, graph.m + graph.n)
+        if some.size and is_as_wide and (int(some.min()), int(some.max())) == (0, 1):
+            log.warning("the failure sets are read as ids; if they are a mask, make it boolean")
+
+    def _take_lists(self, graph: Graph, given: Any) -> None:
+        sizes: list[int] = []
+        parts: list[NDArray[Any]] = []
+        elements: list[Any] = []
+        try:
+            for failure_set in given:
+                before = len(elements)
+                elements.extend(failure_set)
+                sizes.append(len(elements) - before)
+                if len(elements) >= _LISTED_AT_ONCE:
+                    parts.append(np.array(elements))
+                    elements = []
+                    self._require(
+                        16 * sum(map(len, parts)) + _BYTES_PER_SET * len(sizes), len(sizes)
+                    )
+            flat = np.concatenate([*parts, elements] if elements or not parts else parts)
+        except TooLargeError:
+            raise
+        except (TypeError, ValueError):
+            flat = None
+        if flat is None or flat.ndim != 1:
+            raise InputError(
+                "a batch of failure sets is a list of lists of ids, such as [[0, 3], [2]]; "
+                "Graph.failure_set turns labels into ids"
+            )
+        if flat.dtype == np.bool_ and len(set(sizes)) == 1:
+            self._take_array(graph, flat.reshape(len(sizes), -1))
+            return
+        check_integers("failures", flat)
+        self._flat, self._sizes = flat.astype(np.int64), np.array(sizes, np.int64)
+
+    def _require(self, size: float, count: int) -> None:
+        if size > 1 << 24 and size > (budget := memory_budget(CPU, self._max_memory)):
+            raise TooLargeError(
+                f"{count:,} of these failure sets take {size_text(size)}, but max_memory is "
+                f"{size_text(budget)}: give fewer at once"
+            )
+
+    def _rows(self, rows: slice) -> Array:
+        is_mask = self._array.dtype == np.bool_
+        return listed_marks(self._array[rows], self._width)[0] if is_mask else self._array[rows]
+
+    def _gathered(self, rows: Places, starts: NDArray[np.int64]) -> NDArray[np.int64]:
+        sizes = self._sizes[rows]
+        slots = np.arange(sizes.max(initial=0))
+        is_used = slots < sizes[:, None]
+        sets = np.full(is_used.shape, -1, np.int64)
+        sets[is_used] = self._flat[(starts[rows, None] + slots)[is_used]]
+        return sets
+
+    def padded(self) -> Array:
+        """Return all sets as one integer array, padded with -1."""
+        if self._array is not None:
+            return self._rows(slice(None))
+        self._require(25 * len(self) * self._width, len(self))
+        return self._gathered(slice(None), self._sizes.cumsum() - self._sizes)
+
+    def parts(self, room: int, per_set: int, most: int = 2**62) -> Iterator[tuple[Places, Array]]:
+        """Yield rows with their sets, in about `room` bytes. No wide set pads the rest."""
+        if self._array is not None:
+            copied = self._array.shape[1] * (
+                self._array.dtype == np.bool_ and not self._array.flags.c_contiguous
+            )
+            for part in spans(len(self), min(most, room // (per_set + 12 * self._width + copied))):
+                yield part, self._rows(part)
+            return
+        starts = self._sizes.cumsum() - self._sizes
+        classes = np.zeros(len(self), np.int64)
+        if len(self) * self._width > 4 * len(self._flat) + _FREE_PADDING:
+            classes = np.frexp(self._sizes)[1]
+        for size_class in np.flatnonzero(np.bincount(classes)):
+            rows = np.flatnonzero(classes == size_class)
+            width = int(self._sizes[rows].max())
+            for part in spans(len(rows), min(most, room // (per_set + 25 * width))):
+                yield (
+                    part if len(rows) == len(self) else rows[part],
+                    self._gathered(rows[part], starts),
+                )
+
+
+def listed_marks(mask: Array, width: int) -> tuple[Array, Array]:
+    """Return each row's marked columns, padded to `width`, and their number, where the mask is."""
+    backend = get_backend("cuda") if on_device(mask) else CPU
+    count, columns = mask.shape
+    sets = backend.xp.empty((count, width), np.int32)
+    sizes = backend.xp.empty(count, np.int64)
+    marks = backend.put(mask).view(np.uint8)
+    backend.run("list_marks", count, marks, columns, width, sets, sizes, cost=20 + columns / 8)
+    return sets, sizes
+
+
+def _check_mask(graph: Graph, shape: tuple[int, ...]) -> None:
+    if len(shape) != 2 or shape[1] not in (graph.m, graph.m + graph.n):
+        raise InputError(
+            f"a mask of failures has the shape {shape}: give a row for each set, with {graph.m} "
+            f"columns for the edges, or {graph.m + graph.n} for the edges and then the nodes"
+        )
 
 
 def normalize(
@@ -21,12 +194,12 @@ def normalize(
     f: int,
     *,
     strict: bool,
-    offset: int = 0,
+    places: Places = slice(0, None),
 ) -> tuple[Array, Array]:
     """Return the sets as int32 rows, sorted, without repeats, -1 last, and a status on each.
 
     An unknown id raises; with `strict`, so does a set beyond `faults` or `f`. Messages number
-    the sets from `offset`.
+    the sets by their `places` in the batch.
     """
     count, width = sets.shape
     given = backend.put(sets.astype(np.int64, copy=False))
@@ -37,8 +210,9 @@ def normalize(
     worst = int(statuses.max()) if count else WITHIN_LIMITS
     if worst == UNKNOWN_ID or (strict and worst != WITHIN_LIMITS):
         row = int(statuses.argmax())
+        number = places.start + row if isinstance(places, slice) else places[row]
         raise InputError(
-            f"failure set {offset + row} {_complaint(graph, to_host(given[row]), faults, f)}"
+            f"failure set {number} {_complaint(graph, to_host(given[row]), faults, f)}"
         )
     return result, statuses
 

@@ -11,10 +11,18 @@ OUT = -(2**30)  # the state of a pair that takes no part
 CERTAIN = 2**62  # a chance of 1, in fixed point
 NO_WITNESS = 2**63 - 1  # in `Extremes.ranks`
 UNION_TABLES = 16  # that `find_misses` uses together on a CPU, in half of a first-level cache
+# The planes of a tree, each of n int32.
+VIA = 0  # per node: the edge from its parent, or -1
+ENTER, LEAVE = 1, 2  # per node: its subtree's interval in preorder, empty if it is not reached
+PREORDER = 3  # the nodes in preorder
+SETTLED = 4  # the nodes by distance, then -1
+PLANES = 5
 # A walk's counters. The middle two each hold one count times 2^32 plus the other.
 PORTIONS_TAKEN, PAIRS_AND_STEPS, BRANCHES_AND_GUARDS, UNFINISHED, COUNTERS = range(5)
 # A walker's tally: the most edges on a path, the edges of all listed paths, and the pairs by level.
 LONGEST, HOPS, BY_LEVEL = range(3)
+STARTS_AT_ONCE = 4  # that `sweep_lanes` takes together, to read each arc once for all
+MATRIX_TILE = 32  # pairs that `write_matrix` turns at once
 FRAME = 8  # values that a walker keeps for each level; a cache line
 
 
@@ -42,7 +50,7 @@ class Net(NamedTuple):
 
 
 class Trees(NamedTuple):
-    """Shortest-path trees without failures; cpu/twins/repair.py describes the planes."""
+    """Shortest-path trees without failures."""
 
     distances: Array  # (sources, n)
     planes: Array  # (sources, 5, n)
@@ -165,6 +173,104 @@ class Sums(NamedTuple):
     worst_target: Array
 
 
+class RouteLists(NamedTuple):
+    """Room for `room` edges. The route of query i is `sizes[i]` of them, from `starts[i]` on."""
+
+    room: int  # 0 if no routes are wanted
+    used: Array  # int64: the edges that were asked room for
+    starts: Array  # int64
+    sizes: Array  # int64
+    edges: Array  # int32
+
+
+class Hierarchy(NamedTuple):
+    """The schedule of an elimination. Nodes go by rank, so a subtree is an interval up to its root.
+
+    An arc joins a node to a higher one. It has a slot for its length upwards, and `back` slots
+    later one for its length downwards; `back` is 0 where the two are the same. The triangles of a
+    node are the pairs of its arcs, in order, and each has two summaries likewise.
+    """
+
+    n: int
+    height: int  # the greatest depth, plus 1
+    back: int
+    back_summaries: int
+    infinity: float  # at most half of what an integer `Length` holds, so no sum of two wraps
+    parents: Array  # int32 per node, or -1
+    depths: Array
+    lowest: Array  # the first node of its subtree
+    first_arcs: Array  # int32 (n + 1)
+    tails: Array  # int32 per arc
+    heads: Array
+    head_depths: Array
+    first_triangles: Array  # int64 per arc: of those with the later arcs of its tail
+    triangles: Array  # int32: the arc that each one closes
+    by_height: Array  # int32: the arcs, by the height of their tail above the leaves
+    height_starts: Array  # int32 (height + 1)
+    own: Array  # Length per slot: of its shortest edge
+    base: Array  # Length per slot: after elimination without failures
+    summaries: Array  # Length: the least sum that a node's subtree offers a triangle's arc
+    first_slots: Array  # int32 (elements + 1)
+    slots: Array  # int32: those whose own length an element's failure changes
+    spares: Array  # int32 per element: the next longer parallel edge, or -1
+    spare_lengths: Array  # Length per element: of that edge
+
+
+class Groups(NamedTuple):
+    """The rows `members` of `sets`, of which each run of a backend's `lanes` is a group."""
+
+    sets: Sets
+    members: Array  # int64
+    size: int
+
+
+class Metrics(NamedTuple):
+    """Each group's lengths, as [group, slot, lane]. Only those of its dirty nodes are written."""
+
+    lengths: Array
+    dirty: Array  # uint64: a bit per node, in whole words for each group
+
+
+class Sweep(NamedTuple):
+    """The way from some starts to some ends: out along `outward` slots, and in along `inward`.
+
+    The distances of a start and an end are the row `start * start_stride + end * end_stride`.
+    """
+
+    size: int
+    starts: Array  # int32 ranks
+    elements: Array  # int32 per start: its node, as an element
+    own_ends: Array  # int32 per start: the end that is the same node, or -1
+    outward: int
+    inward: int
+    visit_count: int
+    visits: Array  # int32: the ends and their ancestors, from the highest rank down
+    visit_ends: Array  # int32: the end that each is, or -1
+    start_stride: int
+    end_stride: int
+
+
+class Found(NamedTuple):
+    """Distances as [pair, set], for `sets` sets in rows of `stride` lanes."""
+
+    values: Array
+    pairs: int
+    sets: int
+    stride: int
+    infinity: float
+
+
+class Counted(NamedTuple):
+    """The pairs that count for each source, `starts[i]` up to `starts[i + 1]`, in order."""
+
+    sources: Array  # int32
+    starts: Array  # int64
+    rows: Array  # int32 per pair: in `Found`
+    targets: Array  # int32
+    volumes: Array  # float64
+    base: Array  # float64: the distance without failures, which is finite
+
+
 class Wanted(NamedTuple):
     """Pairs of nodes, called entries. Those of source i are `starts[i]` up to `starts[i + 1]`."""
 
@@ -216,6 +322,21 @@ class Walks(NamedTuple):
     old_step: Array
     targets: Array
     branches: Array  # up to 2n
+
+
+class PairWalks(NamedTuple):
+    """The state of each walker that follows single pairs. paths/walk.py sizes it."""
+
+    frames: Array  # a FRAME for each of the f + 1 levels, after one for itself
+    distances: Array  # per level
+    failed: Array  # per level
+    path: Array  # for each level, up to n rows (edge, node): its open end, from the target back
+    guarded: Array  # per node
+    guards: Array  # a stack of up to 2n elements
+    down: Array  # per element
+    places: Array  # these three are as in `Work`, with 4n ints
+    reals: Array
+    ints: Array
 
 
 class Quota(NamedTuple):
@@ -379,6 +500,19 @@ class Extremes(NamedTuple):
     longest: Array  # the bits of a float64, as int64
     ranks: Array  # (entries, 2)
     sets: Array  # (entries, 2, f)
+
+
+class Limits(NamedTuple):
+    """The limits of each entry, `starts[i]` up to `starts[i + 1]`, in units divided by `scale`.
+
+    With a `denominator`, a path is also too long past `numerator / denominator` of its base.
+    """
+
+    starts: Array  # int64
+    lengths: Array
+    scale: float
+    numerator: float
+    denominator: float
 
 
 class Volumes(NamedTuple):

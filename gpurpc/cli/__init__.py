@@ -9,18 +9,22 @@ from collections.abc import Iterator, Sequence
 import click
 
 from gpurpc import __version__
-from gpurpc.cli.commands import analyses, coverings, demo, distances, methods
+from gpurpc.cli.commands import analyses, coverings, demo, methods
 from gpurpc.cli.output import note
 from gpurpc.errors import Error
+from gpurpc.readers.registry import FORMATS, SHEETS
+
+_KINDS_OF_FILE = ", ".join(one.title for one in (*FORMATS[::-1], *SHEETS))
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.group(
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog=f"GRAPH is topohub:NAME or a file: {_KINDS_OF_FILE}.",
+)
 @click.version_option(__version__, prog_name="gpurpc")
 def gpurpc() -> None:
     """Replacement path coverings, and exact distances under link and node failures.
 
-    GRAPH is an edge list, a workbook, or a file of GML, GraphML, JSON, DIMACS, Matrix Market, TNTP,
-    REPETITA or SNDlib, or topohub:NAME.
     Results go to stdout as CSV, and notes to stderr. Start with `gpurpc demo`.
     """
 
@@ -29,7 +33,6 @@ for _command in (
     demo.demo,
     *coverings.COMMANDS,
     *methods.COMMANDS,
-    distances.distances,
     *analyses.COMMANDS,
 ):
     gpurpc.add_command(_command)

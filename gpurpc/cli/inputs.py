@@ -3,22 +3,17 @@
 from __future__ import annotations
 
 import contextlib
-import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from gpurpc.cli.output import note
+from gpurpc.cli.output import check_outputs, note
 from gpurpc.errors import BackendError, InputError
-from gpurpc.storage.files import require_writable
 
 if TYPE_CHECKING:
-    import numpy as np
-    from numpy.typing import NDArray
-
     from gpurpc import Covering, Graph, Oracle
+    from gpurpc.readers.assembly import Network
     from gpurpc.readers.layout import Dialect
-    from gpurpc.readers.records import Network
 
 _CONNECT_SECONDS = 10
 
@@ -33,41 +28,53 @@ class Reading(NamedTuple):
     columns: str | None = None
     header: bool | None = None
     terminals: str | None = None
+    where: tuple[str, ...] = ()
+    names: str | None = None
+    oneway: str | None = None
     decimal: str | None = None
     encoding: str | None = None
     delimiter: str | None = None
     sheet: str | None = None
 
     def dialect_beside(self, network: str) -> Dialect:
-        """For scenarios, pairs and demands. --sheet is theirs unless the network is a workbook."""
+        """For scenarios, pairs and demands. --sheet is theirs unless the network has sheets."""
         from gpurpc.readers.layout import Dialect
 
-        taken = re.search(r"(?i)\.(xl\w+|ods)$", network)
-        return Dialect(
-            self.encoding, self.delimiter, self.decimal, sheet=None if taken else self.sheet
-        )
+        taken = re.search(r"(?i)\.(xl\w+|ods|gpkg)$", network)
+        sheet = None if taken else self.sheet
+        return Dialect(self.encoding, self.delimiter, self.decimal, sheet=sheet, network=network)
 
-    def open(self, path: str, backend: str = "cpu", both_ways: bool = False) -> Opened:
-        """Open a graph, or a saved covering or oracle."""
+    def open(
+        self, path: str, backend: str = "cpu", both_ways: bool = False, **later: Any
+    ) -> Opened:
+        """Open a graph, or a saved covering or oracle. `later` is what else `Options` takes."""
         from gpurpc import load
-        from gpurpc.graph import with_two_way_links
         from gpurpc.storage.container import is_container
 
-        if is_container(path):
-            if self[:7] != Reading()[:7]:
-                raise InputError(f"{path} holds its graph, so options for reading one do not apply")
-            saved = load(path, backend)
-            kind = "directed" if saved.graph.directed else "undirected"
-            note(f"{path}: {saved.graph.n:,} nodes, {saved.graph.m:,} edges, {kind}, as saved")
-            opened = Opened(path, saved.graph, saved, None)
-        else:
-            opened = self._read(path, both_ways)
-        return opened._replace(graph=with_two_way_links(opened.graph)) if both_ways else opened
+        if not is_container(path):
+            return self._read(path, both_ways=both_ways, **later)
+        if self._replace(decimal=None, encoding=None, delimiter=None, sheet=None) != Reading():
+            raise InputError(f"{path} holds its graph, so options for reading one do not apply")
+        saved = load(path, backend)
+        graph = saved.graph
+        kind = "directed" if graph.directed else "undirected"
+        note(f"{path}: {graph.n:,} nodes, {graph.m:,} edges, {kind}, as saved")
+        return Opened(path, graph.with_two_way_links() if both_ways else graph, saved, None)
 
-    def _read(self, path: str, both_ways: bool) -> Opened:
-        from gpurpc.readers.demands import read_nodes
+    def _conditions(self) -> dict[str, list[str]]:
+        conditions: dict[str, list[str]] = {}
+        for condition in self.where:
+            column, equals, value = condition.partition("=")
+            if not equals or not column.strip() or column.endswith(("!", "<", ">")):
+                raise InputError(f"--where {condition} is not of the form COLUMN=VALUE")
+            conditions.setdefault(column.strip(), []).append(value.removeprefix("="))
+        return conditions
+
+    def _read(self, path: str, **more: Any) -> Opened:
         from gpurpc.readers.layout import Dialect
         from gpurpc.readers.networks import read_network, with_terminals
+        from gpurpc.readers.node_lists import read_nodes
+        from gpurpc.readers.options import Options
 
         if self.weight and self.unweighted:
             raise InputError("give --weight or --unweighted, not both")
@@ -76,7 +83,10 @@ class Reading(NamedTuple):
             self.encoding, self.delimiter, self.decimal, self.header, columns, self.sheet
         )
         weight = False if self.unweighted else self.weight
-        network = read_network(path, weight, self.directed, self.format, dialect, both_ways)
+        more |= {"names": self.names, "oneway": self.oneway}
+        network = read_network(
+            path, Options(weight, self.directed, self.format, dialect, self._conditions(), **more)
+        )
         graph = network.graph
         if self.terminals:
             graph = with_terminals(
@@ -84,9 +94,15 @@ class Reading(NamedTuple):
             )
         return Opened(path, graph, None, network)
 
+    def check_outputs(self, graph: str, given: Mapping[str, Any]) -> None:
+        """Raise if a file that a command's options write is one that they read or write."""
+        written = [given.get(name) for name in ("output", "plot", "report", "checkpoint")]
+        read = [given.get(name) for name in ("scenarios", "demands", "pairs", "sources", "targets")]
+        check_outputs(written, [graph, self.terminals, *read])
+
     def nodes(self, given: dict[str, Any], opened: Opened) -> None:
         """Replace the options --sources and --targets with the node ids that they name."""
-        from gpurpc.readers.demands import read_nodes
+        from gpurpc.readers.node_lists import read_nodes
 
         for name in ("sources", "targets"):
             if given[name] is not None:
@@ -104,18 +120,9 @@ class Opened(NamedTuple):
     network: Network | None
 
     @property
-    def is_as_saved(self) -> bool:
-        return self.saved is None or self.saved.graph is self.graph
-
-    @property
-    def measure(self) -> str | None:
-        return self.network.measure if self.network else None
-
-    def column(self, name: str) -> NDArray[np.float64]:
-        """Return a number of the network file for each edge."""
-        if self.network is None:
-            raise InputError(f"{self.path} keeps no column {name!r}: give the network's own file")
-        return self.network.column(name)
+    def on_earth(self) -> bool:
+        """Whether the nodes' coordinates may be degrees."""
+        return self.network is None or self.network.records.on_earth
 
 
 def covering(path: str, backend: str, max_memory: int | None = None) -> Covering:
@@ -127,18 +134,6 @@ def covering(path: str, backend: str, max_memory: int | None = None) -> Covering
     if cover is None:
         raise InputError(f"{path} is an oracle without a covering: make one with `gpurpc build`")
     return cover
-
-
-def check_output(path: str, *inputs: str | None) -> None:
-    """Raise before any work if `path` cannot be written, or would replace one of `inputs`."""
-    require_writable(path)
-    if os.path.realpath(path) in [
-        os.path.realpath(name)
-        for other in inputs
-        if other
-        for name in (other, other.rpartition("#")[0] or other)
-    ]:
-        raise InputError(f"{path} is an input of this command too: write to another file")
 
 
 @contextlib.contextmanager

@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from gpurpc.cli.inputs import Reading
+from gpurpc.readers.registry import NAMES
 
 Command = Callable[..., Any]
 
@@ -39,6 +40,27 @@ def together(*decorators: Callable[[Command], Command]) -> Callable[[Command], C
 
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Write JSON instead of CSV.")
+output = click.option(
+    "-o",
+    "--output",
+    metavar="FILE",
+    help="Write the rows here, as .csv, .json, .parquet or .feather.",
+)
+shaped_output = click.option(
+    "-o",
+    "--output",
+    metavar="FILE",
+    help="Write the rows here, as .csv, .json, .parquet, .feather or .geojson.",
+)
+pairs = click.option(
+    "--pairs", metavar="CSV", help="Rows source,target, or any demands.  [default: every pair]"
+)
+routes = click.option("--routes", is_flag=True, help="Add the nodes and links of each route.")
+nearest = click.option(
+    "--nearest",
+    is_flag=True,
+    help="Go from each source to the nearest of --targets that it can reach.",
+)
 backend = click.option(
     "--backend", type=click.Choice(["auto", "cpu", "cuda"]), default="auto", show_default=True
 )
@@ -93,7 +115,7 @@ problems = together(
 )
 engine = click.option(
     "--engine",
-    type=click.Choice(["auto", "tables", "search"]),
+    type=click.Choice(["auto", "tables", "search", "elimination"]),
     default="auto",
     show_default=True,
     help="How to find distances; the answers are the same.",
@@ -116,7 +138,13 @@ def plot(what: str) -> Callable[[Command], Command]:
 _TEXT = together(
     click.option("--encoding", metavar="NAME", help="Of files that are not Unicode, as cp1251."),
     click.option("--delimiter", metavar="CHAR", help="Of tables: a character, tab or space."),
-    click.option("--sheet", metavar="NAME", help="Of a workbook. FILE#NAME works for any file."),
+    click.option(
+        "--sheet",
+        "--layer",
+        "sheet",
+        metavar="NAME",
+        help="Of a workbook or GeoPackage. FILE#NAME works for any file.",
+    ),
 )
 _GRAPH = together(
     click.option(
@@ -124,11 +152,18 @@ _GRAPH = together(
     ),
     click.option("--unweighted", is_flag=True, help="Count hops."),
     click.option("--directed/--undirected", default=None, help="[default: as the file says]"),
+    click.option("--format", type=click.Choice(sorted(NAMES))),
     click.option(
-        "--format",
-        type=click.Choice(
-            ["edges", "gml", "graphml", "json", "dimacs", "mtx", "tntp", "repetita", "sndlib"]
-        ),
+        "--where",
+        metavar="COLUMN=VALUE",
+        multiple=True,
+        help="Keep only these links; can be repeated.",
+    ),
+    click.option("--names", metavar="COLUMN", help="The column that names the links."),
+    click.option(
+        "--oneway",
+        type=click.Choice(["true-false", "from-to"]),
+        help="What T and F mean under oneway.",
     ),
     click.option("--columns", metavar="FROM,TO", help="An edge list's ends, by name or number."),
     click.option("--header/--no-header", default=None, help="Whether an edge list has one."),

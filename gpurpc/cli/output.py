@@ -1,80 +1,71 @@
-"""Results on stdout, as CSV or JSON, and notes on stderr."""
+"""Notes on stderr, and where results go. Nothing here loads NumPy."""
 
-from __future__ import annotations
-
-import json
-import math
+import os
+import re
 import sys
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from pathlib import Path
+from typing import NamedTuple
 
-from gpurpc.readers import literal
+from gpurpc.errors import InputError
+from gpurpc.progress import clear_bars
+from gpurpc.storage.files import require_writable
+
+_KINDS = {
+    **dict.fromkeys(("", ".csv", ".txt"), "csv"),
+    **dict.fromkeys((".parquet", ".pq"), "parquet"),
+    **dict.fromkeys((".feather", ".arrow"), "feather"),
+    ".json": "json",
+    ".geojson": "geojson",
+}
+# What readers look for beside a file: the nodes of GMNS and TNTP, and the parts of a shapefile.
+_COMPANIONS = re.compile(
+    r"(?i)nodes?\.(csv|csv\.gz|parquet|feather)|.*_nodes?\.(tntp|txt)|.*\.(dbf|shx|prj|cpg)"
+)
 
 
 def note(message: str) -> None:
-    print(f"gpurpc: {literal.visible(message)}", file=sys.stderr)
+    from gpurpc.graph.spelling import visible
+
+    clear_bars()
+    print(f"gpurpc: {visible(message)}", file=sys.stderr)
 
 
-def _for_json(value: Any) -> Any:
-    if isinstance(value, list | tuple):
-        return list(map(_for_json, value))
-    if isinstance(value, float) and not math.isfinite(value):
-        return None
-    return value if value is None or isinstance(value, str | int | float) else str(value)
+class Destination(NamedTuple):
+    """A file, or stdout for None, and the format of its rows."""
+
+    path: str | None = None
+    kind: str = "csv"
+
+    @classmethod
+    def of(cls, path: str | None, as_json: bool, has_shapes: bool = False) -> "Destination":
+        if path in (None, "-"):
+            return cls(None, "json" if as_json else "csv")
+        suffix = Path(str(path)).suffix.lower()
+        kind = _KINDS.get(suffix)
+        if kind is None or (kind == "geojson" and not has_shapes):
+            known = ".csv, .json, .parquet" + ", .geojson" * has_shapes
+            raise InputError(f"cannot write {path}: end its name in {known} or .feather")
+        if as_json and suffix not in ("", ".txt", ".json", ".geojson"):
+            raise InputError(f"--json does not go with {path}: end its name in .json")
+        return cls(path, "json" if as_json and kind == "csv" else kind)
 
 
-def _for_csv(value: Any) -> str:
-    if isinstance(value, float):
-        return repr(value).removesuffix(".0")
-    if value is None or isinstance(value, bool):
-        return "" if value is None else str(value).lower()
-    if isinstance(value, list):
-        return " ".join(map(str, value))
-    text = literal.cell(value)
-    # Spreadsheets of some countries split at a semicolon, and a leading # starts a comment.
-    quoted = text.startswith(("#", "%", "//")) or any(mark in text for mark in ',;"')
-    return '"{}"'.format(text.replace('"', '""')) if quoted else text
+def _same_file(one: str, other: str) -> bool:
+    if os.path.exists(one) and os.path.exists(other):
+        return os.path.samefile(one, other)
+    return os.path.normcase(os.path.realpath(one)) == os.path.normcase(os.path.realpath(other))
 
 
-class Rows:
-    """Writes a CSV table, or a JSON list of objects in which `inf` is null, as rows come in."""
-
-    def __init__(self, columns: Sequence[str], as_json: bool) -> None:
-        self._columns, self._json, self._started = columns, as_json, False
-
-    def spell(self, column: int, value: Any) -> str:
-        """Return one field, with what separates it from the field before."""
-        if not self._json:
-            return "," * bool(column) + _for_csv(value)
-        return f'{", " if column else ""}"{self._columns[column]}": {json.dumps(_for_json(value))}'
-
-    def write_spelled(self, rows: list[str]) -> None:
-        if not rows:
-            return
-        if self._json:
-            sys.stdout.write((",\n{" if self._started else "[\n{") + "},\n{".join(rows) + "}")
-        else:
-            header = [] if self._started else [",".join(self._columns)]
-            sys.stdout.write("\n".join([*header, *rows, ""]))
-        self._started = True
-
-    def close(self) -> None:
-        if self._json:
-            print("\n]" if self._started else "[]")
-        elif not self._started:
-            print(",".join(self._columns))
-
-
-def write_rows(columns: Sequence[str], rows: Iterable[Sequence[Any]], as_json: bool) -> None:
-    table = Rows(columns, as_json)
-    for row in rows:
-        table.write_spelled(["".join(table.spell(*field) for field in enumerate(row))])
-    table.close()
-
-
-def write_facts(facts: Mapping[str, Any], as_json: bool) -> None:
-    """Write one record: a JSON object, or the CSV columns property and value."""
-    if as_json:
-        print(json.dumps({name: _for_json(value) for name, value in facts.items()}, indent=2))
-    else:
-        write_rows(("property", "value"), facts.items(), as_json=False)
+def check_outputs(outputs: list[str | None], inputs: list[str | None]) -> None:
+    """Raise before any work if an output cannot be written, or would replace another file."""
+    written = [path for path in outputs if path and path != "-"]
+    named = (name for path in inputs if path for name in (path, path.rpartition("#")[0]))
+    read = list(filter(os.path.isfile, named))
+    for index, path in enumerate(written):
+        require_writable(path)
+        beside = [str(Path(name).with_name(Path(path).name)) for name in read]
+        is_companion = os.path.exists(path) and _COMPANIONS.fullmatch(Path(path).name)
+        if any(_same_file(path, name) for name in read + beside * bool(is_companion)):
+            raise InputError(f"{path} is an input of this command too: write to another file")
+        if any(_same_file(path, other) for other in written[:index]):
+            raise InputError(f"{path} is named for two outputs: give each a file of its own")

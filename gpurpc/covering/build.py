@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from gpurpc import costs
 from gpurpc.backends import get_backend, memory_budget
 from gpurpc.backends.base import Backend
 from gpurpc.backends.cpu import CPU
@@ -72,7 +73,7 @@ def build(
         method: "flat", "trees" or "randomized", which sample, or "algebraic", "deterministic" or
             "certified", which are certain. "auto" is "certified" without L, else "randomized".
         faults: "edges", "nodes" or "both".
-        seed: from 0 to 2**64 - 1. The same seed gives the same covering on every backend.
+        seed: from 0 to 2**64 - 1. The same seed and `max_memory` give the same covering everywhere.
         backend: "auto", "cpu" or "cuda".
         height, branching, trees: replace the published shape of a forest.
         failure_probability: the chance that a sampled covering may be wrong; 1e-6 by default.
@@ -147,7 +148,7 @@ def build(
         identity["seed"] = seed if method == "certified" else None
         identity["sources and targets"] = ends and [np.sort(nodes).tolist() for nodes in ends]
         walk = Walk.for_covering(graph, failable, f, L, ends)
-        limits = memory_budget(CPU, max_memory), max_work
+        limits = max_memory, max_work
         with Checkpoint(checkpoint, identity) as kept:
             levels, longest, planned = _from_paths(
                 chosen, walk, identity, kept, *limits, progress, client
@@ -188,12 +189,13 @@ def _from_paths(
     walk: Walk,
     recipe: dict[str, Any],
     checkpoint: Checkpoint,
-    budget: int,
+    max_memory: float | None,
     max_work: float | None,
     progress: Progress,
     client: Any,
 ) -> tuple[Levels, int, dict[str, Any] | None]:
     """Run a method that reads the paths. Return its sets, the longest path, and its plan."""
+    budget = memory_budget(CPU, max_memory)
     guess = estimate(walk)
     backend = backend.for_work(int(guess.core_pairs), 1e3)
     listing = Listing(backend, walk, int(WALK_SHARE * budget), progress, client)
@@ -204,7 +206,7 @@ def _from_paths(
         return levels, longest, {"branching": tree.branching, "p": tree.p}
     if not checkpoint.found:
         guess.require_checkable("method='certified'", max_work)
-    family, longest = certify(backend, listing, guess, budget, recipe["seed"], checkpoint)
+    family, longest = certify(backend, listing, guess, max_memory, recipe["seed"], checkpoint)
     return ([family], []), longest, None
 
 
@@ -224,7 +226,7 @@ def longest_replacement_path(
     guess.require_walkable(work, max_work)
     backend = backend.for_work(int(guess.core_pairs), 250)
     listing = Listing(backend, walk, memory_budget(CPU, None), progress, client)
-    listing.announce(work, guess.walk_seconds)
+    listing.announce(work, costs.walk_seconds(guess))
     return listing.count().longest
 
 

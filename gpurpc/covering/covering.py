@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from gpurpc.backends import get_backend, memory_budget
 from gpurpc.backends.base import Array, on_device, to_caller, to_host
-from gpurpc.backends.batches import normalize
+from gpurpc.backends.batches import FailureSets, normalize
 from gpurpc.covering.forests import KINDS, Forest, StoredForest
 from gpurpc.covering.forests.view import networkx_tree
 from gpurpc.covering.hits import Hits
@@ -20,7 +20,7 @@ from gpurpc.covering.methods.shrink import shrink
 from gpurpc.covering.verify import Verification, verify
 from gpurpc.errors import InputError, explains_memory_errors, whole_number
 from gpurpc.graph import Graph, graph_digest, networkx_without, require_graph
-from gpurpc.graph.failures import Faults, check_integers, padded
+from gpurpc.graph.failures import Faults, check_integers
 from gpurpc.graph.labels import as_ids
 from gpurpc.paths.node_lists import Ends, chosen_nodes, limited_ends
 from gpurpc.paths.walk import Walk
@@ -158,19 +158,19 @@ class Covering:
     def query(self, failures: Any) -> Hits:
         """Return the subgraphs G_F for each failure set F of a batch.
 
-        `failures` is a list of lists of element ids, or an integer array (B, k) padded with -1.
-        A CuPy array is answered in CuPy arrays.
+        `failures` is a list of lists of element ids, an integer array (B, k) padded with -1, or a
+        boolean mask (B, m) or (B, m + n). A CuPy array is answered in CuPy arrays.
 
         Raises:
             InputError: a set has an unknown id, a kind of element that cannot fail here, or more
                 than f distinct elements.
         """
-        sets, forest = padded(failures), self._forest
+        sets, forest = FailureSets(self.graph, failures).padded(), self._forest
 
         def chunk(part: slice) -> Array:
             limits = forest.faults, self.f
             normal = normalize(
-                forest.backend, self.graph, sets[part], *limits, strict=True, offset=part.start
+                forest.backend, self.graph, sets[part], *limits, strict=True, places=part
             )[0]
             return forest.backend.put(normal[:, : self.f])
 
@@ -246,7 +246,7 @@ class Covering:
         """Return a covering with fewer subgraphs, or this one if a local search finds none.
 
         The result is certified anew. `effort` scales the number of steps, about a minute's worth
-        by default, so the same effort and seed give the same covering.
+        by default, so the same effort, seed and `max_memory` give the same covering.
 
         Raises:
             InputError: the covering is not both flat and certain, as `certified` ones are.

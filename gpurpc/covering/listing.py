@@ -134,7 +134,7 @@ class Listing:
         """Count the core pairs, and find the longest replacement path."""
         walk = self.walk
         levels, hops, longest = _total(list(self._pass("replacement paths", "count", 0)), walk.f)
-        length = walk.faults.on_path(0) + walk.faults.per_hop * hops / max(int(levels.sum()), 1)
+        length = walk.faults.mean_on_path(hops, int(levels.sum()))
         return Survey(tuple(levels.tolist()), length, longest, walk.faults.count)
 
     def misses(

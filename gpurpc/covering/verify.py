@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from gpurpc import costs
 from gpurpc.backends import memory_budget
 from gpurpc.backends.base import Backend, Scratch, placed, spans, to_host
 from gpurpc.backends.structs import BitRows, Family, HitLists, Sets, Trees, Wanted
@@ -204,7 +205,7 @@ def _require_feasible(walk: Walk, forest: Forest, max_work: float | None) -> flo
     if forest.is_flat:
         survey = estimate(walk)
         survey.require_checkable("verification", max_work, advice)
-        seconds = survey.walk_seconds + survey.check_seconds(forest.leaves)
+        seconds = costs.walk_seconds(survey) + costs.check_seconds(survey, forest.leaves)
     else:
         arcs = min(sets, 10**200) * sources * (walk.net.n + walk.net.m)
         what = (
@@ -217,7 +218,7 @@ def _require_feasible(walk: Walk, forest: Forest, max_work: float | None) -> flo
             max_work,
             f"use a flat family such as method='certified', or {advice}",
         )
-        seconds = arcs * 2e-8
+        seconds = costs.definition_seconds(arcs)
     needed = (1 + 3 * forest.is_flat) * forest.leaves * walk.faults.count // 8
     if needed > memory_budget(forest.backend.host, None):
         raise TooLargeError(

@@ -8,8 +8,9 @@ from gpurpc.graph.graph import (
     inside,
     networkx_without,
     require_graph,
-    with_two_way_links,
 )
+
+with_two_way_links = Graph.with_two_way_links  # a release had it as a function
 
 __all__ = [
     "Graph",

@@ -1,4 +1,4 @@
-"""Failure sets: which elements can fail, and batches as padded arrays."""
+"""Failure sets: which elements can fail, and the ways to choose some."""
 
 import functools
 import math
@@ -41,6 +41,10 @@ class Faults:
         """Return how many elements of a path of L edges can fail."""
         return self.per_hop * L + (self.kind != "edges")
 
+    def mean_on_path(self, hops: float, paths: float) -> float:
+        """Return the same on average, for paths with so many edges in all."""
+        return self.on_path(0) + self.per_hop * hops / max(paths, 1)
+
     def sets(self, f: int) -> int:
         """Return the number of sets of at most f failures."""
         return sum(math.comb(self.count, size) for size in range(min(f, self.count) + 1))
@@ -81,7 +85,7 @@ def _binomials(count: int, size: int) -> list[NDArray[np.int64]]:
 
 @dataclass(frozen=True, eq=False)
 class Failables:
-    """Things that each count as one failure: links, nodes, or whole scenarios."""
+    """Things that each count as one failure: links and nodes."""
 
     members: NDArray[np.int32]  # the elements of each, padded with -1
 
@@ -97,6 +101,10 @@ class Failables:
 
     def __len__(self) -> int:
         return len(self.members)
+
+    @functools.cached_property
+    def sizes(self) -> NDArray[np.int64]:
+        return (self.members >= 0).sum(axis=1)
 
     def elements(self, ranks: NDArray[Any]) -> NDArray[np.int32]:
         """Return the elements of sets of units, which -1 pads, in ascending order."""
@@ -121,42 +129,3 @@ def check_integers(name: str, values: Any) -> None:
         )
     if values.size and values.dtype == np.uint64 and int(values.max()) >= 2**63:
         raise InputError(f"{name} hold the unknown id {int(values.max())}")
-
-
-def padded(failures: Any) -> Any:
-    """Return a batch as an integer array (B, k), k >= 1, padded with -1."""
-    if hasattr(failures, "__array__") and not hasattr(failures, "dtype"):
-        failures = np.asarray(failures)
-    if not hasattr(failures, "dtype") or failures.dtype == object:
-        failures = _from_lists(failures)
-    if failures.ndim == 1 and not failures.size:
-        failures = failures.reshape(0, 1)
-    if failures.ndim != 2:
-        raise InputError(
-            f"a batch of failure sets has the shape (sets, k), not {failures.shape}: "
-            "put a single set in a list of its own"
-        )
-    check_integers("failures", failures)
-    return failures
-
-
-def _from_lists(failures: Any) -> NDArray[Any]:
-    sizes: list[int] = []
-    elements: list[Any] = []
-    try:
-        for failure_set in failures:
-            before = len(elements)
-            elements.extend(failure_set)
-            sizes.append(len(elements) - before)
-        flat = np.array(elements)
-    except (TypeError, ValueError):
-        flat = None
-    if flat is None or flat.ndim != 1:
-        raise InputError(
-            "a batch of failure sets is a list of lists of ids, such as [[0, 3], [2]]; "
-            "Graph.failure_set turns labels into ids"
-        )
-    check_integers("failures", flat)
-    batch = np.full((len(sizes), max(sizes, default=0)), -1, np.int64)
-    batch[np.arange(batch.shape[1]) < np.array(sizes, np.int64)[:, None]] = flat
-    return batch

@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 from gpurpc.errors import InputError
 from gpurpc.graph import conversions
 from gpurpc.graph.frozen import FrozenList, frozen_array
-from gpurpc.graph.labels import Aliases, LabelIndex, plain
+from gpurpc.graph.labels import Aliases, LabelIndex, as_ids, plain
 from gpurpc.graph.links import Links, reverse_arcs
+from gpurpc.graph.parts import apart_from_main
 from gpurpc.graph.weights import Units, checked_weights, to_units
 
 
@@ -74,6 +75,8 @@ class Graph:
         """Return the constructor's arguments."""
         shown = "nodes", "edges", "weights", "directed", "positions", "terminals"
         hidden = {name: getattr(self._inside.links, name) for name in ("keys", "names", "partners")}
+        if hidden["partners"] is None and hidden["names"] and self.directed:
+            hidden["partners"] = np.full(self.m, -1)  # or arcs would be paired by their names
         aliases = self._inside.labels.aliases
         return {name: getattr(self, name) for name in shown} | hidden | {"aliases": aliases}
 
@@ -178,6 +181,35 @@ class Graph:
             elements += known.named(plain(name))
         return np.unique(np.array(elements, dtype=np.int64))
 
+    def unreachable(self, failures: Iterable[int] = ()) -> NDArray[np.int64]:
+        """Return the ids of the nodes that cannot reach the main part, or be reached from it.
+
+        The main part is the largest in which all nodes reach each other, without the elements of
+        one failure set. Where nothing has failed, other nodes are usually a fault in the data.
+
+        >>> Graph.from_edges([(0, 1), (1, 2), (3, 4)]).unreachable().tolist()
+        [3, 4]
+        """
+        failed = np.array([one for one in failures if one != -1] or np.zeros(0, np.int64))
+        if failed.dtype.kind not in "iu" or ((failed < 0) | (failed >= self.m + self.n)).any():
+            raise InputError("give one failure set, as from Graph.failure_set")
+        down = np.isin(np.arange(self.m + self.n), failed)
+        arcs = self.edges[~down[: self.m] & ~down[self.m + self.edges].any(axis=1)]
+        arcs = arcs if self.directed else np.vstack([arcs, arcs[:, ::-1]])
+        return as_ids(apart_from_main(self.n, arcs, self.terminals, np.flatnonzero(down[self.m :])))
+
+    def with_two_way_links(self) -> Graph:
+        """Return the graph in which each arc that has a reverse is one link with it.
+
+        The analyses of all failure sets count such a link as one failure.
+        """
+        if not self.directed:
+            return self
+        known = self._inside.links.partners
+        known = np.full(self.m, -1) if known is None else known
+        found = reverse_arcs(self.edges, np.where(known < 0, 0, -1), self.weights)
+        return changed(self, partners=np.maximum(known, found))
+
     def __repr__(self) -> str:
         return f"Graph(n={self.n}, m={self.m}, directed={self.directed})"
 
@@ -204,16 +236,6 @@ def inside(graph: Graph) -> Inside:
 def changed(graph: Graph, **arguments: Any) -> Graph:
     """Return a copy of a graph, with other values for some arguments of its constructor."""
     return Graph(**graph.__getstate__() | arguments)
-
-
-def with_two_way_links(graph: Graph) -> Graph:
-    """Return a graph in which each arc that has a reverse is one link with it."""
-    if not graph.directed:
-        return graph
-    known = inside(graph).links.partners
-    known = np.full(graph.m, -1) if known is None else known
-    found = reverse_arcs(graph.edges, np.where(known < 0, 0, -1), graph.weights)
-    return changed(graph, partners=np.maximum(known, found))
 
 
 def graph_digest(graph: Graph) -> str:

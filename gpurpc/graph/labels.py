@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.errors import InputError, log
+from gpurpc.graph.spelling import as_written
 
 Aliases = Mapping[str, Sequence[int]]
 
@@ -67,6 +68,10 @@ class LabelIndex:
             found.setdefault(str(label).strip(), []).append(node)
         return {text: list(nodes) for text, nodes in (self.aliases or {}).items()} | found
 
+    @cached_property
+    def _as_written(self) -> dict[str, int]:
+        return as_written(self._labels)
+
     def find(self, label: Hashable) -> int:
         """Return the id of the node with this label."""
         try:
@@ -110,8 +115,10 @@ class LabelIndex:
         return text in self._by_text
 
     def find_text(self, text: str) -> int:
-        """Return the id of the one node that is printed as `text`, or has it as an alias."""
+        """Return the id of the one node with this label, alias, or spelling in our own CSV."""
         nodes = self._by_text.get(text.strip())
+        if nodes is None and text in self._as_written:
+            return self._as_written[text]
         if nodes is None:
             raise self._unknown(text)
         if len(nodes) > 1:

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Iterable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.backends import get_backend
-from gpurpc.backends.base import Array, to_host
+from gpurpc.backends.base import Array, on_device, to_caller, to_host
+from gpurpc.backends.batches import FailureSets
+from gpurpc.costs import QueryLoad
 from gpurpc.covering.covering import Covering, covering_state, forest_of, restored_covering
 from gpurpc.errors import (
     InputError,
@@ -20,17 +23,21 @@ from gpurpc.errors import (
     whole_number,
 )
 from gpurpc.graph import Graph, require_graph
-from gpurpc.graph.failures import Failables, Faults, padded
+from gpurpc.graph.failures import Failables, Faults
 from gpurpc.graph.labels import as_ids
 from gpurpc.oracle.analyses.availability import Availability, availability
 from gpurpc.oracle.analyses.passes import Setting
+from gpurpc.oracle.analyses.question import Combinable, Question
 from gpurpc.oracle.analyses.worst_case import WorstCase, worst_case
-from gpurpc.oracle.analyses.worst_failures import Question, worst_failures
-from gpurpc.oracle.engine import Engine
+from gpurpc.oracle.analyses.worst_failures import worst_failures
+from gpurpc.oracle.dispatch import Dispatcher
+from gpurpc.oracle.engines import Engines, Estimate
 from gpurpc.oracle.impact import Impact
+from gpurpc.oracle.nearest import Nearest
 from gpurpc.oracle.ranking import RANKED_BY, Ranking
-from gpurpc.paths.node_lists import chosen_nodes
-from gpurpc.paths.search import nodes_along
+from gpurpc.oracle.series import first_in_series
+from gpurpc.paths.node_lists import chosen_nodes, query_nodes
+from gpurpc.paths.routes import Routes, nodes_along
 from gpurpc.progress import Progress
 from gpurpc.storage import container
 from gpurpc.storage.files import PathLike
@@ -43,7 +50,7 @@ class Oracle:
     """Exact distances under failures. Any number of threads may use one oracle at once.
 
     `Oracle(cover)` stores the distances of every subgraph, and answers with the minimum over G_F.
-    Whatever those tables cannot vouch for is answered by a search of G - F, as every query is by
+    Whatever those tables cannot vouch for is computed in G - F, as every query is by
     `Oracle(graph)`. Distances are float64, and `inf` where there is no path or an end has failed.
 
     Args:
@@ -52,12 +59,14 @@ class Oracle:
             order given; by default those of the covering, or all. A list holds labels, and an
             integer array holds ids, as from `Graph.node_ids`.
         backend: for a graph. A covering brings its own.
-        max_memory: the most bytes for the tables, and for an analysis of all failure sets; by
-            default most of what is free.
+        engine: how to compute what no table answers, and how to fill tables: "search",
+            "elimination", or "auto", which chooses for each batch.
+        max_memory: the most bytes for the tables, an engine, or an analysis of all failure sets;
+            by default most of what is free.
         progress: True for a bar on stderr, or a function of (stage, done, total).
 
     Raises:
-        TooLargeError: the tables would not fit.
+        TooLargeError: the tables would not fit, or the graph fills up under "elimination".
 
     >>> g = Graph.from_edges([("a", "b"), ("b", "c"), ("a", "c")], weights=[1, 1, 5])
     >>> oracle = Oracle(g)
@@ -75,14 +84,21 @@ class Oracle:
         backend: str = "auto",
         max_memory: float | None = None,
         progress: Progress = None,
+        engine: str = "auto",
     ) -> None:
-        self._prepare(network, sources, targets, backend)
-        self._max_memory = max_memory
+        self._prepare(network, sources, targets, backend, engine, max_memory)
         if self._tables:
             self._tables.fill(max_memory, progress)
 
-    def _prepare(self, network: Covering | Graph, sources: Any, targets: Any, backend: str) -> None:
-        self._max_memory = None
+    def _prepare(
+        self,
+        network: Covering | Graph,
+        sources: Any,
+        targets: Any,
+        backend: str,
+        engine: str,
+        max_memory: float | None,
+    ) -> None:
         self.cover = network if isinstance(network, Covering) else None
         self.graph: Graph = network.graph if isinstance(network, Covering) else network
         require_graph(self.graph)
@@ -100,8 +116,35 @@ class Oracle:
         self.backend = chosen.name
         self.sources = chosen_nodes(self.graph, "sources", sources)
         self.targets = chosen_nodes(self.graph, "targets", targets)
-        self._engine = Engine(self.graph, self.cover, chosen, (self.sources, self.targets))
-        self._tables = self._engine.tables
+        self._engines = Engines(self.graph, chosen, engine, max_memory)
+        self._dispatcher = Dispatcher(self._engines, (self.sources, self.targets), self.cover)
+        self._tables = self._dispatcher.tables
+
+    @cached_property
+    def _nearest(self) -> Nearest:
+        return Nearest(self._engines, (self.sources, self.targets))
+
+    def _dispatcher_for(self, nearest: bool) -> Dispatcher:
+        return self._nearest if nearest else self._dispatcher
+
+    def _sets(self, failures: Any) -> FailureSets:
+        return FailureSets(self.graph, failures, self._engines.max_memory)
+
+    def _queries(self, sources: Any, targets: Any, failures: Any) -> tuple[Any, Any, FailureSets]:
+        sets = self._sets(failures)
+        starts = query_nodes(self.graph, "sources", sources, len(sets))
+        return starts, query_nodes(self.graph, "targets", targets, len(sets)), sets
+
+    @property
+    def engine(self) -> str:
+        """The engine that was asked for. Setting it keeps what has been prepared."""
+        return self._engines.name
+
+    @engine.setter
+    def engine(self, name: str) -> None:
+        self._engines.use(name)
+        if "_nearest" in vars(self):
+            self._nearest.engines.use(name)
 
     def __repr__(self) -> str:
         tables = f"{size_text(self.nbytes)} of tables" if self._tables else "no tables"
@@ -136,11 +179,31 @@ class Oracle:
     ) -> list[Hashable] | None:
         """Return the labels along a shortest path that avoids the failures, or None."""
         ends = self.graph.node_ids([source, target])
-        failed = np.append(self.graph.failure_set(edges, nodes, links), -1)
-        (found,) = self._engine.search.paths(ends[:1], ends[1:], failed[None])
-        if found is None:
+        found = self.routes(ends[:1], ends[1:], self.graph.failure_set(edges, nodes, links)[None])
+        if found.distances[0] == np.inf:
             return None
-        return [self.graph.nodes[v] for v in nodes_along(int(ends[0]), found, self.graph.edges)]
+        return [self.graph.nodes[v] for v in nodes_along(int(ends[0]), found[0], self.graph.edges)]
+
+    @explains_memory_errors
+    def routes(self, sources: Any, targets: Any, failures: Any) -> Routes:
+        """Return a shortest path for each query of `distances`, as edge ids.
+
+        A route is the one that `path` gives, whatever the engine and the rest of the batch. With
+        `targets=None`, it leads to the nearest of the oracle's targets.
+
+        >>> g = Graph.from_edges([("a", "b"), ("a", "b"), ("b", "c")], weights=[1, 2, 1])
+        >>> [route.tolist() for route in Oracle(g).routes(0, 2, [[], [0], [2]])]
+        [[0, 2], [1, 2], []]
+        """
+        starts, ends, sets = self._queries(
+            sources, sources if targets is None else targets, failures
+        )
+        if targets is None:
+            found = self._nearest.routes_from(starts, sets)
+        else:
+            found = self._dispatcher.routes(starts, ends, sets)
+        device = sets.on_device or on_device(starts) or on_device(ends)
+        return Routes(*(to_caller(part, device) for part in vars(found).values()))
 
     @explains_memory_errors
     def distances(self, sources: Any, targets: Any, failures: Any) -> Array:
@@ -151,7 +214,7 @@ class Oracle:
         Raises:
             InputError: an id is unknown, or the lengths differ.
         """
-        return self._engine.distances(sources, targets, failures, raw=False)
+        return self._dispatcher.distances(*self._queries(sources, targets, failures), raw=False)
 
     @explains_memory_errors
     def upper_bounds(self, sources: Any, targets: Any, failures: Any) -> Array:
@@ -165,20 +228,64 @@ class Oracle:
         """
         if not self._tables:
             raise InputError("upper_bounds needs tables: make the oracle from a covering")
-        return self._engine.distances(sources, targets, failures, raw=True)
+        return self._dispatcher.distances(*self._queries(sources, targets, failures), raw=True)
 
     @explains_memory_errors
-    def matrix(self, failures: Any) -> Array:
+    def matrix(self, failures: Any, *, sources: Any = None, targets: Any = None) -> Array:
         """Return the distances of shape (failure sets, sources, targets).
+
+        `sources` and `targets` replace the oracle's own, for this call.
 
         Raises:
             TooLargeError: the result would not fit in memory.
         """
-        return self._engine.matrix(failures)
+        scenarios = self._dispatcher.scenarios
+        if sources is not None or targets is not None:
+            starts = (
+                self.sources if sources is None else chosen_nodes(self.graph, "sources", sources)
+            )
+            ends = self.targets if targets is None else chosen_nodes(self.graph, "targets", targets)
+            scenarios = self._dispatcher.between((starts, ends))
+        return self._dispatcher.matrix(self._sets(failures), scenarios)
+
+    @explains_memory_errors
+    def nearest(self, failures: Any) -> Array:
+        """Return the distance from each source to the nearest target that it can still reach.
+
+        The shape is (failure sets, sources). The time hardly grows with the number of targets.
+
+        >>> g = Graph.from_edges([("home", "clinic"), ("home", "hospital")], weights=[1, 4])
+        >>> Oracle(g, sources=["home"], targets=["clinic", "hospital"]).nearest([[], [0]]).tolist()
+        [[1.0], [4.0]]
+        """
+        return self._nearest.matrix(self._sets(failures), self._nearest.scenarios)[:, 0]
+
+    @explains_memory_errors
+    def estimate(self, failures: Any, pairs: Any = None, *, nearest: bool = False) -> Estimate:
+        """Return the `engine` that `matrix` would use, and its `seconds` on one CPU core.
+
+        With `nearest`, it is for that method. With `pairs`, an array of source ids and one of
+        target ids, it is for `distances` of each pair under each set.
+        """
+        sets = self._sets(failures)
+        if pairs is None:
+            return self._dispatcher_for(nearest).scenarios.choose(
+                len(sets), sets.failures, "matrix"
+            )
+        by_source = np.bincount(
+            to_host(query_nodes(self.graph, "sources", pairs[0], len(pairs[0])))
+        )
+        return self._engines.choose(QueryLoad(by_source[by_source > 0] * len(sets), sets.failures))
 
     @explains_memory_errors
     def impact(
-        self, failures: Any, demands: Any = None, *, progress: Progress = None, client: Any = None
+        self,
+        failures: Any,
+        demands: Any = None,
+        *,
+        progress: Progress = None,
+        client: Any = None,
+        nearest: bool = False,
     ) -> Impact:
         """Return what each failure set does to all pairs, without storing their distances.
 
@@ -189,24 +296,42 @@ class Oracle:
                 label, or an (n, n) matrix by id. Volumes in the two directions of a pair add up.
             progress: True for a bar on stderr, or a function of (stage, done, total).
             client: a Dask client, whose workers share the failure sets.
+            nearest: count each source's way to its nearest target, instead of pairs. Demands can
+                then also be `{source: volume}`.
         """
-        return self._engine.impact(
-            padded(failures), self._engine.counting(demands), progress, client
+        dispatcher = self._dispatcher_for(nearest)
+        return dispatcher.impact(
+            self._sets(failures), dispatcher.counting(demands), progress, client
+        )
+
+    @explains_memory_errors
+    def series(
+        self, failures: Any, demands: Any = None, *, nearest: bool = False
+    ) -> NDArray[np.int64]:
+        """Return for each failure set the place of the first one that it is in series with.
+
+        Sets are in series, like the links along one road, if they have the same `impact` alone and
+        together. A set that does no harm, or has no earlier one in series, gets its own place.
+
+        >>> g = Graph.from_edges([("a", "b"), ("b", "c"), ("c", "d")])
+        >>> Oracle(g).series([[0], [1], [2]], {("a", "c"): 1}).tolist()
+        [0, 0, 2]
+        """
+        dispatcher = self._dispatcher_for(nearest)
+        scenarios = dispatcher.counting(demands)
+        sets = self._sets(to_host(failures))
+        engine = scenarios.choose(len(sets), sets.failures, "impact").engine
+        return first_in_series(
+            sets.padded(),
+            lambda some: dispatcher.impact(self._sets(some), scenarios, None, None, engine),
         )
 
     def _setting(
         self, progress: Progress, client: Any, max_memory: float | None, max_work: float | None
     ) -> Setting:
-        memory = self._max_memory if max_memory is None else max_memory
-        return Setting(
-            self.graph,
-            self._engine.backend,
-            (self.sources, self.targets),
-            progress,
-            client,
-            memory,
-            max_work,
-        )
+        memory = self._engines.max_memory if max_memory is None else max_memory
+        where = self.graph, self._engines.search.host_net, self._engines.backend
+        return Setting(*where, (self.sources, self.targets), progress, client, memory, max_work)
 
     @explains_memory_errors
     def worst_failures(
@@ -237,39 +362,57 @@ class Oracle:
         >>> sets.tolist(), report.cut_off.tolist()
         ([[3]], [3])
         """
-        setting = self._setting(progress, client, max_memory, max_work)
-        ranking = self._ranking(setting, Faults.of(self.graph, faults), f, top, by, demands)
+        limits: dict[str, Any] = {"max_memory": max_memory, "max_work": max_work}
+        ranking = self.ranking(
+            f, faults, top, by, demands, progress=progress, client=client, **limits
+        )
         return ranking.sets, ranking.impact
 
-    def _ranking(
+    @explains_memory_errors
+    def ranking(
         self,
-        setting: Setting,
-        among: Faults | Failables,
         f: int,
-        top: int | None,
-        by: str,
-        demands: Any,
-        with_sample: bool = False,
+        faults: str = "edges",
+        top: int | None = 20,
+        by: str = "cut_off",
+        demands: Any = None,
+        *,
+        scenarios: Any = None,
+        nearest: bool = False,
+        sample: int = 0,
+        progress: Progress = None,
+        client: Any = None,
+        max_memory: float | None = None,
+        max_work: float | None = None,
     ) -> Ranking:
-        scenarios = self._engine.counting(demands)
+        """Rank as `worst_failures` does, and return `sets`, `impact`, `total` and `sample`.
 
-        def impact(sets: Array, progress: Progress) -> Impact:
-            return self._engine.impact(
-                sets, scenarios, progress, setting.client if progress else None
-            )
-
-        units = Failables.of(self.graph, among) if isinstance(among, Faults) else among
-        kept = None if top is None else whole_number("top", top, 0) or None
+        Args:
+            scenarios: a batch of failure sets, of which every f are combined. `sets` then holds
+                their places in it.
+            nearest: as for `impact`.
+            sample: keep `cut_off` and `added` of up to so many of all sets, for a histogram.
+        """
+        setting = self._setting(progress, client, max_memory, max_work)
+        failable = Faults.of(self.graph, faults)
+        if max_memory in (None, self._engines.max_memory):
+            dispatcher = self._dispatcher_for(nearest)
+        else:  # the engines must keep to the limit too
+            engines = Engines(self.graph, self._engines.backend, self.engine, max_memory)
+            dispatcher = (Nearest if nearest else Dispatcher)(engines, setting.ends)
         question = Question(
             setting,
-            units,
+            dispatcher,
+            dispatcher.counting(demands),
+            Failables.of(self.graph, failable)
+            if scenarios is None
+            else Combinable(self.graph, self._sets(scenarios)),
             whole_number("f", f),
-            kept,
+            None if top is None else whole_number("top", top, 0) or None,
             one_of("by", by, RANKED_BY),
-            impact,
-            with_sample,
+            whole_number("sample", sample, 0),
         )
-        return worst_failures(question, among if isinstance(among, Faults) else None, scenarios)
+        return worst_failures(question, failable if scenarios is None and not nearest else None)
 
     @explains_memory_errors
     def worst_case(
@@ -311,6 +454,7 @@ class Oracle:
         client: Any = None,
         max_memory: float | None = None,
         max_work: float | None = None,
+        stretch: float | None = None,
     ) -> Availability:
         """Return bounds on the chance that each pair has a path no longer than `limit`.
 
@@ -320,6 +464,7 @@ class Oracle:
             f: how many failures to follow. The bounds are no further apart than the chance of more.
             limit: one length, or one for each pair.
             pairs: as for `worst_case`.
+            stretch: a further limit, as a multiple of each pair's distance without failures.
 
         Raises:
             InputError: a chance is not between 0 and 1.
@@ -330,7 +475,7 @@ class Oracle:
         ([0.75], [0.75])
         """
         setting = self._setting(progress, client, max_memory, max_work)
-        return availability(setting, probabilities, whole_number("f", f), limit, pairs)
+        return availability(setting, probabilities, whole_number("f", f), limit, stretch, pairs)
 
     def save(self, path: PathLike) -> None:
         """Write the oracle, with its graph, covering and tables, whole or not at all."""
@@ -359,17 +504,20 @@ class Oracle:
         tensors: dict[str, NDArray[Any]],
         backend: str,
         max_memory: float | None = None,
+        engine: str = "auto",
     ) -> Oracle:
         network: Covering | Graph = graph
         if "covering" in description:
             network = restored_covering(
                 graph, description["covering"], tensors, backend, max_memory
             )
-        return cls._adopt(cls.__new__(cls), network, tensors, backend)
+        return cls._adopt(cls.__new__(cls), network, tensors, backend, engine)
 
-    def _adopt(self, network: Covering | Graph, tensors: container.Tensors, backend: str) -> Oracle:
+    def _adopt(
+        self, network: Covering | Graph, tensors: container.Tensors, backend: str, engine: str
+    ) -> Oracle:
         ends = as_ids(tensors["oracle.sources"]), as_ids(tensors["oracle.targets"])
-        self._prepare(network, *ends, backend)
+        self._prepare(network, *ends, backend, engine, None)
         if self._tables:
             self._tables.adopt(tensors["oracle.values"], tensors["oracle.base"])
         return self
@@ -379,14 +527,9 @@ class Oracle:
             self.graph,
             *self._state(),
             "cpu" if self.backend == "cpu" else "auto",
+            None,
+            self.engine,
         )
-
-
-def ranking_of(
-    oracle: Oracle, *question: Any, client: Any, max_memory: float | None, max_work: float | None
-) -> Ranking:
-    """Rank as `worst_failures` does, for the command line, which also combines scenarios."""
-    return oracle._ranking(oracle._setting(True, client, max_memory, max_work), *question)  # noqa: SLF001
 
 
 restored_oracle = Oracle._restore  # noqa: SLF001

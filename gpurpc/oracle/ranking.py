@@ -9,22 +9,33 @@ from numpy.typing import NDArray
 from gpurpc.oracle.impact import Impact
 
 RANKED_BY = ("cut_off", "longer", "added", "worst_stretch")
-_MOST_SAMPLED = 4_000_000
 
 
 class Ranking(NamedTuple):
-    """The worst sets first. Ties go by what is cut off, by added distance, and by longer pairs."""
+    """The worst failure sets, the worst first.
 
-    numbers: NDArray[np.int64]  # each set's place in the input
+    Attributes:
+        sets: rows of elements or, where scenarios were combined, of the places of those.
+        total: how many sets were ranked.
+        sample: `cut_off` and `added` of evenly spread sets among them, of the shape (k, 2).
+    """
+
     sets: NDArray[Any]
     impact: Impact
-    total: int = 0
-    sample: NDArray[np.float64] = np.zeros((0, 2))  # (cut off, added) of every so many sets
+    total: int
+    sample: NDArray[np.float64]
 
 
-def sample_stride(total: int) -> int:
-    """Return the least power of two that leaves a small enough sample of so many sets."""
-    return 1 << (max(total - 1, 0) // _MOST_SAMPLED).bit_length()
+class Worst(NamedTuple):
+    """Some sets by their place among all, and their impact."""
+
+    numbers: NDArray[np.int64]
+    impact: Impact
+
+
+def sample_stride(total: int, most: int) -> int:
+    """Return the least power of two that leaves a sample of at `most` so many sets, or 0."""
+    return 1 << (max(total - 1, 0) // most).bit_length() if most else 0
 
 
 def columns_by(by: str) -> list[str]:
@@ -33,31 +44,27 @@ def columns_by(by: str) -> list[str]:
 
 
 def rank(
-    batches: Iterable[tuple[NDArray[Any], Impact]],
-    top: int | None,
-    by: str = "cut_off",
-    stride: int = 0,
-) -> Ranking:
-    """Keep the `top` worst, or all. There is at least one batch, and all have the same width.
-
-    With a `stride`, sample every so many sets.
-    """
-    kept: list[Ranking] = []
-    samples, total = [np.zeros((0, 2))], 0
-    for sets, impact in batches:
-        kept.append(Ranking(np.arange(total, total + len(sets)), sets, impact))
+    batches: Iterable[Impact], top: int | None, by: str = "cut_off", stride: int = 0
+) -> tuple[Worst, NDArray[np.float64]]:
+    """Keep the `top` worst, or all, of at least one batch. Sample each `stride`-th set."""
+    kept: list[Worst] = []
+    samples = [np.zeros((0, 2))]
+    total = 0
+    for impact in batches:
+        count = len(impact.added)
+        kept.append(Worst(np.arange(total, total + count), impact))
         kept = kept if top is None else [worst_of(kept, top, by)]
         if stride:
-            samples.append(
-                np.column_stack([impact.cut_off, impact.added])[-total % stride :: stride].copy()
-            )
-        total += len(sets)
-    return worst_of(kept, top, by)._replace(total=total, sample=np.vstack(samples))
+            sampled = slice(-total % stride, None, stride)
+            samples.append(np.column_stack([impact.cut_off[sampled], impact.added[sampled]]))
+        total += count
+    return worst_of(kept, top, by), np.vstack(samples)
 
 
-def worst_of(parts: list[Ranking], top: int | None, by: str) -> Ranking:
-    rows = ([part.numbers, part.sets, *part.impact.values()] for part in parts)
-    numbers, sets, *columns = map(np.concatenate, zip(*rows, strict=True))
+def worst_of(parts: list[Worst], top: int | None, by: str) -> Worst:
+    """Ties go by what is cut off, by added distance, by longer pairs, and by number."""
+    rows = ([part.numbers, *part.impact.values()] for part in parts)
+    numbers, *columns = map(np.concatenate, zip(*rows, strict=True))
     impact = Impact(*columns)
     order = np.lexsort([numbers, *(-impact[name] for name in columns_by(by)[::-1])])[:top]
-    return Ranking(numbers[order], sets[order], Impact(*(column[order] for column in columns)))
+    return Worst(numbers[order], Impact(*(column[order] for column in columns)))

@@ -1,19 +1,21 @@
 """The distances of every subgraph of a covering, stored as [source, target, subgraph]."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gpurpc import costs
 from gpurpc.backends import memory_budget
 from gpurpc.backends.base import Array, Backend, Scratch, placed, spans, to_host
+from gpurpc.backends.batches import listed_marks
 from gpurpc.backends.structs import BitRows, DistanceTable, HitLists, Queries, Trees
 from gpurpc.covering.covering import Covering, forest_of
-from gpurpc.covering.forests.base import words_for
+from gpurpc.covering.forests.base import unpack, words_for
 from gpurpc.errors import InputError, TooLargeError, size_text
 from gpurpc.graph import Graph, inside
-from gpurpc.paths.search import Search
+from gpurpc.oracle.engines import Engines
 from gpurpc.progress import Progress, stage
 from gpurpc.storage.checks import within
 
@@ -40,6 +42,18 @@ def pairs_before(source: int, columns: int, triangle: bool) -> int:
     return source * (source + 1) // 2 if triangle else source * columns
 
 
+def _subgraphs_as_sets(
+    removed: NDArray[np.uint64], leaves: int, room: int
+) -> Iterator[tuple[int, NDArray[np.int32]]]:
+    """Yield the number of a subgraph, and what it and the next ones lack, as failure sets."""
+    for part in spans(len(removed), room // (64 * removed.shape[1] + 1)):
+        elements = np.flatnonzero(removed[part].any(axis=0))
+        count = min(leaves, 64 * part.stop) - 64 * part.start
+        marks = np.ascontiguousarray(unpack(removed[part][:, elements].T.copy(), count).T)
+        places = listed_marks(marks, max(1, int(listed_marks(marks, 0)[1].max())))[0]
+        yield 64 * part.start, np.append(elements, -1).astype(np.int32)[places]
+
+
 class Tables:
     """`values[row, subgraph]` and, without failures, `base[row]`, in the graph's units.
 
@@ -48,9 +62,10 @@ class Tables:
     """
 
     def __init__(
-        self, cover: Covering, search: Search, sources: NDArray[Any], targets: NDArray[Any]
+        self, cover: Covering, engines: Engines, sources: NDArray[Any], targets: NDArray[Any]
     ) -> None:
-        self._cover, self._search, self._backend = cover, search, search.backend
+        self._cover, self._engines = cover, engines
+        self._search, self._backend = engines.search, engines.backend
         sources, targets = (
             sources[np.isin(sources, cover.sources)],
             targets[np.isin(targets, cover.targets)],
@@ -120,9 +135,48 @@ class Tables:
                 "certified covering, which is the smallest, or search with Oracle(graph)"
             )
         self._allocate(lambda home: home.xp.empty(self.shape, self.dtype))
-        base = np.empty(rows)
         removed = np.zeros((words, m + n), np.uint64)
         removed[:, forest.faults.first : forest.faults.stop] = forest.leaf_words(slice(0, words)).T
+        removed[-1:] &= np.uint64(2 ** ((leaves - 1) % 64 + 1) - 1)
+        failures = int(np.bitwise_count(removed).sum()) / max(leaves, 1)
+        load = costs.MatrixLoad(leaves, failures, len(self._sources), len(self._targets), "tables")
+        is_swept = rows and leaves and self._engines.choose(load).engine == "elimination"
+        base = np.empty(rows)
+        with stage(progress, "distance tables", len(self._sources)) as report:
+            for done in (self._by_sweeps if is_swept else self._by_search)(removed, base):
+                report(done)
+        self._settle(base)
+
+    def _rows_of(self, sources: slice) -> slice:
+        return slice(self._rows_before(sources.start), self._rows_before(sources.stop))
+
+    def _by_sweeps(self, removed: NDArray[np.uint64], base: NDArray[Any]) -> Iterator[int]:
+        """Fill the tables with a subgraph to each lane. Yield how many sources are done."""
+        elimination = self._engines.elimination()
+        backend, home = elimination.backend, self._home
+        is_turned = costs.sweeps_backwards(len(self._sources), len(self._targets))
+        for part in spans(len(self._sources), elimination.sources_at_once(len(self._targets))):
+            targets = self._targets[: part.stop if self.triangle else None]
+            sweep = elimination.sweep(self._sources[part], targets, is_turned)
+            kept = np.ones((part.stop - part.start, len(targets)), np.bool_)
+            rows = np.flatnonzero(np.tril(kept, part.start) if self.triangle else kept)
+            own = self._rows_of(part)
+            base[own] = elimination.base_distances(sweep, kept.size)[rows]
+            rows = backend.put(rows)
+            for first, sets in _subgraphs_as_sets(removed, self.shape[1], backend.batch_bytes()):
+                for some, found in elimination.distances(backend.put(sets), sweep, kept.size):
+                    values = found.values.reshape(-1, found.stride).take(rows, axis=0)
+                    if self.infinity < found.infinity:
+                        values = backend.xp.minimum(values, int(self.infinity))
+                    leaves = slice(first + some.start, first + some.stop)
+                    self.values[own, leaves] = home.put(values[:, : found.sets])
+            yield part.stop
+
+    def _by_search(self, removed: NDArray[np.uint64], base: NDArray[Any]) -> Iterator[int]:
+        """Fill the tables with 64 subgraphs to each search. Yield how many sources are done."""
+        backend = self._backend
+        n, m = self._search.net[:2]
+        words = len(removed)
         columns = len(self._targets)
         step = min(self._search.trees_at_once(), max(64, len(self._sources) // 16))
         room = backend.batch_bytes()
@@ -132,17 +186,15 @@ class Tables:
         )
         if self._home is not backend or width < words:
             step = min(step, room // max(1, columns * 64 * min(width, words) * self.dtype.itemsize))
-        with stage(progress, "distance tables", len(self._sources)) as report:
-            for part in spans(len(self._sources), step):
-                trees = self._search.trees(self._sources[part])
-                own = slice(self._rows_before(part.start), self._rows_before(part.stop))
-                plain = to_host(trees.distances)[:, self._targets]
-                lower = np.arange(columns) <= np.arange(part.start, part.stop)[:, None]
-                base[own] = plain[lower] if self.triangle else plain.ravel()
-                for tile in spans(words, width):
-                    self._fill_tile(trees, part, own, removed[tile], 64 * tile.start)
-                report(part.stop)
-        self._settle(base)
+        for part in spans(len(self._sources), step):
+            trees = self._search.trees(self._sources[part])
+            own = self._rows_of(part)
+            plain = to_host(trees.distances)[:, self._targets]
+            lower = np.arange(columns) <= np.arange(part.start, part.stop)[:, None]
+            base[own] = plain[lower] if self.triangle else plain.ravel()
+            for tile in spans(words, width):
+                self._fill_tile(trees, part, own, removed[tile], 64 * tile.start)
+            yield part.stop
 
     def _table(self, values: Array) -> DistanceTable:
         return DistanceTable(

@@ -6,17 +6,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gpurpc import costs
 from gpurpc.backends.cpu import CPU
 from gpurpc.errors import InputError, TooLargeError, count_text
-from gpurpc.paths.search import Search, nodes_along
+from gpurpc.paths.routes import nodes_along
+from gpurpc.paths.search import Search
 from gpurpc.paths.walk import Walk
 
 # A step is some nanoseconds of a CPU core, so past this many, a single machine is busy for hours.
 DEFAULT_MAX_WORK = 1e12
-_STEPS_PER_CORE_PAIR = 100
 
 _PROBES = 256
 _PROBING_NANOSECONDS = 2e9
+_QUICK_SEARCH = 1e5  # nanoseconds
 SAMPLE_INSTEAD = "give L and use method='randomized', which lists no paths"
 
 
@@ -47,6 +49,8 @@ class Survey:
     elements: int
     repairs: float = 1.0  # the nodes that the walk repairs for each core pair
     degree: float = 0.0  # of the node at a random end of an edge; repairs mostly meet hubs
+    nodes: int = 0
+    pairs_per_branch: float = 1.0
 
     @property
     def f(self) -> int:
@@ -59,11 +63,6 @@ class Survey:
     @property
     def core_bytes(self) -> float:
         return self.core_pairs * (24 + 4 * self.f)
-
-    @property
-    def walk_seconds(self) -> float:
-        """The time of one walk on one CPU core, fitted to the topohub networks."""
-        return self.core_pairs * self.repairs * (1 + self.degree / 8) * 2.5e-7
 
     def pairs(self, size: int) -> float:
         """Return the number of pairs with exactly `size` failures."""
@@ -80,17 +79,13 @@ class Survey:
         """The bit-parallel steps that checking a flat family takes."""
         return self.pairs(self.f - 1) + self.levels[-1]
 
-    def check_seconds(self, subgraphs: float) -> float:
-        """Guess the time of checking a flat family on one CPU core."""
-        return self.checks * (1 + self.elements / 700) * (1 + subgraphs / 500) * 1e-8
-
     def _ways(self, size: int) -> float:
         return float(min(math.comb(max(self.elements - round(self.length), size), size), 10**200))
 
     def require_walkable(
-        self, work: str, max_work: float | None, advice: str = SAMPLE_INSTEAD
+        self, work: str, max_work: float | None, advice: str = SAMPLE_INSTEAD, by_pair: bool = False
     ) -> None:
-        steps = _STEPS_PER_CORE_PAIR * self.core_pairs * self.repairs
+        steps = costs.walk_steps(self, by_pair)
         require_work(
             f"{work} would list about {count_text(self.core_pairs)} core pairs",
             steps,
@@ -111,6 +106,8 @@ def estimate(walk: Walk) -> Survey:
     net, faults, f = walk.net, walk.faults, walk.f
     levels, hops, longest = [0.0] * (f + 1), 0.0, 0
     count = int(min(_PROBES, max(4, _PROBING_NANOSECONDS / (net.search_cost * (f + 1) + 1))))
+    if net.search_cost > _QUICK_SEARCH:  # or probing a few pairs would take longer than their walk
+        count = min(count, max(4, 2 * walk.pairs.count))
     sources, targets = walk.pairs.sample(count)
     count = len(sources)
     weights = [walk.pairs.count / max(count, 1)] * count
@@ -119,11 +116,12 @@ def estimate(walk: Walk) -> Survey:
     search, active = Search(CPU, net), list(range(count))
     failable = range(faults.first, faults.stop)
     for level in range(f + 1):
-        found = search.paths(sources[active], targets[active], sets[active])
+        found = search.routes(sources[active], targets[active], sets[active])
         branching = []
-        for probe, edges in zip(active, found, strict=True):
-            if edges is None:
+        for probe, distance, route in zip(active, found.distances, found, strict=True):
+            if distance == np.inf:
                 continue
+            edges = route.tolist()
             levels[level] += weights[probe]
             hops += weights[probe] * len(edges)
             longest = max(longest, len(edges))
@@ -147,5 +145,7 @@ def estimate(walk: Walk) -> Survey:
     repairs = max(1.0, 0.4 * net.n * len(walk.pairs.sources) / max(walk.pairs.count, 1))
     degrees = np.diff(net.offsets[: net.n + 1]).astype(np.float64)
     degree = float(np.square(degrees).sum() / max(degrees.sum(), 1))
-    length = faults.on_path(0) + faults.per_hop * hops / max(sum(levels), 1)
-    return Survey(tuple(levels), length, longest, faults.count, repairs, degree)
+    length = faults.mean_on_path(hops, sum(levels))
+    targets_each = walk.pairs.count / max(len(walk.pairs.sources), 1)
+    shared = max(1.0, targets_each * length / max(net.n, 1))
+    return Survey(tuple(levels), length, longest, faults.count, repairs, degree, net.n, shared)

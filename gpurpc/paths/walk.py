@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.backends.base import Array, Backend, placed, to_host
+from gpurpc.backends.base import Array, Backend, placed, spans, to_host
 from gpurpc.backends.structs import (
     BRANCHES_AND_GUARDS,
     BY_LEVEL,
@@ -20,6 +20,7 @@ from gpurpc.backends.structs import (
     UNFINISHED,
     Core,
     Net,
+    PairWalks,
     Quota,
     Rules,
     Walks,
@@ -28,12 +29,14 @@ from gpurpc.backends.structs import (
 from gpurpc.graph import Graph, inside
 from gpurpc.graph.failures import Faults
 from gpurpc.paths.adjacency import net_of
+from gpurpc.paths.search import Search
 from gpurpc.paths.wanted import AllBetween, Ids, PairSet
 
 _LEAST_SOURCES_PER_TASK = 24
 _PAIRS_PER_TASK = 12_000  # of nodes; fewer make the work on the host show
 _ARCS_PER_LAUNCH = 2_000_000  # for each walker; about 20 ms of a CPU core
 _FIRST_ROOM = 1 << 13  # pairs in a batch; it grows while batches fill up
+_MOST_PARTS = 256  # of one pair; a path seldom has more runs of edges
 _CACHE_LINE = 8  # values between the counts that different walkers write
 
 
@@ -156,11 +159,11 @@ class Walk:
         while memory > self.walker_bytes and not backend.can_keep(2 * memory):
             memory //= 2
         walkers = max(1, min(backend.workers(), memory // 2 // self.walker_bytes))
-        for own, launch in self._launchers(backend, wanted, walkers):
+        for own, launch in self._launchers(backend, wanted, walkers, memory):
             yield from self._run(backend, own, memory, launch)
 
     def _launchers(
-        self, backend: Backend, wanted: Wanted, walkers: int
+        self, backend: Backend, wanted: Wanted, walkers: int, memory: int
     ) -> Iterator[tuple[Wanted, Launcher]]:
         sources = len(wanted.sources)
         # A part repeats the source's first search, so it should have many first failures.
@@ -224,6 +227,47 @@ class Walk:
         pairs, steps = divmod(pairs_and_steps, 1 << 32)
         sizes = pairs, pairs, pairs, steps, pairs, pairs, *divmod(branches_and_guards, 1 << 32)
         return Core(*(array[:size] for array, size in zip(out, sizes, strict=True)))
+
+
+class PairWalk(Walk):
+    """The walk for a few targets of each source: it searches for each pair's detours alone.
+
+    It always lists distances. Its paths serve the analyses, but no covering.
+    """
+
+    def _layout(self) -> dict[str, tuple[int, Any]]:
+        """Return the size and type of each array of `PairWalks`, for one walker."""
+        n = self.net.n
+        levels = self.f + 1
+        return {
+            "frames": ((levels + 1) * FRAME, np.int64),
+            "distances": (levels, np.float64),
+            "failed": (levels, np.int32),
+            "path": (2 * levels * n, np.int32),
+            "guarded": (n, np.int32),
+            "guards": (2 * n, np.int32),
+            "down": (self.net.m + n, np.uint8),
+            "places": (n, np.int32),
+            "reals": (2 * n, np.float64),
+            "ints": (4 * n, np.int32),
+        }
+
+    def _launchers(
+        self, backend: Backend, wanted: Wanted, walkers: int, memory: int
+    ) -> Iterator[tuple[Wanted, Launcher]]:
+        search = Search(backend, self.net, max(memory, 8 << 20))
+        own = placed(backend, wanted)
+        for part in spans(len(wanted.sources), search.trees_at_once()):
+            starts = wanted.starts[part.start : part.stop + 1]
+            tree_of = np.arange(len(starts) - 1, dtype=np.int32).repeat(np.diff(starts))
+            if not len(tree_of):
+                continue
+            parts = max(1, min(-(-8 * (walkers - 1) // len(tree_of)), _MOST_PARTS))
+            count = min(walkers, len(tree_of) * parts)
+            trees = backend.put(tree_of), search.trees(wanted.sources[part])
+            state = PairWalks(**self._fresh_state(backend.xp, count))
+            arguments = search.net, self.rules, own, int(starts[0]), *trees, state
+            yield own, Launcher("walk_pairs", arguments, count, len(tree_of) * parts, parts)
 
 
 def rules_for(faults: Faults, f: int, max_hops: int) -> Rules:

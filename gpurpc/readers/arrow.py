@@ -13,7 +13,7 @@ import pyarrow.csv
 from numpy.typing import NDArray
 
 from gpurpc.readers.layout import Layout
-from gpurpc.readers.numbers import Column
+from gpurpc.readers.numbers import ERROR_CELL, Column
 from gpurpc.readers.rows import WHITESPACE
 
 _PADDING = "".join(filter(str.isspace, map(chr, range(0x3001))))  # what `str.strip` removes
@@ -86,7 +86,8 @@ def _without_comments(
     """Empty the lines that are comments, and return those with their numbers."""
     if not any(mark[0] in text for mark in marks):
         return text, []
-    pieces = re.split(rf"\n([ \t]*(?:{'|'.join(map(re.escape, marks))})[^\n]*)", f"\n{text}")
+    starts = "|".join(map(re.escape, marks))
+    pieces = re.split(rf"\n([ \t]*(?!{ERROR_CELL})(?:{starts})[^\n]*)", f"\n{text}")
     lines = line + np.cumsum([piece.count("\n") + 1 for piece in pieces[:-1:2]]) - 1
     comments = [
         (int(number), piece.strip()) for number, piece in zip(lines, pieces[1::2], strict=True)

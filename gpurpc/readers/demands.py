@@ -1,33 +1,31 @@
 """Demands and pairs of nodes: in rows, in a matrix, or in the format of a network."""
 
-import os
 from collections.abc import Callable, Hashable, Iterable
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.errors import InputError, explains_memory_errors, log
 from gpurpc.graph import Graph, inside, require_graph
-from gpurpc.graph.headings import VOLUME_NAMES, simplified
-from gpurpc.readers.about_graph import NodeTable, node_finder
-from gpurpc.readers.formats import node_link, repetita, sndlib, tntp
+from gpurpc.graph.demands import Demands
+from gpurpc.graph.headings import simplified, volume_columns
 from gpurpc.readers.layout import DELIMITERS, Dialect, first_rows
+from gpurpc.readers.networks import text_of
+from gpurpc.readers.node_lists import node_volumes
+from gpurpc.readers.node_table import NodeTable
 from gpurpc.readers.numbers import Column, amounts, is_number
 from gpurpc.readers.records import Demand
+from gpurpc.readers.registry import FORMATS
 from gpurpc.readers.rows import Row, split_rows
 from gpurpc.readers.table import TOTAL
-from gpurpc.readers.text import Text, read_text
+from gpurpc.readers.text import Text
 from gpurpc.storage.files import PathLike
 
 Ids = NDArray[np.int64]
 _NO_DEMAND = ("", "-", "\u2013", "x", "n/a", "na", "nan")
 
 
-class Volumes(NamedTuple):
-    sources: Ids
-    targets: Ids
-    values: NDArray[np.float64]
+_Listed = tuple[Ids, Ids, NDArray[np.float64]]  # sources, targets and volumes, as in the file
 
 
 @explains_memory_errors
@@ -58,33 +56,39 @@ def read_demands(
     found: dict[tuple[Hashable, Hashable], float] = {}
     columns = read_volumes(path, graph, Dialect(encoding, delimiter, decimal, sheet=sheet))
     for source, target, volume in zip(*(column.tolist() for column in columns), strict=True):
-        if volume and source != target:
-            pair = graph.nodes[source], graph.nodes[target]
-            found[pair] = found.get(pair, 0.0) + volume
+        pair = graph.nodes[source], graph.nodes[target]
+        found[pair] = found.get(pair, 0.0) + volume
     return found
 
 
-def _text(path: PathLike, dialect: Dialect, role: str) -> Text:
-    if isinstance(path, str) and path.startswith("topohub:"):
-        return node_link.topohub_text(path.removeprefix("topohub:"))
-    return read_text(path, dialect.encoding, dialect.sheet, role)
-
-
-def read_volumes(path: PathLike, graph: Graph, dialect: Dialect) -> Volumes:
+def read_volumes(path: PathLike, graph: Graph, dialect: Dialect) -> Demands:
     """Read demands by node id. In rows without a column of numbers, each volume is 1."""
-    text = _text(path, dialect, "demands")
-    found = _unless_rows(text, graph, dialect) or _in_rows(text, graph, dialect)
-    if not ((found.values > 0) & (found.sources != found.targets)).any():
+    text = text_of(path, dialect, "demands")
+    listed = _unless_rows(text, graph, dialect) or _in_rows(text, graph, dialect)
+    found = Demands.from_ids(graph, *listed, text.name)
+    if not len(found.volumes):
         log.warning(f"{text.name}: there are no demands between two nodes, so nothing is counted")
+    return found
+
+
+def read_source_volumes(path: PathLike, graph: Graph, dialect: Dialect) -> dict[Hashable, float]:
+    """Read what each source counts for: from rows `node,volume`, or from any demands."""
+    text = text_of(path, dialect, "demands")
+    found = node_volumes(text, graph, dialect)
+    if found is None:
+        sources, _, volumes = _unless_rows(text, graph, dialect) or _in_rows(text, graph, dialect)
+        totals = np.bincount(sources, volumes)
+        found = {graph.nodes[node]: float(totals[node]) for node in np.flatnonzero(totals)}
     return found
 
 
 def read_pairs(path: PathLike, graph: Graph, dialect: Dialect) -> tuple[Ids, Ids]:
     """Read rows `source,target` as node ids, or the pairs that have a demand in any other form."""
-    text = _text(path, dialect, "pairs")
+    text = text_of(path, dialect, "pairs")
     if found := _unless_rows(text, graph, dialect):
-        kept = (found.values > 0) & (found.sources != found.targets)
-        return found.sources[kept], found.targets[kept]
+        sources, targets, volumes = found
+        kept = (volumes > 0) & (sources != targets)
+        return sources[kept], targets[kept]
     return NodeTable(text, graph, dialect, "source", "target").ends()
 
 
@@ -92,7 +96,7 @@ def read_pair_column(
     path: PathLike, graph: Graph, dialect: Dialect, name: str
 ) -> NDArray[np.float64]:
     """Read a column of numbers, for each row of a file of pairs."""
-    file = NodeTable(_text(path, dialect, "pairs"), graph, dialect, "source", "target")
+    file = NodeTable(text_of(path, dialect, "pairs"), graph, dialect, "source", "target")
     index = file.find((simplified(name),), -1)
     if index < 0:
         there = ", ".join(map(repr, file.layout.header or ())) or "no header"
@@ -100,87 +104,22 @@ def read_pair_column(
     return _numbers(file, index, name, *file.ends(), dialect)
 
 
-def read_nodes(given: str, graph: Graph, dialect: Dialect) -> Ids:
-    """Read distinct nodes from a file with a name on each line, or from names with commas."""
-    find, knows = node_finder(graph), inside(graph).labels.knows_text
-    if given != "-" and not os.path.exists(given.partition("#")[0]):
-        names = (
-            [given]
-            if knows(given)
-            else next(split_rows(Text("", given), ",", [], marks=()), Row(0, [])).cells
-        )
-        try:
-            return graph.node_ids(dict.fromkeys(graph.nodes[find(name)] for name in names if name))
-        except InputError as error:
-            raise InputError(f"{given!r} is no file, and no list of nodes: {error}") from None
-    text = read_text(given, dialect.encoding, dialect.sheet, "nodes")
-    # A name may hold any of the usual separators.
-    rows = _best_rows(text, dialect, knows, "\x1f")[1]
-    if len(rows) > 1 and not any(map(knows, rows[0].cells)):
-        log.info(f"{text.place(rows.pop(0).line)} is a header")
-    column = (
-        max(
-            range(len(rows[0].cells)),
-            key=lambda at: sum(any(map(knows, row.cells[at : at + 1])) for row in rows),
-        )
-        if rows
-        else 0
-    )
-    nodes = []
-    for line, cells in rows:
-        try:
-            nodes += [
-                find(name)
-                for name in (cells if len(rows) == 1 else cells[column : column + 1])
-                if name
-            ]
-        except InputError as error:
-            raise text.error(line, error) from None
-    return graph.node_ids(graph.nodes[node] for node in dict.fromkeys(nodes))
-
-
-def _best_rows(
-    text: Text, dialect: Dialect, knows: Callable[[str], bool], *more: str
-) -> tuple[str, list[Row]]:
-    """Return the separator that cuts the most node names out of the first rows, and all rows."""
-    given, line = dialect.delimiter_of(text)
-    delimiter = given or max(
-        (*more, *DELIMITERS),
-        key=lambda mark: sum(
-            knows(cell) for row in first_rows(text, mark, line, []) for cell in row.cells
-        ),
-    )
-    return delimiter, list(split_rows(text, delimiter, [], line))
-
-
-def _unless_rows(text: Text, graph: Graph, dialect: Dialect) -> Volumes | None:
+def _unless_rows(text: Text, graph: Graph, dialect: Dialect) -> _Listed | None:
     """Read demands in any form but rows of a table."""
-    find = node_finder(graph)
-    if repetita.DEMANDS.match(text.body):
-        places = inside(graph).labels.aliases or {}
-        return _resolved(
-            text,
-            repetita.read_repetita_demands(text),
-            lambda name: places[name][0] if len(places.get(name, ())) == 1 else find(name),
-            ".",
-        )
-    for signature, read in (
-        (tntp.SIGNATURE, tntp.read_trips),
-        (sndlib.SIGNATURE, sndlib.read_sndlib_demands),
-        (node_link.SIGNATURE, node_link.read_node_link_demands),
-    ):
-        if signature.match(text.body):
-            return _resolved(text, read(text), find, ".")
+    for module in (entry.module for entry in FORMATS if not text.delimiter):
+        if hasattr(module, "DEMANDS") and module.DEMANDS.match(text.body):
+            return _resolved(text, module.read_demands(text, graph), graph, ".")
     return _in_matrix(text, graph, dialect)
 
 
 def _resolved(
     text: Text,
     demands: Iterable[Demand],
-    find: Callable[[str], int],
+    graph: Graph,
     decimal: str | None,
     semicolons: bool = False,
-) -> Volumes:
+) -> _Listed:
+    find = inside(graph).labels.find_text
     rows, ends = list(demands), []
     for line, source, target, _ in rows:
         try:
@@ -195,7 +134,7 @@ def _resolved(
         Column.of([row.volume for row in rows]), "volume", complain, decimal, semicolons
     )
     sources, targets = np.array(ends, np.int64).reshape(-1, 2).T.copy()
-    return Volumes(sources, targets, values.astype(np.float64))
+    return (sources, targets, values.astype(np.float64))
 
 
 def _matrix_top(rows: list[Row], knows: Callable[[str], bool]) -> int | None:
@@ -231,7 +170,7 @@ def _remarks(
     return found
 
 
-def _in_matrix(text: Text, graph: Graph, dialect: Dialect) -> Volumes | None:
+def _in_matrix(text: Text, graph: Graph, dialect: Dialect) -> _Listed | None:
     knows, (given, line) = inside(graph).labels.knows_text, dialect.delimiter_of(text)
     for delimiter in [given] if given else DELIMITERS:
         top = _matrix_top(first_rows(text, delimiter, line, []), knows)
@@ -253,28 +192,27 @@ def _in_matrix(text: Text, graph: Graph, dialect: Dialect) -> Volumes | None:
                 and name not in remarks
                 and not any(TOTAL.fullmatch(end) and not knows(end) for end in (origin, name))
             ]
-        return _resolved(text, demands, node_finder(graph), dialect.decimal, delimiter == ";")
+        return _resolved(text, demands, graph, dialect.decimal, delimiter == ";")
     return None
 
 
-def _in_rows(text: Text, graph: Graph, dialect: Dialect) -> Volumes:
+def _in_rows(text: Text, graph: Graph, dialect: Dialect) -> _Listed:
     file = NodeTable(text, graph, dialect, "source", "target", "volume")
-    (sources, targets), table = file.ends(), file.table
-    choices = [file.find(VOLUME_NAMES, -1)]
-    if choices == [-1]:
-        header = file.layout.header
-        named = [index for index in file.others() if header is None or header[index]]
-        choices = [index for index in named if any(map(is_number, table.column(index).values))]
+    sources, targets = file.ends()
+    table = file.table
+
+    def holds_numbers(index: int) -> bool:
+        return any(is_number(cell) or cell.startswith("#") for cell in table.column(index).values)
+
+    choices = volume_columns(file.layout.header, file.others(), holds_numbers)
     if len(choices) > 1:
         listed = " or ".join(str(index + 1) for index in choices)
         raise file.error(0, f"the volume could be in column {listed}: call one of them volume")
     file.note_ignored(*choices)
     if not choices:
         log.warning(f"{text.name}: there is no column of volumes, so each demand counts 1")
-        return Volumes(sources, targets, np.ones(len(table)))
-    return Volumes(
-        sources, targets, _numbers(file, choices[0], "volume", sources, targets, dialect)
-    )
+        return (sources, targets, np.ones(len(table)))
+    return (sources, targets, _numbers(file, choices[0], "volume", sources, targets, dialect))
 
 
 def _numbers(
@@ -285,6 +223,6 @@ def _numbers(
         return file.error(row, f"the demand {ends!r} {cause}")
 
     semicolons = file.layout.delimiter == ";"
-    return amounts(file.table.column(index), noun, complain, dialect.decimal, semicolons).astype(
+    return amounts(file.column(index), noun, complain, dialect.decimal, semicolons).astype(
         np.float64
     )

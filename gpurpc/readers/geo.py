@@ -1,5 +1,6 @@
-"""Lengths from coordinates."""
+"""Lengths from coordinates, and the places of nodes from lines."""
 
+import collections
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -35,3 +36,26 @@ def great_circles(
     across = np.cos(north) * np.cos(other_north) * np.sin((east - other_east) / 2) ** 2
     half_chord = np.sqrt(np.minimum(np.sin((north - other_north) / 2) ** 2 + across, 1))
     return np.round(2 * _EARTH_RADIUS * np.arcsin(half_chord), 3)
+
+
+def places_from_lines(
+    n: int, edges: NDArray[Any], line_ends: NDArray[np.float64]
+) -> NDArray[np.float64] | None:
+    """Put each node at an end of its lines. A line may be drawn from its target to its source."""
+    drawn = ~np.isnan(line_ends).any(axis=(1, 2))
+    if not drawn.any():
+        return None
+    lines = [
+        (u, v, tuple(first), tuple(last))
+        for (u, v), (first, last) in zip(
+            edges[drawn].tolist(), line_ends[drawn].tolist(), strict=True
+        )
+    ]
+    touching = collections.Counter(
+        (node, point) for u, v, *points in lines for node in (u, v) for point in points
+    )
+    places = np.full((n, 2), np.nan)
+    for u, v, first, last in lines:
+        is_turned = touching[u, last] + touching[v, first] > touching[u, first] + touching[v, last]
+        places[u], places[v] = (last, first) if is_turned else (first, last)
+    return places

@@ -5,7 +5,7 @@ import contextlib
 import itertools
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from gpurpc.errors import InputError, log, one_of
@@ -14,9 +14,9 @@ from gpurpc.graph.headings import (
     END_NAMES,
     LINK_NAMES,
     LOOSE_NAMES,
-    WEIGHT_NAMES,
     end_choices,
     end_name,
+    is_weight,
     simplified,
 )
 from gpurpc.readers.numbers import is_number
@@ -26,7 +26,8 @@ from gpurpc.readers.text import Text, option
 _SAMPLE_ROWS, _SAMPLE_CHARACTERS, _TITLE_ROWS = 200, 1 << 20, 30
 DELIMITERS = ("\t", ";", ",", "|", WHITESPACE)  # in order of preference
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": WHITESPACE, "whitespace": WHITESPACE}
-_NO_VALUE = re.compile(r"|-+|\?|#.*|n/?a|nan|none|null|[+-]?inf(inity)?|.*\d.*", re.IGNORECASE)
+_NO_VALUE = re.compile(r"|-+|\?|#.*|n/?a|nan|none|null|[+-]?inf(inity)?|\W*\d.*", re.IGNORECASE)
+_NO_NODE = re.compile(r"[-\u2013]?|\[.*\]|\(\D*\)")  # under an end, in a row of units
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Dialect:
     header: bool | None = None
     columns: Sequence[str | int] | None = None
     sheet: str | int | None = None
+    network: str | None = None  # the file that a table of scenarios, pairs or demands is about
 
     def __post_init__(self) -> None:
         if self.decimal is not None:
@@ -63,6 +65,7 @@ class Kind(NamedTuple):
 
     columns: tuple[str, ...]
     is_node: Callable[[str], bool] | None = None
+    link_columns: frozenset[str] = frozenset()  # further headings that may name links
 
     @property
     def ends(self) -> tuple[int, int]:
@@ -80,11 +83,14 @@ class Layout:
 
 
 def find_layout(text: Text, kind: Kind, dialect: Dialect) -> Layout:
-    start = Text(text.name, text.body[:_SAMPLE_CHARACTERS])
+    start = replace(text, body=text.body[:_SAMPLE_CHARACTERS])
+    dialect = replace(dialect, header=text.header or dialect.header)
     given, line = dialect.delimiter_of(text)
     readings = [
         _Reading(start, mark, line, kind, dialect) for mark in ([given] if given else DELIMITERS)
     ]
+    if any(reading.beats_spaces(readings[-1]) for reading in readings[:-1]):
+        readings.pop()
     return max(readings, key=_Reading.merit).layout()
 
 
@@ -107,15 +113,30 @@ class _Reading:
         self.width = max(widths, key=lambda width: (widths[width], width), default=0)
         self.header = None if dialect.header is False else self._named_header()
 
+    @property
+    def _is_even(self) -> bool:
+        """Whether every line, the first too, is split into the same columns."""
+        return self.width > self.kind.ends[1] and all(
+            len(row.cells) == self.width for row in self.rows
+        )
+
+    def beats_spaces(self, spaces: "_Reading") -> bool:
+        if not self._is_even or not all(all(row.cells[:2]) for row in self.rows):
+            return False
+        if not spaces._is_even:  # noqa: SLF001
+            return not spaces.header
+        marked = [cell for row in spaces.rows for cell in row.cells if self.delimiter in cell]
+        return self.width > 2 and not spaces.header and not all(map(is_number, marked))
+
     def _named_header(self) -> Row | None:
-        for index, row in enumerate(self.rows[:_TITLE_ROWS]):
+        for index, row in enumerate(self.rows[: 1 if self.text.header else _TITLE_ROWS]):
             ends = self._named_ends(row.cells)
             if not ends:
                 continue
             # Nodes too may be called "source", "start" or "Node 1".
             names = [row.cells[end] for end in ends[0] if end >= 0] or row.cells
             usual = tuple(map(simplified, names)) in END_NAMES[:3] or bool(self.dialect.columns)
-            weighted = any(simplified(cell) in WEIGHT_NAMES for cell in row.cells)
+            weighted = any(is_weight(cell) for cell in row.cells)
             fresh = not self._recurs(names, row)
             if any(map(is_number, row.cells)):
                 if usual and fresh and not index and len(row.cells) > 3:
@@ -140,7 +161,7 @@ class _Reading:
                 return []
         else:
             names = [end_name(cell) for cell in cells]
-            pairs = END_NAMES + DOUBTFUL_END_NAMES * bool(set(names) & set(WEIGHT_NAMES))
+            pairs = END_NAMES + DOUBTFUL_END_NAMES * any(map(is_weight, cells))
         found = end_choices(names, pairs)
         if found or not self.kind.ends[0]:
             return found
@@ -154,6 +175,7 @@ class _Reading:
         by_name = headings & set(LINK_NAMES) - set(LOOSE_NAMES) or (
             headings & set(LOOSE_NAMES) and len(cells) == 2
         )
+        by_name = by_name or headings & self.kind.link_columns
         return [(-1, -1)] if by_name and not half_named else []
 
     def _recurs(self, names: list[str], row: Row) -> bool:
@@ -206,7 +228,22 @@ class _Reading:
         preamble = [comment for line, comment in self.comments if line < first_line]
         width = len(header.cells) if header else self.width
         names = header.cells if header else None
-        return Layout(self.delimiter, first_line, width, names, self._ends(header), preamble)
+        ends = self._ends(header)
+        below = [row for row in rows if row.line >= first_line]
+        if header and len(below) > 1 and self._holds_units(below[0].cells, ends):
+            log.info(f"{self.text.place(below[0].line)}: skipped as a row of units")
+            first_line = below[0].line + 1
+        return Layout(self.delimiter, first_line, width, names, ends, preamble)
+
+    def _holds_units(self, cells: list[str], ends: tuple[int, int]) -> bool:
+        if self.kind.columns[0] != "source" or any(map(is_number, cells)):
+            return False
+        names = [cells[end] for end in ends if end < len(cells)]
+        if self.kind.is_node and any(map(self.kind.is_node, names)):
+            return False
+        is_one_mark = len(set(names)) == 1 or len(cells) > 2
+        is_sound = not any(cell.startswith("#") for cell in cells)
+        return is_sound and is_one_mark and all(map(_NO_NODE.fullmatch, names))
 
     def _is_title(self, row: Row) -> bool:
         filled = [cell for cell in row.cells if cell]
@@ -221,7 +258,7 @@ class _Reading:
     def _heads(self, rows: list[Row]) -> bool:
         """Tell whether the first row is a header, though it does not name the ends."""
         first, *others = rows
-        weights = [simplified(cell) in WEIGHT_NAMES for cell in first.cells]
+        weights = [is_weight(cell) for cell in first.cells]
         if any(weights[2:]):
             return True
         if not others or self._recurs([cell for cell in first.cells if cell], first):
@@ -252,15 +289,24 @@ class _Reading:
                 return int(numbers[0]) - 1, int(numbers[1]) - 1
             there = ", ".join(map(repr, cells or self.rows[0].cells))
             raise text.error(line, f"there are no columns {' and '.join(numbers)} in {there}")
+        if text.line_ends is not None:
+            raise text.error(
+                None,
+                f"none of the columns {', '.join(map(repr, cells))} seem to be a link's two end "
+                f"nodes, and gpurpc does not snap lines together: add such columns, or name them "
+                f"with {option('columns')}",
+            )
         if width <= self.kind.ends[1]:
             raise text.error(
                 line,
                 f"expected the columns {', '.join(self.kind.columns)}, but found {width}: add a "
                 f"header, or name the separator with {option('delimiter')}",
             )
-        others = [at for at, cell in enumerate(cells) if simplified(cell) not in WEIGHT_NAMES]
+        others = [at for at, cell in enumerate(cells) if not is_weight(cell)]
         half_named = any(end_name(cell) in pair for cell in cells for pair in END_NAMES)
         positional = len(cells) <= len(self.kind.columns) and others[:2] == [0, 1]
+        if self.kind.columns[0] == "source" and len(cells) == 3:
+            positional &= simplified(cells[0]) not in LINK_NAMES
         if not header or (positional and not choices and not half_named):
             if header:
                 source, target = (cells[end] for end in self.kind.ends)
@@ -271,6 +317,9 @@ class _Reading:
         advice = "call them source and target"
         if not self.kind.is_node:
             advice += f", or name them with {option('columns')}"
+            advice += f", and the lengths with {option('weight')}" * (
+                not any(map(is_weight, cells))
+            )
         raise text.error(
             line,
             f"cannot tell which of the columns {', '.join(map(repr, cells))} are the source and "
@@ -280,4 +329,4 @@ class _Reading:
 
 def _reads_as_header(cells: list[str], ends: tuple[int, int]) -> bool:
     """Tell "# source target weight" from a remark such as "# from here to"."""
-    return ends[1] == ends[0] + 1 or any(simplified(cell) in WEIGHT_NAMES for cell in cells)
+    return ends[1] == ends[0] + 1 or any(is_weight(cell) for cell in cells)

@@ -1,39 +1,24 @@
 """`read_graph`: telling the format of a file, and handing it to its reader."""
 
 import re
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from pathlib import PurePath
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.errors import InputError, explains_memory_errors, one_of
+from gpurpc.errors import explains_memory_errors, one_of
 from gpurpc.graph import Graph, changed
-from gpurpc.readers.formats import dimacs, node_link, repetita, sndlib, tntp
-from gpurpc.readers.formats.edge_list import read_edge_list
-from gpurpc.readers.formats.gml import read_gml
-from gpurpc.readers.formats.graphml import read_graphml
-from gpurpc.readers.formats.matrix_market import read_matrix_market
-from gpurpc.readers.formats.node_link import read_node_link, topohub_text
+from gpurpc.readers.assembly import Network, assemble
+from gpurpc.readers.formats.node_link import topohub_text
 from gpurpc.readers.layout import Dialect
-from gpurpc.readers.records import Network, Weight, all_reversed
-from gpurpc.readers.text import Text, option, read_text
+from gpurpc.readers.opening import read_text
+from gpurpc.readers.options import Options, Weight
+from gpurpc.readers.registry import FORMATS, NAMES, Format
+from gpurpc.readers.text import Text, option
 from gpurpc.storage.files import PathLike
 
-FORMATS = ("edges", "gml", "graphml", "json", "dimacs", "mtx", "tntp", "repetita", "sndlib")
-_SUFFIXES = {f".{name}": name for name in ("gml", "graphml", "json", "mtx", "tntp")} | {
-    ".gr": "dimacs"
-}
-_SIGNATURES = {
-    "mtx": re.compile(r"\s*%%?MatrixMarket\s", re.IGNORECASE),
-    "tntp": tntp.SIGNATURE,
-    "repetita": repetita.SIGNATURE,
-    "sndlib": sndlib.SIGNATURE,
-    "graphml": re.compile(r"\s*<(\?xml|graphml|!)"),
-    "json": node_link.SIGNATURE,
-    "gml": re.compile(r'(\s++|#[^\n]*+|(Creator|Version)\s++("[^"]*+"|\S++))*+graph\s*\[', re.I),
-    "dimacs": dimacs.PROBLEM,
-}
 _UNSUPPORTED = {
     "Pajek": re.compile(r"\s*\*(vertices|network)\s", re.IGNORECASE),
     "Graphviz": re.compile(r"\s*(strict\s+)?(di)?graph\b[^\n,;]*\{"),
@@ -54,6 +39,11 @@ def read_graph(
     columns: Sequence[str | int] | None = None,
     sheet: str | int | None = None,
     terminals: Iterable[Hashable] | None = None,
+    where: Mapping[str, Any] | None = None,
+    layer: str | int | None = None,
+    both_ways: bool = False,
+    names: str | None = None,
+    oneway: str | None = None,
 ) -> Graph:
     """Read a network from a file, gzipped or not, or from "topohub:NAME".
 
@@ -65,7 +55,7 @@ def read_graph(
             it is the one called weight, cost, metric, length, dist or distance. "geo" takes
             great-circle km from the coordinates, unless a column has that name.
         directed: whether edges lead one way. Unless the file says so, they do not.
-        format: "edges", "gml", "graphml", "json", "dimacs", "mtx", "tntp", "repetita" or "sndlib".
+        format: that of a text file, such as "edges" or "gml", where its contents mislead.
         encoding: that of a file that is not Unicode, such as "cp1251".
         delimiter: of an edge list: one character, "tab", or "space" for any white space.
         decimal: "." or ",".
@@ -73,6 +63,12 @@ def read_graph(
         columns: its source and target columns, by name, or by number from 1.
         sheet: of a workbook, by name, or by number from 1.
         terminals: the labels of further nodes that paths may start or end at, but not run through.
+        where: keep only the links whose cell in each column has this value, or one of a list.
+        layer: of a GeoPackage, by name, or by number from 1.
+        both_ways: make each arc and its reverse one link. A file that has every link from both
+            ends is then read as arcs.
+        names: the column that names the links.
+        oneway: what F and T mean under `oneway`: "true-false" or "from-to".
 
     Raises:
         InputError: the file is unreadable, malformed or ambiguous, or past a size limit.
@@ -80,8 +76,11 @@ def read_graph(
     >>> read_graph("topohub:sndlib/geant")
     Graph(n=22, m=36, directed=False)
     """
-    dialect = Dialect(encoding, delimiter, decimal, header, columns, sheet)
-    graph = read_network(path, weight, directed, format, dialect).graph
+    dialect = Dialect(
+        encoding, delimiter, decimal, header, columns, sheet if layer is None else layer
+    )
+    options = Options(weight, directed, format, dialect, where, both_ways, names, oneway)
+    graph = read_network(path, options).graph
     return graph if terminals is None else with_terminals(graph, graph.node_ids(terminals))
 
 
@@ -89,51 +88,25 @@ def with_terminals(graph: Graph, nodes: NDArray[np.int64]) -> Graph:
     return changed(graph, terminals=np.concatenate([graph.terminals, nodes]))
 
 
-def read_network(
-    path: PathLike,
-    weight: Weight,
-    directed: bool | None,
-    format: str | None,
-    dialect: Dialect,
-    of_arcs: bool = False,
-) -> Network:
-    """With `of_arcs`, a file that has every edge both ways, and no word on it, lists arcs."""
-    if directed not in (None, True, False):
-        raise InputError(f"directed={directed!r} is not allowed: give True, False or None")
+def text_of(path: PathLike, dialect: Dialect, role: str) -> Text:
     if isinstance(path, str) and path.startswith("topohub:"):
-        text = topohub_text(path.removeprefix("topohub:"))
-    else:
-        text = read_text(path, dialect.encoding, dialect.sheet)
-    match _format_of(text) if format is None else one_of("format", format, FORMATS):
-        case "gml":
-            records = read_gml(text)
-        case "graphml":
-            records = read_graphml(text)
-        case "json":
-            records = read_node_link(text)
-        case "dimacs":
-            records = dimacs.read_dimacs(text)
-        case "mtx":
-            records = read_matrix_market(text, directed)
-        case "tntp":
-            records = tntp.read_tntp(text)
-        case "repetita":
-            records = repetita.read_repetita(text)
-        case "sndlib":
-            records = sndlib.read_sndlib(text)
-        case _:
-            records = read_edge_list(text, dialect, directed)
-    if of_arcs and records.directed is None and directed is None and not records.ways:
-        directed = all_reversed(records.edges, len(records.labels)) or None
-    return records.network(weight, directed, dialect.decimal)
+        return topohub_text(path.removeprefix("topohub:"))
+    return read_text(path, dialect.encoding, dialect.sheet, role)
 
 
-def _format_of(text: Text) -> str:
-    if repetita.DEMANDS.match(text.body):
-        raise text.error(None, "this is a list of demands, for --demands: give the .graph file")
-    for name, signature in _SIGNATURES.items():
-        if signature.match(text.body):
-            return name
+def read_network(path: PathLike, options: Options) -> Network:
+    text = text_of(path, options.dialect, "network")
+    given = options.format
+    entry = _format_of(text) if given is None else NAMES[one_of("format", given, NAMES)]
+    return assemble(entry.module.read(text, options), options)
+
+
+def _format_of(text: Text) -> Format:
+    if text.delimiter:  # it was made from a sheet
+        return NAMES["edges"]
+    for entry in FORMATS:
+        if entry.module.SIGNATURE.match(text.body):
+            return entry
     for name, signature in _UNSUPPORTED.items():
         if signature.match(text.body):
             raise text.error(
@@ -141,4 +114,5 @@ def _format_of(text: Text) -> str:
                 f"this looks like a {name} file: export it as GraphML, GML or an edge list, or "
                 f"name its format with {option('format')}",
             )
-    return _SUFFIXES.get(PurePath(text.name.lower().removesuffix(".gz")).suffix, "edges")
+    suffix = PurePath(text.name.lower().removesuffix(".gz")).suffix
+    return next((entry for entry in FORMATS if suffix in entry.suffixes), NAMES["edges"])

@@ -20,6 +20,11 @@ _CONVENTIONS = {
 }
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")
 _REMARK = re.compile(r"\s+#.*")
+# What a spreadsheet shows for a formula that failed. From a workbook, the cell's name follows.
+ERROR_CELL = (
+    r"#(?:N/A|NV|N/D|NAME\?|(?:REF|VALUE|DIV/0|NUM|NULL|SPILL|CALC|BEZUG|WERT|ZAHL|VALEUR)!)"
+    r"|#[^\n\"]* in cell [A-Z]+\d+"
+)
 
 # Makes the error for a row, from what is wrong with its value.
 Complaint = Callable[[int, str], InputError]
@@ -37,6 +42,19 @@ class Column(NamedTuple):
 
     def first_row(self, code: int) -> int:
         return int(np.argwhere(self.codes == code)[0, 0])
+
+    def take(self, rows: NDArray[Any]) -> "Column":
+        """Return some rows, with only the values that they have."""
+        kept, codes = np.unique(self.codes[rows], return_inverse=True)
+        return Column(codes, [self.values[code] for code in kept.tolist()])
+
+    def checked(self, complain: Complaint) -> "Column":
+        """Return this column, or raise if a cell holds a spreadsheet's error."""
+        for code, value in enumerate(self.values):
+            if type(value) is str and value[:1] == "#" and re.fullmatch(ERROR_CELL, value):
+                cause = f"has the error {value}: mend the formula, or calculate and save the sheet"
+                raise complain(self.first_row(code), cause)
+        return self
 
     def tolist(self) -> list[Any]:
         return [self.values[code] for code in self.codes.tolist()]

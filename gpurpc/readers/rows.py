@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from gpurpc.readers.numbers import ERROR_CELL
 from gpurpc.readers.text import Text
 
 WHITESPACE = " "  # as a delimiter: any run of spaces and tabs
@@ -50,7 +51,8 @@ def split_rows(
         nonlocal start
         numbered = enumerate(lines_of(text.body), 1)
         for number, line in itertools.islice(numbered, first_line - 1, None):
-            if not start and line.lstrip(" \t").startswith(marks):
+            bare = line.lstrip(" \t")
+            if not start and bare.startswith(marks) and not re.match(ERROR_CELL, bare):
                 comments.append((number, line.strip()))
             else:
                 start = start or number

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.errors import log
+from gpurpc.errors import InputError, log
 from gpurpc.readers.layout import Layout
 from gpurpc.readers.numbers import Column
 from gpurpc.readers.rows import COMMENT_MARKS, WHITESPACE, split_rows
@@ -64,6 +64,9 @@ class Table:
 
     def __len__(self) -> int:
         return len(self.lines)
+
+    def complain(self, row: int, cause: str) -> InputError:
+        return self.text.error(self.lines[row], f"this row {cause}")
 
     def row(self, index: int) -> list[str]:
         width = self.layout.width

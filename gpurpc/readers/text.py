@@ -1,52 +1,26 @@
-"""A user's file as text: unpacked, decoded, and with one kind of line end."""
+"""The text of a user's file, and the errors that name a place in it."""
 
-import codecs
-import contextlib
-import gzip
-import io
-import os
-import re
-import sys
-import unicodedata
-import zlib
 from dataclasses import dataclass
-from typing import BinaryIO
+from typing import Any
 
-from gpurpc.errors import FileError, InputError, TooLargeError, log, size_text
-from gpurpc.readers import workbook
-from gpurpc.storage.files import PathLike
+from gpurpc.errors import InputError, TooLargeError
 
-MAX_BYTES = 2**32 - 64
 MAX_DEPTH = 100
-# A gzip file may unpack to this much, and this many times its packed size. Real ones reach 50.
-FREE_BYTES, MAX_RATIO = 64 << 20, 200
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_NOT_TEXT = {
-    rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|.{257}ustar[\0 ]": "an archive: unpack it, or use gzip",
-    rb'.{4}\0{4}\{"': "a saved covering or oracle, not text: open it with gpurpc.load",
-}
-_DECLARED = re.compile(rb"<\?xml[^>]*encoding=[\"']([\w.-]+)")
-# Western text has few accents in a row, and no symbol inside a word.
-_NOT_WESTERN = re.compile(r"[^\0-\x7f]{4}|[\xa1-\xa9\xaf\xb3\xb8\xb9\xbc-\xbe][^\W\d]|\ufffd")
 
 
 def option(name: str) -> str:
     """Spell an option for a message that both the command line and the library show."""
-    return f"--{name} ({name}= in Python)"
+    return f"--{name} ({name.replace('-', '_')}= in Python)"
 
 
 @dataclass(frozen=True)
 class Text:
     name: str
     body: str
-    delimiter: str | None = None  # known if the text was made from a sheet
+    # These are known if the text was made from a sheet.
+    delimiter: str | None = None
+    header: bool | None = None
+    line_ends: Any = None  # (rows, 2, 2): where the line of each row of a GIS layer starts and ends
 
     def place(self, line: int | None = None) -> str:
         return f"{self.name}, line {line}" if line else self.name
@@ -59,115 +33,3 @@ class Text:
 
     def too_deep(self, line: int | None) -> TooLargeError:
         return TooLargeError(f"{self.place(line)}: nested past the limit of {MAX_DEPTH} levels")
-
-
-def read_text(
-    path: PathLike,
-    encoding: str | None = None,
-    sheet: str | int | None = None,
-    role: str = "network",
-) -> Text:
-    """Read a file, or standard input for "-".
-
-    Of a workbook, read `sheet`, or the one in FILE#SHEET, or the one whose name suits the `role`.
-    """
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"expected the path of a file, not {type(path).__name__}")
-    book, _, part = os.fspath(path).rpartition("#")
-    if book and not os.path.exists(path) and os.path.isfile(book):
-        path, sheet = book, part
-    name = "standard input" if path == "-" else os.fspath(path)
-    try:
-        if path == "-":
-            data = _read_all(name, sys.stdin.buffer, 0)
-        else:
-            with open(path, "rb") as file:
-                data = _read_all(name, file, os.fstat(file.fileno()).st_size)
-    except OSError as error:
-        raise FileError(f"cannot read {name}: {error.strerror}") from error
-    if data.startswith(b"\x1f\x8b"):
-        data = _unpack(name, data)
-    for signature, kind in _NOT_TEXT.items():
-        if re.match(signature, data, re.DOTALL):
-            raise InputError(f"{name} is {kind}")
-    delimiter = None
-    if data.startswith(workbook.SIGNATURES):
-        chosen, body = workbook.sheet_text(name, data, sheet, role)
-        name, delimiter = f"{name}#{chosen}", ","
-    else:
-        body = _decode(name, data, encoding)
-    if "\r" in body:
-        body = body.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    body = body.replace("\0", "").replace("\ufeff", "").removesuffix("\x1a")
-    if not body or body.isspace():
-        raise InputError(f"{name} is empty")
-    return Text(name, unicodedata.normalize("NFC", body), delimiter)
-
-
-def _read_all(name: str, file: BinaryIO, size: int) -> bytes:
-    parts, total = [], 0
-    while max(size, total) <= MAX_BYTES:
-        parts.append(file.read(max(size - total, 1 << 24)))
-        if not parts[-1]:
-            return b"".join(parts[:-1])
-        total += len(parts[-1])
-    raise TooLargeError(f"{name} is larger than the limit of {size_text(MAX_BYTES)}")
-
-
-def _unpack(name: str, data: bytes) -> bytes:
-    packed, parts, size = io.BytesIO(data), [], 0
-    try:
-        with gzip.GzipFile(fileobj=packed) as file:
-            while part := file.read(1 << 22):
-                parts.append(part)
-                size += len(part)
-                if size > min(MAX_BYTES, FREE_BYTES + MAX_RATIO * packed.tell()):
-                    raise TooLargeError(
-                        f"{name} unpacks past the limit of {MAX_RATIO} times its size, or "
-                        f"{size_text(MAX_BYTES)} in all: if it is sound, unpack it first"
-                    )
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"{name} is a truncated or damaged gzip file ({error})") from error
-    return b"".join(parts)
-
-
-def _decode(name: str, data: bytes, encoding: str | None) -> str:
-    marked = _marked_encoding(data)
-    declared = _DECLARED.match(data)
-    if declared and declared[1].lower().startswith(b"utf"):  # it has just been read as ASCII
-        declared = None
-    chosen = marked or encoding or (declared[1].decode() if declared else "utf-8")
-    if not marked and not encoding and len(re.findall(rb"[\1-\6]", data[:4096])) > 20:
-        raise InputError(f"{name} is not a text file")
-    if not marked and b"\0" not in data[:4096] and not data.isascii():
-        with contextlib.suppress(UnicodeError):  # text in a code page is hardly ever valid UTF-8
-            return data.decode("utf-8")
-    try:
-        return data.decode(chosen)
-    except LookupError:
-        raise InputError(f"{name}: the encoding {chosen!r} is unknown") from None
-    except UnicodeError as error:
-        start = getattr(error, "start", 0)
-    place = f"{name}, line {data.count(10, 0, start) + 1}"
-    problem = f"{place}: the byte 0x{data[start]:02x} is not {chosen}"
-    if marked or encoding or declared:
-        raise InputError(f"{problem}: save the file again as UTF-8, or check {option('encoding')}")
-    western = data.decode("cp1252", "replace")
-    if not data.decode("utf-8", "ignore").isascii() or _NOT_WESTERN.search(western):
-        raise InputError(
-            f"{problem}, so the file mixes encodings or uses a code page: save it as UTF-8, or "
-            f"name its encoding, such as cp1250, cp1251 or gbk, with {option('encoding')}"
-        )
-    log.warning(f"{problem}; read as cp1252. If names look wrong, give {option('encoding')}")
-    return western
-
-
-def _marked_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    even, odd = data[:4096:2], data[1:4096:2]
-    for encoding, zeros, others in (("utf-16-le", odd, even), ("utf-16-be", even, odd)):
-        if zeros.count(0) > len(zeros) / 3 and others.count(0) < len(others) / 20:
-            return encoding
-    return None

@@ -152,7 +152,8 @@ def test_nothing_is_shared_while_a_kernel_may_still_write_it(emulator):
     ):
         oracle = make()
         assert not emulator.busy
-    assert next(oracle._engine._scenarios._blocks())[1] is oracle._engine._scenarios._kept
+    repairing = oracle._dispatcher.scenarios.by("search")
+    assert next(repairing._blocks())[1] is repairing._kept
     assert not emulator.busy
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import gpurpc
-from gpurpc.cli import distance_rows
+from gpurpc.cli.answers import distances
 from tests.cli.conftest import NETWORK
 from tests.processes import output_of, started
 
@@ -100,7 +100,7 @@ def test_distances_stream_in_blocks(run, write, monkeypatch):
     write("p.csv", "d,a\nb,b\na,c\n")
     commands = [f"distances net.csv --scenarios s.csv {rest}" for rest in ("", "--pairs p.csv")]
     expected = list(map(run, commands))
-    monkeypatch.setattr(distance_rows, "_ROWS_AT_ONCE", 2)
+    monkeypatch.setattr(distances, "ROWS_AT_ONCE", 2)
     assert list(map(run, commands)) == expected
 
 

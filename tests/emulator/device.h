@@ -60,6 +60,7 @@ BUILT_IN T __shfl_xor_sync(unsigned mask, T value, int flipped) {
     ATOMIC(atomicMax, T, value > old ? value : old)   \
     ATOMIC(atomicCAS, T, old == expected ? value : old, T expected)
 ATOMICS(int)
+ATOMICS(unsigned)
 ATOMICS(Word)
 
 BUILT_IN int __popc(unsigned word) { return __builtin_popcount(word); }

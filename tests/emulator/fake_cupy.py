@@ -150,6 +150,9 @@ class ndarray:
     def reshape(self, *shape):
         return self._derived(self._data.reshape(*shape))
 
+    def view(self, dtype):
+        return self._derived(self._data.view(dtype))
+
     def astype(self, dtype, copy=True):
         return self if not copy and self.dtype == dtype else _new(self._data.astype(dtype))
 
@@ -240,13 +243,15 @@ def flatnonzero(a):
     return _new(np.flatnonzero(a._data))
 
 
+def minimum(x1, x2):
+    return _new(np.minimum(x1._data, _inner(x2)))
+
+
 def isnan(a):
     return _new(np.isnan(a._data))
 
 
 def bincount(x):
-    if not x.size:
-        raise ValueError("zero-size array to reduction operation cupy_max which has no identity")
     state.read(8)
     return _new(np.bincount(x._data))
 

@@ -11,10 +11,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gpurpc import Graph, InputError, Oracle, TooLargeError, read_demands, read_graph
-from gpurpc.graph import changed, with_two_way_links
+from gpurpc.graph import changed
 from gpurpc.graph.failures import Failables, Faults, nth_combinations
 from gpurpc.oracle.analyses import worst_failures
-from gpurpc.oracle.analyses.worst_failures import BySumming, Question, by_trying
+from gpurpc.oracle.analyses.question import Question
+from gpurpc.oracle.analyses.summing import BySumming
+from gpurpc.oracle.analyses.worst_failures import by_trying
 from tests import graphs, reference
 from tests.graphs import scattered
 
@@ -22,7 +24,7 @@ from tests.graphs import scattered
 @st.composite
 def linked_graphs(draw, most_nodes=5, most_edges=7):
     graph = draw(graphs.graphs(most_nodes, most_edges))
-    return with_two_way_links(graph) if draw(st.booleans()) else graph
+    return graph.with_two_way_links() if draw(st.booleans()) else graph
 
 
 def units_of(graph, faults):
@@ -45,12 +47,10 @@ def test_combinations_are_numbered_in_order(count, size):
 
 
 def both_ways(oracle, faults, f, top, by, demands=None, memory=None):
-    scenarios, failable = oracle._engine.counting(demands), Faults.of(oracle.graph, faults)
+    scenarios, failable = oracle._dispatcher.counting(demands), Faults.of(oracle.graph, faults)
     setting, units = oracle._setting(None, None, memory, None), Failables.of(oracle.graph, failable)
-    question = Question(
-        setting, units, f, top, by, lambda sets, _: oracle.impact(sets, demands), True
-    )
-    return BySumming(question, failable, scenarios.demands).ranking(), by_trying(question)
+    question = Question(setting, oracle._dispatcher, scenarios, units, f, top, by, 10**6)
+    return BySumming(question, failable).ranking(), by_trying(question, "search")
 
 
 def assert_same(summed, tried):

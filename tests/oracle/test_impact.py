@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 
 from gpurpc import Graph, InputError, Oracle, build
 from gpurpc.oracle import ranking
-from gpurpc.oracle.costs import Job, table_costs
 from gpurpc.paths.search import Search
 from tests import graphs, reference
 from tests.graphs import AWKWARD, moved, scattered
@@ -74,22 +73,11 @@ def test_sums_do_not_depend_on_the_blocks_of_sources(monkeypatch):
 
 
 @pytest.mark.parametrize("top", [4, None])
-def test_ranking_in_batches_equals_sorting_all(top, monkeypatch):
-    monkeypatch.setattr(ranking, "_MOST_SAMPLED", 20)
+def test_ranking_in_batches_equals_sorting_all(top):
     oracle, sets = Oracle(scattered(9, 12)), np.column_stack(np.triu_indices(12, 1))
-    batches = ((part, oracle.impact(part)) for part in np.array_split(sets, 7))
-    found = ranking.rank(batches, top, stride=ranking.sample_stride(len(sets)))
+    batches = (oracle.impact(part) for part in np.array_split(sets, 7))
+    found, sample = ranking.rank(batches, top, stride=ranking.sample_stride(len(sets), 20))
     frame = pd.DataFrame(oracle.impact(sets))
     order = frame.sort_values(["cut_off", "added", "longer"], ascending=False, kind="stable").index
     assert found.numbers.tolist() == order[:top].tolist()
-    assert found.sample.tolist() == frame[["cut_off", "added"]].to_numpy()[::4].tolist()
-
-
-def test_tables_are_costed_only_where_they_could_serve():
-    graph = scattered(300, 800)
-    few, many = (
-        table_costs(graph, None, Job(sets, 2, "edges", None), 1000, 1e9) for sets in (10, 10**9)
-    )
-    assert 1 < few[0] < many[0] / 1000 < np.inf
-    assert table_costs(graph, None, Job(10**9, 30, "edges", None), 1000, 1e9)[0] == np.inf
-    assert table_costs(graph, None, Job(10, 2, "edges", None), 1000, 1e-4)[0] == np.inf
+    assert sample.tolist() == frame[["cut_off", "added"]].to_numpy()[::4].tolist()

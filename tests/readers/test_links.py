@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 import gpurpc
 from gpurpc import Graph, InputError, Oracle, read_graph
 from gpurpc.graph.links import reverse_arcs
-from gpurpc.readers.layout import Dialect
 from gpurpc.readers.scenarios import read_scenarios
 from tests.readers.test_edge_list import edges_of
 
@@ -19,7 +18,7 @@ ONE_WAY_RING = {("P", "Q", 2), ("Q", "R", 5), ("R", "Q", 5), ("R", "P", 9), ("P"
 
 
 def scenarios(path, graph):
-    return dict(zip(*read_scenarios(path, graph, Dialect()), strict=True))
+    return read_scenarios(path, graph)
 
 
 @pytest.mark.parametrize("separator", ",;\t")

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gpurpc import Graph, InputError, Oracle, read_demands, read_graph
-from gpurpc.readers.demands import read_nodes
 from gpurpc.readers.layout import Dialect
+from gpurpc.readers.node_lists import read_nodes
 from tests.readers.test_edge_list import edges_of
 from tests.readers.test_networks import SAVED_AS
 

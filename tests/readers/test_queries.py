@@ -5,7 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gpurpc import Graph, InputError
-from gpurpc.cli.output import write_rows
+from gpurpc.cli.output import Destination
+from gpurpc.cli.writers import write_rows
 from gpurpc.readers.demands import read_pairs, read_volumes
 from gpurpc.readers.layout import Dialect
 from gpurpc.readers.scenarios import read_scenarios
@@ -16,7 +17,7 @@ BODY = CLEAN.partition("\n")[2]
 
 
 def scenarios(path):
-    return dict(zip(*read_scenarios(path, GRAPH, Dialect()), strict=True))
+    return read_scenarios(path, GRAPH)
 
 
 @pytest.mark.parametrize(
@@ -105,7 +106,7 @@ names = st.text('a1 ,;"=-@#%\x1b\né', min_size=1, max_size=5).filter(lambda s: 
 @given(st.lists(names, min_size=2, max_size=5, unique=True))
 def test_the_names_that_we_write_are_read_back(write, capsys, labels):
     pairs = list(zip(labels, labels[::-1], strict=True))
-    write_rows(("source", "target"), pairs, as_json=False)
+    write_rows(Destination(), ("source", "target"), pairs)
     graph = Graph.from_edges(pairs, nodes=labels)
     found = read_pairs(write("p.csv", capsys.readouterr().out), graph, Dialect())
     assert [ends.tolist() for ends in found] == graph.edges.T.tolist()

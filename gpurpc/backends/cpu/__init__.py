@@ -25,6 +25,7 @@ class CpuBackend:
     name = "cpu"
     xp: Any = np
     has_own_memory = False
+    lanes = 16  # of uint32 fill a cache line
 
     @property
     def host(self) -> Backend:
@@ -57,7 +58,15 @@ class CpuBackend:
         # numba would compile a second copy of a kernel for a read-only array.
         return np.require(to_host(array), requirements=["C", "W", "A"])
 
-    def run(self, kernel: str, count: int, *args: Any, cost: float = 100, in_step: int = 0) -> None:
+    def run(
+        self,
+        kernel: str,
+        count: int,
+        *args: Any,
+        cost: float = 100,
+        in_step: int = 0,
+        most_workers: int = 0,
+    ) -> None:
         function = twin(kernel)
 
         def start_worker() -> Callable[[int, int], None]:
@@ -69,7 +78,7 @@ class CpuBackend:
                 function, [map_fields(_for_worker, a) for a in args], count, in_step, cost
             )
         else:
-            pool.run_chunks(start_worker, count, cost)
+            pool.run_chunks(start_worker, count, cost, most_workers)
 
 
 def _for_worker(value: Any) -> Any:

@@ -58,11 +58,13 @@ def run_chunks(
     start_worker: Callable[[], Callable[[int, int], None]],
     count: int,
     cost: float,
+    most_threads: int = 0,
 ) -> None:
     """Cover 0..count with calls `work(begin, end)`, where each thread makes its own `work`."""
     cost = max(cost, 1.0)
     available = thread_count()
     threads = max(1, min(available, count, int(count * cost / _WORTH_A_THREAD_NANOSECONDS)))
+    threads = min(threads, most_threads or threads)
     lock = threading.Lock()
     cursor = 0
 

@@ -25,6 +25,7 @@ class CudaBackend:
     name = "cuda"
     has_own_memory = True
     host = CPU
+    lanes = 32
 
     def __init__(self, cupy: Any) -> None:
         self.xp = cupy
@@ -101,13 +102,22 @@ class CudaBackend:
     def finish(self) -> None:
         self.xp.cuda.get_current_stream().synchronize()
 
-    def run(self, kernel: str, count: int, *args: Any, cost: float = 100, in_step: int = 0) -> None:
+    def run(
+        self,
+        kernel: str,
+        count: int,
+        *args: Any,
+        cost: float = 100,
+        in_step: int = 0,
+        most_workers: int = 0,
+    ) -> None:
         family, shape, parameters = kernel_signatures()[kernel]
         arguments = Arguments(self.xp, kernel, parameters[2:], args)
         if count == 0:  # CUDA has no empty grid
             return
         scratch = arguments.scratch_bytes
         room = self._roughly_free() // 4 if scratch else 0
+        room = min(room, most_workers * scratch or room)
         grid = Grid.of(shape, in_step or count, self._multiprocessors(), scratch, room)
         values = arguments.for_launch(grid.workers)
         function = self._module(family, arguments.length_type).get_function(kernel)

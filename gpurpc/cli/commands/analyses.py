@@ -1,4 +1,4 @@
-"""The commands on all failure sets at once: impact, worst and availability."""
+"""The commands on what failures do: distances, impact, worst, availability and unreachable."""
 
 from __future__ import annotations
 
@@ -6,22 +6,23 @@ from typing import Any
 
 import click
 
-from gpurpc.cli import inputs, options
+from gpurpc.cli import options
 from gpurpc.cli.inputs import Reading
+from gpurpc.cli.output import Destination
 from gpurpc.errors import InputError
 
-_pairs = click.option(
-    "--pairs", metavar="CSV", help="Rows source,target, or any demands.  [default: every pair]"
-)
+_graph = click.argument("graph", metavar="GRAPH|FILE")
 _how = options.together(
-    options.report,
-    options.scheduler,
+    options.ends,
+    options.both_ways,
+    options.shaped_output,
     options.backend,
     options.max_memory,
     options.max_work,
     options.as_json,
     options.graph_reading,
 )
+_at_length = options.together(options.report, options.scheduler, _how)
 
 
 def _top(default: int) -> Any:
@@ -35,14 +36,32 @@ def _top(default: int) -> Any:
 
 
 @click.command()
-@click.argument("graph", metavar="GRAPH|FILE")
+@_graph
+@options.scenarios(required=True)
+@options.pairs
+@options.nearest
+@options.routes
+@options.engine
+@_how
+def distances(graph: str, reading: Reading, **given: Any) -> None:
+    """Print exact distances under each scenario; inf means cut off."""
+    from gpurpc.cli.answers.asked import Asked
+    from gpurpc.cli.answers.distances import answer_distances
+
+    if given["nearest"] and given["pairs"]:
+        raise InputError("--nearest goes with --sources and --targets, not with --pairs")
+    answer_distances(Asked(graph, reading, given))
+
+
+@click.command()
+@_graph
 @click.option("-f", "f", type=int, help="Rank every set of exactly so many failures, or scenarios.")
 @options.faults
 @options.scenarios(required=False)
-@options.both_ways
 @click.option(
     "--demands", metavar="CSV", help="Volumes to count for pairs; a file, or topohub:NAME."
 )
+@options.nearest
 @_top(20)
 @click.option(
     "--by",
@@ -51,48 +70,47 @@ def _top(default: int) -> Any:
     show_default=True,
     help="The column to rank by.",
 )
+@click.option("--group-series", is_flag=True, help="Print links in series as one row.")
 @options.plot("the network and the distribution of impact")
 @options.engine
-@_how
-def impact(
-    graph: str, f: int | None, scenarios: str | None, reading: Reading, **given: Any
-) -> None:
+@_at_length
+def impact(graph: str, reading: Reading, **given: Any) -> None:
     """Rank the failures that hurt most.
 
     Give -f, or --scenarios, or both to try every so many of the scenarios together. Ties go by
     pairs cut off, and then by the distance added to the other pairs.
     """
-    from gpurpc.cli.answers import Asked, answer_impact
+    from gpurpc.cli.answers.asked import Asked
+    from gpurpc.cli.answers.impact import answer_impact
 
-    if f is None and scenarios is None:
+    if given["f"] is None and given["scenarios"] is None:
         raise InputError("give -f, or --scenarios, or both")
-    for output in filter(None, (given["plot"], given["report"])):
-        inputs.check_output(output, graph, scenarios, given["demands"])
-    answer_impact(Asked(graph, reading, given), f, scenarios)
+    if given["group_series"] and given["scenarios"]:
+        raise InputError("--group-series is for links and nodes, not for --scenarios")
+    answer_impact(Asked(graph, reading, given))
 
 
 @click.command()
-@click.argument("graph", metavar="GRAPH|FILE")
+@_graph
 @options.failures
 @options.faults
-@_pairs
-@options.both_ways
+@options.pairs
+@options.routes
 @_top(0)
-@_how
+@_at_length
 def worst(graph: str, reading: Reading, **given: Any) -> None:
     """Find each pair's longest detour, and the fewest failures that cut it off.
 
     The pairs that the fewest failures cut off come first, and then those with the most stretch.
     """
-    from gpurpc.cli.answers import Asked, answer_worst
+    from gpurpc.cli.answers.asked import Asked
+    from gpurpc.cli.answers.worst import answer_worst
 
-    if given["report"]:
-        inputs.check_output(given["report"], graph, given["pairs"])
     answer_worst(Asked(graph, reading, given))
 
 
 @click.command()
-@click.argument("graph", metavar="GRAPH|FILE")
+@_graph
 @click.option(
     "-p",
     "--probability",
@@ -100,7 +118,10 @@ def worst(graph: str, reading: Reading, **given: Any) -> None:
     required=True,
     help="The chance that a link is down, such as 0.001 or 0.1%, or a column of GRAPH.",
 )
-@click.option("--node-probability", metavar="P", default="0", help="The same for every node.")
+@click.option("--up/--down", default=None, help="Whether -p is the chance of being up instead.")
+@click.option(
+    "--node-probability", metavar="P", default="0", help="The chance that a node is down."
+)
 @click.option(
     "--limit",
     metavar="LENGTH|COLUMN",
@@ -110,23 +131,48 @@ def worst(graph: str, reading: Reading, **given: Any) -> None:
     "--stretch", type=click.FloatRange(1), help="The same, as a multiple of the pair's distance."
 )
 @options.failures
-@_pairs
-@options.both_ways
+@options.pairs
 @_top(0)
-@_how
+@_at_length
 def availability(graph: str, reading: Reading, **given: Any) -> None:
     """Bound the chance that each pair has a short enough path.
 
-    The chance lies between low and high, which are no further apart than the chance of more than f
-    failures. The pairs with the lowest come first.
+    Links fail independently. The chance lies between low and high, which are no further apart than
+    the chance of more than f failures. The pairs with the lowest come first.
     """
-    from gpurpc.cli.answers import Asked, answer_availability
+    from gpurpc.cli.answers.asked import Asked
+    from gpurpc.cli.answers.availability import answer_availability
 
     if given["limit"] is not None and given["stretch"] is not None:
         raise InputError("give --limit or --stretch, not both")
-    if given["report"]:
-        inputs.check_output(given["report"], graph, given["pairs"])
+    if (given["limit"] or "").strip().endswith("%"):
+        raise InputError(
+            f"--limit {given['limit']} is no length: for a multiple of each pair's distance, give "
+            "--stretch, as in --stretch 1.5"
+        )
     answer_availability(Asked(graph, reading, given))
 
 
-COMMANDS = impact, worst, availability
+@click.command()
+@_graph
+@options.shaped_output
+@options.as_json
+@options.graph_reading
+def unreachable(graph: str, reading: Reading, **given: Any) -> None:
+    """List the nodes that are apart from the main part of the network before anything fails."""
+    from gpurpc.cli.cells import Coded
+    from gpurpc.cli.shapes import Shapes
+    from gpurpc.cli.writers import GEOMETRY, write_blocks
+
+    destination = Destination.of(given["output"], given["as_json"], has_shapes=True)
+    reading.check_outputs(graph, given)
+    opened = reading.open(graph, minds_groups=False)
+    nodes = opened.graph.unreachable()
+    block: dict[str, Any] = {"node": Coded(nodes, opened.graph.nodes)}
+    if destination.kind == "geojson":
+        shapes = Shapes(opened.graph, opened.on_earth)
+        block[GEOMETRY] = [shapes.of_set([opened.graph.m + node]) for node in nodes.tolist()]
+    write_blocks(destination, ["node"], [block])
+
+
+COMMANDS = distances, impact, worst, availability, unreachable

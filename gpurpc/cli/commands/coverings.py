@@ -13,7 +13,7 @@ import click
 
 from gpurpc.cli import inputs, options
 from gpurpc.cli.inputs import Reading
-from gpurpc.cli.output import note, write_facts, write_rows
+from gpurpc.cli.output import Destination, note
 from gpurpc.errors import Error, InputError, size_text
 
 if TYPE_CHECKING:
@@ -86,6 +86,12 @@ def _kept_aside(cover: Covering, output: str) -> Iterator[Callable[[Covering], N
 @click.option("--shrink", is_flag=True, help="Make a certified covering smaller by local search.")
 @click.option("--effort", type=float, help="Of --shrink; 1 takes about a minute.  [default: 1]")
 @click.option("--tables", is_flag=True, help="Save an oracle: the covering and its distances.")
+@click.option(
+    "--engine",
+    type=click.Choice(["auto", "search", "elimination"]),
+    default="auto",
+    help="How to fill the tables.",
+)
 @click.option("--checkpoint", metavar="FILE", help="Keep progress here, and resume from it.")
 @options.scheduler
 @options.backend
@@ -97,6 +103,7 @@ def build(
     graph: str,
     output: str,
     tables: bool,
+    engine: str,
     shrink: bool,
     effort: float | None,
     scheduler: str | None,
@@ -106,8 +113,9 @@ def build(
 ) -> None:
     """Build a covering of GRAPH and save it."""
     import gpurpc
+    from gpurpc.cli.writers import write_facts
 
-    inputs.check_output(output, graph, recipe["checkpoint"], recipe["sources"], recipe["targets"])
+    reading.check_outputs(graph, recipe | {"output": output})
     if effort is not None and not (shrink and effort >= 0):
         raise InputError("--effort goes with --shrink, and is 0 or more")
     if shrink and recipe["method"] not in ("auto", "certified"):
@@ -139,7 +147,7 @@ def build(
             keep(cover)
         saved: Covering | Oracle = cover
         if tables:
-            saved = gpurpc.Oracle(cover, **limits)
+            saved = gpurpc.Oracle(cover, engine=engine, **limits)
             note(f"the tables take {size_text(saved.nbytes)}")
         saved.save(output)
     write_facts(_facts(saved), as_json)
@@ -148,21 +156,32 @@ def build(
 @click.command()
 @click.argument("file")
 @options.scenarios(required=True)
+@options.output
 @options.backend
 @options.max_memory
 @options.as_json
 @options.text_reading
 def query(
-    file: str, scenarios: str, backend: str, max_memory: int | None, as_json: bool, reading: Reading
+    file: str,
+    scenarios: str,
+    output: str | None,
+    backend: str,
+    max_memory: int | None,
+    as_json: bool,
+    reading: Reading,
 ) -> None:
     """List the subgraphs that serve each scenario."""
     from gpurpc.backends.base import spans
     from gpurpc.cli.names import set_name
+    from gpurpc.cli.writers import write_rows
     from gpurpc.covering.covering import forest_of
-    from gpurpc.readers.scenarios import read_scenarios
+    from gpurpc.readers.scenarios import scenarios_in
 
+    destination = Destination.of(output, as_json)
+    reading.check_outputs(file, {"output": output, "scenarios": scenarios})
     cover = inputs.covering(file, backend, max_memory)
-    names, sets = read_scenarios(scenarios, cover.graph, reading.dialect_beside(file))
+    found = scenarios_in(scenarios, cover.graph, reading.dialect_beside(file))
+    names, sets = list(found), list(found.values())
     failable = forest_of(cover).faults
     for name, elements in zip(names, sets, strict=True):
         if not all(failable.first <= element < failable.stop for element in elements):
@@ -179,7 +198,7 @@ def query(
             for name, hits in zip(names[part], cover.query(sets[part]), strict=True):
                 yield name, len(hits), hits.tolist()
 
-    write_rows(("scenario", "count", "subgraphs"), rows(), as_json)
+    write_rows(destination, ("scenario", "count", "subgraphs"), rows())
 
 
 @click.command()
@@ -188,6 +207,7 @@ def query(
 def info(file: str, as_json: bool) -> None:
     """Describe a saved covering or oracle."""
     from gpurpc import Covering, load
+    from gpurpc.cli.writers import write_facts
     from gpurpc.covering.covering import forest_of
 
     saved = load(file, "cpu", max_memory=1)  # so that no sampled row is made
@@ -211,6 +231,7 @@ def verify(
     If it is none, print a counterexample and exit with status 1.
     """
     from gpurpc.cli.names import link_names, set_name
+    from gpurpc.cli.writers import write_facts
 
     cover = inputs.covering(file, backend)
     with inputs.connected(scheduler) as client:

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from gpurpc.cli import options
-from gpurpc.cli.output import note, write_facts
+from gpurpc.cli.output import note
 
 _NETWORK, _SETS, _WORST = "topohub:sndlib/cost266", 100_000, 5
 _LINKS, _ENDS = [("Brussels", "Paris"), ("Berlin", "Warsaw")], ("Madrid", "Warsaw")
@@ -36,7 +36,7 @@ def demo(backend: str, as_json: bool) -> None:
 
     import gpurpc
     from gpurpc.cli.names import set_name
-    from gpurpc.oracle.ranking import rank
+    from gpurpc.cli.writers import write_facts
 
     graph = gpurpc.read_graph(_NETWORK)
     note("building a certified covering")
@@ -47,8 +47,8 @@ def demo(backend: str, as_json: bool) -> None:
     started = time.perf_counter()
     answered = len(cover.query(sets))
     seconds = time.perf_counter() - started
-    oracle = gpurpc.Oracle(cover)
-    ranking = rank([(doubles, oracle.impact(doubles))], _WORST)
+    oracle = gpurpc.Oracle(cover, engine="search")  # which has less to compile
+    ranking = oracle.ranking(2, top=_WORST)
     figures = [column.tolist() for column in ranking.impact.values()][:3]
     names = [set_name(graph, elements) for elements in ranking.sets.tolist()]
     facts: dict[str, Any] = {

@@ -4,9 +4,9 @@ from typing import Any
 
 import click
 
-from gpurpc.cli import inputs, options
+from gpurpc.cli import options
 from gpurpc.cli.inputs import Reading
-from gpurpc.cli.output import note, write_rows
+from gpurpc.cli.output import Destination, note
 from gpurpc.errors import one_of, size_text
 
 
@@ -17,13 +17,17 @@ from gpurpc.errors import one_of, size_text
 @options.backend
 @options.max_memory
 @options.max_work
+@options.output
 @options.as_json
 @options.graph_reading
-def plan(graph: str, as_json: bool, reading: Reading, **given: Any) -> None:
+def plan(graph: str, output: str | None, as_json: bool, reading: Reading, **given: Any) -> None:
     """Show each method's size, shape and memory, without building."""
     import gpurpc
     from gpurpc.backends import get_backend, memory_budget
+    from gpurpc.cli.writers import write_rows
 
+    destination = Destination.of(output, as_json)
+    reading.check_outputs(graph, given | {"output": output})
     opened, budget = (
         reading.open(graph),
         memory_budget(get_backend(given["backend"]), given["max_memory"]),
@@ -32,7 +36,7 @@ def plan(graph: str, as_json: bool, reading: Reading, **given: Any) -> None:
     given["max_memory"] = budget
     rows = gpurpc.plan(opened.graph, **given)
     note(f"planned for {size_text(budget)} of memory")
-    write_rows(list(rows[0]), (list(row.values()) for row in rows), as_json)
+    write_rows(destination, list(rows[0]), (list(row.values()) for row in rows))
 
 
 @click.command()
@@ -44,37 +48,47 @@ def plan(graph: str, as_json: bool, reading: Reading, **given: Any) -> None:
 @options.backend
 @options.max_memory
 @options.max_work
+@options.output
 @options.as_json
 @options.graph_reading
 def compare(
-    graph: str, methods: str | None, plot: str | None, as_json: bool, reading: Reading, **given: Any
+    graph: str,
+    methods: str | None,
+    plot: str | None,
+    output: str | None,
+    as_json: bool,
+    reading: Reading,
+    **given: Any,
 ) -> None:
     """Build a covering by each method, and measure it.
 
     Hits are the subgraphs G_F of a failure set, over all sets of f failures or 10,000 of them.
     """
     from gpurpc.cli.pictures import comparisons, plots
+    from gpurpc.cli.writers import write_rows
     from gpurpc.covering import comparison
 
     listed = methods.split(",") if methods else comparison.CONTESTANTS
     names = [one_of("--methods", name.strip(), comparison.CONTESTANTS) for name in listed]
+    destination = Destination.of(output, as_json)
+    reading.check_outputs(graph, {"output": output, "plot": plot})
     if plot:
-        inputs.check_output(plot, graph)
         plots.require(plot)
     rows = comparison.compare(reading.open(graph).graph, methods=names, progress=True, **given)
-    write_rows(list(rows[0]), (list(row.values()) for row in rows), as_json)
+    write_rows(destination, list(rows[0]), (list(row.values()) for row in rows))
     if plot:
         comparisons.draw_comparison(plot, graph, rows)
 
 
 def _check(as_json: bool) -> int:
     from gpurpc.backends import get_backend
+    from gpurpc.cli.writers import write_rows
     from gpurpc.selfcheck import Outcome, check_backends
 
     get_backend("cuda")
     note("running every kernel on the CPU and on the GPU; a ratio above 1 favours the GPU")
     rows = check_backends(note)
-    write_rows(Outcome._fields, rows, as_json)
+    write_rows(Destination.of(None, as_json), Outcome._fields, rows)
     wrong = sum(not row.same for row in rows)
     note(f"{wrong} kernels took part in a mismatch" if wrong else "both gave the same bits")
     return int(wrong > 0)
@@ -90,6 +104,7 @@ def backends(check: bool, as_json: bool) -> int:
     """
     from gpurpc.backends import get_backend, probe_cuda
     from gpurpc.backends.cpu import CPU, pool
+    from gpurpc.cli.writers import write_rows
 
     if check:
         return _check(as_json)
@@ -110,7 +125,7 @@ def backends(check: bool, as_json: bool) -> int:
         ("cpu", True, default == "cpu", host),
         ("cuda", not isinstance(cuda, str), default == "cuda", device),
     ]
-    write_rows(("backend", "usable", "default", "detail"), rows, as_json)
+    write_rows(Destination.of(None, as_json), ("backend", "usable", "default", "detail"), rows)
     return 0
 
 

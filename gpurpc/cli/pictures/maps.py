@@ -1,7 +1,7 @@
 """The geometry of a network's map, for plots and reports alike."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,13 +9,26 @@ from numpy.typing import NDArray
 from gpurpc import Graph
 from gpurpc.cli.pictures.positions import node_positions
 from gpurpc.graph import inside
-from gpurpc.readers.literal import visible
+from gpurpc.graph.spelling import visible
 
 SIZE = 1000.0  # the longer side of a map
 _GAP = 14.0  # between parallel links, at their middle
 _POINTS = 9  # on a bent link
 _MOST_TRIED = 3000  # nodes, for labels
-_LONGEST_NAME = 24
+LONGEST_NAME = 24
+SMALL = 300  # nodes of a network that is best seen whole
+
+
+class Marks(NamedTuple):
+    """What a map shows for one row. Routes are lists of edges."""
+
+    failed: Any = ()
+    cut: Any = ()  # further elements, which would cut a pair off
+    usual: Any = ()  # routes
+    detours: Any = ()
+    ends: Any = ()  # the nodes at their ends
+    lost: Any = ()  # the nodes that are cut off
+    series: Any = ()  # the elements that do the same harm as `failed`
 
 
 class Label(NamedTuple):
@@ -43,7 +56,9 @@ class Map:
         places -= places.min(axis=0, initial=np.inf)
         self.places = places * (SIZE / (places.max(initial=0) or 1))
         self.links = np.unique(inside(graph).links.first_arcs)
-        ends = np.sort(graph.edges[self.links], axis=1)
+        ends = graph.edges[self.links]
+        if graph.n <= SMALL or not graph.directed:  # in a city, opposite arcs share a line
+            ends = np.sort(ends, axis=1)
         codes = ends[:, 0] * graph.n + ends[:, 1]
         order = np.argsort(codes, kind="stable")
         firsts, stops = (
@@ -51,7 +66,22 @@ class Map:
         )
         bends = np.zeros(graph.m)
         bends[self.links[order]] = _GAP * (np.arange(len(order)) - (firsts + stops - 1) / 2)
-        self.bends = bends[inside(graph).links.first_arcs]
+        lengths = np.hypot(*(self.places[graph.edges[:, 0]] - self.places[graph.edges[:, 1]]).T)
+        self.bends = bends[inside(graph).links.first_arcs] * np.minimum(lengths / (4 * _GAP), 1)
+
+    def window(self, marks: Marks) -> NDArray[np.float64] | None:
+        """Return the corners of what a row is about, or None if the whole map will do."""
+        routes = [edge for route in (*marks.usual, *marks.detours) for edge in route]
+        nodes = [
+            *self.nodes_of([*marks.failed, *marks.cut, *marks.series, *routes]),
+            *marks.ends,
+            *marks.lost,
+        ]
+        if self._graph.n <= SMALL or not nodes:
+            return None
+        low, high = self.places[nodes].min(axis=0), self.places[nodes].max(axis=0)
+        half = np.maximum(0.6 * (high - low), 4 * SIZE / np.sqrt(self._graph.n))
+        return np.array([(low + high) / 2 - half, (low + high) / 2 + half])
 
     def lines(self, edges: NDArray[np.int64]) -> list[NDArray[np.float64]]:
         """Return the points along each edge."""
@@ -63,14 +93,16 @@ class Map:
             lines[index] = start + along * step + 4 * along * (1 - along) * aside
         return lines
 
-    def labels(self, first: Iterable[int], height: float, others: bool = True) -> list[Label]:
-        """Label some nodes and then the `others`, busiest first, where there is room."""
+    def labels(self, first: Iterable[int], height: float) -> list[Label]:
+        """Label some nodes and then the others, busiest first, where there is room."""
         graph, first = self._graph, list(dict.fromkeys(first))
         busiest = np.argsort(-np.bincount(graph.edges.ravel(), minlength=graph.n), kind="stable")
         boxes, labels = np.zeros((0, 4)), []
-        for node in list(dict.fromkeys([*first, *busiest[: _MOST_TRIED * others].tolist()])):
-            text, (x, y) = shortened(graph.nodes[node], _LONGEST_NAME), self.places[node]
-            width, gap = 0.6 * height * len(text), 0.3 * height
+        for node in list(
+            dict.fromkeys([*first, *busiest[: _MOST_TRIED * (graph.n <= 10 * SMALL)].tolist()])
+        ):
+            text, (x, y) = shortened(graph.nodes[node], LONGEST_NAME), self.places[node]
+            width, gap = 0.66 * height * len(text), 0.3 * height
             for left, low in (
                 (gap, gap),
                 (gap, -gap - height),

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc import Graph
-from gpurpc.cli.pictures.maps import Map, shortened
+from gpurpc.cli.pictures.maps import Map, Marks, shortened
 from gpurpc.errors import BackendError, InputError
 from gpurpc.oracle.ranking import Ranking
 from gpurpc.storage.files import replacing
@@ -75,21 +75,28 @@ def plain_ticks(axis: Any) -> None:
 
 
 def draw_impact(
-    path: str, name: str, graph: Graph, titles: list[str], ranking: Ranking, unit: str
+    path: str,
+    name: str,
+    graph: Graph,
+    titles: list[str],
+    marks: list[Marks],
+    worst: tuple[NDArray[Any], ...],
+    ranking: Ranking,
+    unit: str,
 ) -> None:
+    """`titles`, `marks` and `worst`, which has `cut_off` and `added`, are of the first rows."""
     title = f"{PurePath(name).name}: the worst of {ranking.total:,} failure sets"
     with saved_figure(path, title, (11, 6.4)) as figure:
         panels = figure.subplot_mosaic([["map", "cut"], ["map", "added"]], width_ratios=[3, 2])
-        _draw_network(panels["map"], graph, titles, ranking.sets[: len(MARKS)])
+        _draw_network(panels["map"], graph, titles, marks[: len(MARKS)])
         figure.legend(loc="outside lower left", frameon=False, ncols=2)
-        worst = ranking.impact.cut_off, ranking.impact.added
         labels = f"{unit} cut off", f"distance added, summed over the other {unit}"
         for index, panel in enumerate((panels["cut"], panels["added"])):
             _draw_distribution(panel, ranking.sample[:, index], worst[index], ranking.total)
             panel.set_xlabel(labels[index])
 
 
-def _draw_network(axes: Any, graph: Graph, titles: list[str], sets: NDArray[Any]) -> None:
+def _draw_network(axes: Any, graph: Graph, titles: list[str], marks: list[Marks]) -> None:
     from matplotlib.collections import LineCollection
     from matplotlib.patheffects import withStroke
 
@@ -98,7 +105,12 @@ def _draw_network(axes: Any, graph: Graph, titles: list[str], sets: NDArray[Any]
     axes.add_collection(LineCollection(drawing.lines(drawing.links), colors=GREY, linewidths=thin))
     axes.scatter(*places.T, s=10 * thin**2, color="#555555", linewidths=0, zorder=2)
     uses = np.zeros(graph.m + graph.n, np.int64)  # a later mark on the same link shows around it
-    for index, (elements, colour) in enumerate(zip(sets, MARKS, strict=False)):
+    for index, (row, colour) in enumerate(zip(marks, MARKS, strict=False)):
+        elements = np.array(row.series or row.failed, np.int64)
+        for routes, dashes in ((row.usual, ":"), (row.detours, "--")):
+            lines = drawing.lines(np.asarray(routes[0] if routes else [], np.int64))
+            look = {"colors": colour, "linestyles": dashes, "linewidths": 1.8, "zorder": 3}
+            axes.add_collection(LineCollection(lines, **look))
         links, nodes = (
             elements[(elements >= 0) & (elements < graph.m)],
             elements[elements >= graph.m],
@@ -114,15 +126,18 @@ def _draw_network(axes: Any, graph: Graph, titles: list[str], sets: NDArray[Any]
             [], [], linewidth=3, color=colour, label=f"{index + 1}. {shortened(titles[index], 72)}"
         )
         uses[elements[elements >= 0]] += 1
+    if any(row.detours for row in marks):
+        axes.plot([], [], ":", color="#555555", label="the usual route of the pair stretched most")
+        axes.plot([], [], "--", color="#555555", label="its detour")
     marked, halo = (
-        drawing.nodes_of(sets.ravel().tolist())[:40],
+        [node for row in marks for node in (*drawing.nodes_of(row.failed), *row.ends[:2])][:40],
         [withStroke(linewidth=2.5, foreground="white")],
     )
     for node, x, y, text in drawing.labels(marked, _LETTERS):
-        look = (
+        font: dict[str, Any] = (
             {"fontsize": 8, "zorder": 10} if node in marked else {"fontsize": 7, "color": "#777777"}
         )
-        axes.text(x, y, text, va="bottom", path_effects=halo, **look)
+        axes.text(x, y, text, va="bottom", path_effects=halo, **font)
     axes.margins(0.08, 0.03)
     axes.set_aspect(1, adjustable="datalim")
     axes.set_axis_off()

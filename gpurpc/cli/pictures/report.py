@@ -1,121 +1,162 @@
 """One self-contained HTML page: the question, a map that follows the chosen row, and the table."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from importlib import resources
-from typing import Any, NamedTuple
+from typing import Any
 
 import jinja2
 import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc import Graph, __version__
-from gpurpc.cli.pictures.maps import SIZE, Map
-from gpurpc.readers.literal import visible
+from gpurpc.cli.cells import Block, Coded, for_the_eye, values_of
+from gpurpc.cli.pictures.maps import LONGEST_NAME, SIZE, SMALL, Map, Marks, shortened
+from gpurpc.graph.spelling import visible
 from gpurpc.storage.files import replacing
 
 MOST_ROWS = 200
-_LETTERS, _MARGIN = 15.0, 70.0
+_GRID = 30  # whole steps to a unit of the map, which is a metre or so in a city
+_MOST_LABELLED = 40  # nodes of one row
+_MOST_DOTS = 60_000  # for the nodes that are cut off, in all rows together
+_MOST_PARTS = 100  # names in a cell
 
 
-class Marks(NamedTuple):
-    """What the map shows for one row: elements of three kinds, and the nodes at a pair's ends."""
+class _Drawing:
+    """A map in whole numbers, with y downwards. Outlines are relative, which keeps them short."""
 
-    failed: Sequence[int] = ()
-    cut: Sequence[int] = ()
-    path: Sequence[int] = ()
-    ends: Sequence[int] = ()
+    def __init__(self, graph: Graph) -> None:
+        self._graph, self.map = graph, Map(graph)
+        self._top = self.map.places[:, 1].max(initial=0)
+
+    def points(self, places: NDArray[np.float64]) -> list[list[int]]:
+        return np.rint((places * (1, -1) + (0, self._top)) * _GRID).astype(np.int64).tolist()
+
+    def box(self, corners: NDArray[np.float64]) -> str:
+        (left, bottom), (right, top) = self.points(corners)
+        return f"{left} {top} {right - left} {bottom - top}"
+
+    def lines(self, elements: Iterable[int]) -> str:
+        edges = np.array([one for one in elements if 0 <= one < self._graph.m], np.int64)
+        lines = self.map.lines(edges)
+        points = iter(self.points(np.vstack([np.zeros((0, 2)), *lines])))
+        return _outline([next(points) for _ in line] for line in lines)
+
+    def dots(self, nodes: Iterable[int]) -> str:
+        return _outline(
+            [point, point] for point in sorted(self.points(self.map.places[list(nodes)]))
+        )
+
+    def labels(self, nodes: Iterable[int]) -> list[tuple[Any, ...]]:
+        listed = list(dict.fromkeys(nodes))
+        names = (shortened(self._graph.nodes[node], LONGEST_NAME) for node in listed)
+        return list(zip(self.points(self.map.places[listed]), names, strict=True))
+
+    def network(self) -> dict[str, Any]:
+        graph, drawing = self._graph, self.map
+        ends = np.column_stack([np.sort(graph.edges, axis=1), drawing.bends])[drawing.links]
+        distinct = drawing.links[np.unique(ends, return_index=True, axis=0)[1]]
+        degrees = np.bincount(graph.edges.ravel(), minlength=graph.n)
+        busiest = np.argsort(-degrees, kind="stable")[: SMALL * (graph.n <= 10 * SMALL)]
+        corner = drawing.places.max(axis=0, initial=0)
+        margin = np.array([SIZE / 12, SIZE / 25])
+        return {
+            "box": self.box(np.array([-margin, corner + margin])),
+            "is_wide": corner[0] > 1.4 * corner[1] and 100 < graph.n <= 10 * SMALL,
+            "thin": round(min(1.2, max(0.6, 25 / math.sqrt(graph.m + 1))), 2),
+            "links": self.lines(distinct.tolist()),
+            "nodes": self.dots(range(graph.n * (graph.n <= 10 * SMALL))),
+            "labels": self.labels(busiest.tolist()),
+        }
+
+    def layer(self, marks: Marks, most_dots: int) -> dict[str, Any]:
+        m = self._graph.m
+        lines = {
+            "usual": self.lines(dict.fromkeys(edge for route in marks.usual for edge in route)),
+            "detour": self.lines(dict.fromkeys(edge for route in marks.detours for edge in route)),
+            **{kind: self.lines(getattr(marks, kind)) for kind in ("series", "failed", "cut")},
+        }
+        dots = {
+            "lost": self.dots(marks.lost[:: len(marks.lost) // most_dots + 1]),
+            "ends": self.dots(marks.ends),
+            **{
+                kind: self.dots(one - m for one in getattr(marks, kind) if one >= m)
+                for kind in ("series", "failed", "cut")
+            },
+        }
+        named = [*marks.ends, *self.map.nodes_of([*marks.failed, *marks.cut][:8]), *marks.lost[:8]]
+        window = self.map.window(marks)
+        return {
+            "lines": lines,
+            "dots": dots,
+            "labels": self.labels(named[:_MOST_LABELLED]),
+            "box": "" if window is None else self.box(window),
+        }
 
 
-def _text(value: Any, digits: int = 12) -> str:
+def _outline(lines: Iterable[list[list[int]]]) -> str:
+    """Return the data of an SVG path. A line that starts or ends where the last ended goes on."""
+    parts, pen = ["M0 0"], [0, 0]
+    for line in lines:
+        points = line[::-1] if line[-1] == pen else line
+        for index, point in enumerate(points):
+            if index or point != pen:
+                parts.append(f"{'l' if index else 'm'}{point[0] - pen[0]} {point[1] - pen[1]}")
+            pen = point
+    return "".join(parts) if parts[1:] else ""
+
+
+def _text(column: str, value: Any) -> str:
     if isinstance(value, float):
-        return "∞" if value == np.inf else f"{value:,.{digits}g}"
+        return "∞" if value == np.inf else f"{for_the_eye(column, value):,.15g}"
     return "" if value is None else f"{value:,}" if type(value) is int else visible(value)
+
+
+def _cells(name: str, column: Any) -> list[dict[str, Any]]:
+    """Return each cell as the parts that a line may not break."""
+    is_number = isinstance(column, np.ndarray)
+    cells = []
+    for value in values_of(column):
+        is_label = isinstance(column, Coded) and value is not None
+        parts = getattr(value, "parts", [str(value) if is_label else value])
+        shown = [_text(name, part) for part in parts[:_MOST_PARTS]]
+        shown += [f"{len(parts) - _MOST_PARTS:,} more"] * (len(parts) > _MOST_PARTS)
+        cells.append({"parts": shown, "count": len(parts), "is_number": is_number})
+    return cells
 
 
 def write_report(
     path: str,
     title: str,
-    asked: Mapping[str, Any],
+    facts: Mapping[str, Any],
     graph: Graph,
-    columns: Sequence[str],
-    rows: Sequence[Sequence[Any]],
+    rows: Block,
+    total: int,
     marks: Sequence[Marks],
     legend: Mapping[str, str],
 ) -> None:
-    """`marks` is for the first `MOST_ROWS` rows, and `legend` explains the kinds that they use."""
-    drawing = Map(graph)
-    width, height = drawing.places.max(axis=0, initial=0)
-
-    def point(place: NDArray[np.float64]) -> tuple[float, float]:
-        return round(float(place[0]), 1), round(float(height - place[1]), 1)
-
-    def outline(edges: Sequence[int] | NDArray[np.int64]) -> str:
-        lines = drawing.lines(np.array([edge for edge in edges if 0 <= edge < graph.m], np.int64))
-        return "".join(
-            "M" + " ".join("{} {}".format(*point(place)) for place in line) for line in lines
-        )
-
-    def labels(first: Sequence[int], others: bool) -> list[tuple[float, float, str]]:
-        found = drawing.labels(first, _LETTERS * (1 if others else 1.25), others)
-        return [(*point(np.array([x, y + 0.2 * _LETTERS])), text) for _, x, y, text in found]
-
-    layers = [
-        {
-            "lines": {kind: outline(getattr(row, kind)) for kind in ("path", "failed", "cut")},
-            "nodes": [
-                (kind, *point(drawing.places[node]))
-                for kind, nodes in (
-                    ("ends", row.ends),
-                    *(
-                        (kind, [one - graph.m for one in getattr(row, kind) if one >= graph.m])
-                        for kind in ("failed", "cut")
-                    ),
-                )
-                for node in nodes
-            ],
-            "labels": labels(
-                [*row.ends, *drawing.nodes_of([*row.failed, *row.cut])][:40], others=False
-            ),
-        }
-        for row in marks
-    ]
-    is_text = [column in ("source", "target", "worst_source", "worst_target") for column in columns]
-    template = (
-        resources.files(__package__).joinpath("report.html.jinja").read_text(encoding="utf-8")
-    )
-    page = (
-        jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-        .from_string(template)
-        .render(
-            title=visible(title),
-            asked={name: _text(value) for name, value in asked.items() if value is not None},
-            box=(-_MARGIN, -_MARGIN / 2, max(width, SIZE / 3) + 2.5 * _MARGIN, height + _MARGIN),
-            wide=width > 1.4 * height and graph.n > 100,
-            thin=min(1.6, max(0.3, 25 / np.sqrt(graph.m + 1))),
-            links=outline(drawing.links),
-            nodes=[
-                (*point(place), visible(label))
-                for place, label in zip(drawing.places, graph.nodes, strict=True)
-            ],
-            labels=labels((), others=True),
-            layers=layers,
-            legend=legend,
-            columns=[column.replace("_", " ") for column in columns],
-            rows=[
-                [
-                    (visible("" if cell is None else cell), False)
-                    if text
-                    else (
-                        _text(cell, 4 if "stretch" in column else 12),
-                        isinstance(cell, int | float),
-                    )
-                    for cell, text, column in zip(row, is_text, columns, strict=True)
-                ]
-                for row in rows[:MOST_ROWS]
-            ],
-            total=len(rows),
-            version=__version__,
-        )
+    """`rows` and `marks` are the first of `total`, and `legend` explains each kind of mark."""
+    drawing = _Drawing(graph)
+    layers = [drawing.layer(row, _MOST_DOTS // len(marks)) for row in marks]
+    used = {
+        kind
+        for layer in layers
+        for part in ("lines", "dots")
+        for kind, drawn in layer[part].items()
+        if drawn
+    }
+    source = resources.files(__package__).joinpath("report.html.jinja").read_text(encoding="utf-8")
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    page = environment.from_string(source).render(
+        title=visible(title),
+        facts={name: _text(name, value) for name, value in facts.items() if value is not None},
+        network=drawing.network(),
+        layers=layers,
+        legend={kind: meaning for kind, meaning in legend.items() if kind in used},
+        columns=[name.replace("_", " ") for name in rows],
+        rows=list(zip(*(_cells(name, column) for name, column in rows.items()), strict=True)),
+        total=total,
+        version=__version__,
     )
     with replacing(path) as draft:
         draft.write_text(page, encoding="utf-8")

@@ -14,6 +14,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from gpurpc import costs
+from gpurpc.backends import STEADY_MEMORY, memory_budget
 from gpurpc.backends.base import Backend, placed
 from gpurpc.backends.cpu import CPU
 from gpurpc.backends.structs import Pairs, Thinning
@@ -21,7 +23,7 @@ from gpurpc.covering.forests.base import pack, unpack, words_for
 from gpurpc.covering.listing import EVERYTHING, Listing, Sampling
 from gpurpc.covering.methods.greedy import greedy_round
 from gpurpc.covering.validation import checked_pairs
-from gpurpc.errors import TooLargeError, size_text
+from gpurpc.errors import TooLargeError, log, size_text
 from gpurpc.graph.failures import Faults
 from gpurpc.paths.pairs import bytes_per_pair, essential, home_for, joined
 from gpurpc.paths.survey import SAMPLE_INSTEAD, Survey
@@ -124,19 +126,19 @@ def _most_skipped(survey: Survey, sample: int, sources: int) -> int:
     )
 
 
-def certifying_seconds(
-    survey: Survey, sample: int, memory: int, sources: int = 1
-) -> tuple[float, float]:
-    """Guess the time on one CPU core of the passes, and of greedy. Fitted to topohub's networks."""
-    subgraphs, listed = certified_size(survey), min(survey.pairs(survey.f), sample)
-    stages = 1 + math.log(max(survey.pairs(survey.f) / max(sample, 1), 1), _SHRINK / 2)
-    walks = 1 + (1 + stages / _most_skipped(survey, sample, sources)) * (survey.core_bytes > memory)
-    passes = walks * survey.walk_seconds + 1.5 * survey.check_seconds(subgraphs)
-    return passes, subgraphs * listed * (survey.length + survey.f) * 2e-9
+def _walks(survey: Survey, sample: int, listing: Listing) -> float:
+    """Guess how often the walk is made. That is once if its core pairs can be kept."""
+    if survey.core_bytes <= listing.memory:
+        return 1
+    stages = 1 + math.log(max(survey.pairs(survey.f) / sample, 1), _SHRINK / 2)
+    return 2 + stages / _most_skipped(survey, sample, len(listing.walk.pairs.sources))
 
 
-def sample_size(survey: Survey, budget: int) -> int:
-    """Return how many pairs a stage lists, or raise if too few fit."""
+def sample_size(survey: Survey, budget: int, is_default: bool = False) -> int:
+    """Return how many pairs a stage lists, or raise if too few fit.
+
+    A default budget follows the free memory, so it decides only where it falls short.
+    """
     wanted = _wanted_sample(survey)
     least = min(10 * survey.elements, wanted, math.ceil(survey.pairs(survey.f) / _LIST_ALL_WITHIN))
     per_sample = _MOST_SAMPLES * bytes_per_pair(survey.f, survey.length) / (1 - WALK_SHARE)
@@ -146,7 +148,16 @@ def sample_size(survey: Survey, budget: int) -> int:
             f"samples of pairs, but max_memory is {size_text(budget)}: raise it, lower f, or "
             f"{SAMPLE_INSTEAD}"
         )
-    return max(1, min(wanted, int(budget / per_sample)))
+    fitting = max(1, min(wanted, int(budget / per_sample)))
+    if not is_default:
+        return fitting
+    steady = max(1, least, min(wanted, int(STEADY_MEMORY / per_sample)))
+    if fitting < min(steady, survey.pairs(survey.f)):
+        log.warning(
+            f"only {size_text(budget)} of memory is free, so this seed may give another covering "
+            "here than elsewhere; give max_memory to get the same one everywhere"
+        )
+    return min(fitting, steady)
 
 
 class _Build:
@@ -205,7 +216,7 @@ def certify(
     backend: Backend,
     listing: Listing,
     guess: Survey,
-    budget: int,
+    max_memory: float | None,
     seed: int,
     checkpoint: Checkpoint,
 ) -> tuple[NDArray[np.bool_], int]:
@@ -217,12 +228,18 @@ def certify(
         )
     else:
         sources = len(listing.walk.pairs.sources)
+        budget = memory_budget(CPU, max_memory)
+        sample = sample_size(guess, budget)
+        walks = _walks(guess, sample, listing)
         listing.announce(
-            "certifying",
-            *certifying_seconds(guess, sample_size(guess, budget), listing.memory, sources),
+            "certifying", *costs.certifying_seconds(guess, certified_size(guess), sample, walks)
         )
         survey = listing.count()
-        sizes = survey.checks, sample_size(survey, budget), survey.pairs(survey.f)
+        sizes = (
+            survey.checks,
+            sample_size(survey, budget, max_memory is None),
+            survey.pairs(survey.f),
+        )
         skipped = _most_skipped(survey, sizes[1], sources)
         state = build.reached(
             _State(survey.longest, *sizes, length=survey.length, most_skipped=skipped)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from gpurpc import costs
 from gpurpc.backends.base import Array, Backend, placed, to_host
 from gpurpc.backends.structs import OUT, Pairs
 from gpurpc.covering.forests.base import pack, unpack, words_for
@@ -199,10 +200,9 @@ def derandomize(
         )
     else:
         require_listable(guess, budget, slack=8)  # the count will be exact, and is quick
-        scoring = (
-            guess.all_pairs * (guess.length + walk.f) * deterministic_size(guess) ** 0.5 * 8e-10
+        listing.announce(
+            "growing trees", *costs.derandomizing_seconds(guess, deterministic_size(guess))
         )
-        listing.announce("growing trees", guess.walk_seconds + 1e-7 * guess.all_pairs, scoring)
         survey = listing.count()
         require_listable(survey, budget, slack=1)
         roots, longest = (), survey.longest

@@ -1,13 +1,15 @@
 """Bounds on the chance that a pair has a short enough path, when elements fail independently."""
 
+import numbers
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.backends.base import to_host
-from gpurpc.backends.structs import CERTAIN
+from gpurpc.backends.base import placed, to_host
+from gpurpc.backends.structs import CERTAIN, Limits
 from gpurpc.errors import InputError
 from gpurpc.graph import Graph, inside
 from gpurpc.graph.failures import Faults
@@ -65,33 +67,48 @@ def _chances(graph: Graph, probabilities: Any) -> tuple[Faults, NDArray[np.float
     return faults, chances[faults.first : faults.stop]
 
 
+def _as_ratio(stretch: Any, tolerance: float) -> tuple[float, float]:
+    """Return a stretch as two integers, so that exact lengths are compared exactly."""
+    if stretch is None:
+        return 0.0, 0.0
+    if (
+        isinstance(stretch, bool)
+        or not isinstance(stretch, numbers.Real)
+        or not float(stretch) >= 1
+    ):
+        raise InputError(f"stretch={stretch!r} is not allowed: give a number of at least 1")
+    if stretch == np.inf:
+        return 0.0, 0.0
+    ratio = Fraction(float(stretch)).limit_denominator(10**12)
+    return ratio.numerator * (1 + tolerance), float(ratio.denominator)
+
+
 def _weigh(
-    task: Task,
-    chances: NDArray[np.float64],
-    keys: NDArray[np.int64],
-    limits: NDArray[np.float64],
-    scale: float,
+    task: Task, chances: NDArray[np.float64], keys: NDArray[np.int64], limits: Limits
 ) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    backend, walk, places = (
-        task.backend,
-        task.walk,
-        np.searchsorted(keys, np.asarray(task.wanted.keys)),
-    )
+    """`keys` has the pair of each limit. Return the places of a task's limits, and their sums."""
+    backend, walk = task.backend, task.walk
+    wanted: NDArray[np.int64] = task.wanted.keys
+    firsts = keys.searchsorted(wanted)
+    stops = keys.searchsorted(wanted, "right")
+    starts = np.concatenate([[0], (stops - firsts).cumsum()])
+    places = np.arange(starts[-1]) + (firsts - starts[:-1]).repeat(stops - firsts)
+    own = placed(backend, limits._replace(starts=starts, lengths=limits.lengths[places]))
     sums = backend.xp.zeros((len(places), 2), np.int64)
-    given = walk.rules, walk.net.m, backend.put(chances), backend.put(limits[places]), scale, sums
+    given = walk.rules, walk.net.m, backend.put(chances), own, sums
     for batch in task.batches:
         count = len(batch.core.branches)
-        backend.run(
-            "weigh_outcomes", count, batch.core, *given, cost=50 + 5 * batch.hops / max(count, 1)
-        )
+        weighed = len(batch.core.entries) * len(places) / max(len(firsts), 1)
+        cost = 50 + 5 * (batch.hops + weighed) / max(count, 1)
+        backend.run("weigh_outcomes", count, batch.core, *given, cost=cost)
     return places, to_host(sums)
 
 
 def availability(
-    setting: Setting, probabilities: Any, f: int, limit: Any, pairs: Any
+    setting: Setting, probabilities: Any, f: int, limit: Any, stretch: Any, pairs: Any
 ) -> Availability:
     graph, (faults, chances) = setting.graph, _chances(setting.graph, probabilities)
-    (sources, targets), limits = setting.pairs(pairs, 160), _numbers("limit", limit)
+    (sources, targets), limits = setting.pairs(pairs, 200), _numbers("limit", limit)
     if limits.shape not in ((), sources.shape):
         raise InputError(
             f"limit has the shape {limits.shape}: give one number, "
@@ -102,20 +119,18 @@ def availability(
             f"limit={limits[~(limits >= 0)].flat[0]} is not allowed: give a length of 0 or more"
         )
     keys, limits = setting.keys(sources, targets), np.broadcast_to(limits, sources.shape)
-    low, high = np.empty((2, len(keys)))
-    left = np.arange(len(keys))
-    while len(left):  # a pair that is there with several limits is walked for each
-        distinct, firsts, rows = np.unique(keys[left], return_index=True, return_inverse=True)
-        own, sums = limits[left[firsts]], np.empty((len(distinct), 2), np.int64)
-        walk = setting.walk(faults, f, Listed(graph.n, distinct), with_paths=1, with_guards=1)
-        shared = chances, distinct, own, inside(graph).units.scale
-        for places, found in setting.run("bounding availability", walk, _weigh, *shared):
-            sums[places] = found
-        done = limits[left] == own[rows]
-        safe, lost = np.minimum(sums[rows[done]], CERTAIN).T
-        low[left[done]], high[left[done]] = (
-            safe / CERTAIN,
-            np.maximum(safe, CERTAIN - lost) / CERTAIN,
-        )
-        left = left[~done]
-    return Availability(sources, targets, low, high)
+    units = inside(graph).units
+    ratio = _as_ratio(stretch, units.tolerance)
+    order = np.argsort(keys, kind="stable")  # a pair with several limits is walked once
+    keys = keys[order]
+    shared = chances, keys, Limits(None, limits[order], units.scale, *ratio)
+    walk, survey = setting.walk(
+        faults, f, Listed(graph.n, np.unique(keys)), with_paths=1, with_guards=1
+    )
+    sums = np.empty((len(keys), 2), np.int64)
+    for places, found in setting.run("bounding availability", walk, survey, _weigh, *shared):
+        sums[order[places]] = found
+    safe, lost = np.minimum(sums, CERTAIN).T
+    return Availability(
+        sources, targets, safe / CERTAIN, np.maximum(safe, CERTAIN - lost) / CERTAIN
+    )

@@ -1,31 +1,32 @@
 """What the analyses share: one pass of the walk over some pairs, here or on a cluster."""
 
-from collections.abc import Callable, Iterator, Mapping
+import itertools
+from collections.abc import Callable, Iterator, Mapping, Sized
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gpurpc import costs
 from gpurpc.backends import memory_budget
 from gpurpc.backends.base import Backend
-from gpurpc.backends.structs import Wanted
+from gpurpc.backends.structs import Net, Wanted
 from gpurpc.cluster import Workers, core_count, worker_count
 from gpurpc.errors import InputError, TooLargeError, size_text
-from gpurpc.graph import Graph
+from gpurpc.graph import Graph, inside
 from gpurpc.graph.conversions import is_record
+from gpurpc.graph.demands import frame_rows
 from gpurpc.graph.failures import Faults
-from gpurpc.oracle.demands import Demands, frame_rows
 from gpurpc.paths.adjacency import net_of
 from gpurpc.paths.node_lists import Ends, counted_pairs
 from gpurpc.paths.survey import Survey, estimate, work_limit
-from gpurpc.paths.walk import Batch, Walk, rules_for
+from gpurpc.paths.walk import Batch, PairWalk, Walk, rules_for
 from gpurpc.paths.wanted import Ids, PairSet
 from gpurpc.progress import Progress, announce, stage
 
 # Takes a `Task`, and what all tasks share.
 Consumer = Callable[..., Any]
-ANALYSIS_PER_WALK = 2  # in time
 
 
 @dataclass(frozen=True)
@@ -33,12 +34,13 @@ class Setting:
     """Where an analysis runs, and within which limits."""
 
     graph: Graph
+    net: Net  # on the host
     backend: Backend
     ends: Ends
-    progress: Progress
-    client: Any
-    max_memory: float | None
-    max_work: float | None
+    progress: Progress = None
+    client: Any = None
+    max_memory: float | None = None
+    max_work: float | None = None
 
     def __post_init__(self) -> None:
         worker_count(self.client)
@@ -48,30 +50,41 @@ class Setting:
     def memory(self) -> int:
         return memory_budget(self.backend.host, self.max_memory)
 
-    def walk(self, faults: Faults, f: int, pairs: PairSet, **lists: int) -> Walk:
-        """Return a walk that lists all distances, and fails the two arcs of a link as one."""
+    def walk(self, faults: Faults, f: int, pairs: PairSet, **lists: int) -> tuple[Walk, Survey]:
+        """Return the quicker walk that lists all distances, and fails a link's two arcs as one."""
         rules = rules_for(faults, f, self.graph.n)._replace(with_distances=1, **lists)
-        return Walk(net_of(self.graph, by_link=True), faults, rules, pairs)
+        has_partners = inside(self.graph).links.partners is not None
+        net = net_of(self.graph, by_link=True) if has_partners else self.net
+        walk = Walk(net, faults, rules, pairs)
+        survey = estimate(walk)
+        return PairWalk(net, faults, rules, pairs) if costs.walks_by_pair(survey) else walk, survey
+
+    def require_memory(self, what: str, size: float, advice: str) -> None:
+        if size > self.memory:
+            raise TooLargeError(
+                f"{what} take {size_text(size)}, but max_memory is {size_text(self.memory)}: "
+                f"{advice}"
+            )
 
     def pairs(self, given: Any, bytes_each: int) -> Ends:
         """Return the ids of pairs of labels, or by default of those that a report counts."""
         graph = self.graph
+
+        def require(count: int) -> None:
+            what = f"the answers for {count:,} pairs"
+            self.require_memory(what, count * bytes_each, "name the pairs that matter")
+
         if given is None:
             counted = counted_pairs(graph, *self.ends)
-            if counted.count * bytes_each > self.memory:
-                raise TooLargeError(
-                    f"the answers for {counted.count:,} pairs take "
-                    f"{size_text(counted.count * bytes_each)}, but "
-                    f"max_memory is {size_text(self.memory)}: name the pairs that matter"
-                )
+            require(counted.count)
             return np.divmod(counted.of(counted.sources).keys, max(graph.n, 1))
-        if isinstance(given, Demands):
-            return given.sources, given.targets
         if hasattr(given, "itertuples"):
             given = [row[:2] for row in frame_rows(graph, given, with_volumes=False)]
         elif isinstance(given, Mapping) and all(isinstance(row, Mapping) for row in given.values()):
             given = [(source, target) for source, row in given.items() for target in row]
-        rows = list(given) if np.iterable(given) else [given]
+        listed = given if np.iterable(given) else [given]
+        rows = list(itertools.islice(listed, self.memory // bytes_each + 1))
+        require(len(listed) if isinstance(listed, Sized) else len(rows))
         for row in rows:
             if not is_record(row) or len(row) != 2:
                 raise InputError(
@@ -86,13 +99,13 @@ class Setting:
         return sources * self.graph.n + targets
 
     def run(
-        self, work: str, walk: Walk, consumer: Consumer, *shared: Any, survey: Survey | None = None
+        self, work: str, walk: Walk, survey: Survey, consumer: Consumer, *shared: Any
     ) -> Iterator[Any]:
         """Yield what the consumer makes of each task."""
-        survey = survey or estimate(walk)
-        survey.require_walkable(work, self.max_work, "name fewer pairs")
+        survey.require_walkable(work, self.max_work, "name fewer pairs", by_pair=True)
+        self.require_memory(f"the {walk.f + 1} levels of a walk", walk.walker_bytes, "lower f")
         backend = self.backend.for_work(int(survey.core_pairs * survey.repairs), 250)
-        announce(work, ANALYSIS_PER_WALK * survey.walk_seconds, core_count(backend, self.client))
+        announce(work, costs.analysis_seconds(survey), core_count(backend, self.client))
         tasks = walk.tasks(backend.workers(), worker_count(self.client))
         workers = Workers(
             self.client, backend, _AnalysisJob, walk, self.memory // 4, consumer, shared

@@ -144,12 +144,12 @@ def all_terms(
     for terms in setting.run(
         "ranking all failure sets",
         walk,
+        survey,
         _terms_of,
         weighing,
         ranks,
         bits,
         memory // 4,
-        survey=survey,
     ):
         found.add(terms)
     return found.total()

@@ -61,12 +61,12 @@ def _extremes(task: Task) -> tuple[NDArray[Any], ...]:
 
 def worst_case(setting: Setting, faults: Faults, f: int, pairs: Any) -> WorstCase:
     graph, scale = setting.graph, inside(setting.graph).units.scale
-    sources, targets = setting.pairs(pairs, 400 + 40 * min(f, faults.count))
+    sources, targets = setting.pairs(pairs, 400 + 40 * min(f, graph.m + graph.n))
     keys, rows = np.unique(setting.keys(sources, targets), return_inverse=True)
-    walk = setting.walk(faults, f, Listed(graph.n, keys))
+    walk, survey = setting.walk(faults, f, Listed(graph.n, keys))
     distance, longest = np.empty((2, len(keys)))
     sets = np.full((len(keys), 2, max(walk.f, min(f, graph.m + graph.n))), -1, np.int32)
-    for own, *found in setting.run("finding each pair's worst case", walk, _extremes):
+    for own, *found in setting.run("finding each pair's worst case", walk, survey, _extremes):
         places = keys.searchsorted(own)
         distance[places], longest[places], sets[places, :, : walk.f] = found
     longest[np.isinf(distance)] = np.inf

@@ -5,20 +5,21 @@ import re
 import numpy as np
 
 from gpurpc.readers.layout import Layout
+from gpurpc.readers.options import Options
 from gpurpc.readers.records import Records, counted_nodes
 from gpurpc.readers.rows import WHITESPACE
 from gpurpc.readers.table import Table
 from gpurpc.readers.text import Text
 
-PROBLEM = re.compile(
+SIGNATURE = re.compile(
     r"(?:[ \t]*+(?:c[^\n]*+)?\n)*+[ \t]*p[ \t]+([a-z]+)[ \t]+(\d{1,30})[ \t]+(\d{1,30})[ \t]*$",
     re.MULTILINE,
 )
 _RECORDS = {"sp": "a u v length", "edge": "e u v", "col": "e u v"}
 
 
-def read_dimacs(text: Text) -> Records:
-    problem = PROBLEM.match(text.body)
+def read(text: Text, options: Options) -> Records:
+    problem = SIGNATURE.match(text.body)
     if not problem or problem[1] not in _RECORDS:
         raise text.error(None, "expected a line `p sp NODES ARCS` or `p edge NODES EDGES` first")
     form, n, m = _RECORDS[problem[1]], int(problem[2]), int(problem[3])

@@ -8,13 +8,18 @@ from typing import Any
 import numpy as np
 
 from gpurpc.errors import log
+from gpurpc.readers import gmns
+from gpurpc.readers.geo import places_from_lines
+from gpurpc.readers.items import Item, from_items
 from gpurpc.readers.layout import Dialect, Kind, find_layout
 from gpurpc.readers.numbers import Column, is_number
-from gpurpc.readers.records import Item, Records, from_items
+from gpurpc.readers.options import Options
+from gpurpc.readers.records import Records
 from gpurpc.readers.rows import COMMENT_MARKS, lines_of
 from gpurpc.readers.table import Table
 from gpurpc.readers.text import Text, option
 
+SIGNATURE = re.compile("(?!)")  # none: it is what remains
 _TUPLE = r"\((?:[^()\n]|\([^()\n]*\))*\)"
 _WITH_TUPLES = re.compile(rf"{_TUPLE}[\s,;]{_TUPLE}(?![^\s,;])")
 _DICTIONARY = r"(\{(?:'.*)?\})\s*"
@@ -26,7 +31,8 @@ _WITH_DICTIONARY = [
 _DIRECTION = re.compile(r"[#%]\s*(?:(un)?directed\b(?!\s*[:=])|(a)?sym\b)", re.IGNORECASE)
 
 
-def read_edge_list(text: Text, dialect: Dialect, directed: bool | None) -> Records:
+def read(text: Text, options: Options) -> Records:
+    dialect = options.dialect
     first = next((line for line in lines_of(text.body) if not _is_blank(line)), "")
     first = first[:10_000]
     for pattern in _WITH_DICTIONARY:
@@ -61,8 +67,13 @@ def read_edge_list(text: Text, dialect: Dialect, directed: bool | None) -> Recor
     records.plain_numbers = functools.cache(
         lambda name: table.plain_numbers(indices[name], dialect.decimal)
     )
-    if directed is not False:
-        records.read_ways()
+    records.rows_give_ways = True
+    records.headings = [names[end] for end in layout.ends] if layout.header else []
+    if text.line_ends is not None:
+        rows = table.lines - layout.first_line
+        records.positions = places_from_lines(len(ends.values), ends.codes, text.line_ends[rows])
+    elif gmns.is_link_table(records.headings):
+        records.positions = gmns.positions(text.name, ends.values)
     if layout.header is None:
         records.weight_choices = lambda: [
             name
@@ -82,6 +93,8 @@ def _is_amount(text: str) -> bool:
 
 def _check_names(table: Table, ends: Column, dialect: Dialect) -> None:
     text, layout = table.text, table.layout
+    if "#" in text.body:
+        ends.checked(table.complain)
     if "" in ends.values:
         row, side = np.argwhere(ends.codes == ends.values.index(""))[0]
         raise text.error(

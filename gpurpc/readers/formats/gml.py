@@ -7,9 +7,12 @@ from typing import Any
 import numpy as np
 
 from gpurpc.readers.direction import Ways, way_of_arrows
-from gpurpc.readers.records import Item, Records, from_items
+from gpurpc.readers.items import Item, from_items
+from gpurpc.readers.options import Options
+from gpurpc.readers.records import Records
 from gpurpc.readers.text import MAX_DEPTH, Text
 
+SIGNATURE = re.compile(r'(\s++|#[^\n]*+|(Creator|Version)\s++("[^"]*+"|\S++))*+graph\s*\[', re.I)
 _TOKEN = re.compile(r'(\n)|#[^\n]*|^```[^\n]*|"([^"]*)"|([\[\]]|[^\s\[\]"]+|")', re.MULTILINE)
 _KEY = re.compile(r"[^\W\d][\w.-]*")
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,30}")
@@ -20,7 +23,7 @@ _DRAWN = ("x", "y", "sourceArrow", "targetArrow")
 Block = list[tuple[str, int, Any]]  # each key with its line and value
 
 
-def read_gml(text: Text) -> Records:
+def read(text: Text, options: Options) -> Records:
     graphs = [entry for entry in _parse(text) if entry[0].lower() == "graph"]
     if len(graphs) != 1 or not isinstance(graphs[0][2], list):
         raise text.error(None, f"expected one `graph [ ... ]`, but found {len(graphs)}")

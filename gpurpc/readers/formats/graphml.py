@@ -1,5 +1,6 @@
 """GraphML, streamed through expat, which unlike networkx's reader keeps edge order and lines."""
 
+import re
 from typing import Any, NoReturn
 from xml.parsers import expat
 
@@ -8,11 +9,15 @@ import numpy as np
 from gpurpc.errors import log
 from gpurpc.graph.headings import LINK_NAMES, first_named
 from gpurpc.readers.direction import BOTH, FORWARD, Ways, way_of_arrows
-from gpurpc.readers.records import Item, Records, from_items
+from gpurpc.readers.items import Item, from_items
+from gpurpc.readers.options import Options
+from gpurpc.readers.records import Records
 from gpurpc.readers.text import MAX_DEPTH, Text
 
+SIGNATURE = re.compile(r"\s*<(\?xml|graphml|!)")
 
-def read_graphml(text: Text) -> Records:
+
+def read(text: Text, options: Options) -> Records:
     reader = _Reader(text)
     if not reader.graphs:
         raise text.error(None, "this XML has no <graph>, so it is not GraphML")
@@ -99,13 +104,18 @@ class _Reader:
             self.items[tag].append((self._line, attributes, contents))
             if tag == "edge":
                 given = attributes.get("directed")
-                one_way = self.default if given is None else given in ("true", "1")
+                one_way = self._is_directed() if given is None else given in ("true", "1")
                 self.ways.append(FORWARD if one_way else BOTH)
         elif tag == "Arrows" and any(entry[0] == "edge" for entry in self._open):
             # yEd calls every graph directed. What its user meant is in the arrowheads.
             heads = (attributes.get(end, "none") != "none" for end in ("source", "target"))
             self.ways[-1], self.has_arrows = way_of_arrows(*heads), True
         self._open.append((tag, attributes, contents))
+
+    def _is_directed(self) -> bool:
+        """Return the default of the innermost open graph that has one."""
+        stated = (own.get("edgedefault") for tag, own, _ in reversed(self._open) if tag == "graph")
+        return next(filter(None, stated), None) == "directed"
 
     def _characters(self, data: str) -> None:
         if isinstance(self._open[-1][2], list):

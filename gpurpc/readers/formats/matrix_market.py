@@ -8,9 +8,11 @@ import numpy as np
 from gpurpc.errors import InputError
 from gpurpc.graph.conversions import mirror_images
 from gpurpc.readers.numbers import Column
+from gpurpc.readers.options import Options
 from gpurpc.readers.records import Records, counted_nodes
 from gpurpc.readers.text import Text
 
+SIGNATURE = re.compile(r"\s*%%?MatrixMarket\s", re.IGNORECASE)
 _HEADER = re.compile(
     r"\s*%%?MatrixMarket +matrix +(coordinate|array) +(\w+) +([\w-]+)[ \t]*\n"
     r"(?:[ \t]*+(?:%[^\n]*+)?\n)*+"
@@ -20,9 +22,10 @@ _HEADER = re.compile(
 _VALUE = r"[+-]?(?:(?:\d++\.?\d*+|\.\d++)(?:[eE][+-]?\d++)?|(?i:nan|inf(?:inity)?))"
 
 
-def read_matrix_market(text: Text, directed: bool | None) -> Records:
+def read(text: Text, options: Options) -> Records:
     import scipy.io
 
+    directed = options.directed
     header = _HEADER.match(text.body)
     if not header:
         raise text.error(1, "expected `%%MatrixMarket matrix coordinate ...`, and then the sizes")

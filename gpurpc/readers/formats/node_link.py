@@ -9,10 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from gpurpc.errors import InputError, log
-from gpurpc.readers.records import Demand, Item, Records, from_items
-from gpurpc.readers.text import MAX_DEPTH, Text, read_text
+from gpurpc.graph import Graph
+from gpurpc.readers.items import Item, from_items
+from gpurpc.readers.opening import read_text
+from gpurpc.readers.options import Options
+from gpurpc.readers.records import Demand, Records
+from gpurpc.readers.text import MAX_DEPTH, Text
 
-SIGNATURE = re.compile(r'\s*(\{\s*"[^"\n]*"\s*:|\[\s*[\[{])')
+SIGNATURE = DEMANDS = re.compile(r'\s*(\{\s*"[^"\n]*"\s*:|\[\s*[\[{])')
 
 
 def _parse(text: Text) -> Any:
@@ -28,7 +32,7 @@ def _parse(text: Text) -> Any:
     return data
 
 
-def read_node_link(text: Text) -> Records:
+def read(text: Text, options: Options) -> Records:
     return _records(text, _parse(text))
 
 
@@ -70,7 +74,7 @@ def _refers_by_place(data: dict[str, Any], nodes: list[Any], edges: list[Any]) -
     return differs and "links" in data and (isinstance(data.get("graph"), list) or bool(unknown))
 
 
-def read_node_link_demands(text: Text) -> Iterator[Demand]:
+def read_demands(text: Text, graph: Graph) -> Iterator[Demand]:
     """Read `graph.demands[source id][target id]`, as TopoHub has them."""
     data = _parse(text)
     labels = _records(text, data).labels

@@ -3,11 +3,14 @@
 import re
 from collections.abc import Iterator
 
-from gpurpc.readers.records import Demand, Item, Records, from_items
+from gpurpc.graph import Graph, inside
+from gpurpc.readers.items import Item, from_items
+from gpurpc.readers.options import Options
+from gpurpc.readers.records import Demand, Records
 from gpurpc.readers.text import Text
 
 _COMMENTS = r"(?:\s++|#[^\n]*+)*+"
-SIGNATURE = re.compile(rf"{_COMMENTS}NODES[ \t]*+\d*+\s++label\s")
+SIGNATURE = re.compile(rf"{_COMMENTS}(NODES|DEMANDS)[ \t]*+\d*+\s++label\s")
 DEMANDS = re.compile(rf"{_COMMENTS}DEMANDS[ \t]*+\d*+\s++label\s")
 _SECTION = re.compile(r"(NODES|EDGES|DEMANDS)(?:\s+(\d{1,30}))?")
 
@@ -41,7 +44,9 @@ def _sections(text: Text, *needed: tuple[str, ...]) -> list[list[Item]]:
     return found
 
 
-def read_repetita(text: Text) -> Records:
+def read(text: Text, options: Options) -> Records:
+    if DEMANDS.match(text.body):
+        raise text.error(None, "this is a list of demands, for --demands: give the .graph file")
     nodes, edges = _sections(text, ("NODES", "label"), ("EDGES", "label", "src", "dest"))
     numbered = [Item(line, {**node, "id": str(place)}) for place, (line, node) in enumerate(nodes)]
     roles = {"src": "source", "dest": "target", "label": "name"}
@@ -55,6 +60,11 @@ def read_repetita(text: Text) -> Records:
     return records
 
 
-def read_repetita_demands(text: Text) -> Iterator[Demand]:
+def read_demands(text: Text, graph: Graph) -> Iterator[Demand]:
+    places = inside(graph).labels.aliases or {}
+
+    def name(end: str) -> str:
+        return str(graph.nodes[places[end][0]]) if len(places.get(end, ())) == 1 else end
+
     for line, row in _sections(text, ("DEMANDS", "src", "dest", "bw"))[0]:
-        yield Demand(line, row["src"], row["dest"], row["bw"])
+        yield Demand(line, name(row["src"]), name(row["dest"]), row["bw"])

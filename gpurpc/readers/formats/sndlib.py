@@ -5,10 +5,13 @@ from collections.abc import Iterator
 from typing import Any
 from xml.etree import ElementTree
 
-from gpurpc.readers.records import Demand, Item, Records, from_items
+from gpurpc.graph import Graph
+from gpurpc.readers.items import Item, from_items
+from gpurpc.readers.options import Options
+from gpurpc.readers.records import Demand, Records
 from gpurpc.readers.text import Text
 
-SIGNATURE = re.compile(
+SIGNATURE = DEMANDS = re.compile(
     r"\s*\?SNDlib|(?:\s++|#[^\n]*+)*+(META|NODES)\s*\(\s|(?:\s++|<\?.*?\?>|<!--.*?-->)*+<(\w+:)?network[\s>]",
     re.DOTALL,
 )
@@ -101,7 +104,7 @@ def _parts(text: Text) -> _Parts:
     return _xml(text) if text.body.lstrip().startswith("<") else _native(text)
 
 
-def read_sndlib(text: Text) -> Records:
+def read(text: Text, options: Options) -> Records:
     nodes, links, demands = _parts(text)
     if demands and not links:
         raise text.error(None, "this file has demands but no links: it is for --demands")
@@ -110,5 +113,5 @@ def read_sndlib(text: Text) -> Records:
     return records
 
 
-def read_sndlib_demands(text: Text) -> list[Demand]:
+def read_demands(text: Text, graph: Graph) -> list[Demand]:
     return _parts(text)[2]

@@ -9,12 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.errors import log
+from gpurpc.graph import Graph
 from gpurpc.graph.headings import END_NAMES, end_choices, end_name
 from gpurpc.readers.numbers import Column
+from gpurpc.readers.opening import read_text
+from gpurpc.readers.options import Options
 from gpurpc.readers.records import Demand, Records, counted_nodes
-from gpurpc.readers.text import Text, read_text
+from gpurpc.readers.text import Text
 
-SIGNATURE = re.compile(
+SIGNATURE = DEMANDS = re.compile(
     r"(?:\s++|~[^\n]*+)*+<(NUMBER OF|TOTAL OD|FIRST THRU|ORIGINAL HEADER|END OF META)",
     re.IGNORECASE,
 )
@@ -48,20 +51,33 @@ def _header(line: str) -> list[str]:
     return names if end_choices([end_name(name) for name in names], END_NAMES) else []
 
 
-def read_tntp(text: Text) -> Records:
+def _fields(links: list[str], columns: int) -> list[list[str]]:
+    """Split at tabs if that gives each link its columns, of which some may be empty."""
+    tabbed = [
+        [cell.strip() for cell in link.rstrip(" ").removesuffix("\t").split("\t")] for link in links
+    ]
+    fits = all(
+        len(row) == columns and all(row[:2]) and not any(" " in cell for cell in row)
+        for row in tabbed
+    )
+    return tabbed if fits else [link.split() for link in links]
+
+
+def read(text: Text, options: Options) -> Records:
     tags, lines = _tags(text), []
     names: list[str] = []
-    rows: list[list[str]] = []
+    links: list[str] = []
     for number, line in _lines(text):
-        if line[0] == "~" and not rows:
+        if line[0] == "~" and not links:
             names = _header(line) or names
         elif line.lower().startswith("origin"):
             raise text.error(
                 number, "this is a table of trips, for --demands: give the *_net.tntp file"
             )
         elif line[0] not in "<~#":
-            rows.append(re.split("[;~]", line)[0].split())
+            links.append(re.split("[;~]", line)[0])
             lines.append(number)
+    rows = _fields(links, len(names) or len(_COLUMNS.split()))
     width = max(map(len, rows), default=0)
     names = (
         names if len(names) >= width else (_COLUMNS.split() + list(map(str, range(11, width + 1))))
@@ -123,7 +139,7 @@ def _positions(name: str, labels: list[Hashable]) -> NDArray[np.float64] | None:
     return np.array([places.get(label, [np.nan] * 2) for label in labels]).reshape(-1, 2)  # type: ignore[call-overload]
 
 
-def read_trips(text: Text) -> Iterator[Demand]:
+def read_demands(text: Text, graph: Graph) -> Iterator[Demand]:
     origin = None
     for number, line in _lines(text):
         if line[0] in "<~#":

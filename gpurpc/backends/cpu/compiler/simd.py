@@ -28,7 +28,7 @@ class _BlockModel(models.PrimitiveModel):
         super().__init__(manager, kind, _WORDS)
 
 
-def _splat(builder: Any, value: Any, count: int) -> Any:
+def splat(builder: Any, value: Any, count: int) -> Any:
     empty = ir.Constant(ir.VectorType(value.type, count), ir.Undefined)
     first = builder.insert_element(empty, value, ir.IntType(32)(0))
     zeros = ir.Constant(ir.VectorType(ir.IntType(32), count), None)
@@ -42,7 +42,7 @@ def _define(python_operator: Any, instruction: str) -> None:
 
     @lower_builtin(python_operator, _Block, types.Any)
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        other = args[1] if signature.args[1] == _block else _splat(builder, args[1], BLOCK)
+        other = args[1] if signature.args[1] == _block else splat(builder, args[1], BLOCK)
         return getattr(builder, instruction)(args[0], other)
 
 
@@ -95,7 +95,7 @@ def relax_lanes(_: Any, head: Any, tail: Any, length: Any, lanes: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector = ir.VectorType(context.get_data_type(head.dtype), LANES).as_pointer()
         there, here = builder.bitcast(args[0], vector), builder.bitcast(args[1], vector)
-        step = _splat(builder, context.cast(builder, args[2], length, head.dtype), LANES)
+        step = splat(builder, context.cast(builder, args[2], length, head.dtype), LANES)
         old, start = builder.load(there, align=1), builder.load(here, align=1)
         if isinstance(head.dtype, types.Float):
             new = builder.fadd(start, step)
@@ -131,7 +131,7 @@ def least_lane(_: Any, values: Any, lanes: Any, otherwise: Any) -> Any:
         least = builder.select(
             builder.bitcast(args[1], ir.VectorType(ir.IntType(1), LANES)),
             builder.load(builder.bitcast(args[0], vector.as_pointer()), align=1),
-            _splat(builder, context.cast(builder, args[2], otherwise, values.dtype), LANES),
+            splat(builder, context.cast(builder, args[2], otherwise, values.dtype), LANES),
         )
         real = isinstance(values.dtype, types.Float)
         compare = builder.fcmp_ordered if real else builder.icmp_unsigned
@@ -175,10 +175,24 @@ def lanes_above(_: Any, values: Any, bound: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector = ir.VectorType(context.get_data_type(values.dtype), LANES)
         loaded = builder.load(builder.bitcast(args[0], vector.as_pointer()), align=1)
-        bounds = _splat(builder, args[1], LANES)
+        bounds = splat(builder, args[1], LANES)
         return builder.bitcast(builder.icmp_signed(">", loaded, bounds), _LONG)
 
     return types.uint64(values, values.dtype), emit
+
+
+@intrinsic
+def nonzero_lanes(_: Any, values: Any) -> Any:
+    """Return the word whose bit i tells whether `values[i]` is not 0."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector = ir.VectorType(context.get_data_type(values.dtype), LANES)
+        loaded = builder.load(builder.bitcast(args[0], vector.as_pointer()), align=1)
+        return builder.bitcast(
+            builder.icmp_unsigned("!=", loaded, ir.Constant(vector, None)), _LONG
+        )
+
+    return types.uint64(values), emit
 
 
 @intrinsic
@@ -187,7 +201,7 @@ def store_counting(_: Any, target: Any, first: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         vector = ir.VectorType(context.get_data_type(target.dtype), COUNTING)
-        values = builder.add(_splat(builder, args[1], COUNTING), vector(list(range(COUNTING))))
+        values = builder.add(splat(builder, args[1], COUNTING), vector(list(range(COUNTING))))
         builder.store(values, builder.bitcast(args[0], vector.as_pointer()), align=1)
 
     return types.void(target, target.dtype), emit

@@ -16,14 +16,8 @@ from gpurpc.backends.cpu.compiler.intrinsics import (
     load_alone,
     low_bits,
 )
-from gpurpc.backends.cpu.twins.repair import (
-    PLANES,
-    find_affected,
-    mark,
-    open_work,
-    repair,
-)
-from gpurpc.backends.structs import BitRows, HitLists, Net, Sets, Trees, Wanted, Work
+from gpurpc.backends.cpu.twins.repair import find_affected, mark, open_work, repair
+from gpurpc.backends.structs import PLANES, BitRows, HitLists, Net, Sets, Trees, Wanted, Work
 
 GROUP = 63
 

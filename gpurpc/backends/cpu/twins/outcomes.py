@@ -25,6 +25,7 @@ from gpurpc.backends.structs import (
     NO_WITNESS,
     Core,
     Extremes,
+    Limits,
     Rules,
     Shortlist,
     Terms,
@@ -75,6 +76,13 @@ def find_extremes(begin: int, end: int, pairs: Core, f: int, phase: int, out: Ex
                     out.sets[place * f + slot] = failed[slot]
 
 
+@helper
+def _is_late(limits: Limits, limit: int, distance: float, base: float) -> bool:
+    if distance == np.inf or distance / limits.scale > limits.lengths[limit]:
+        return True
+    return distance * limits.denominator > base * limits.numerator
+
+
 @kernel
 def weigh_outcomes(
     begin: int,
@@ -83,11 +91,10 @@ def weigh_outcomes(
     rules: Rules,
     m: int,
     chances: Pointer,
-    limits: Pointer,
-    scale: float,
+    limits: Limits,
     sums: Pointer,
 ) -> None:
-    """For each branch, add to `sums[entry]` the chance now known to be safe, and to be lost.
+    """For each branch, add to `sums[limit]` the chance now known to be safe, and to be lost.
 
     Past the limit, all the chance of passing through the branch is lost. Otherwise it is safe if
     the rest of the path stays up too. Chances are in units of 1 / CERTAIN, rounded down.
@@ -106,25 +113,25 @@ def weigh_outcomes(
         for guard in range(start, start + guards):
             passing *= 1 - chances[pairs.guards[guard]]
         for pair in range(first, first + count):
-            entry, now, before = (
-                pairs.entries[pair],
+            entry = pairs.entries[pair]
+            now, before, base = (
                 pairs.distances[3 * pair],
                 pairs.distances[3 * pair + 1],
+                pairs.distances[3 * pair + 2],
             )
-            if size and before / scale > limits[entry]:
-                continue  # it was lost further up
-            chance, lost, step = (
-                passing,
-                now == np.inf or now / scale > limits[entry],
-                pairs.tips[pair],
-            )
-            for hop in range(0 if lost else pairs.open_hops[pair]):
+            safe = passing
+            step = pairs.tips[pair]
+            for hop in range(0 if now == np.inf else pairs.open_hops[pair]):
                 if rules.nodes_fail and hop:
-                    chance *= 1 - chances[pairs.steps[3 * step + 2] + m * rules.edges_fail]
+                    safe *= 1 - chances[pairs.steps[3 * step + 2] + m * rules.edges_fail]
                 if rules.edges_fail:
-                    chance *= 1 - chances[pairs.steps[3 * step + 1]]
+                    safe *= 1 - chances[pairs.steps[3 * step + 1]]
                 step = pairs.steps[3 * step]
-            atomic_add(at(sums, 2 * entry + lost), np.int64(chance))
+            for limit in range(limits.starts[entry], limits.starts[entry + 1]):
+                if size and _is_late(limits, limit, before, base):
+                    continue  # it was lost further up
+                lost = _is_late(limits, limit, now, base)
+                atomic_add(at(sums, 2 * limit + lost), np.int64(passing if lost else safe))
 
 
 @helper

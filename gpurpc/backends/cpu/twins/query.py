@@ -22,9 +22,32 @@ from gpurpc.backends.cpu.compiler.intrinsics import (
     low_bits,
     lowest_bit,
 )
+from gpurpc.backends.cpu.compiler.simd import LANES, nonzero_lanes
 from gpurpc.backends.structs import BitRows, Field, Sets, Shape
 
 _WINDOW = 56  # bits that `bits_from` always delivers
+
+
+@kernel
+def list_marks(
+    begin: int, end: int, marks: Pointer, columns: int, width: int, sets: Pointer, sizes: Pointer
+) -> None:
+    """Count the marks in each row of bytes. With a `width`, also list them, padded with -1."""
+    for item in range(begin, end):
+        row, listed = at(marks, item * columns), at(sets, item * width)
+        size = 0
+        for first in range(0, columns, LANES):
+            bits = nonzero_lanes(at(row, first)) if first + LANES <= columns else ZERO
+            for column in range(first, columns if first + LANES > columns else 0):
+                bits |= np.uint64(row[column] != 0) << np.uint64(column - first)
+            while bits:
+                if width:
+                    listed[size] = first + lowest_bit(bits)
+                size += 1
+                bits &= bits - ONE
+        for slot in range(size, width):
+            listed[slot] = -1
+        sizes[item] = size
 
 
 @kernel

@@ -1,7 +1,7 @@
 """Updating a shortest-path tree after failures. The twin is kernels/repair.cuh.
 
 Only the nodes below a failed element of the tree can change, and in preorder they are a few
-intervals. A tree is five planes of n int32, at the offsets below.
+intervals.
 """
 
 from typing import Any, NamedTuple
@@ -11,13 +11,7 @@ import numpy as np
 from gpurpc.backends.cpu.compiler import helper
 from gpurpc.backends.cpu.compiler.intrinsics import Pointer, at, exists, nowhere
 from gpurpc.backends.cpu.twins.heap import MET, pop, push
-from gpurpc.backends.structs import Net, Work
-
-VIA = 0  # per node: the edge from its parent, or -1
-ENTER, LEAVE = 1, 2  # per node: its subtree's interval in preorder, empty if it is not reached
-PREORDER = 3  # the nodes in preorder
-SETTLED = 4  # the nodes by distance, then -1
-PLANES = 5
+from gpurpc.backends.structs import ENTER, LEAVE, PREORDER, Net, Work
 
 NO_LABEL = 2**63 - 1
 LOW = 2**32 - 1  # the half of a label that holds the last edge

@@ -7,8 +7,8 @@ import numpy as np
 
 from gpurpc.backends.cpu.compiler import kernel
 from gpurpc.backends.cpu.compiler.intrinsics import Pointer, at, copy_values
-from gpurpc.backends.cpu.twins.repair import PLANES, SETTLED, find_affected, mark, open_work, repair
-from gpurpc.backends.structs import Matrix, Net, Sets, Sums, Trees, Work
+from gpurpc.backends.cpu.twins.repair import find_affected, mark, open_work, repair
+from gpurpc.backends.structs import PLANES, SETTLED, Matrix, Net, Sets, Sums, Trees, Work
 
 
 @kernel

@@ -5,23 +5,27 @@ Distances are in the graph's units. In `out`, NaN marks a query that is still to
 
 import numpy as np
 
-from gpurpc.backends.cpu.compiler import kernel
-from gpurpc.backends.cpu.compiler.intrinsics import Pointer, at
+from gpurpc.backends.cpu.compiler import helper, kernel
+from gpurpc.backends.cpu.compiler.intrinsics import Pointer, at, atomic_add, atomic_load
 from gpurpc.backends.cpu.twins.heap import pop, push
 from gpurpc.backends.cpu.twins.repair import (
+    mark,
+    open_work,
+    other_end,
+)
+from gpurpc.backends.structs import (
     ENTER,
     LEAVE,
     PLANES,
     PREORDER,
     SETTLED,
-    below,
-    find_affected,
-    mark,
-    open_work,
-    other_end,
-    repair,
+    TERMINAL,
+    Net,
+    Queries,
+    RouteLists,
+    Trees,
+    Work,
 )
-from gpurpc.backends.structs import TERMINAL, Net, Queries, Trees, Work
 
 
 @kernel
@@ -62,43 +66,39 @@ def grow_trees(begin: int, end: int, net: Net, sources: Pointer, work: Work, tre
             work.places[node] = 0
 
 
-@kernel
-def tree_distances(
-    begin: int,
-    end: int,
-    net: Net,
-    tree_of: Pointer,
-    trees: Trees,
-    queries: Queries,
-    most_affected: int,
-    work: Work,
-    out: Pointer,
-) -> None:
-    """Answer the queries whose source has a tree, unless that takes a large repair."""
-    n, own, (sources, targets, (sets, width)) = net.n, open_work(net.n, work), queries
-    for item in range(begin, end):
-        slot, target = tree_of[sources[item]], targets[item]
-        if slot < 0 or out[item] == out[item]:
-            continue
-        base, tree = at(trees.distances, slot * n), at(trees.planes, slot * PLANES * n)
-        failed, position = at(sets, item * width), tree[ENTER * n + target]
-        hit, affected = False, 0
-        for index in range(width):
-            element = failed[index]
-            if element < 0:
-                break
-            root = below(net, tree, element)
-            if root < 0:
-                continue
-            hit |= tree[ENTER * n + root] <= position < tree[LEAVE * n + root]
-            affected += tree[LEAVE * n + root] - tree[ENTER * n + root]
-        if not hit or base[target] == np.inf:
-            out[item] = base[target]
-        elif affected <= most_affected:
-            mark(work.down, failed, width, 1)
-            repair(net, own, sources[item], base, find_affected(net, own, tree, failed, width))
-            mark(work.down, failed, width, 0)
-            out[item] = own.fresh[target]
+@helper
+def _write_route(
+    net: Net, via: Pointer, source: int, middle: int, target: int, item: int, routes: RouteLists
+) -> bool:
+    """List the edges from `source` over `middle` to `target`, and tell whether they had room.
+
+    `via` has the trees of both searches.
+    """
+    behind = at(via, net.n)
+    first_half = _hops(net.ends, via, middle, source)
+    size = first_half + _hops(net.ends, behind, middle, target)
+    start = atomic_add(routes.used, size)
+    if start + size > routes.room:
+        return False
+    routes.starts[item], routes.sizes[item] = start, size
+    node = middle
+    for place in range(start + first_half - 1, start - 1, -1):
+        routes.edges[place] = via[node]
+        node = other_end(net.ends, via[node], node)
+    node = middle
+    for place in range(start + first_half, start + size):
+        routes.edges[place] = behind[node]
+        node = other_end(net.ends, behind[node], node)
+    return True
+
+
+@helper
+def _hops(ends: Pointer, via: Pointer, node: int, root: int) -> int:
+    hops = 0
+    while node != root:
+        node = other_end(ends, via[node], node)
+        hops += 1
+    return hops
 
 
 @kernel
@@ -109,18 +109,19 @@ def search_pairs(
     queries: Queries,
     work: Work,
     out: Pointer,
-    with_paths: int,
-    paths: Pointer,
+    routes: RouteLists,
+    all_met: Pointer,
 ) -> None:
     """Answer queries by Dijkstra's algorithm from both ends.
 
-    If asked, row i of `paths`, n wide, gets the edges from source to target and then -1.
+    If `routes` are wanted, a query whose route finds no room is left unanswered. The nodes that
+    the searches for routes meet are added to `all_met`.
     """
     n, m, back, (sources, targets, (sets, width)) = net.n, net.m, net.back, queries
     broken, places, distance, via = work
     keys, met, nodes = at(distance, 2 * n), at(via, 2 * n), at(via, 4 * n)
     for item in range(begin, end):
-        if out[item] == out[item]:
+        if out[item] == out[item] or (routes.room and atomic_load(routes.used) > routes.room):
             continue
         source, target, failed = sources[item], targets[item], at(sets, item * width)
         mark(broken, failed, width, 1)
@@ -163,22 +164,11 @@ def search_pairs(
                 if places[facing + other] and length + distance[facing + other] < best:
                     best, middle = length + distance[facing + other], other
             forward, backward = (forward, size) if own else (size, backward)
-        out[item] = best
-        if with_paths:
-            path, hops, node = at(paths, item * n), 0, middle
-            while middle >= 0 and node != source:
-                path[hops] = via[node]
-                node = other_end(net.ends, via[node], node)
-                hops += 1
-            for index in range(hops // 2):
-                path[index], path[hops - 1 - index] = path[hops - 1 - index], path[index]
-            node = middle
-            while middle >= 0 and node != target and hops < n - 1:
-                path[hops] = via[n + node]
-                node = other_end(net.ends, via[n + node], node)
-                hops += 1
-            for index in range(hops, n):
-                path[index] = -1
+        has_route = routes.room > 0 and middle >= 0
+        if not has_route or _write_route(net, via, source, middle, target, item, routes):
+            out[item] = best
+            if routes.room:
+                atomic_add(all_met, count)
         for index in range(count):
             places[met[index]] = 0
         mark(broken, failed, width, 0)

@@ -20,8 +20,16 @@ from gpurpc.backends.cpu.compiler.intrinsics import (
 )
 from gpurpc.backends.cpu.compiler.simd import LANES, copy_lanes, least_lane, relax_lanes
 from gpurpc.backends.cpu.twins.query import avoiding, set_size
-from gpurpc.backends.cpu.twins.repair import PLANES, SETTLED
-from gpurpc.backends.structs import BitRows, DistanceTable, HitLists, Net, Queries, Trees
+from gpurpc.backends.structs import (
+    PLANES,
+    SETTLED,
+    BitRows,
+    DistanceTable,
+    HitLists,
+    Net,
+    Queries,
+    Trees,
+)
 
 _MOST_LINES = 32  # of a row that are fetched ahead
 

@@ -6,10 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.backends.base import to_host
 from gpurpc.errors import InputError, log
-from gpurpc.graph import Graph, inside
 from gpurpc.graph.conversions import is_missing, is_record, matrix_edges
+from gpurpc.graph.graph import Graph, inside
 from gpurpc.graph.headings import (
     DOUBTFUL_END_NAMES,
     END_NAMES,
@@ -17,6 +16,7 @@ from gpurpc.graph.headings import (
     end_choices,
     end_name,
     first_named,
+    volume_columns,
 )
 
 
@@ -40,14 +40,16 @@ class Demands(NamedTuple):
                     f"a demand matrix has the shape {(graph.n, graph.n)}, not {demands.shape}; "
                     "give other demands as {(source, target): volume}"
                 )
-            _, ends, volumes = matrix_edges(to_host(demands), directed=True)
+            _, ends, volumes = matrix_edges(demands, directed=True)
             return cls.from_ids(graph, ends[:, 0], ends[:, 1], volumes)
         rows = _rows(demands)
         sources, targets = (graph.node_ids([row[end] for row in rows]) for end in (0, 1))
         return cls.from_ids(graph, sources, targets, [row[2] for row in rows])
 
     @classmethod
-    def from_ids(cls, graph: Graph, sources: Any, targets: Any, volumes: Any) -> "Demands":
+    def from_ids(
+        cls, graph: Graph, sources: Any, targets: Any, volumes: Any, place: str = "demands"
+    ) -> "Demands":
         try:
             volumes = np.array(volumes, np.float64).reshape(len(sources))
         except (TypeError, ValueError) as error:
@@ -57,17 +59,14 @@ class Demands(NamedTuple):
                 f"the demand from {graph.nodes[sources[bad]]!r} to {graph.nodes[targets[bad]]!r} "
                 f"is {volumes[bad]}: volumes must be finite and zero or positive"
             )
+        if inside_one := float(volumes[sources == targets].sum()):
+            log.info(
+                f"{place}: left out a volume of {inside_one:,.10g} from nodes to themselves, "
+                f"which is {inside_one / volumes.sum():.1%} of all"
+            )
         keep = np.flatnonzero((volumes > 0) & (sources != targets))
         keep = keep[np.argsort(sources[keep], kind="stable")]
         return cls(sources[keep], targets[keep], volumes[keep])
-
-    def matrix(self, sources: NDArray[np.int64], n: int) -> NDArray[np.float64]:
-        """Return the volumes from a consecutive run of the distinct sources to every node."""
-        own = slice(*self.sources.searchsorted([sources[0], sources[-1] + 1]))
-        result = np.zeros((len(sources), n))
-        cells = sources.searchsorted(self.sources[own]), self.targets[own]
-        np.add.at(result, cells, self.volumes[own])
-        return result
 
 
 def frame_rows(graph: Graph, frame: Any, with_volumes: bool = True) -> list[tuple[Any, ...]]:
@@ -113,13 +112,14 @@ def frame_rows(graph: Graph, frame: Any, with_volumes: bool = True) -> list[tupl
     if not with_volumes:
         return list(frame.iloc[:, list(ends)].itertuples(index=False))
     others = [index for index in range(len(header)) if index not in ends]
-    if volume < 0 and len(others) > 1:
-        others = [index for index in others if frame.dtypes.iloc[index].kind in "iuf"]
-        if len(others) != 1:
-            raise InputError(
-                f"cannot tell the volume among the columns {header}: call one of them volume"
-            )
-    used = [*ends, *([volume] if volume >= 0 else others)]
+    found = volume_columns(
+        header, others, lambda at: len(others) == 1 or frame.dtypes.iloc[at].kind in "iuf"
+    )
+    if len(others) > 1 and len(found) != 1:
+        raise InputError(
+            f"cannot tell the volume among the columns {header}: call one of them volume"
+        )
+    used = [*ends, *found]
     if ignored := [name for index, name in enumerate(header) if index not in used]:
         log.warning(f"demands: ignored the columns {ignored}")
     if len(used) == 2:

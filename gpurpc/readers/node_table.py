@@ -1,51 +1,52 @@
 """Tables about a given graph, whose cells name its nodes."""
 
-import functools
-import unicodedata
-from collections.abc import Callable
-
 import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.errors import InputError, log
 from gpurpc.graph import Graph, inside
 from gpurpc.graph.headings import first_named
-from gpurpc.readers import literal
+from gpurpc.readers.gmns import Zones
 from gpurpc.readers.layout import Dialect, Kind, find_layout
+from gpurpc.readers.numbers import Column
 from gpurpc.readers.table import Table
 from gpurpc.readers.text import Text
-
-
-def node_finder(graph: Graph) -> Callable[[str], int]:
-    """Return a function from a node's name, or its spelling in our own output, to its id."""
-    labels = inside(graph).labels
-
-    @functools.cache
-    def written() -> dict[str, int]:
-        names = (unicodedata.normalize("NFC", literal.cell(label)) for label in graph.nodes)
-        return {name: node for node, name in enumerate(names)}
-
-    def find(name: str) -> int:
-        ours = not labels.knows_text(name) and name in written()
-        return written()[name] if ours else labels.find_text(name)
-
-    return find
 
 
 class NodeTable:
     """A table with source and target columns. `columns` are those that it has without a header."""
 
-    def __init__(self, text: Text, graph: Graph, dialect: Dialect, *columns: str) -> None:
+    def __init__(
+        self,
+        text: Text,
+        graph: Graph,
+        dialect: Dialect,
+        *columns: str,
+        link_columns: frozenset[str] = frozenset(),
+    ) -> None:
         self.graph, self.text, self._columns = graph, text, columns
-        self.layout = find_layout(text, Kind(columns, inside(graph).labels.knows_text), dialect)
-        self.table, self._find = Table(text, self.layout), node_finder(graph)
+        self._labels = inside(graph).labels
+        self.layout = find_layout(
+            text, Kind(columns, self._labels.knows_text, link_columns), dialect
+        )
+        self.table = Table(text, self.layout)
+        header = self.layout.header
+        headings = [header[end] for end in self.layout.ends if header and end >= 0]
+        self._zones = Zones.of(text, headings, dialect.network) if columns[0] == "source" else None
+
+    def _find(self, name: str) -> int:
+        return self._labels.find_text(self._zones.node_of(name) if self._zones else name)
+
+    def column(self, index: int) -> Column:
+        """Return a column that the answer will depend on."""
+        return self.table.column(index).checked(self.table.complain)
 
     def error(self, row: int, cause: object) -> InputError:
         return self.text.error(self.table.lines[row], cause)
 
     def nodes(self, index: int, role: str | None = None) -> NDArray[np.int64]:
         """Return a column as node ids. An empty cell is -1, unless `role` says what it lacks."""
-        column, ids = self.table.column(index), []
+        column, ids = self.column(index), []
         for code, name in enumerate(column.values):
             if not name and role:
                 raise self.error(column.first_row(code), f"this row has no {role}")

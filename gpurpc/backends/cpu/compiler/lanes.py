@@ -1,0 +1,100 @@
+"""Lengths for all lanes of a group, as one vector. Loops on them are SIMD on any processor."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, models, register_model
+
+from gpurpc.backends.cpu import CPU
+from gpurpc.backends.cpu.compiler.simd import splat
+
+LANES = CPU.lanes
+
+Lanes = Any
+
+
+class _Lanes(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(f"gpurpc_lanes_{dtype}")
+
+
+@register_model(_Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        item = manager.lookup(kind.dtype).get_value_type()
+        super().__init__(manager, kind, ir.VectorType(item, LANES))
+
+
+def _address(builder: Any, pointer: Any, row: Any) -> Any:
+    first = builder.gep(pointer, [builder.mul(row, row.type(LANES))])
+    return builder.bitcast(first, ir.VectorType(pointer.type.pointee, LANES).as_pointer())
+
+
+def _is_less(builder: Any, kind: Any, left: Any, right: Any) -> Any:
+    compare = builder.fcmp_ordered if isinstance(kind.dtype, types.Float) else builder.icmp_unsigned
+    return compare("<", left, right)
+
+
+@intrinsic
+def load(_: Any, rows: Any, row: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(builder, *args), align=1)
+
+    return _Lanes(rows.dtype)(rows, types.int64), emit
+
+
+@intrinsic
+def store(_: Any, rows: Any, row: Any, lanes: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _address(builder, args[0], args[1]), align=1)
+
+    return types.void(rows, types.int64, lanes), emit
+
+
+@intrinsic
+def spread(_: Any, values: Any, index: Any) -> Any:
+    """Return one value of an array in all lanes."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return splat(builder, builder.load(builder.gep(args[0], [args[1]])), LANES)
+
+    return _Lanes(values.dtype)(values, types.int64), emit
+
+
+@intrinsic
+def filled(_: Any, like: Any, value: Any) -> Any:
+    """Return a number in all lanes, in the type of an array."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return splat(builder, context.cast(builder, args[1], types.float64, like.dtype), LANES)
+
+    return _Lanes(like.dtype)(like, types.float64), emit
+
+
+@intrinsic
+def plus(_: Any, left: Any, right: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return (builder.fadd if isinstance(left.dtype, types.Float) else builder.add)(*args)
+
+    return left(left, left), emit
+
+
+@intrinsic
+def least(_: Any, left: Any, right: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.select(_is_less(builder, left, *args), *args)
+
+    return left(left, left), emit
+
+
+@intrinsic
+def less_than(_: Any, left: Any, right: Any) -> Any:
+    """Return a bit for each lane in which `left` is less."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bits = builder.bitcast(_is_less(builder, left, *args), ir.IntType(LANES))
+        return builder.zext(bits, ir.IntType(64))
+
+    return types.uint64(left, left), emit

@@ -1,0 +1,144 @@
+"""A command's network and options, and where its answer goes."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpurpc import Oracle
+from gpurpc.cli.cells import Block, Coded
+from gpurpc.cli.inputs import Reading
+from gpurpc.cli.output import Destination, note
+from gpurpc.cli.pictures import plots
+from gpurpc.cli.pictures.maps import Marks
+from gpurpc.cli.pictures.report import write_report
+from gpurpc.cli.shapes import Shapes
+from gpurpc.cli.writers import write_blocks
+from gpurpc.errors import InputError
+from gpurpc.graph.labels import as_ids
+from gpurpc.paths.node_lists import Ends
+from gpurpc.readers.demands import read_pairs
+from gpurpc.readers.scenarios import Scenarios, scenarios_in, scenarios_of
+
+KINDS = {"edges": "links", "nodes": "nodes", "both": "links and nodes"}
+ROWS_AT_ONCE = 1 << 19
+ROUTES_AT_ONCE = 1 << 12
+
+
+def short_name(path: str) -> str:
+    return path if path.startswith("topohub:") else PurePath(path).name
+
+
+class Asked:
+    def __init__(self, path: str, reading: Reading, options: dict[str, Any]) -> None:
+        self.path, self.options = path, options
+        self.dialect = reading.dialect_beside(path)
+        self.limits = {name: options[name] for name in ("max_memory", "max_work")}
+        self._destination = Destination.of(options["output"], options["as_json"], has_shapes=True)
+        reading.check_outputs(path, options)
+        if options.get("plot"):
+            plots.require(options["plot"])
+        self.opened = reading.open(
+            path,
+            options["backend"],
+            options["both_ways"],
+            also_used=(options.get("probability", ""),),
+            minds_groups=not options.get("scenarios"),
+        )
+        self.graph = self.opened.graph
+        reading.nodes(options, self.opened)
+        if options.get("nearest") and options["targets"] is None:
+            raise InputError("--nearest needs --targets, such as the hospitals")
+        is_for_gis = self._destination.kind == "geojson"
+        self.shapes = Shapes(self.graph, self.opened.on_earth) if is_for_gis else None
+        self._unreachable = len(self.graph.unreachable())
+        if self._unreachable:
+            note(
+                f"{self._unreachable:,} of the {self.graph.n:,} nodes cannot be reached from the "
+                "main part, or cannot reach it, before anything fails; `gpurpc unreachable` "
+                "lists them"
+            )
+
+    def ends(self) -> dict[str, Any]:
+        """Return the sources and targets that the options or a saved file name."""
+        given = {name: self.options[name] for name in ("sources", "targets")}
+        return {
+            name: getattr(self.opened.saved, name, None) if nodes is None else nodes
+            for name, nodes in given.items()
+        }
+
+    def oracle(self) -> Oracle:
+        """Return an oracle without tables, which only single queries would read."""
+        engine = self.options.get("engine", "auto").replace("tables", "auto")
+        where = {"backend": self.options["backend"], "max_memory": self.options["max_memory"]}
+        return Oracle(self.graph, engine=engine, **where, **self.ends())
+
+    def scenarios(self) -> Scenarios:
+        path, network = self.options["scenarios"], self.opened.network
+        if network is None:
+            return scenarios_in(path, self.graph, self.dialect)
+        return scenarios_of(path, network, self.graph, self.dialect)
+
+    def is_between_ends(self, sources: NDArray[Any], targets: NDArray[Any]) -> NDArray[np.bool_]:
+        """Mark the pairs that --sources and --targets leave."""
+
+        def among(nodes: NDArray[Any], name: str) -> NDArray[np.bool_]:
+            chosen = self.options[name]
+            return np.ones(len(nodes), np.bool_) if chosen is None else np.isin(nodes, chosen)
+
+        marks = among(sources, "sources") & among(targets, "targets")
+        return (
+            marks
+            if self.graph.directed
+            else marks | among(targets, "sources") & among(sources, "targets")
+        )
+
+    def pairs(self) -> tuple[Ends | None, NDArray[np.bool_] | None]:
+        """Return the pairs of --pairs between the chosen ends, and which of its rows those are."""
+        if not self.options["pairs"]:
+            return None, None
+        sources, targets = read_pairs(self.options["pairs"], self.graph, self.dialect)
+        kept = self.is_between_ends(sources, targets)
+        return (as_ids(sources[kept]), as_ids(targets[kept])), kept
+
+    def labelled(self, ends: Ends | None) -> NDArray[Any] | None:
+        if ends is None:
+            return None
+        return np.fromiter(self.graph.nodes, object, self.graph.n)[np.column_stack(ends)]
+
+    def end_columns(self, sources: NDArray[Any], targets: NDArray[Any]) -> Block:
+        return {
+            "source": Coded(sources, self.graph.nodes),
+            "target": Coded(targets, self.graph.nodes),
+        }
+
+    def write(self, columns: Sequence[str], blocks: Iterable[Block]) -> None:
+        write_blocks(self._destination, columns, blocks)
+
+    def report(
+        self,
+        title: str,
+        facts: Mapping[str, Any],
+        rows: Block,
+        total: int,
+        marks: list[Marks],
+        **legend: str,
+    ) -> None:
+        graph = self.graph
+        network = f"{graph.n:,} nodes, {graph.m:,} {'arcs' if graph.directed else 'links'}"
+        measure = self.opened.network and self.opened.network.measure
+        shown = {
+            "network": network,
+            "lengths": measure,
+            "nodes unreachable to begin with": self._unreachable or None,
+            **facts,
+        }
+        shown |= {
+            name: short_name(path)
+            for name in ("demands", "pairs")
+            if (path := self.options.get(name))
+        }
+        title = f"{short_name(self.path)}: {title}"
+        write_report(self.options["report"], title, shown, graph, rows, total, marks, legend)

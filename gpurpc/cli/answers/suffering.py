@@ -1,0 +1,82 @@
+"""What a map shows of a failure set: the detours of those who suffer most, and who is cut off."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpurpc import Oracle
+from gpurpc.cli.pictures.maps import Marks
+from gpurpc.graph.demands import Demands
+from gpurpc.graph.labels import as_ids
+from gpurpc.paths.node_lists import counted_pairs
+
+_PAIRS_SHOWN = 3
+_MOST_SEARCHED = 2_000_000  # sources times nodes; past that, only the worst pair's source is asked
+
+
+def _most_stretched(before: NDArray[Any], after: NDArray[Any]) -> NDArray[np.int64]:
+    longer = np.flatnonzero(np.isfinite(after) & (after > before * (1 + 1e-12)))
+    with np.errstate(divide="ignore"):
+        return longer[np.argsort(-after[longer] / before[longer], kind="stable")[:_PAIRS_SHOWN]]
+
+
+class Suffering:
+    def __init__(self, oracle: Oracle, demands: Any, nearest: bool) -> None:
+        self._oracle, self._graph = oracle, oracle.graph
+        self._demands, self._nearest = demands, nearest
+
+    @cached_property
+    def _apart(self) -> NDArray[np.int64]:
+        return self._graph.unreachable()
+
+    def marks(self, failed: Sequence[int], source: int, target: int) -> Marks:
+        """`source` and `target` are the set's worst pair, or -1."""
+        if self._nearest:
+            sources, cut_off = self._far_from_all(failed)
+            targets = None
+        else:
+            sources, targets = self._pairs(failed, source, target)
+            cut_off = np.setdiff1d(self._graph.unreachable(failed), self._apart)
+        cut_off = np.setdiff1d(cut_off, np.asarray(failed, np.int64) - self._graph.m)
+        usual, detours = (
+            list(self._oracle.routes(sources, targets, [down] * len(sources)))
+            for down in ([], failed)
+        )
+        ends = sources if targets is None else np.column_stack([sources, targets]).ravel()
+        return Marks(failed, (), usual, detours, ends.tolist(), cut_off.tolist())
+
+    def _far_from_all(self, failed: Sequence[int]) -> tuple[NDArray[Any], NDArray[Any]]:
+        """Return the sources whose nearest target moves furthest, and those that lose all."""
+        oracle = self._oracle
+        before, after = oracle.nearest([[], failed])
+        if self._demands is not None:
+            counts = np.isin(oracle.sources, self._graph.node_ids(self._demands))
+            after = np.where(counts, after, before)
+        lost = np.isinf(after) & np.isfinite(before)
+        return as_ids(oracle.sources[_most_stretched(before, after)]), oracle.sources[lost]
+
+    def _pairs(
+        self, failed: Sequence[int], source: int, target: int
+    ) -> tuple[NDArray[Any], NDArray[Any]]:
+        oracle, demands = self._oracle, self._demands
+        if source < 0:
+            return as_ids(np.zeros(0)), as_ids(np.zeros(0))
+        sources = np.unique(demands.sources if isinstance(demands, Demands) else oracle.sources)
+        if len(sources) * self._graph.n > _MOST_SEARCHED:
+            sources = np.array([source])
+        if isinstance(demands, Demands):
+            pairs = np.unique(
+                np.column_stack(demands[:2])[np.isin(demands.sources, sources)], axis=0
+            )
+        else:
+            counted = counted_pairs(self._graph, oracle.sources, oracle.targets)
+            rows, columns = counted.marks(sources, oracle.targets).nonzero()
+            pairs = np.column_stack([sources[rows], oracle.targets[columns]])
+        targets, columns = np.unique(pairs[:, 1], return_inverse=True)
+        both = oracle.matrix([[], failed], sources=as_ids(sources), targets=as_ids(targets))
+        worst = pairs[_most_stretched(*both[:, sources.searchsorted(pairs[:, 0]), columns])]
+        shown = list(dict.fromkeys([(source, target), *map(tuple, worst.tolist())]))[:_PAIRS_SHOWN]
+        return as_ids(np.array(shown)[:, 0]), as_ids(np.array(shown)[:, 1])

@@ -1,0 +1,167 @@
+"""Writing blocks of rows as they come: as CSV, JSON, GeoJSON, Parquet or Feather."""
+
+import contextlib
+import json
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, TextIO
+
+import numpy as np
+
+from gpurpc.cli.cells import Block, Coded, Steps, for_csv, for_json, for_the_eye
+from gpurpc.cli.output import Destination
+from gpurpc.progress import clear_bars
+from gpurpc.storage.files import replacing
+
+GEOMETRY = "geometry"  # the column that GeoJSON takes its shapes from
+
+
+def write_blocks(destination: Destination, columns: Sequence[str], blocks: Iterable[Block]) -> None:
+    """A file is replaced only once all is written."""
+    path, kind = destination
+    with contextlib.ExitStack() as stack:
+        file = sys.stdout
+        if path is not None:
+            draft = stack.enter_context(replacing(path))
+            if kind in ("parquet", "feather"):
+                return _write_columnar(draft, kind, columns, blocks)
+            file = stack.enter_context(draft.open("w", encoding="utf-8", newline=""))
+        {"csv": _write_csv, "json": _write_json, "geojson": _write_geojson}[kind](
+            file, columns, blocks
+        )
+
+
+def write_rows(
+    destination: Destination, columns: Sequence[str], rows: Iterable[Sequence[Any]]
+) -> None:
+    def blocks() -> Iterator[Block]:
+        if destination.kind in ("parquet", "feather"):  # whose types follow from all rows
+            listed = list(rows)
+            yield {name: [row[index] for row in listed] for index, name in enumerate(columns)}
+        else:
+            for row in rows:
+                yield {name: [cell] for name, cell in zip(columns, row, strict=True)}
+
+    write_blocks(destination, columns, blocks())
+
+
+def write_facts(facts: Mapping[str, Any], as_json: bool) -> None:
+    """Write one record: a JSON object, or the CSV columns property and value."""
+    if as_json:
+        print(json.dumps({name: for_json(value) for name, value in facts.items()}, indent=2))
+    else:
+        write_rows(Destination(), ("property", "value"), facts.items())
+
+
+def _spelled(
+    columns: Sequence[str], blocks: Iterable[Block], spell: Callable[[str, Any], str]
+) -> Iterator[Iterator[tuple[str, ...]]]:
+    """Yield the rows of each block as text. Each distinct number or name is spelled once."""
+    names: dict[str, tuple[Sequence[Any], Any]] = {}
+
+    def texts(name: str, column: Any) -> list[str]:
+        if isinstance(column, np.ndarray):
+            distinct, codes = np.unique(column, return_inverse=True)
+            column = Coded(codes, distinct.tolist())
+        if not isinstance(column, Coded):
+            return [spell(name, value) for value in column]
+        if name not in names or names[name][0] is not column.values:
+            spellings = [spell(name, value) for value in (*column.values, None)]
+            names[name] = column.values, np.array(spellings, object)
+        return names[name][1][column.codes].tolist()
+
+    for block in blocks:
+        clear_bars()
+        yield zip(*(texts(name, block[name]) for name in columns), strict=True)
+
+
+def _write_csv(file: TextIO, columns: Sequence[str], blocks: Iterable[Block]) -> None:
+    def rounded(name: str, value: Any) -> str:
+        return for_csv(for_the_eye(name, value))
+
+    header = [",".join(columns)]  # it waits for the first rows, so that an error leaves no output
+    for rows in _spelled(
+        columns, blocks, rounded if file.isatty() else lambda _, value: for_csv(value)
+    ):
+        file.write("\n".join([*header, *map(",".join, rows), ""]))
+        header = []
+    file.write("\n".join([*header, ""]))
+
+
+def _field(name: str, value: Any) -> str:
+    return f'"{name}": {json.dumps(for_json(value))}'
+
+
+def _write_list(file: TextIO, opening: str, items: Iterable[Iterable[str]], closing: str) -> None:
+    separator = opening
+    for some in items:
+        if text := ",\n".join(some):
+            file.write(f"{separator}\n{text}")
+            separator = ","
+    file.write(f"\n{closing}\n" if separator == "," else f"{opening}{closing}\n")
+
+
+def _write_json(file: TextIO, columns: Sequence[str], blocks: Iterable[Block]) -> None:
+    objects = (
+        (f"{{{', '.join(row)}}}" for row in rows) for rows in _spelled(columns, blocks, _field)
+    )
+    _write_list(file, "[", objects, "]")
+
+
+def _write_geojson(file: TextIO, columns: Sequence[str], blocks: Iterable[Block]) -> None:
+    def spell(name: str, value: Any) -> str:
+        return json.dumps(value) if name == GEOMETRY else _field(name, value)
+
+    features = (
+        (
+            f'{{"type": "Feature", "properties": {{{", ".join(fields)}}}, "geometry": {shape}}}'
+            for *fields, shape in rows
+        )
+        for rows in _spelled([*columns, GEOMETRY], blocks, spell)
+    )
+    _write_list(file, '{"type": "FeatureCollection", "features": [', features, "]}")
+
+
+def _write_columnar(
+    draft: Path, kind: str, columns: Sequence[str], blocks: Iterable[Block]
+) -> None:
+    import pyarrow as pa
+    import pyarrow.parquet
+
+    with contextlib.ExitStack() as stack:
+        writer = schema = None
+        for block in _at_least_one(columns, blocks):
+            table = pa.table({name: _as_arrow(block[name]) for name in columns})
+            if writer is None:
+                opener = pyarrow.parquet.ParquetWriter if kind == "parquet" else pa.ipc.new_file
+                schema = table.schema
+                writer = stack.enter_context(opener(str(draft), schema))
+            writer.write_table(table.cast(schema))
+
+
+def _at_least_one(columns: Sequence[str], blocks: Iterable[Block]) -> Iterator[Block]:
+    rest = iter(blocks)
+    yield next(rest, {name: [] for name in columns})
+    yield from rest
+
+
+def _as_arrow(column: Any) -> Any:
+    """Names are text, as in the files that they came from."""
+    import pyarrow as pa
+
+    def text(value: Any) -> str | None:
+        return None if value is None else str(value).encode(errors="backslashreplace").decode()
+
+    if isinstance(column, Coded):
+        codes = pa.array(column.codes, mask=column.codes < 0)
+        return pa.array(map(text, column.values), pa.string()).take(codes)
+    values = column
+    if len(values) and isinstance(values[0], Steps):
+        return pa.array([list(map(text, steps)) for steps in values], pa.list_(pa.string()))
+    if len(values) and isinstance(values[0], str):
+        return pa.array(map(text, values), pa.string())
+    try:
+        return pa.array(values)
+    except OverflowError:  # sizes of coverings can pass 2^63
+        return pa.array([None if value is None else float(value) for value in values])

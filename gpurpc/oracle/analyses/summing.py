@@ -1,0 +1,167 @@
+"""Ranking all failure sets by one walk. Sums only shortlist: the likely sets are then tried."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpurpc import costs
+from gpurpc.backends.base import Scratch, placed, to_host
+from gpurpc.backends.structs import Shortlist, Terms
+from gpurpc.cluster import core_count
+from gpurpc.graph import inside
+from gpurpc.graph.failures import Failables, Faults, combinations
+from gpurpc.oracle.analyses.question import Question
+from gpurpc.oracle.analyses.terms import Scales, Weighing, all_terms, key_bits
+from gpurpc.oracle.impact import Impact
+from gpurpc.oracle.ranking import Ranking, Worst, columns_by, worst_of
+from gpurpc.paths.node_lists import counted_pairs
+from gpurpc.paths.wanted import Listed, PairSet
+from gpurpc.progress import announce, stage
+
+_SUMMED = ["cut_off", "longer", "added"]
+
+
+class BySumming:
+    def __init__(self, question: Question, faults: Faults) -> None:
+        self._question, self._faults, setting = question, faults, question.setting
+        graph, units = setting.graph, inside(setting.graph).units
+        demands = question.scenarios.pairs.demands
+        pairs: PairSet = counted_pairs(graph, *setting.ends)
+        keys, total = None, float(pairs.count)
+        volumes: NDArray[Any] = np.ones(1)
+        distinct = volumes
+        if demands is not None:
+            keys, rows = np.unique(demands.sources * graph.n + demands.targets, return_inverse=True)
+            pairs, volumes, distinct = (
+                Listed(graph.n, keys),
+                np.bincount(rows, demands.volumes),
+                demands.volumes,
+            )
+            total = float(volumes.sum())
+        scales = Scales.of(distinct, total, units)
+        self._weighing = Weighing(keys, volumes, scales, units.tolerance)
+        self._scales = np.array([scales.volume, scales.volume, scales.added * units.scale])
+        self._scales *= question.scenarios.pairs.volume_scale
+        rounding = 1 + 1e-12 + 2.0**-51 * (pairs.count + len(distinct))
+        self._margins = np.where(
+            [scales.count_is_exact] * 2 + [scales.added_is_exact], 1.0, rounding
+        )
+        self.walk, self.survey = setting.walk(faults, question.f, pairs, with_guards=1, ends_fail=1)
+
+    @staticmethod
+    def can_answer(question: Question) -> bool:
+        fits = question.f * key_bits(len(question.units)) < 63
+        return fits and question.by in _SUMMED and question.top is not None
+
+    @property
+    def seconds(self) -> float:
+        shortlisting = costs.shortlisting_seconds(len(self._question.units), self._question.f)
+        walking = costs.analysis_seconds(self.survey) + costs.spreading_seconds(self.survey)
+        return costs.TO_LOAD_KERNELS + walking + shortlisting
+
+    def ranking(self) -> Ranking:
+        question = self._question
+        setting = question.setting
+        ranks = Failables.of(setting.graph, self._faults).ranks(self._faults)
+        terms = all_terms(setting, self.walk, self.survey, self._weighing, ranks)
+        seconds = costs.shortlisting_seconds(len(question.units), question.f)
+        announce("summing for each set", seconds, core_count(setting.backend, None))
+        first = min(question.top or 0, question.total)
+        best = worst_of([self._tried(np.arange(first))], None, question.by)
+        samples = [np.zeros((0, 2))]
+        bar = self._bar(best)
+        with stage(setting.progress, "failure sets", question.total) as report:
+            for done, found, sample in self._shortlists(terms, bar):
+                best = self._improved(best, found[found[:, 3] >= first])
+                bar[:] = self._bar(best)
+                samples.append(sample)
+                report(done)
+        return question.ranking(best, np.vstack(samples))
+
+    def _tried(self, numbers: NDArray[np.int64]) -> Worst:
+        question = self._question
+        engine = question.dispatcher.engines.name
+        if inside(question.setting.graph).units.exact:
+            engine = question.scenarios.choose(len(numbers), question.failures, "impact").engine
+        # Inexact sums must all come from one engine, or equal sets would not tie.
+        impacts = [
+            impact.values()
+            for impact in question.impacts(numbers, engine.replace("auto", "search"))
+        ]
+        return Worst(numbers, Impact(*map(np.concatenate, zip(*impacts, strict=True))))
+
+    @staticmethod
+    def _bar(best: Worst) -> NDArray[np.float64]:
+        return np.array([best.impact[name][-1] for name in _SUMMED], np.float64)
+
+    def _shortlists(
+        self, terms: Terms, bar: NDArray[np.float64]
+    ) -> Iterator[tuple[int, NDArray[np.int64], NDArray[np.float64]]]:
+        """Go through all sets in order. Yield how many are done, a shortlist, and their sample.
+
+        The caller may raise `bar` in between.
+        """
+        question, backend = self._question, self._question.setting.backend
+        backend = backend.for_work(question.total // 32, 200)
+        if not backend.can_keep(64 * (terms.count + len(question.units))):
+            backend = backend.host
+        xp, units, size, stride = backend.xp, len(question.units), question.f - 1, question.stride
+        order = np.array([_SUMMED.index(name) for name in columns_by(question.by)], np.int32)
+        terms, fixed = (
+            placed(backend, terms),
+            list(map(backend.put, (order, self._scales, self._margins))),
+        )
+        room = max(units, min(8 * question.sets_at_once, backend.block_bytes() // 48))
+        found, done = xp.empty((min(room, question.total), 4), np.int64), 0
+        for block in combinations(units - 1, size, question.sets_at_once):
+            ends, start = done + np.cumsum(units - 1 - block[:, -1] if size else [units]), 0
+            while start < len(block):
+                # Few at first, until there is a bar to speak of.
+                stop = int(ends.searchsorted(done + min(room, max(units, 4 * done)), "right"))
+                numbers, last = np.append(done, ends[start : stop - 1]), int(ends[stop - 1])
+                first_sample, last_sample = (
+                    -(-number // stride) if stride else 0 for number in (done, last)
+                )
+                sample, count = (
+                    xp.empty((last_sample - first_sample, 2), np.float64),
+                    xp.zeros(1, np.int64),
+                )
+                out = Shortlist(
+                    *fixed, backend.put(bar), count, found, stride, first_sample, sample
+                )  # type: ignore[call-arg]
+                given = backend.put(block[start:stop]), size, backend.put(numbers), units, terms
+                cost = 300 * 2**size + 6 * (last - done) / (stop - start)
+                backend.run(
+                    "shortlist_sets",
+                    stop - start,
+                    *given,
+                    Scratch(np.int64, 3 * units, zeroed=True),
+                    out,
+                    cost=cost,
+                )
+                done, start = last, stop
+                yield done, to_host(found[: int(count[0])]), to_host(sample)
+
+    def _improved(self, best: Worst, found: NDArray[np.int64]) -> Worst:
+        """Try the shortlisted sets, the likeliest first, until none of the rest can get in."""
+        question, columns = (
+            self._question,
+            [_SUMMED.index(name) for name in columns_by(self._question.by)],
+        )
+        keys = np.column_stack(
+            [-(found[:, :3] / self._scales * self._margins)[:, columns], found[:, 3]]
+        )
+        order, start, step = np.lexsort(keys.T[::-1]), 0, len(best.numbers)
+        while start < len(order):
+            if keys[order[start]].tolist() > [*-self._bar(best)[columns], best.numbers[-1]]:
+                break
+            numbers = found[order[start : start + step], 3]
+            best = worst_of(
+                [best, self._tried(numbers)],
+                question.top,
+                question.by,
+            )
+            start, step = start + step, min(4 * step, question.sets_at_once)
+        return best

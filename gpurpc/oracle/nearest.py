@@ -1,0 +1,85 @@
+"""The distance to the nearest of several targets, as that from one hub which is joined to them."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gpurpc.backends.base import Array, to_host
+from gpurpc.backends.batches import FailureSets, Places
+from gpurpc.graph import Graph, inside
+from gpurpc.graph.conversions import is_record
+from gpurpc.graph.demands import Demands
+from gpurpc.oracle.dispatch import Dispatcher
+from gpurpc.oracle.engines import Engines
+from gpurpc.oracle.impact import Impact
+from gpurpc.oracle.reported import Ids, ReportedPairs
+from gpurpc.oracle.scenarios import Scenarios
+from gpurpc.paths.node_lists import Ends
+from gpurpc.paths.routes import Routes, packed
+
+
+def _with_hub(graph: Graph, targets: Ids) -> Graph:
+    """Return the reversed graph with one more node, and an edge of length 0 from it to each target.
+
+    Targets stop being terminals. That changes nothing, as a path through one would end there.
+    """
+    spokes = np.column_stack([np.full(len(targets), graph.n), targets])
+    edges = np.vstack([graph.edges[:, ::-1], spokes])
+    weights = np.append(graph.weights, np.zeros(len(targets)))
+    terminals = np.setdiff1d(graph.terminals, targets)
+    return Graph(list(range(graph.n + 1)), edges, weights, graph.directed, terminals=terminals)
+
+
+class Nearest(Dispatcher):
+    """Answers from the hub to the sources, and turns the answers round."""
+
+    def __init__(self, engines: Engines, ends: Ends) -> None:
+        graph = engines.graph
+        sources, targets = ends
+        self._hub = np.array([graph.n])
+        own = Engines(_with_hub(graph, targets), engines.backend, engines.name, engines.max_memory)
+        super().__init__(own, (self._hub, sources))
+        self.asked_about = graph
+
+    def _normalized(self, sets: Array, places: Places) -> tuple[Array, Array]:
+        normal, statuses = super()._normalized(sets, places)
+        m = self.asked_about.m
+        spokes = self.graph.m - m  # which come before the nodes among the elements
+        return (normal + (normal >= m) * spokes).astype(np.int32), statuses
+
+    def counting(self, demands: Any) -> Scenarios:
+        """Take `{source: volume}`, or any demands, of which only the sources then matter."""
+        if demands is None:
+            return self.scenarios
+        graph = self.asked_about
+        rows = (
+            list(demands.items())
+            if hasattr(demands, "items") and not hasattr(demands, "columns")
+            else None
+        )
+        if rows and not any(
+            isinstance(volume, Mapping) or _is_pair(graph, key) for key, volume in rows
+        ):
+            sources = graph.node_ids(key for key, _ in rows)
+            volumes: Any = [volume for _, volume in rows]
+        else:
+            sources, _, volumes = Demands.of(graph, to_host(demands))
+        own = Demands.from_ids(self.graph, self._hub.repeat(len(sources)), sources, volumes)
+        return Scenarios(self.engines, ReportedPairs.of_demands(self.graph, own))
+
+    def impact(self, *question: Any, **options: Any) -> Impact:
+        found = super().impact(*question, **options)
+        found.worst_source[:] = -1
+        return replace(found, worst_source=found.worst_target, worst_target=found.worst_source)
+
+    def routes_from(self, sources: Array, sets: FailureSets) -> Routes:
+        found = self.routes(self._hub.repeat(len(sets)), sources, sets)
+        sizes = np.maximum(np.diff(found.indptr) - 1, 0)  # less the edge from the hub
+        return packed(found.distances, found.indptr[1:] - 1, sizes, found.edges, step=-1)
+
+
+def _is_pair(graph: Graph, key: Any) -> bool:
+    """Tell a pair of nodes from a node, whose label may be a tuple too."""
+    return is_record(key) and not inside(graph).labels.knows_text(str(key))

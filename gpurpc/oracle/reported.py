@@ -1,0 +1,51 @@
+"""The pairs that a matrix or an impact is about, and what each counts for."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpurpc.graph import Graph
+from gpurpc.graph.demands import Demands
+from gpurpc.graph.weights import to_units
+from gpurpc.paths.node_lists import counted_pairs
+
+Ids = NDArray[np.int64]
+
+
+@dataclass(frozen=True, eq=False)
+class ReportedPairs:
+    """All pairs from `sources` to `targets`, or only those of `demands`."""
+
+    graph: Graph
+    sources: Ids
+    targets: Ids
+    demands: Demands | None = None
+    volume_scale: float = 1.0  # by which the volumes of `demands` have been multiplied
+
+    @classmethod
+    def of_demands(cls, graph: Graph, demands: Demands) -> "ReportedPairs":
+        """Volumes that are short decimals become integers, so that their sums are exact."""
+        units = to_units(demands.volumes, len(demands.volumes) + 1)
+        ends = np.unique(demands.sources), np.unique(demands.targets)
+        return cls(graph, *ends, demands._replace(volumes=units.lengths), units.scale)
+
+    def counted(self, sources: Ids) -> tuple[Ids, Ids, NDArray[np.float64]]:
+        """Return the pairs of a run of the sources: their place in it, target and volume."""
+        if self.demands is None:
+            pairs = counted_pairs(self.graph, self.sources, self.targets)
+            places, columns = pairs.marks(sources, self.targets).nonzero()
+            return places, self.targets[columns], np.ones(len(places))
+        starts, ends, volumes = self.demands
+        own = slice(*starts.searchsorted([sources[0], sources[-1] + 1]))
+        keys = sources.searchsorted(starts[own]) * self.graph.n + ends[own]
+        keys, rows = np.unique(keys, return_inverse=True)
+        places, targets = np.divmod(keys, self.graph.n)
+        return places, targets, np.bincount(rows, volumes[own]).astype(np.float64)
+
+    def volumes(self, sources: Ids) -> NDArray[np.float64]:
+        """Return the same as a matrix, from these sources to every node."""
+        places, targets, volumes = self.counted(sources)
+        matrix = np.zeros((len(sources), self.graph.n))
+        matrix[places, targets] = volumes
+        return matrix

@@ -1,0 +1,128 @@
+"""All distances under each failure set, by sweeps through an elimination."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpurpc import costs
+from gpurpc.backends.base import Array, on_device, placed, spans, to_caller
+from gpurpc.backends.structs import MATRIX_TILE, Counted, Sums, Sweep
+from gpurpc.graph import inside
+from gpurpc.oracle.impact import add_shares, no_impact, room_for_shares
+from gpurpc.oracle.reported import Ids, ReportedPairs
+from gpurpc.paths.elimination.lanes import Elimination
+from gpurpc.paths.search import Search
+
+
+class _Block(NamedTuple):
+    """Some sources, with what it takes to sum their impact."""
+
+    sweep: Sweep
+    pairs: int
+    counted: Counted
+
+
+class Sweeping:
+    def __init__(self, elimination: Elimination, search: Search, pairs: ReportedPairs) -> None:
+        self._elimination, self._search, self._pairs = elimination, search, pairs
+        self._backend = elimination.backend
+        self._is_turned = costs.sweeps_backwards(len(pairs.sources), len(pairs.targets))
+        self._kept: list[_Block] = []
+
+    @cached_property
+    def _on_host(self) -> "Sweeping":
+        return Sweeping(self._elimination.on_host, self._search.on_host, self._pairs)
+
+    def _for_sets(self, count: int) -> "Sweeping":
+        """Return this object or, for work that the backend leaves to the host, the host's."""
+        starts = min(len(self._pairs.sources), len(self._pairs.targets))
+        is_ours = self._elimination.for_work(count * starts) is self._elimination
+        return self if is_ours else self._on_host
+
+    def _source_blocks(self) -> Iterator[slice]:
+        sources, targets = len(self._pairs.sources), len(self._pairs.targets)
+        return spans(sources if targets else 0, self._elimination.sources_at_once(targets))
+
+    def matrix(self, sets: Array, out: Array) -> None:
+        """Fill `out[set, source, target]`, which is on the backend or on the host."""
+        if isinstance(out, np.ndarray) and (other := self._for_sets(len(sets))) is not self:
+            return other.matrix(sets, out)
+        backend, targets = self._backend, self._pairs.targets
+        in_place = isinstance(out, backend.xp.ndarray)
+        scale = inside(self._pairs.graph).units.scale
+        for part in self._source_blocks():
+            sources = self._pairs.sources[part]
+            sweep = self._elimination.sweep(sources, targets, self._is_turned)
+            pairs = len(sources) * len(targets)
+            for some, found in self._elimination.distances(backend.put(sets), sweep, pairs):
+                shape = found.sets, len(sources), len(targets)
+                matrix = out[some] if in_place else backend.xp.empty(shape, np.float64)
+                first = part.start * len(targets) * in_place
+                items = -(-pairs // MATRIX_TILE) * (found.stride // backend.lanes)
+                given = found, scale, first, matrix.shape[1] * len(targets), matrix
+                backend.run("write_matrix", items, *given, cost=4 * MATRIX_TILE * backend.lanes)
+                if not in_place:
+                    out[some, part] = to_caller(matrix, on_device(out))
+
+    def _in_preorder(self, sources: Ids, places: Ids, targets: Ids) -> NDArray[np.int64]:
+        """Return the order in which a search adds up these pairs, to get the same bits."""
+        positions = np.empty(len(places), np.int64)
+        for part in spans(len(sources), self._search.trees_at_once()):
+            own = slice(*places.searchsorted([part.start, part.stop]))
+            entered = self._search.preorder_positions(sources[part])
+            positions[own] = entered[places[own] - part.start, targets[own]]
+        return np.lexsort((positions, places))
+
+    def _block(self, sources: Ids) -> _Block | None:
+        places, targets, volumes = self._pairs.counted(sources)
+        if not len(places):
+            return None
+        if not self._is_turned:  # or their trees would take far longer than all the sweeps
+            order = self._in_preorder(sources, places, targets)
+            places, targets, volumes = places[order], targets[order], volumes[order]
+        ends, columns = np.unique(targets, return_inverse=True)
+        sweep = self._elimination.sweep(sources, ends, self._is_turned)
+        pairs = len(sources) * len(ends)
+        rows = places * len(ends) + columns
+        base = self._elimination.base_distances(sweep, pairs)[rows]
+        kept = np.isfinite(base)
+        counted = Counted(
+            sources.astype(np.int32),
+            places[kept].searchsorted(np.arange(len(sources) + 1)),
+            rows[kept].astype(np.int32),
+            targets[kept].astype(np.int32),
+            volumes[kept],
+            base[kept],
+        )
+        return _Block(sweep, pairs, placed(self._backend, counted))
+
+    def _blocks(self) -> Iterator[_Block]:
+        if self._kept:
+            yield from self._kept
+            return
+        parts = list(self._source_blocks())
+        for block in filter(None, (self._block(self._pairs.sources[part]) for part in parts)):
+            if len(parts) == 1:
+                self._backend.finish()
+                self._kept = [block]
+            yield block
+
+    def impact(self, sets: Array) -> Sums:
+        """Return per set (cut off, longer, added, worst stretch) in units, and the worst pair."""
+        if (other := self._for_sets(len(sets))) is not self:
+            return other.impact(sets)
+        backend = self._backend
+        sums = no_impact(backend, len(sets))
+        tolerance = inside(self._pairs.graph).units.tolerance
+        for sweep, pairs, counted in self._blocks():
+            sources = len(counted.sources)
+            cost = 100 + 30 * len(counted.rows) / sources
+            for some, found in self._elimination.distances(backend.put(sets), sweep, pairs):
+                shares = room_for_shares(backend, found.sets, sources)
+                items = sources * (found.stride // backend.lanes)
+                backend.run("lane_impact", items, found, counted, tolerance, shares, cost=cost)
+                add_shares(backend, shares, sources, sums, some)
+        return sums

@@ -1,0 +1,67 @@
+"""The order in which nodes are eliminated. It decides the speed, and nothing else."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse import csgraph, linalg
+
+_QUICKLY_ORDERED = 20_000  # edges
+# Contracting parts of a planar graph leaves a mean degree below 6, and of an ISP's, below 30.
+_MOST_TANGLED = 50
+_FEWEST_IN_A_CELL = 8
+
+
+def neighbours_of(n: int, tails: NDArray[Any], heads: NDArray[Any]) -> Any:
+    """Return the symmetric pattern of some arcs, without repeats."""
+    ends = np.concatenate([tails, heads]), np.concatenate([heads, tails])
+    marks = np.ones(len(ends[0]), np.bool_)
+    return sparse.csr_array((marks, tuple(end.astype(np.int32) for end in ends)), (n, n))
+
+
+def is_tangled(neighbours: Any) -> bool:
+    """Tell an expander, in far less time than ordering it takes.
+
+    Cells are grown from evenly spread nodes. In an expander, each cell touches most others.
+    """
+    n = neighbours.shape[0]
+    if neighbours.nnz < 2 * _QUICKLY_ORDERED:
+        return False
+    count = max(1, min(math.isqrt(neighbours.nnz), n // _FEWEST_IN_A_CELL))
+    frontier = np.arange(count) * n // count
+    cells = np.full(n, -1)
+    cells[frontier] = np.arange(count)
+    for _ in range(4 * n.bit_length()):  # an expander is full long before
+        rows = neighbours[frontier]
+        is_new = cells[rows.indices] < 0
+        cells[rows.indices[is_new]] = cells[frontier].repeat(np.diff(rows.indptr))[is_new]
+        frontier = np.unique(rows.indices[is_new])
+    own, other = cells.repeat(np.diff(neighbours.indptr)), cells[neighbours.indices]
+    touching = np.zeros((count + 1, count + 1), np.bool_)
+    touching[own, other] = True
+    return int(touching[:count, :count].sum()) > _MOST_TANGLED * count
+
+
+def ranks_of(neighbours: Any) -> NDArray[np.int64]:
+    """Rank by nested dissection or, where pymetis is not installed, by minimum degree."""
+    if not neighbours.nnz:
+        return np.arange(neighbours.shape[0])
+    try:
+        import pymetis
+    except ImportError:
+        return _by_minimum_degree(neighbours)
+    lists = (np.asarray(part, np.int64) for part in (neighbours.indptr, neighbours.indices))
+    return np.asarray(
+        pymetis.nested_dissection(adjacency=pymetis.CSRAdjacency(*lists))[1], np.int64
+    )
+
+
+def _by_minimum_degree(neighbours: Any) -> NDArray[np.int64]:
+    """Take SuperLU's order, from a factorization that drops all its fill."""
+    matrix = sparse.csc_array(csgraph.laplacian(neighbours.astype(np.float64)))
+    matrix = sparse.csc_array(matrix + sparse.eye_array(matrix.shape[0]))
+    options = {"SymmetricMode": True, "DiagPivotThresh": 0.0}
+    factors = linalg.spilu(matrix, 1.0, 1.0, permc_spec="MMD_AT_PLUS_A", options=options)
+    return factors.perm_c.astype(np.int64)

@@ -1,0 +1,57 @@
+"""Files that hold tables. Each becomes the CSV text of one, so that all are read alike."""
+
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+from gpurpc.errors import InputError, log
+
+# What a sheet may be called, for each thing that is read from it, in order of preference.
+_LINKS = r"link|edge|arc|network|topolog|circuit"
+_NAMES = {
+    "network": [_LINKS],
+    "scenarios": [r"scenario|failure|outage|srlg|risk", _LINKS],
+    "demands": [r"demand|traffic|trip|^od\b"],
+    "pairs": [r"pair", r"demand|traffic|trip|^od\b"],
+    "nodes": [r"site|node"],
+}
+
+
+class SheetFile(NamedTuple):
+    name: str
+    data: bytes
+    sheet: str | int | None  # the one that the user asked for
+    role: str  # what is read from it
+
+    def choose(self, noun: str, names: list[str], candidates: Callable[[], list[str]]) -> str:
+        """Return the sheet or layer that was asked for, or else the one candidate that fits."""
+        if self.sheet is not None:
+            return self._asked_for(noun, names)
+        likely = candidates()
+        if len(likely) < 2:
+            return (likely or names)[0]
+        for pattern in _NAMES[self.role]:
+            fitting = [one for one in likely if re.search(pattern, one, re.IGNORECASE)]
+            if len(fitting) == 1:
+                log.info(
+                    f"{self.name}: of {len(likely)} {noun}s, {fitting[0]!r} is read for the "
+                    f"{self.role}"
+                )
+                return fitting[0]
+            if fitting:
+                break
+        raise InputError(
+            f"{self.name} has the {noun}s {', '.join(map(repr, likely))}: choose the one for the "
+            f"{self.role} with --{noun} ({noun}= in Python), or write {self.name}#{noun.upper()}"
+        )
+
+    def _asked_for(self, noun: str, names: list[str]) -> str:
+        wanted = str(self.sheet)
+        found = [one for one in names if one == self.sheet]
+        found = found or [one for one in names if one.strip().casefold() == wanted.casefold()]
+        if found:
+            return found[0]
+        if wanted.isdecimal() and 0 < int(wanted) <= len(names):
+            return names[int(wanted) - 1]
+        there = ", ".join(map(repr, names))
+        raise InputError(f"{self.name} has no {noun} {self.sheet!r}; there are: {there}")
