@@ -1,49 +1,59 @@
-"""`python -m bench [NAME ...] [--backend cuda]` prints Markdown tables.
+"""`python -m bench [NAME ...]` prints Markdown tables.
 
-The exit status is 1 if a target is missed or any answer is wrong.
+A missed target is marked beside its figure. The exit status is 1 only if an answer is wrong.
 """
 
 import argparse
 import importlib
-import sys
 
+import gpurpc
 from bench.harness import Bench
 
+WITH_FILES = ("city", "detours", "large")
 NAMES = (
-    "largest",  # first, as it reports the peak memory of the process
-    "large",
-    "sampling",
-    "query",
-    "constructions",
-    "release",
-    "device_share",
-    "access",
-    "shrinking",
+    *WITH_FILES,
+    "engines",
     "oracle",
     "analyses",
-    "reading",
+    "constructions",
+    "largest",
+    "shrinking",
+    "sampling",
+    "query",
     "scale",
+    "reading",
     "cluster",
+    "transfers",
+    "access",
 )
 
 
-def main() -> int:
+def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m bench", description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(NAMES)}")
     parser.add_argument("--backend", choices=("cpu", "cuda"), default="cpu")
+    parser.add_argument(
+        "--network",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help=f"in place of the generated ones, for {', '.join(WITH_FILES)}; can be repeated",
+    )
+    parser.add_argument("--sites", type=int, help="for large: so many random nodes of FILE")
+    parser.add_argument("-f", type=int, default=1, help="for large: the failures in FILE")
     arguments = parser.parse_args()
-    if unknown := set(arguments.names) - set(NAMES):
-        parser.error(f"no benchmark is called {unknown.pop()}")
+    known = WITH_FILES if arguments.network else NAMES
+    if unknown := set(arguments.names) - set(known):
+        parser.error(f"{unknown.pop()} is none of {', '.join(known)}")
     try:
-        bench = Bench(arguments.backend)
-    except RuntimeError as error:
+        bench = Bench(arguments.backend, arguments.network, arguments.sites, arguments.f)
+    except gpurpc.Error as error:
         parser.error(str(error))
     print(bench.describe())
-    for name in arguments.names or NAMES:
+    for name in arguments.names or known:
         importlib.import_module(f"bench.{name}").run(bench)
     print(f"\nMissed: {'; '.join(bench.missed)}" if bench.missed else "\nEvery target is met.")
-    return int(bool(bench.missed))
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

@@ -10,10 +10,15 @@ from collections.abc import Callable
 import numpy as np
 
 import gpurpc
-from bench.harness import CAIDA, Bench, double_failures, kernel_seconds, network
+from bench.harness import Bench, kernel_seconds
+from bench.networks import CAIDA, city, double_failures, floods, network, queries_on_paths, sites
 from tests import emulator
 
-_SHARE, _LANES, _MOVED = 1 / 20, 0.5, 3
+_SHARE = 1 / 20  # of the CPU's time; kernels with less are not listed
+# The least share of active lanes, and the most bytes moved per byte asked.
+_BY_SEARCH = 0.5, 3
+_BY_ELIMINATION = 0.8, 1.5
+_CITY_NODES = 10_000
 
 # Takes a backend and the number of sources to work from. The emulator gets only a few.
 Work = Callable[[str, int], object]
@@ -26,11 +31,14 @@ def _works(graph: gpurpc.Graph) -> dict[str, Work]:
     removed = family.removed(range(len(family)))
 
     def search(backend: str, count: int) -> gpurpc.Oracle:
-        return gpurpc.Oracle(graph, sources=nodes[:count], backend=backend)
+        return gpurpc.Oracle(graph, sources=nodes[:count], backend=backend, engine="search")
 
     def tables(backend: str, count: int) -> None:
         own = gpurpc.Covering.from_removed(graph, removed, 2, family.L, backend=backend)
-        oracle, size = gpurpc.Oracle(own, sources=nodes[:count]), 1000 * min(count, 100)
+        oracle, size = (
+            gpurpc.Oracle(own, sources=nodes[:count], engine="search"),
+            1000 * min(count, 100),
+        )
         oracle.upper_bounds(np.resize(oracle.sources, size), ends[:size], sets[:size])
 
     def distances(backend: str, count: int) -> None:
@@ -60,26 +68,51 @@ def _works(graph: gpurpc.Graph) -> dict[str, Work]:
     }
 
 
-def run(bench: Bench) -> None:
-    graph = network(CAIDA[1])
-    print(f"\n### Loads on {CAIDA[1]}, f=2: a model, counted on the emulator\n")
-    print(
-        "| work | kernel | share on the CPU | active lanes | bytes moved per byte asked | target |"
+def _city_works(graph: gpurpc.Graph) -> dict[str, Work]:
+    sets = floods(graph, 2048)
+    queries = queries_on_paths(graph, 2048)
+    ends = {"sources": sites(graph, 100), "targets": sites(graph, 100, 1)}
+    prepared = functools.cache(
+        lambda backend: gpurpc.Oracle(graph, backend=backend, engine="elimination", **ends)
     )
+    return {
+        "`matrix`": lambda backend, count: prepared(backend).matrix(sets[: 8 * count]),
+        "`impact`": lambda backend, count: prepared(backend).impact(sets[: 8 * count]),
+        "`distances`": lambda backend, count: prepared(backend).distances(
+            *(part[: 32 * count] for part in queries)
+        ),
+    }
+
+
+def _count(bench: Bench, title: str, works: dict[str, Work], n: int, target: tuple) -> None:
+    least, most = target
+    print(f"\n### Loads on {title}: a model, counted on the emulator\n")
+    print("| work | kernel | share on the CPU | active lanes | moved per byte asked | target |")
     print("|---" * 6 + "|")
-    for name, work in _works(graph).items():
-        work("cpu", 4)  # compiles
-        whole, seconds = kernel_seconds(bench, functools.partial(work, "cpu", graph.n))
-        with emulator.installed(count_traffic=True) as device:
+    with emulator.installed(count_traffic=True) as device:
+        for name, work in works.items():
+            work("cpu", 4)  # compiles
+            whole, seconds = kernel_seconds(bench, functools.partial(work, "cpu", n))
+            device.traffic.clear()
             work("cuda", 4)
-        for kernel, spent in seconds.most_common():
-            if spent >= _SHARE * whole and (counts := device.traffic[kernel])["requests"]:
+            for kernel, spent in seconds.most_common():
+                counts = device.traffic[kernel]
+                if spent < _SHARE * whole or not counts["requests"]:
+                    continue
                 lanes = counts["lanes"] / counts["requests"] / 32
                 moved = 32 * counts["sectors"] / counts["bytes_asked"]
-                missed = lanes < _LANES or moved > _MOVED
+                missed = lanes < least or moved > most
                 bench.missed += [f"loads of {kernel} in {name}"] * missed
                 print(
                     f"| {name} | `{kernel}` | {spent / whole:.0%} | {lanes:.0%} | {moved:.1f} "
-                    f"| ≥ {_LANES:.0%}, ≤ {_MOVED}{' **missed**' * missed} |",
+                    f"| ≥ {least:.0%}, ≤ {most}{' **missed**' * missed} |",
                     flush=True,
                 )
+
+
+def run(bench: Bench) -> None:
+    graph = city(_CITY_NODES)
+    title = f"a city of {graph.n:,} nodes, by elimination"
+    _count(bench, title, _city_works(graph), graph.n, _BY_ELIMINATION)
+    graph = network(CAIDA[1])
+    _count(bench, f"{CAIDA[1]}, f=2", _works(graph), graph.n, _BY_SEARCH)

@@ -6,7 +6,9 @@ import math
 import numpy as np
 
 import gpurpc
-from bench.harness import CAIDA, Bench, check, duration, network
+from bench.harness import Bench, check, duration
+from bench.networks import CAIDA, network
+from bench.peers import check_impact
 from gpurpc.graph.failures import nth_combinations
 
 _RANKINGS = [(CAIDA[1], 2, 30), (CAIDA[1], 3, 1000), ("backbone/europe", 2, 8)]
@@ -19,11 +21,12 @@ def _ranking(bench: Bench, name: str, f: int, least: int) -> None:
     numbers = np.random.default_rng(0).integers(total, size=20_000 if name in CAIDA else 2_000)
     sample = nth_combinations(graph.m, f, numbers)
     (sets, worst), ours = bench.once(lambda: oracle.worst_failures(f, by="added"), threads=2)
-    check(np.array_equal(oracle.impact(sets).added, worst.added), "the impact of the worst sets")
+    check_impact(graph, sets, worst)
+    check_impact(graph, sample[:20], oracle.impact(sample[:20]))
     above = sample[oracle.impact(sample).added > worst.added[-1]]
     check(set(map(tuple, np.sort(above))) <= set(map(tuple, sets)), "a worse set was left out")
     peer = bench.seconds(lambda: oracle.impact(sample), threads=2, repeats=3) * total / len(sample)
-    against = f"`impact`, {duration(peer)} (from {len(sample):,} sets)"
+    against = f"our own `impact` on each set, {duration(peer)} (from {len(sample):,} sets)"
     work = f"`worst_failures`, {name}, f={f}"
     bench.row(work, duration(ours), against, peer / ours, least=least)
 

@@ -8,7 +8,8 @@ from unittest import mock
 from distributed import Client, LocalCluster, get_task_stream
 
 import gpurpc
-from bench.harness import CAIDA, Bench, check, duration, network
+from bench.harness import Bench, check, duration
+from bench.networks import CAIDA, network
 
 _ROUNDS = 3
 

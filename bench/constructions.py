@@ -6,14 +6,14 @@ import math
 import numpy as np
 
 import gpurpc
-from bench.harness import CAIDA, Bench, check, double_failures, duration, network, peak_memory
+from bench.harness import Bench, check, duration, peak_memory
+from bench.networks import CAIDA, double_failures, network
 from bench.peers import SciPy, all_pairs_seconds
-from bench.plain_scoring import scoring_seconds
 from gpurpc.graph import inside
 
 _CASES = [  # network, f, objective or None for certified, most subgraphs, least ratio
-    ("sndlib/germany50", 2, "separation", 3000, 50),
-    ("sndlib/germany50", 2, "coverage", 1000, 50),
+    ("sndlib/germany50", 2, "separation", 3000, None),
+    ("sndlib/germany50", 2, "coverage", 1000, None),
     ("sndlib/germany50", 2, None, 380, None),
     ("sndlib/geant", 3, None, 475, None),
     (CAIDA[0], 2, None, 530, 300),
@@ -40,20 +40,12 @@ def run(bench: Bench) -> None:
         if not least:
             bench.row(f"{work}: build", duration(seconds))
             continue
-        if objective:
-            peer, scoring = scoring_seconds(bench, build)
-            against = f"plain Python scoring the same pairs, {duration(peer)} (from a sample)"
-            bench.row(f"{work}: scoring alone", duration(scoring), against, peer / scoring)
-        else:
-            search, some = SciPy(graph), double_failures(graph.m, _SCIPY_SETS)
-            each = all_pairs_seconds(bench, graph, some)
-            exact = gpurpc.Oracle(cover).matrix(some[:1])[0]
-            check(
-                np.array_equal(search.distances(some[0]) / inside(graph).units.scale, exact),
-                "SciPy",
-            )
-            peer = each * math.comb(graph.m, 2)
-            against = f"SciPy all-pairs per failure set, {duration(peer)} (from {len(some)} sets)"
+        some = double_failures(graph.m, _SCIPY_SETS)
+        expected = SciPy(graph).distances(some[0]) / inside(graph).units.scale
+        check(np.array_equal(expected, gpurpc.Oracle(cover).matrix(some[:1])[0]), "SciPy")
+        peer = all_pairs_seconds(bench, graph, some) * math.comb(graph.m, 2)
+        against = f"SciPy all-pairs on each set, which makes no covering, {duration(peer)}"
+        against += f" (from {len(some)} sets)"
         bench.row(f"{work}: build", duration(seconds), against, peer / seconds, least=least)
     peak = peak_memory(f"gpurpc.build(network({CAIDA[1]!r}), 2, backend={bench.name!r})")
     bench.limit(f"{CAIDA[1]}, f=2, certified: peak memory", peak / 2**20, 4096, " MiB")

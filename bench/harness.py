@@ -1,6 +1,7 @@
 """Timing, checking and reporting, for every benchmark."""
 
 import collections
+import contextlib
 import os
 import platform
 import subprocess
@@ -13,22 +14,18 @@ from unittest import mock
 
 import numpy as np
 
-import gpurpc
+from bench import networks
 from gpurpc.backends import get_backend
 from gpurpc.backends.cpu import CPU
 
-CAIDA = ("caida/2024-08/20115", "caida/2024-08/7018")
-BUILDS = {
-    "separation": {"method": "deterministic", "objective": "separation"},
-    "coverage": {"method": "deterministic", "objective": "coverage"},
-    "certified": {"method": "certified"},
-}
-
 
 class Bench:
-    """One run: its backend, and the rows of its Markdown tables."""
+    """One run: its backend, the user's networks, and the rows of its Markdown tables."""
 
-    def __init__(self, backend: str) -> None:
+    def __init__(self, backend: str, files: list[str], sites: int | None, f: int) -> None:
+        self.files = {Path(path).name: networks.from_file(path) for path in files}
+        self.sites = sites
+        self.f = f
         self.backend = get_backend(backend)
         self.name = self.backend.name
         self.missed: list[str] = []
@@ -122,28 +119,17 @@ def duration(seconds: float) -> str:
     )
 
 
-def network(name: str) -> gpurpc.Graph:
-    return gpurpc.read_graph(f"topohub:{name}", weight="dist")
-
-
-def random_graph(m: int) -> gpurpc.Graph:
-    """Return a seeded graph of m edges on about m / 5 nodes."""
-    return gpurpc.Graph.from_edges(np.random.default_rng(m).integers(0, m // 5, (m, 2)))
-
-
-def double_failures(m: int, count: int, seed: int = 0) -> np.ndarray:
-    """Return sets of two distinct edges, drawn uniformly."""
-    generator = np.random.default_rng(seed)
-    first = generator.integers(0, m, count)
-    return np.column_stack([first, (first + generator.integers(1, m, count)) % m])
-
-
 def peak_memory(work: str) -> int:
     """Run a statement in a new process, and return the most bytes that were resident."""
-    program = f"from bench.harness import *\n{work}\nprint(peak_resident_bytes())"
-    return int(
-        subprocess.check_output([sys.executable, "-c", program], cwd=Path(__file__).parents[1])
-    )
+    program = f"from bench.harness import *; from bench.networks import *\n{work}\n"
+    command = [sys.executable, "-c", program + "print(peak_resident_bytes())"]
+    return int(subprocess.check_output(command, cwd=Path(__file__).parents[1]))
+
+
+def forget_peak() -> None:
+    """Let the peak start again from what is resident now. Only Linux can."""
+    with contextlib.suppress(OSError):
+        Path("/proc/self/clear_refs").write_text("5")
 
 
 def peak_resident_bytes() -> int:

@@ -3,31 +3,15 @@
 import functools
 
 import numpy as np
-from scipy.sparse import coo_array, csgraph
-from scipy.spatial import Delaunay
 
 import gpurpc
-from bench.harness import Bench, check, duration, network
+from bench.harness import Bench, check, duration, forget_peak, peak_resident_bytes
+from bench.networks import network, road_like, sites
 from bench.peers import SciPy
 
-NODES, _SITES, _FAILURES = 3_350, 100, 12
-
-
-def road_like(n: int) -> gpurpc.Graph:
-    """Join random points by a spanning tree of short streets, and a third as many of any length.
-
-    The long ones act as main roads, which bring the hops of a path near those of a real city.
-    """
-    generator = np.random.default_rng(n)
-    points = generator.random((n, 2)) * 200 * np.sqrt(n)
-    sides = Delaunay(points).simplices[:, [0, 1, 1, 2, 0, 2]].reshape(-1, 2)
-    ends = np.unique(np.sort(sides), axis=0)
-    lengths = np.ceil(np.linalg.norm(points[ends[:, 0]] - points[ends[:, 1]], axis=1))
-    tree = csgraph.minimum_spanning_tree(coo_array((lengths, ends.T.astype(np.int32)), (n, n)))
-    in_tree = tree.tocsr()[ends[:, 0], ends[:, 1]].ravel() > 0
-    chosen = np.argsort(np.where(in_tree, 0, generator.uniform(1, 2, len(ends))))
-    chosen = np.sort(chosen[: 4 * n // 3])
-    return gpurpc.Graph.from_edges(ends[chosen], weights=lengths[chosen])
+NODES = 3_350
+_SITES = 100
+_FAILURES = 12
 
 
 def check_against_scipy(cover: gpurpc.Covering) -> None:
@@ -43,21 +27,32 @@ def check_against_scipy(cover: gpurpc.Covering) -> None:
         check(np.array_equal(best[:, cover.targets], exact[:, cover.targets]), "the covering")
 
 
-def certify(bench: Bench, work: str, graph: gpurpc.Graph, **options: object) -> float:
-    build = functools.partial(gpurpc.build, graph, 1, backend=bench.name, **options)
+def certify(bench: Bench, work: str, graph: gpurpc.Graph, f: int = 1, **options: object) -> float:
+    build = functools.partial(gpurpc.build, graph, f, backend=bench.name, **options)
+    forget_peak()
     cover, seconds = bench.once(build, threads=2)
+    peak = f"a peak of {peak_resident_bytes() / 2**20:,.0f} MiB"
     check_against_scipy(cover)
-    bench.row(f"{work}: {len(cover):,} subgraphs, L={cover.L}", duration(seconds))
+    bench.row(f"{work}: {len(cover):,} subgraphs, L={cover.L}", f"{duration(seconds)}, {peak}")
     return seconds
 
 
+def _between_sites(bench: Bench, name: str, graph: gpurpc.Graph, count: int, f: int) -> None:
+    nodes = sites(graph, count)
+    certify(bench, f"{count} sites of {name}", graph, f, sources=nodes, targets=nodes)
+
+
 def run(bench: Bench) -> None:
-    bench.table("Large certified coverings: f=1, two threads")
+    bench.table(f"Large certified coverings: f={bench.f if bench.files else 1}, two threads")
     gpurpc.build(network("sndlib/geant"), 1, backend=bench.name)  # compiles
+    for name, graph in bench.files.items():
+        if bench.sites:
+            _between_sites(bench, name, graph, bench.sites, bench.f)
+        else:
+            certify(bench, name, graph, bench.f)
+    if bench.files:
+        return
     certify(bench, "backbone/europe in 128 MiB", network("backbone/europe"), max_memory=128 << 20)
     tenth, whole = (certify(bench, f"{n:,} road nodes", road_like(n)) for n in (100, 1000))
-    bench.row("time at ten times the nodes", duration(whole), duration(tenth), whole / tenth)
-    sites = list(range(_SITES))
-    certify(
-        bench, f"{_SITES} sites among {NODES:,}", road_like(NODES), sources=sites, targets=sites
-    )
+    bench.row("time from 100 to 1,000 nodes", duration(whole), duration(tenth), whole / tenth)
+    _between_sites(bench, f"{NODES:,} road nodes", road_like(NODES), _SITES, 1)

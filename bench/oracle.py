@@ -6,11 +6,15 @@ import numpy as np
 from scipy.sparse import csgraph, csr_array
 
 import gpurpc
-from bench.harness import CAIDA, Bench, check, double_failures, duration, network
-from bench.peers import PEERS, SciPy, all_pairs_seconds
+from bench import routingkit
+from bench.harness import Bench, check, duration
+from bench.networks import CAIDA, double_failures, network
+from bench.peers import PEERS, SciPy, all_pairs_seconds, check_impact
 from gpurpc.graph import inside
 
-_QUERIES, _SCIPY_SETS = 1_000_000, 10
+_QUERIES = 1_000_000
+_ROUTINGKIT_QUERIES = 50_000
+_SCIPY_SETS = 10
 
 
 def _queries(graph: gpurpc.Graph, on_path: bool) -> tuple[np.ndarray, ...]:
@@ -35,36 +39,50 @@ def _queries(graph: gpurpc.Graph, on_path: bool) -> tuple[np.ndarray, ...]:
     return sources.copy(), targets.copy(), sets
 
 
-def _single_queries(bench: Bench, tables: gpurpc.Oracle, preparing: float) -> None:
-    graph = tables.graph
+def _peer_seconds(bench: Bench, graph: gpurpc.Graph, queries: tuple, answers: np.ndarray) -> dict:
+    """Return each peer's time per query, from as many as it answers in a second or so."""
     peers = {name: (prepare(graph), count) for name, (prepare, count) in PEERS.items()}
+    few = [part[:2000].tolist() for part in queries]
+    best = routingkit.fastest(bench, routingkit.variants(graph), lambda peer: peer.distances(*few))
+    peers[best.name] = best.distances, _ROUTINGKIT_QUERIES
+    times = {}
+    for name, (answer, count) in peers.items():
+        some = [part[:count].tolist() for part in queries]
+        found = np.array(answer(*some)) / inside(graph).units.scale
+        check(np.array_equal(found, answers[:count]), name)
+        times[name] = bench.seconds(functools.partial(answer, *some), repeats=3) / count
+    return times
+
+
+def _without_tables(bench: Bench, graph: gpurpc.Graph, *queries: np.ndarray) -> np.ndarray:
+    return gpurpc.Oracle(graph, backend=bench.name).distances(*queries)
+
+
+def _single_queries(
+    bench: Bench, graph: gpurpc.Graph, tables: gpurpc.Oracle | None = None, preparing: float = 0
+) -> None:
     for kind, least in (("uniform", 30), ("on-path", 15)):
         queries = _queries(graph, kind == "on-path")
-        given, answers = list(map(bench.backend.put, queries)), tables.distances(*queries)
+        given = list(map(bench.backend.put, queries))
+        answers = _without_tables(bench, graph, *queries)
+        times = _peer_seconds(bench, graph, queries, answers)
+        plain = functools.partial(_without_tables, bench, graph, *given)
+        own = bench.seconds(plain, repeats=3) / _QUERIES
+        work = f"1M {kind} queries, each"
+        for name in sorted(times, key=times.get):
+            against = f"{name}, {duration(times[name])}"
+            bench.row(f"{work}, without tables", duration(own), against, times[name] / own)
+        if tables is None:
+            continue
+        check(np.array_equal(tables.distances(*queries), answers), "the tables")
         ours = bench.seconds(functools.partial(tables.distances, *given)) / _QUERIES
-        search = gpurpc.Oracle(graph, backend=bench.name)
-        check(np.array_equal(search.distances(*queries), answers), "our search")
-        own = bench.seconds(functools.partial(search.distances, *given), repeats=3) / _QUERIES
-        times = {}
-        for name, (answer, count) in peers.items():
-            some = [part[:count].tolist() for part in queries]
-            check(
-                np.array_equal(
-                    np.array(answer(*some)) / inside(graph).units.scale, answers[:count]
-                ),
-                name,
-            )
-            times[name] = bench.seconds(functools.partial(answer, *some), repeats=3) / count
-        work, fastest = f"1M {kind} queries, each", min(times.values())
-        for name, seconds in sorted(times.items(), key=lambda item: item[1]):
-            target = least if seconds == fastest else None
-            bench.row(
-                work, duration(ours), f"{name}, {duration(seconds)}", seconds / ours, least=target
-            )
-        bench.row(work, duration(ours), f"our own search, {duration(own)}", own / ours)
-        for name, seconds in (("the fastest peer", fastest), ("our own search", own)):
-            count = f"{preparing / (seconds - ours) / 1e6:,.1f}M" if seconds > ours else "never"
-            bench.row(f"{kind} queries that repay covering and tables", count, name)
+        whole = ours + preparing / _QUERIES
+        fastest = min(times.values())
+        against = "the fastest peer"
+        bench.row(f"{work}, from tables", duration(ours), against, fastest / ours, least=least)
+        bench.row("the same, with covering and tables", duration(whole), against, fastest / whole)
+        count = f"{preparing / (own - ours) / 1e6:,.1f}M" if own > ours else "never"
+        bench.row(f"{kind} queries that repay covering and tables", count, "no tables")
 
 
 def _scenarios(bench: Bench, oracle: gpurpc.Oracle, impact_least: int, with_matrix: bool) -> None:
@@ -72,14 +90,9 @@ def _scenarios(bench: Bench, oracle: gpurpc.Oracle, impact_least: int, with_matr
     peer, some = SciPy(graph), sets[:_SCIPY_SETS]
     seconds = all_pairs_seconds(bench, graph, some)
     against, scale = f"SciPy all-pairs, {duration(seconds)}", inside(graph).units.scale
-    before, after = peer.distances([]), np.array([peer.distances(one) for one in some])
+    after = np.array([peer.distances(one) for one in some])
     check(np.array_equal(oracle.matrix(some), after / scale), "matrix")
-    found, cut = oracle.impact(some), np.isinf(after)
-    check(np.array_equal(2 * found.cut_off, cut.sum(axis=(1, 2))), "pairs cut off")
-    check(
-        np.allclose(2 * found.added * scale, np.where(cut, 0, after - before).sum(axis=(1, 2))),
-        "added",
-    )
+    check_impact(graph, some, oracle.impact(some))
     if with_matrix:
         batch = bench.backend.put(sets[:200])
         ours = bench.seconds(lambda: oracle.matrix(batch), threads=2, repeats=7) / len(batch)
@@ -107,8 +120,9 @@ def run(bench: Bench) -> None:
         bench.row("tables, per subgraph", ours, against, peer * len(cover) / filling, least=30)
         tables = gpurpc.Oracle(cover)
         bench.limit("memory of the tables", tables.nbytes / 1e6, 520, " MB")
-        _single_queries(bench, tables, building + filling)
+        _single_queries(bench, graph, tables, building + filling)
         _scenarios(bench, tables, 200, with_matrix=True)
     graph = network("backbone/europe")
     bench.table(f"Oracle without tables: backbone/europe, n={graph.n}, m={graph.m:,}, f=2")
+    _single_queries(bench, graph)
     _scenarios(bench, gpurpc.Oracle(graph, backend=bench.name), 30, with_matrix=False)

@@ -1,46 +1,47 @@
 """Other ways to get distances under failed links, each used as fast as its interface allows.
 
-A peer is a function of an undirected graph without parallel edges. It prepares what it can, and
-returns a function of lists of sources, targets and failure sets. Lengths are in the graph's
-integer units.
+Each of `PEERS` is a function of an undirected graph without parallel edges. It prepares what it
+can, and returns a function of lists of sources, targets and failure sets. Lengths are in the
+graph's integer units.
 """
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import scipy.sparse
 from scipy.sparse import csgraph
 
 import gpurpc
-from bench.harness import Bench
+from bench.harness import Bench, check
 from gpurpc.graph import inside
 
 Answer = Callable[[list[int], list[int], list[list[int]]], list[float]]
 
 
-def _arcs(graph: gpurpc.Graph) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return tails, heads and lengths. Edge e is the arcs e and m + e."""
-    tails, heads = np.vstack([graph.edges, graph.edges[:, ::-1]]).T
-    return tails, heads, np.tile(inside(graph).units.lengths, 2).astype(np.int64)
+def arcs_of(graph: gpurpc.Graph) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return tails, heads and lengths. An undirected edge e is the arcs e and m + e."""
+    ends = graph.edges if graph.directed else np.vstack([graph.edges, graph.edges[:, ::-1]])
+    return *ends.T, np.resize(inside(graph).units.lengths, len(ends)).astype(np.int64)
 
 
 class SciPy:
     """A failed edge gets an infinite length in place, so the matrix is never built again."""
 
     def __init__(self, graph: gpurpc.Graph) -> None:
-        tails, heads, lengths = _arcs(graph)
-        ends = tails.astype(np.int32), heads.astype(np.int32)
-        self._matrix = scipy.sparse.csr_array(
-            (np.arange(1.0, len(tails) + 1), ends), (graph.n,) * 2
-        )
-        arcs = self._matrix.data.astype(np.int64) - 1
-        self._slots = np.argsort(arcs).reshape(2, -1).T
-        self._matrix.data[:] = lengths[arcs]
+        tails, heads, lengths = arcs_of(graph)
+        arcs = np.argsort(tails, kind="stable")
+        starts = tails[arcs].searchsorted(np.arange(graph.n + 1))
+        rows = lengths[arcs].astype(float), heads[arcs].astype(np.int32), starts.astype(np.int32)
+        self._matrix = scipy.sparse.csr_array(rows, (graph.n,) * 2)  # it keeps parallel arcs
+        self._slots = np.argsort(arcs).reshape(-1, graph.m).T
 
     def distances(self, failed: list[int] | np.ndarray, source: int | None = None) -> np.ndarray:
-        slots, data = self._slots[failed], self._matrix.data
-        kept, data[slots] = data[slots], np.inf
+        slots = self._slots[failed]
+        data = self._matrix.data
+        kept = data[slots]
+        data[slots] = np.inf
         found = csgraph.dijkstra(self._matrix, indices=source)
         data[slots] = kept
         return found
@@ -52,45 +53,27 @@ def all_pairs_seconds(bench: Bench, graph: gpurpc.Graph, sets: np.ndarray) -> fl
     return bench.seconds(lambda: [peer.distances(one) for one in sets], repeats=3) / len(sets)
 
 
+def check_impact(graph: gpurpc.Graph, sets: np.ndarray, found: Any) -> None:
+    """Compare the impact of some sets on all pairs of an undirected graph with SciPy's."""
+    peer = SciPy(graph)
+    before = peer.distances([])
+    for failed, cut_off, added in zip(sets, found.cut_off, found.added, strict=True):
+        after = peer.distances(failed)
+        left = np.isfinite(after)
+        check(2 * cut_off == np.isfinite(before).sum() - left.sum(), "the pairs cut off")
+        expected = (after[left] - before[left]).sum() / inside(graph).units.scale
+        check(math.isclose(2 * added, expected, rel_tol=1e-12), "the distance added")
+
+
 def with_scipy(graph: gpurpc.Graph) -> Answer:
     search = SciPy(graph).distances
     return lambda *queries: [search(failed, s)[t] for s, t, failed in zip(*queries, strict=True)]
 
 
-def with_routingkit(graph: gpurpc.Graph) -> Answer:
-    """One partial update both restores the last query's edges and fails this one's."""
-    import networkx as nx
-    import routingkit_cch as rk
-
-    tails, heads, lengths = (array.tolist() for array in _arcs(graph))
-    # Eliminating by least current degree gives fewer shortcuts than the package's own orders.
-    rest, order = nx.Graph(graph.edges.tolist()), []
-    while rest:
-        order.append(min(rest, key=rest.degree))
-        rest.add_edges_from(nx.complete_graph(rest[order[-1]]).edges)
-        rest.remove_node(order[-1])
-    hierarchy = rk.CCH(order, tails, heads, False)
-    metric, update = rk.CCHMetric(hierarchy, lengths), rk.CCHMetricPartialUpdater(hierarchy).apply
-    m, absent = graph.m, 2**31 - 1
-
-    def answer(*queries: list) -> list[float]:
-        found, changes = [], {}
-        for source, target, (a, b) in zip(*queries, strict=True):
-            changes[a] = changes[b] = changes[m + a] = changes[m + b] = absent
-            update(metric, changes)
-            distance = rk.CCHQuery(metric).run(source, target).distance
-            found.append(math.inf if distance is None else distance)
-            changes = {a: lengths[a], b: lengths[b], m + a: lengths[a], m + b: lengths[b]}
-        update(metric, changes)
-        return found
-
-    return answer
-
-
 def with_netgraph(graph: gpurpc.Graph) -> Answer:
     import netgraph_core as ng
 
-    tails, heads, lengths = _arcs(graph)
+    tails, heads, lengths = arcs_of(graph)
     net = ng.Graph(graph.n, tails, heads, np.ones_like(lengths), lengths, 1)
     arcs = np.argsort(net.input_positions()).reshape(2, -1).T.tolist()
 
@@ -139,7 +122,6 @@ def with_networkx(graph: gpurpc.Graph) -> Answer:
 
 # Each with the number of queries that it is timed on.
 PEERS = {
-    "routingkit-cch": (with_routingkit, 50_000),
     "netgraph-core": (with_netgraph, 10_000),
     "SciPy": (with_scipy, 5_000),
     "igraph": (with_igraph, 5_000),

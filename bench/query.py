@@ -4,7 +4,8 @@ import numba
 import numpy as np
 
 import gpurpc
-from bench.harness import Bench, check, double_failures, duration, peak_memory, random_graph
+from bench.harness import Bench, check, duration, peak_memory
+from bench.networks import double_failures, random_graph
 from gpurpc.backends.base import to_host
 from gpurpc.errors import size_text
 

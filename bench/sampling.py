@@ -5,7 +5,8 @@ import functools
 import numpy as np
 
 import gpurpc
-from bench.harness import Bench, check, duration, random_graph
+from bench.harness import Bench, check, duration
+from bench.networks import random_graph
 from gpurpc.errors import size_text
 
 _BLOCK = 1 << 16  # draws that stay in the cache, which is NumPy's fastest way

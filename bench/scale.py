@@ -1,7 +1,8 @@
 """A covering of a million edges, whose rows are made as a batch names them."""
 
 import gpurpc
-from bench.harness import Bench, check, double_failures, duration, peak_memory, random_graph
+from bench.harness import Bench, check, duration, peak_memory
+from bench.networks import double_failures, random_graph
 from gpurpc.errors import size_text
 
 _EDGES, _SETS, _MEMORY = 1_000_000, 10_000, 1 << 30

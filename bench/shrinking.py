@@ -1,7 +1,8 @@
 """Shrinking certified coverings with the default effort. Each result is verified."""
 
 import gpurpc
-from bench.harness import CAIDA, Bench, check, duration, network
+from bench.harness import Bench, check, duration
+from bench.networks import CAIDA, network
 
 _CASES = [("sndlib/germany50", 2, 215), ("sndlib/geant", 3, 290), (CAIDA[0], 2, None)]
 

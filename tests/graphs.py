@@ -28,6 +28,16 @@ def scattered(n, m, seed=0, directed=False):
     return Graph.from_edges(pairs, generator.integers(1, 10, m), directed)
 
 
+def streets(side, seed=0, directed=False):
+    """Return a grid of streets. If it is directed, a few are one-way."""
+    generator = np.random.default_rng(seed)
+    grid = np.arange(side * side).reshape(side, side)
+    pairs = np.vstack([np.column_stack([g[:-1].ravel(), g[1:].ravel()]) for g in (grid, grid.T)])
+    if directed:
+        pairs = np.vstack([pairs, pairs[generator.random(len(pairs)) < 0.9, ::-1]])
+    return Graph.from_edges(pairs, generator.integers(1, 100, len(pairs)), directed)
+
+
 def moved(cover, backend):
     """Return the same covering on another backend."""
     return restored_covering(cover.graph, *covering_state(cover), backend)
@@ -66,6 +76,18 @@ def graphs(draw, most_nodes=6, most_edges=8):
     terminals = np.flatnonzero(generator.random(n) < draw(st.sampled_from([0, 0, 0.3])))
     given = pairs, generator.choice(weights, m), draw(st.booleans()), range(n)
     return Graph.from_edges(*given, terminals=terminals)
+
+
+@st.composite
+def linked_graphs(draw, most_nodes=5, most_edges=7):
+    graph = draw(graphs(most_nodes, most_edges))
+    return graph.with_two_way_links() if draw(st.booleans()) else graph
+
+
+def failure_sets(graph, most=40):
+    """Sets of edges and nodes, of any size."""
+    elements = st.integers(0, graph.m + graph.n - 1)
+    return st.lists(st.lists(elements, max_size=5), min_size=1, max_size=most)
 
 
 faults = st.sampled_from(FAULTS)

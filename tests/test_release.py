@@ -1,7 +1,8 @@
-"""What the first release promised. The files in data/ came from it: never make them again."""
+"""What the releases promised. The files in data/ came from them: never make them again."""
 
 import json
 import pickle
+import pkgutil
 import shutil
 from pathlib import Path
 
@@ -15,13 +16,20 @@ DATA = Path(__file__).parent / "data"
 
 
 def released(name):
-    return json.loads((DATA / f"v1-{name}.json").read_text())
+    """Return each release's description of each owner or command."""
+    files = sorted(DATA.glob(f"v*-{name}.json"))
+    described = [(file.name[:2], json.loads(file.read_text())) for file in files]
+    return [
+        pytest.param(*item, id=f"{version}-{item[0]}")
+        for version, items in described
+        for item in items.items()
+    ]
 
 
-@pytest.mark.parametrize("owner", released("library"))
-def test_released_calls_still_bind(owner):
+@pytest.mark.parametrize(("owner", "members"), released("library"))
+def test_released_calls_still_bind(owner, members):
     today = interface.library()[owner]
-    for name, before in released("library")[owner].items():
+    for name, before in members.items():
         assert (today[name] is None) == (before is None), name
         if before is not None:
             by_place = [one for one in before if one[1] != "KEYWORD_ONLY"]
@@ -30,9 +38,9 @@ def test_released_calls_still_bind(owner):
             assert all(one in before or one[2] is not None for one in today[name]), name
 
 
-@pytest.mark.parametrize("command", released("commands"))
-def test_released_flags_still_work(command):
-    before, today = released("commands")[command], interface.commands()[command]
+@pytest.mark.parametrize(("command", "before"), released("commands"))
+def test_released_flags_still_work(command, before):
+    today = interface.commands()[command]
     for flag, (required, is_switch, choices) in before.items():
         assert today[flag][0] <= required, flag
         assert today[flag][1] == is_switch, flag
@@ -83,6 +91,39 @@ def test_released_pickles_open_whole():
     assert old["hits"][1].tolist() == old["oracle"].cover.query(sets)[1].tolist() == [21]
     assert old["impact"].added.tolist() == gpurpc.Oracle(graph).impact(sets).added.tolist()
     assert old["verification"].counterexample.failures.edges == ((1, "1", 0),)
+
+
+def test_pickles_of_the_second_release_open_whole():
+    old = pickle.loads((DATA / "v2-objects.pickle").read_bytes())
+    graph, oracle = old["graph"], old["oracle"]
+    assert graph.failure_set(links=["x"]).tolist() == [0, 1]
+    assert (graph.terminals.tolist(), graph.weights.tolist()) == ([3], [1, 1, 2.5, 9, 1])
+    assert old["cover"].verify().ok
+    assert old["hits"][0].tolist() == [0, 3]
+    for one in (oracle, old["search"]):
+        assert (one.distance("a", "d", links=["y"]), one.engine) == (10, "auto")
+    assert oracle.nbytes == 208
+    assert old["impact"].added.tolist() == [26]
+    assert old["worst"].longest[:3].tolist() == [1, 9, 10]
+    assert old["bounds"]["low"][:3].tolist() == [0.5, 0.625, 0.3125]
+    assert old["ranked"][1].cut_off.tolist() == [3]
+    assert (old["plan"][0].subgraphs, old["compare"][0].max_hits) == (178, 63)
+    assert old["verification"].counterexample.source == "c"
+    assert type(old["error"]) is gpurpc.TooLargeError
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "gpurpc.graph.Graph",
+        "gpurpc.labels.LabelIndex",
+        "gpurpc.weights.Units",
+        "gpurpc.links.Links",
+        "gpurpc.failures.Faults",
+    ],
+)
+def test_released_names_can_be_imported(name):
+    assert pkgutil.resolve_name(name).__name__ == name.rpartition(".")[2]
 
 
 @pytest.mark.parametrize(("name", "n", "m"), [("certified", 30, 50), ("coverage", 8, 12)])

@@ -125,8 +125,10 @@ class _Reading:
             return False
         if not spaces._is_even:  # noqa: SLF001
             return not spaces.header
+        # Both split alike. Names may hold commas, as Rocketfuel's do, and so may numbers.
         marked = [cell for row in spaces.rows for cell in row.cells if self.delimiter in cell]
-        return self.width > 2 and not spaces.header and not all(map(is_number, marked))
+        has_number = any(map(is_number, self.rows[-1].cells[2:]))
+        return has_number and not spaces.header and not all(map(is_number, marked))
 
     def _named_header(self) -> Row | None:
         for index, row in enumerate(self.rows[: 1 if self.text.header else _TITLE_ROWS]):

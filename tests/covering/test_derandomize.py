@@ -131,7 +131,7 @@ def test_decisions_match_the_formulas(backend, objective, depth, child):
 
     level = root_level(backend, pairs, 14)
     level.index(*tree.first_states())
-    scoring = placed(level.backend, tree.scoring(depth, range(child - 1, child)))
+    scoring = placed(get_backend(backend), tree.scoring(depth, range(child - 1, child)))
     gains = level.decide(scoring, range(1))[0]
     expected = reference.decide(as_tuples(pairs), most_used_first(pairs), score)
     assert set(np.flatnonzero(removed_by(to_host(gains))).tolist()) == expected != set()
@@ -154,7 +154,9 @@ def test_groups_are_decided_against_the_states_before_them(backend, sweeps):
     level = root_level(backend, pairs, 40)
     (scoring, by_length, per_failure), bounds = flat_scoring(level.lengths()), level.groups(400)
     level.index(by_length, per_failure, bounds=bounds)
-    gains, served = map(to_host, level.decide(placed(level.backend, scoring), range(3), sweeps))
+    gains, served = map(
+        to_host, level.decide(placed(get_backend(backend), scoring), range(3), sweeps)
+    )
     groups, left = np.split(most_used_first(pairs), bounds[1:-1]), as_tuples(pairs)
     assert 1 < len(groups) < 20
     for removed, count in zip(removed_by(gains)[:, 0], served.sum(axis=1), strict=True):

@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gpurpc import Graph, InputError, Oracle, TooLargeError, read_demands, read_graph
+from gpurpc import Graph, InputError, Oracle, TooLargeError, costs, read_demands, read_graph
 from gpurpc.graph import changed
 from gpurpc.graph.failures import Failables, Faults, nth_combinations
 from gpurpc.oracle.analyses import worst_failures
@@ -18,13 +18,12 @@ from gpurpc.oracle.analyses.question import Question
 from gpurpc.oracle.analyses.summing import BySumming
 from gpurpc.oracle.analyses.worst_failures import by_trying
 from tests import graphs, reference
-from tests.graphs import scattered
+from tests.graphs import linked_graphs, scattered, streets
 
 
-@st.composite
-def linked_graphs(draw, most_nodes=5, most_edges=7):
-    graph = draw(graphs.graphs(most_nodes, most_edges))
-    return graph.with_two_way_links() if draw(st.booleans()) else graph
+@pytest.fixture(params=["by subtree", "by pair"])
+def either_walk(request, monkeypatch):
+    monkeypatch.setattr(costs, "walks_by_pair", lambda survey: request.param == "by pair")
 
 
 def units_of(graph, faults):
@@ -59,7 +58,8 @@ def assert_same(summed, tried):
     np.testing.assert_allclose(summed.sample, tried.sample, 1e-9, 1e-9)
 
 
-@settings(max_examples=30)
+@pytest.mark.usefixtures("either_walk")
+@settings(max_examples=20)
 @given(
     linked_graphs(),
     graphs.faults,
@@ -118,7 +118,8 @@ def test_the_quicker_way_is_taken_and_limits_are_named(monkeypatch):
         oracle.worst_case(1, max_memory=10_000)
 
 
-@settings(max_examples=25)
+@pytest.mark.usefixtures("either_walk")
+@settings(max_examples=20)
 @given(linked_graphs(), graphs.faults, st.integers(1, 3), st.booleans())
 def test_worst_cases(backend, graph, faults, f, every_pair):
     pairs = None if every_pair else [(0, 1), (1, 0), (0, 0), (0, 1)]
@@ -144,7 +145,8 @@ def test_worst_cases(backend, graph, faults, f, every_pair):
             assert given_set[given_set >= 0].tolist() in smallest
 
 
-@settings(max_examples=25)
+@pytest.mark.usefixtures("either_walk")
+@settings(max_examples=20)
 @given(linked_graphs(4, 5), graphs.faults, st.sampled_from([1, 2, 3, 9]), st.integers(0, 99))
 def test_availability_lies_within_its_bounds(backend, graph, faults, f, seed):
     generator, units, under = (
@@ -210,3 +212,70 @@ def test_graphs_with_next_to_nothing(name):
     case, bounds = oracle.worst_case(2), oracle.availability(0.5)
     assert bounds.high.tolist() == np.where(np.isinf(case.distance), 0, 0.5).tolist()
     assert len(oracle.worst_case(1, pairs=[]).source) == 0
+
+
+@pytest.mark.parametrize("directed", [False, True])
+@pytest.mark.parametrize("faults", graphs.FAULTS)
+def test_both_walks_agree_on_streets(backend, faults, directed, monkeypatch):
+    graph = streets(7 if backend == "cpu" else 4, directed=directed)
+    pairs = [(0, graph.n - 1), (0, 9), (12, 3)]
+    found = []
+    for by_pair in (False, True):
+        monkeypatch.setattr(costs, "walks_by_pair", lambda survey, by_pair=by_pair: by_pair)
+        oracle = Oracle(graph, backend=backend if by_pair else "cpu")
+        case = oracle.worst_case(2, faults, pairs)
+        found.append((case.longest.tolist(), (case.cut_failures >= 0).sum(axis=1).tolist()))
+        replayed = oracle.distances(case.source, case.target, case.longest_failures)
+        assert replayed.tolist() == case.longest.tolist()
+    assert found[0] == found[1]
+
+
+def test_a_few_pairs_of_a_city_get_a_search_of_their_own(monkeypatch):
+    chosen, choose = [], costs.walks_by_pair
+    monkeypatch.setattr(costs, "walks_by_pair", lambda it: chosen.append(choose(it)) or chosen[-1])
+    Oracle(streets(60)).worst_case(1, pairs=[(0, 3599)])
+    Oracle(read_graph("topohub:sndlib/germany50")).worst_case(1)
+    assert chosen == [True, False]
+
+
+def test_exact_weights_get_no_slack(backend):
+    graph = graphs.weighted(("a", "b", 10**13), ("a", "b", 10**13 + 1))
+    bounds = Oracle(graph, backend=backend).availability(0.5, stretch=1)
+    assert (bounds.low.tolist(), bounds.high.tolist()) == ([0.5], [0.5])
+
+
+def test_a_stretch_is_a_limit_for_each_pair(backend):
+    oracle = Oracle(scattered(6, 10), backend=backend)
+    limits = 1.5 * oracle.worst_case(1).distance
+    stretched, limited = oracle.availability(0.1, stretch=1.5), oracle.availability(0.1, 2, limits)
+    assert pd.DataFrame(stretched).equals(pd.DataFrame(limited))
+
+
+def test_many_limits_of_one_pair_take_one_walk():
+    oracle, limits, totals = Oracle(scattered(8, 16)), np.linspace(0, 30, 300), set()
+    progress = {"progress": lambda stage, done, total: totals.add(total)}
+    bounds = oracle.availability(0.1, 2, limits, [(0, 4)] * 300, **progress)
+    assert totals == {1}
+    for place in (0, 100, 299):
+        assert oracle.availability(0.1, 2, limits[place], [(0, 4)]).low == bounds.low[place]
+
+
+@pytest.mark.parametrize("top", [10**9, 0])
+def test_the_sets_that_are_returned_are_counted_first(top):
+    oracle = Oracle(Graph.from_edges([(0, 1)] * 300))
+    with pytest.raises(TooLargeError, match="lower top"):
+        oracle.worst_failures(4, top=top, max_memory=200e6)
+
+
+def test_many_failures_among_few_links_are_tried_and_not_summed():
+    oracle, stages = Oracle(scattered(10, 20)), set()
+    oracle.worst_failures(15, top=3, progress=lambda stage, *_: stages.add(stage))
+    assert stages == {"failure sets"}
+
+
+def test_scenarios_combine_as_their_unions_do():
+    oracle, groups = Oracle(scattered(9, 14)), [[0], [1, 2, 3], [4], [4, 9], [15]]
+    ranked = oracle.ranking(2, top=0, by="added", scenarios=groups)
+    unions = [groups[first] + groups[second] for first, second in ranked.sets]
+    assert ranked.total == len(unions) == 10
+    assert ranked.impact.added.tolist() == sorted(oracle.impact(unions).added, reverse=True)

@@ -49,16 +49,20 @@ def ranks_of(neighbours: Any) -> NDArray[np.int64]:
     if not neighbours.nnz:
         return np.arange(neighbours.shape[0])
     try:
-        import pymetis
+        return by_nested_dissection(neighbours)
     except ImportError:
-        return _by_minimum_degree(neighbours)
+        return by_minimum_degree(neighbours)
+
+
+def by_nested_dissection(neighbours: Any) -> NDArray[np.int64]:
+    import pymetis
+
     lists = (np.asarray(part, np.int64) for part in (neighbours.indptr, neighbours.indices))
-    return np.asarray(
-        pymetis.nested_dissection(adjacency=pymetis.CSRAdjacency(*lists))[1], np.int64
-    )
+    ranks = pymetis.nested_dissection(adjacency=pymetis.CSRAdjacency(*lists))[1]
+    return np.asarray(ranks, np.int64)
 
 
-def _by_minimum_degree(neighbours: Any) -> NDArray[np.int64]:
+def by_minimum_degree(neighbours: Any) -> NDArray[np.int64]:
     """Take SuperLU's order, from a factorization that drops all its fill."""
     matrix = sparse.csc_array(csgraph.laplacian(neighbours.astype(np.float64)))
     matrix = sparse.csc_array(matrix + sparse.eye_array(matrix.shape[0]))
