@@ -49,7 +49,8 @@ def road_like(n: int) -> gpurpc.Graph:
 
 
 def _as_arcs(ends: np.ndarray, lengths: np.ndarray) -> gpurpc.Graph:
-    return gpurpc.Graph.from_edges(np.vstack([ends, ends[:, ::-1]]), np.tile(lengths, 2), True)
+    arcs = np.vstack([ends, ends[:, ::-1]])
+    return gpurpc.Graph.from_edges(arcs, np.tile(lengths, 2), True, range(ends.max() + 1))
 
 
 def city(n: int = CITY_NODES) -> gpurpc.Graph:
@@ -59,10 +60,11 @@ def city(n: int = CITY_NODES) -> gpurpc.Graph:
 
 
 def street_grid(side: int = 114) -> gpurpc.Graph:
-    """Return a grid of blocks, which fills up far more than a city that has grown."""
+    """Return a grid with five streets in six, which fills up far more than a grown city."""
     generator = np.random.default_rng(side)
     grid = np.arange(side * side).reshape(side, side)
     ends = np.vstack([np.column_stack([g[:-1].ravel(), g[1:].ravel()]) for g in (grid, grid.T)])
+    ends = ends[generator.random(len(ends)) < 5 / 6]
     return _as_arcs(ends, generator.integers(60, 140, len(ends)))
 
 

@@ -109,11 +109,11 @@ class Fill(NamedTuple):
 
 
 def ordering_seconds(n: int, m: int) -> float:
-    return TO_LOAD_KERNELS + (n + m) * 2.5e-6
+    return TO_LOAD_KERNELS + (n + m) * 1.5e-6
 
 
 def scheduling_seconds(fill: Fill) -> float:
-    return float(fill.triangles.sum() * 15 + fill.arcs.sum() * 400) * _NANOSECOND
+    return float(fill.triangles.sum() * 15 + fill.arcs.sum() * 300 + fill.nodes.sum() * 800) * _NANOSECOND
 
 
 def customizing_seconds(fill: Fill, failures: float) -> float:
@@ -170,11 +170,10 @@ class MatrixLoad(NamedTuple):
     purpose: str  # "matrix", "impact" or "tables"
 
     def by_search(self, reach: Reach) -> float:
-        if (
-            self.purpose == "tables"
-        ):  # 64 subgraphs share a search, which is repeated as they differ
+        if self.purpose == "tables":
+            # 64 subgraphs share a search, which is repeated as they differ.
             passes = 1 + math.sqrt(reach.hops) * reach.hit(self.failures)
-            each = passes * (reach.n + reach.m) * 0.45 * _NANOSECOND * min(1 + reach.n / 10_000, 4)
+            each = passes * (reach.n + reach.m) * 0.45 * _NANOSECOND
         else:
             each = (30 + 10 * self.failures) * _NANOSECOND + reach.hit(self.failures) * reach.tree
         written = self.targets * 2 * _NANOSECOND * (self.purpose == "matrix")
@@ -185,7 +184,7 @@ class MatrixLoad(NamedTuple):
         starts, ends = (self.targets, self.sources) if is_turned else (self.sources, self.targets)
         pairs = self.sources * self.targets
         blocks = math.ceil(pairs / 500_000)
-        per_pair = {"matrix": 4, "impact": 0.5 + 4 * reach.hit(self.failures), "tables": 2}
+        per_pair = {"matrix": 4, "impact": 1 + 4 * reach.hit(self.failures), "tables": 2}
         group = (
             blocks * customizing_seconds(fill, self.failures)
             + sweeping_seconds(fill, starts, ends)

@@ -19,6 +19,7 @@ WITHIN_LIMITS, TOO_MANY, WRONG_KIND, UNKNOWN_ID = range(4)
 _LISTED_AT_ONCE = 1 << 20  # elements that are held as Python objects
 _BYTES_PER_SET = 100  # for its size, and for the results that it will have
 _FREE_PADDING = 1 << 20  # slots; with more, sets of very different sizes are taken apart
+_INSERTED_QUICKLY = 32  # elements of a set; the kernel takes quadratic time to sort more
 
 Places = slice | NDArray[np.int64]
 
@@ -150,7 +151,7 @@ class FailureSets:
             copied = self._array.shape[1] * (
                 self._array.dtype == np.bool_ and not self._array.flags.c_contiguous
             )
-            for part in spans(len(self), min(most, room // (per_set + 12 * self._width + copied))):
+            for part in spans(len(self), min(most, room // (per_set + 20 * self._width + copied))):
                 yield part, self._rows(part)
             return
         starts = self._sizes.cumsum() - self._sizes
@@ -160,7 +161,7 @@ class FailureSets:
         for size_class in np.flatnonzero(np.bincount(classes)):
             rows = np.flatnonzero(classes == size_class)
             width = int(self._sizes[rows].max())
-            for part in spans(len(rows), min(most, room // (per_set + 25 * width))):
+            for part in spans(len(rows), min(most, room // (per_set + 33 * width))):
                 yield (
                     part if len(rows) == len(self) else rows[part],
                     self._gathered(rows[part], starts),
@@ -203,6 +204,8 @@ def normalize(
     """
     count, width = sets.shape
     given = backend.put(sets.astype(np.int64, copy=False))
+    if width > _INSERTED_QUICKLY:
+        given = backend.xp.sort(given, axis=1)
     result = backend.xp.empty((count, max(width, 1)), np.int32)
     statuses = backend.xp.empty(count, np.uint8)
     limits = graph.m + graph.n, faults.first, faults.stop, min(f, 2**31)

@@ -12,7 +12,7 @@ from gpurpc.backends.base import Array, Backend, Scratch, placed, spans, to_host
 from gpurpc.backends.batches import listed_marks
 from gpurpc.backends.structs import BitRows, DistanceTable, HitLists, Queries, Trees
 from gpurpc.covering.covering import Covering, forest_of
-from gpurpc.covering.forests.base import unpack, words_for
+from gpurpc.covering.forests.base import words_for
 from gpurpc.errors import InputError, TooLargeError, size_text
 from gpurpc.graph import Graph, inside
 from gpurpc.oracle.engines import Engines
@@ -21,6 +21,7 @@ from gpurpc.storage.checks import within
 
 # A sampled covering that is likelier than this to be wrong vouches for nothing.
 _MOST_RISK = 0.01
+_BITS = np.array([1 << bit for bit in range(8)], np.uint8)
 
 
 def length_type(graph: Graph) -> tuple[np.dtype[Any], float]:
@@ -47,11 +48,12 @@ def _subgraphs_as_sets(
 ) -> Iterator[tuple[int, NDArray[np.int32]]]:
     """Yield the number of a subgraph, and what it and the next ones lack, as failure sets."""
     for part in spans(len(removed), room // (64 * removed.shape[1] + 1)):
-        elements = np.flatnonzero(removed[part].any(axis=0))
-        count = min(leaves, 64 * part.stop) - 64 * part.start
-        marks = np.ascontiguousarray(unpack(removed[part][:, elements].T.copy(), count).T)
-        places = listed_marks(marks, max(1, int(listed_marks(marks, 0)[1].max())))[0]
-        yield 64 * part.start, np.append(elements, -1).astype(np.int32)[places]
+        octets = removed[part].view(np.uint8).reshape(part.stop - part.start, -1, 8)
+        by_octet = np.ascontiguousarray(octets.transpose(0, 2, 1))
+        marks = (by_octet[:, :, None] & _BITS[:, None]) != 0
+        marks = marks.reshape(64 * len(octets), -1)[: leaves - 64 * part.start]
+        width = max(1, int(listed_marks(marks, 0)[1].max()))
+        yield 64 * part.start, listed_marks(marks, width)[0]
 
 
 class Tables:

@@ -12,7 +12,7 @@ from gpurpc.costs import Reach
 from gpurpc.paths.routes import Routes, packed
 
 TREE_BYTES_PER_NODE = 28
-_PROBES = 12  # pairs that show how far searches go
+_PROBES = 8  # pairs that show how far searches go
 _EDGES_PER_ROUTE = 64  # a first guess
 
 

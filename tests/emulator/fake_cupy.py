@@ -234,6 +234,10 @@ def concatenate(tup, axis=0):
     return _new(np.concatenate([one._data for one in tup], axis))
 
 
+def sort(a, axis=-1):
+    return _new(np.sort(a._data, axis))
+
+
 def argsort(a, axis=-1, kind=None):
     return _new(np.argsort(a._data, axis, kind))
 

@@ -68,10 +68,13 @@ class Outline:
         if not graph.directed and not self._is_symmetric:
             edges, ends = np.tile(edges, 2), np.vstack([ends, ends[:, ::-1]])
         tails, heads = ends[:, 0], entered[ends[:, 1]]
-        neighbours = order.neighbours_of(self.n, tails, heads)
+        nodes, neighbours = order.peeled(self.n, tails, heads)
         if order.is_tangled(neighbours):
             raise _fills_up("all its parts touch each other, like those of an expander")
-        ranks = self._in_postorder(order.ranks_of(neighbours), tails, heads)
+        first = self.n - neighbours.shape[0]
+        ranks = np.empty(self.n, np.int64)
+        ranks[nodes] = np.concatenate([np.arange(first), first + order.ranks_of(neighbours)])
+        ranks = self._in_postorder(ranks, tails, heads)
         self.as_source, self.as_target = ranks[: graph.n], ranks[entered]
         self._ways = _Ways(ranks[tails], ranks[heads], edges)
         self._lower = _lower_neighbours(self.n, self._ways.tails, self._ways.heads)
@@ -164,10 +167,10 @@ class Outline:
         lengths = inside(graph).units.lengths
         low, high = np.minimum(ways.tails, ways.heads), np.maximum(ways.tails, ways.heads)
         keys = tails.astype(np.int64) * self.n + heads
-        slots = keys.searchsorted(low.astype(np.int64) * self.n + high) + back * (
-            ways.tails > ways.heads
-        )
-        order = np.lexsort((ways.edges, lengths[ways.edges], slots))
+        arcs = keys.searchsorted(low.astype(np.int64) * self.n + high)
+        slots = arcs + back * (ways.tails > ways.heads)
+        has_parallels = np.bincount(slots).max(initial=0) > 1
+        order = np.lexsort((lengths[ways.edges], slots)) if has_parallels else np.argsort(slots)
         slots, edges = slots[order], ways.edges[order]
         is_shortest = np.diff(slots, prepend=-1) > 0
         parallel = np.flatnonzero(~is_shortest)
@@ -184,8 +187,10 @@ class Outline:
 
 def _grouped(count: int, keys: Ints, values: Ints) -> tuple[Ints, Ints]:
     """Return where the values of each key start, and the values in order of their keys."""
-    starts = np.concatenate([[0], np.bincount(keys, minlength=count).cumsum()])
-    return starts.astype(np.int32), values[np.argsort(keys)].astype(np.int32)
+    from scipy import sparse
+
+    rows = sparse.csr_array((values, (keys, np.arange(len(keys)))), (count, len(keys)))
+    return rows.indptr.astype(np.int32), rows.data.astype(np.int32)
 
 
 def _lower_neighbours(n: int, tails: Ints, heads: Ints) -> tuple[Ints, Ints]:

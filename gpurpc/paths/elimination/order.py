@@ -12,6 +12,7 @@ _QUICKLY_ORDERED = 20_000  # edges
 # Contracting parts of a planar graph leaves a mean degree below 6, and of an ISP's, below 30.
 _MOST_TANGLED = 50
 _FEWEST_IN_A_CELL = 8
+_LEAST_PEELED = 0.05  # share of the nodes that a round must take for another to follow
 
 
 def neighbours_of(n: int, tails: NDArray[Any], heads: NDArray[Any]) -> Any:
@@ -19,6 +20,39 @@ def neighbours_of(n: int, tails: NDArray[Any], heads: NDArray[Any]) -> Any:
     ends = np.concatenate([tails, heads]), np.concatenate([heads, tails])
     marks = np.ones(len(ends[0]), np.bool_)
     return sparse.csr_array((marks, tuple(end.astype(np.int32) for end in ends)), (n, n))
+
+
+def peeled(n: int, tails: NDArray[Any], heads: NDArray[Any]) -> tuple[NDArray[np.int64], Any]:
+    """Eliminate dead ends and chains, which are most of a road network and need no order.
+
+    Return all nodes, those first, and the neighbours among the rest.
+    """
+    shuffled = np.random.default_rng(0).permutation(n)  # so that a chain shrinks evenly
+    left = np.arange(n)
+    gone = []
+    while True:
+        keys = np.sort(np.minimum(tails, heads).astype(np.int64) * n + np.maximum(tails, heads))
+        tails, heads = np.divmod(keys[np.diff(keys, prepend=-1) > 0], n)
+        goes = np.bincount(np.concatenate([tails, heads]), minlength=len(left)) <= 2
+        is_clash = goes[tails] & goes[heads]
+        goes[np.where(shuffled[tails] < shuffled[heads], tails, heads)[is_clash]] = False
+        if goes.sum() <= _LEAST_PEELED * len(left):
+            return np.concatenate([*gone, left]), neighbours_of(len(left), tails, heads)
+        gone.append(left[goes])
+        left = left[~goes]
+        tails, heads = (np.cumsum(~goes) - 1)[_bypassed(goes, tails, heads)]
+
+
+def _bypassed(goes: NDArray[np.bool_], tails: NDArray[Any], heads: NDArray[Any]) -> NDArray[Any]:
+    """Return the edges that stay, and one between the two neighbours of each node that goes."""
+    touches = goes[tails] | goes[heads]
+    inner = np.where(goes[tails], tails, heads)[touches]
+    outer = (tails + heads)[touches] - inner
+    one_of_them = np.empty(len(goes), np.int64)
+    one_of_them[inner] = outer
+    bypasses = np.stack([one_of_them[inner], outer])
+    staying = np.stack([tails[~touches], heads[~touches]])
+    return np.hstack([staying, bypasses[:, bypasses[0] != bypasses[1]]])
 
 
 def is_tangled(neighbours: Any) -> bool:
