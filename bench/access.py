@@ -25,7 +25,8 @@ Work = Callable[[str, int], object]
 
 
 def _works(graph: gpurpc.Graph) -> dict[str, Work]:
-    sets, (starts, ends) = double_failures(graph.m, 10**5), double_failures(graph.n, 10**5, 1).T
+    sets = double_failures(graph.m, 10**5)
+    starts, ends = double_failures(graph.n, 10**5, 1).T
     nodes = np.random.default_rng(0).permutation(graph.nodes).tolist()
     family = gpurpc.build(graph, 2, sources=nodes[:40], backend="cpu")
     removed = family.removed(range(len(family)))
@@ -35,14 +36,13 @@ def _works(graph: gpurpc.Graph) -> dict[str, Work]:
 
     def tables(backend: str, count: int) -> None:
         own = gpurpc.Covering.from_removed(graph, removed, 2, family.L, backend=backend)
-        oracle, size = (
-            gpurpc.Oracle(own, sources=nodes[:count], engine="search"),
-            1000 * min(count, 100),
-        )
+        oracle = gpurpc.Oracle(own, sources=nodes[:count], engine="search")
+        size = 1000 * min(count, 100)
         oracle.upper_bounds(np.resize(oracle.sources, size), ends[:size], sets[:size])
 
     def distances(backend: str, count: int) -> None:
-        oracle, size = search(backend, graph.n), 1000 * min(count, 100)
+        oracle = search(backend, graph.n)
+        size = 1000 * min(count, 100)
         oracle.distances(starts[:size] % count, ends[:size], sets[:size])
         oracle.distances(starts[:300], ends[:300], sets[:300])
 

@@ -12,12 +12,15 @@ from bench.peers import check_impact
 from gpurpc.graph.failures import nth_combinations
 
 _RANKINGS = [(CAIDA[1], 2, 30), (CAIDA[1], 3, 1000), ("backbone/europe", 2, 8)]
-_CHANCE, _STRETCH, _DRAWS = 0.001, 1.5, 200_000
+_CHANCE = 0.001
+_STRETCH = 1.5
+_DRAWS = 200_000
 
 
 def _ranking(bench: Bench, name: str, f: int, least: int) -> None:
     graph = network(name)
-    oracle, total = gpurpc.Oracle(graph, backend=bench.name), math.comb(graph.m, f)
+    oracle = gpurpc.Oracle(graph, backend=bench.name)
+    total = math.comb(graph.m, f)
     numbers = np.random.default_rng(0).integers(total, size=20_000 if name in CAIDA else 2_000)
     sample = nth_combinations(graph.m, f, numbers)
     (sets, worst), ours = bench.once(lambda: oracle.worst_failures(f, by="added"), threads=2)
@@ -36,7 +39,8 @@ def _late_shares(oracle: gpurpc.Oracle, limits: np.ndarray) -> tuple[np.ndarray,
 
     Draws are conditioned on at least one failure, and equal draws are tried once.
     """
-    m, generator = oracle.graph.m, np.random.default_rng(0)
+    m = oracle.graph.m
+    generator = np.random.default_rng(0)
     sizes = np.arange(1, 9)
     chances = np.array([math.comb(m, k) * _CHANCE**k * (1 - _CHANCE) ** (m - k) for k in sizes])
     late = np.zeros(limits.shape)
@@ -57,13 +61,15 @@ def _late_shares(oracle: gpurpc.Oracle, limits: np.ndarray) -> tuple[np.ndarray,
 
 def _availability(bench: Bench) -> None:
     oracle = gpurpc.Oracle(network("sndlib/germany50"), backend=bench.name)
-    limits, pairs = _STRETCH * oracle.matrix([[]])[0], np.triu_indices(oracle.graph.n, 1)
+    limits = _STRETCH * oracle.matrix([[]])[0]
+    pairs = np.triu_indices(oracle.graph.n, 1)
     sampling = functools.partial(_late_shares, oracle, limits)
     late, error = (part[pairs] for part in sampling())
     drawing = bench.seconds(sampling, threads=2, repeats=3)
     for f in (2, 3):
         bounding = functools.partial(oracle.availability, _CHANCE, f, limits[pairs])
-        bounds, ours = bounding(), bench.seconds(bounding, threads=2)
+        bounds = bounding()
+        ours = bench.seconds(bounding, threads=2)
         check(
             all(1 - late - 6 * error <= bounds.high) and all(bounds.low <= 1 - late + 6 * error),
             "the bounds",

@@ -40,7 +40,8 @@ def run(bench: Bench) -> None:
     bench.table(f"Dask: certifying {CAIDA[1]}, f=2, on workers of one thread")
     runs = [_certify(bench, workers) for workers in (1, 2) * _ROUNDS]
     check(len({run.fingerprint for run in runs}) == 1, "two workers")
-    one, two = min(runs[::2]), min(runs[1::2])
+    one = min(runs[::2])
+    two = min(runs[1::2])
     against = f"one worker, {duration(one.seconds)}"
     bench.row("two workers", duration(two.seconds), against, one.seconds / two.seconds, least=1.5)
     against = f"one worker, {duration(one.in_tasks)}"

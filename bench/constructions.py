@@ -25,13 +25,12 @@ _SCIPY_SETS = 30
 def run(bench: Bench) -> None:
     bench.table("Certain coverings: L=None, two threads")
     for name, f, objective, most, least in _CASES:
-        graph, method = network(name), "deterministic" if objective else "certified"
+        graph = network(name)
+        method = "deterministic" if objective else "certified"
         options = {"method": method, "objective": objective, "backend": bench.name}
         gpurpc.build(network("sndlib/abilene"), 2, **options)  # compiles
-        build, work = (
-            functools.partial(gpurpc.build, graph, f, **options),
-            f"{name}, f={f}, {objective or method}",
-        )
+        build = functools.partial(gpurpc.build, graph, f, **options)
+        work = f"{name}, f={f}, {objective or method}"
         cover, seconds = bench.once(build, threads=2)
         if seconds < 10:
             seconds = min(seconds, bench.seconds(build, threads=2, repeats=2))

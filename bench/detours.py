@@ -38,7 +38,9 @@ def _with_scipy(peer: SciPy, source: int, target: int, sets: list[list[int]]) ->
 
 def _against_scipy(bench: Bench, graph: gpurpc.Graph, f: int, case: dict) -> float:
     """Return the time of a search for each edge of each path. At f=2, it is scaled from a few."""
-    oracle, peer, seconds = gpurpc.Oracle(graph), SciPy(graph), 0.0
+    oracle = gpurpc.Oracle(graph)
+    peer = SciPy(graph)
+    seconds = 0.0
     for source, target, distance, longest, cause, _ in zip(*case.values(), strict=True):
         if distance == np.inf:
             continue

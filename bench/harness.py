@@ -94,7 +94,8 @@ class Bench:
 
 def kernel_seconds(bench: Bench, work: Callable[[], Any]) -> tuple[float, collections.Counter]:
     """Return the time of some work on one CPU thread, and the part of it in each kernel."""
-    launch, inside = CPU.run, collections.Counter()
+    launch = CPU.run
+    inside = collections.Counter()
 
     def timed(kernel: str, *args: Any, **options: Any) -> None:
         started = time.perf_counter()

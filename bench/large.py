@@ -16,8 +16,10 @@ _FAILURES = 12
 
 def check_against_scipy(cover: gpurpc.Covering) -> None:
     """Compare the best subgraph of G_F with G - F, for sampled failures and sources."""
-    graph, generator = cover.graph, np.random.default_rng(0)
-    peer, sources = SciPy(graph), generator.choice(cover.sources, 8)
+    graph = cover.graph
+    generator = np.random.default_rng(0)
+    peer = SciPy(graph)
+    sources = generator.choice(cover.sources, 8)
     for failed in generator.integers(graph.m, size=(_FAILURES, cover.f)):
         best = np.full((len(sources), graph.n), np.inf)
         for removed in cover.removed(cover.query([failed])[0]):

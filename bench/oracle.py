@@ -20,18 +20,18 @@ _SCIPY_SETS = 10
 def _queries(graph: gpurpc.Graph, on_path: bool) -> tuple[np.ndarray, ...]:
     """Draw distinct ends, and failures of which the first may be a uniform edge of their path."""
     generator = np.random.default_rng(1)
-    (sources, targets), sets = (
-        double_failures(graph.n, _QUERIES, 2).T,
-        double_failures(graph.m, _QUERIES),
-    )
+    sources, targets = double_failures(graph.n, _QUERIES, 2).T
+    sets = double_failures(graph.m, _QUERIES)
     if on_path:
         matrix = csr_array((graph.weights, graph.edges.T.astype(np.int32)), (graph.n,) * 2)
         parents = csgraph.dijkstra(matrix, False, return_predecessors=True)[1]
         edge_at = np.zeros((graph.n, graph.n), np.int64)
         edge_at[tuple(graph.edges.T)] = edge_at[tuple(graph.edges.T[::-1])] = np.arange(graph.m)
-        nodes, hops = targets.copy(), 0
+        nodes = targets.copy()
+        hops = 0
         while (walking := np.flatnonzero(nodes != sources)).size:
-            above, hops = parents[sources[walking], nodes[walking]], hops + 1
+            above = parents[sources[walking], nodes[walking]]
+            hops = hops + 1
             chosen = generator.random(len(walking)) < 1 / hops
             sets[walking[chosen], 0] = edge_at[above, nodes[walking]][chosen]
             nodes[walking] = above
@@ -86,10 +86,13 @@ def _single_queries(
 
 
 def _scenarios(bench: Bench, oracle: gpurpc.Oracle, impact_least: int, with_matrix: bool) -> None:
-    graph, sets = oracle.graph, double_failures(oracle.graph.m, 20_000 if with_matrix else 2_000)
-    peer, some = SciPy(graph), sets[:_SCIPY_SETS]
+    graph = oracle.graph
+    sets = double_failures(oracle.graph.m, 20_000 if with_matrix else 2_000)
+    peer = SciPy(graph)
+    some = sets[:_SCIPY_SETS]
     seconds = all_pairs_seconds(bench, graph, some)
-    against, scale = f"SciPy all-pairs, {duration(seconds)}", inside(graph).units.scale
+    against = f"SciPy all-pairs, {duration(seconds)}"
+    scale = inside(graph).units.scale
     after = np.array([peer.distances(one) for one in some])
     check(np.array_equal(oracle.matrix(some), after / scale), "matrix")
     check_impact(graph, some, oracle.impact(some))

@@ -89,11 +89,14 @@ def with_netgraph(graph: gpurpc.Graph) -> Answer:
 def with_igraph(graph: gpurpc.Graph) -> Answer:
     import igraph
 
-    net, lengths = igraph.Graph(graph.n, graph.edges.tolist()), inside(graph).units.lengths.tolist()
+    net = igraph.Graph(graph.n, graph.edges.tolist())
+    lengths = inside(graph).units.lengths.tolist()
 
     def distance(source: int, target: int, failed: list[int]) -> float:
         a, b = failed
-        kept, lengths[a], lengths[b] = (lengths[a], lengths[b]), math.inf, math.inf
+        kept = (lengths[a], lengths[b])
+        lengths[a] = math.inf
+        lengths[b] = math.inf
         found = net.distances(source, target, lengths, algorithm="dijkstra")[0][0]
         lengths[a], lengths[b] = kept
         return found

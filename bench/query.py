@@ -9,7 +9,9 @@ from bench.networks import double_failures, random_graph
 from gpurpc.backends.base import to_host
 from gpurpc.errors import size_text
 
-_SETS, _EDGES, _NUMPY_SETS = 100_000, 100_000, 2_000
+_SETS = 100_000
+_EDGES = 100_000
+_NUMPY_SETS = 2_000
 
 
 @numba.njit(nogil=True)
@@ -21,9 +23,12 @@ def paper_loop(masks, starts, trees, branching, sets, out, counts):
     counts[:] = 0
     for tree in range(trees):
         for item in range(len(sets)):
-            a, b, node = sets[item, 0], sets[item, 1], tree
+            a = sets[item, 0]
+            b = sets[item, 1]
+            node = tree
             for start in starts:
-                first, node = node * branching, -1
+                first = node * branching
+                node = -1
                 for child in range(first, first + branching):
                     mask = masks[start + child]
                     if (mask[a >> 3] >> (a & 7)) & (mask[b >> 3] >> (b & 7)) & 1:
@@ -54,7 +59,8 @@ def numpy_descent(rows, starts, trees, branching, sets):
     found = []
     for a, b in sets:
         both = np.unpackbits((rows[a] & rows[b]).view(np.uint8), bitorder="little").view(np.bool_)
-        nodes, size = np.arange(trees), trees
+        nodes = np.arange(trees)
+        size = trees
         for start in starts:
             size *= branching
             children = both[start : start + size].reshape(-1, branching)[nodes]
@@ -67,13 +73,15 @@ def numpy_descent(rows, starts, trees, branching, sets):
 def run(bench: Bench) -> None:
     bench.table(f"Queries: {_SETS:,} failure sets, randomized, f=2, L=32, {_EDGES:,} edges")
     cover = gpurpc.build(random_graph(_EDGES), 2, 32, backend=bench.name)
-    sets, forest = double_failures(_EDGES, _SETS), cover._forest
+    sets = double_failures(_EDGES, _SETS)
+    forest = cover._forest
     given = bench.backend.put(sets)
     one = bench.seconds(lambda: cover.query(given))
     hits = cover.query(sets)
     rows = to_host(forest.rows)
     shape = 64 * to_host(forest.shape.levels)[:, 0], forest.trees, forest.branching
-    masks, out = _transposed(rows), np.empty((_SETS, forest.trees), np.int32)
+    masks = _transposed(rows)
+    out = np.empty((_SETS, forest.trees), np.int32)
     counts = np.empty(_SETS, np.int64)
     loop = bench.seconds(lambda: paper_loop(masks, *shape, sets, out, counts), repeats=3)
     check(all(np.array_equal(out[i, : counts[i]], hits[i]) for i in range(_SETS)), "the loop")

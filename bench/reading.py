@@ -41,15 +41,15 @@ def run(bench: Bench) -> None:
             ("integer names", "", 2),
         ):
             _write(path, _EDGES, prefix, digits)
-            graph, (edges, weights) = read(), with_pandas(path)
+            graph = read()
+            edges, weights = with_pandas(path)
             check(np.array_equal(graph.edges, edges) and np.allclose(graph.weights, weights), work)
-            ours, peer = bench.seconds(read), bench.seconds(lambda: with_pandas(path))
+            ours = bench.seconds(read)
+            peer = bench.seconds(lambda: with_pandas(path))
             against = f"pandas, {duration(peer)}"
             bench.row(f"time for 1M edges, {work}", duration(ours), against, ours / peer, most=3)
         _write(path, 10 * _EDGES, prefix, digits)
-        larger, also = (
-            bench.seconds(read, repeats=3),
-            bench.seconds(lambda: with_pandas(path), repeats=3),
-        )
+        larger = bench.seconds(read, repeats=3)
+        also = bench.seconds(lambda: with_pandas(path), repeats=3)
         against = f"1M edges (pandas grows {also / peer:.1f}x)"
         bench.row("time for 10M edges", duration(larger), against, larger / ours, most=13)

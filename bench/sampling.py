@@ -15,7 +15,8 @@ _PEER_BITS = 1 << 28
 
 def numpy_bits(count: int, p: float) -> np.ndarray:
     generator = np.random.default_rng(0)
-    draws, marks = np.empty(_BLOCK, np.float32), np.empty(_BLOCK, np.bool_)
+    draws = np.empty(_BLOCK, np.float32)
+    marks = np.empty(_BLOCK, np.bool_)
     packed = np.empty((count // _BLOCK, _BLOCK // 8), np.uint8)
     for row in packed:
         generator.random(dtype=np.float32, out=draws)
@@ -29,8 +30,10 @@ def run(bench: Bench) -> None:
     for L in (32, 20):  # the time grows with the digits of p, and L=20 has as many as any
         sample = functools.partial(gpurpc.build, graph, 2, L, backend=bench.name)
         cover = sample()
-        shape, size = cover._forest.state()[0], cover.nbytes
-        p, depths = shape["numerator"] / 2 ** shape["digits"], range(1, shape["height"] + 1)
+        shape = cover._forest.state()[0]
+        size = cover.nbytes
+        p = shape["numerator"] / 2 ** shape["digits"]
+        depths = range(1, shape["height"] + 1)
         bits = graph.m * sum(shape["trees"] * shape["branching"] ** depth for depth in depths)
         density = cover.removed(range(0, len(cover), len(cover) // 200)).mean()
         check(abs(density / p ** shape["height"] - 1) < 0.01, "the density of our bits")

@@ -5,7 +5,9 @@ from bench.harness import Bench, check, duration, peak_memory
 from bench.networks import double_failures, random_graph
 from gpurpc.errors import size_text
 
-_EDGES, _SETS, _MEMORY = 1_000_000, 10_000, 1 << 30
+_EDGES = 1_000_000
+_SETS = 10_000
+_MEMORY = 1 << 30
 
 
 def run(bench: Bench) -> None:

@@ -35,10 +35,8 @@ class Reachability(FaultTolerant):
 
 if __name__ == "__main__":
     network = gpurpc.Graph.from_networkx(nx.gnm_random_graph(15, 45, seed=1, directed=True))
-    index, doubles = (
-        Reachability(network, f=2),
-        [[a, b] for a in range(network.m) for b in range(a)],
-    )
+    index = Reachability(network, f=2)
+    doubles = [[a, b] for a in range(network.m) for b in range(a)]
     cuts = [failed for failed in doubles if not index.reaches(0, 14, failed)]
     print(f"{len(index.cover)} indexes stand for all {len(doubles)} double failures.")
     print(f"{len(cuts)} of those leave no way from 0 to 14.")

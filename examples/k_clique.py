@@ -27,7 +27,8 @@ class KCliqueOracle:
 
 if __name__ == "__main__":
     network = gpurpc.Graph.from_networkx(nx.ring_of_cliques(3, 4))
-    oracle, down = KCliqueOracle(network, k=4, f=2), []
+    oracle = KCliqueOracle(network, k=4, f=2)
+    down = []
     print(f"{len(oracle.cover):,} subgraphs")
     for _ in range(3):
         clique = oracle.query(network.failure_set(down).tolist())

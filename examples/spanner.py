@@ -30,6 +30,7 @@ if __name__ == "__main__":
     for u, v in mesh.edges:  # sites on a grid of 8 by 5, all linked to all
         mesh[u][v]["weight"] = abs(complex(u % 8 - v % 8, u // 8 - v // 8))
     network = gpurpc.Graph.from_networkx(mesh)
-    plain, tolerant = greedy_spanner(mesh, 3), fault_tolerant_spanner(network, stretch=3, f=1)
+    plain = greedy_spanner(mesh, 3)
+    tolerant = fault_tolerant_spanner(network, stretch=3, f=1)
     print(f"Of {network.m} links, a 3-spanner keeps {plain.number_of_edges()},")
     print(f"and one that survives any single failure keeps {tolerant.number_of_edges()}.")

@@ -15,7 +15,8 @@ from gpurpc.backends.base import Backend
 from gpurpc.backends.cpu.pool import single_thread
 from gpurpc.errors import BackendError, InputError
 
-_making, _finding = threading.Lock(), threading.Lock()
+_making = threading.Lock()
+_finding = threading.Lock()
 _slots: "weakref.WeakValueDictionary[str, _Slot]" = weakref.WeakValueDictionary()
 
 
@@ -107,7 +108,8 @@ class _Parcel:
     """A job's arguments, which become the job on the first task that a worker runs."""
 
     def __init__(self, name: str, pickled: bytes) -> None:
-        self._slot, self._pickled = _slot(name), pickled
+        self._slot = _slot(name)
+        self._pickled = pickled
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _Parcel, (self._slot.name, self._pickled)

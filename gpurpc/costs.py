@@ -113,7 +113,10 @@ def ordering_seconds(n: int, m: int) -> float:
 
 
 def scheduling_seconds(fill: Fill) -> float:
-    return float(fill.triangles.sum() * 15 + fill.arcs.sum() * 300 + fill.nodes.sum() * 800) * _NANOSECOND
+    return (
+        float(fill.triangles.sum() * 15 + fill.arcs.sum() * 300 + fill.nodes.sum() * 800)
+        * _NANOSECOND
+    )
 
 
 def customizing_seconds(fill: Fill, failures: float) -> float:

@@ -46,7 +46,8 @@ class Trial:
     """One network's inputs. Each public method does some work on a backend, and returns arrays."""
 
     def __init__(self, network: str, f: int, count: int) -> None:
-        self.graph, self.f = _network(network), f
+        self.graph = _network(network)
+        self.f = f
         generator = np.random.default_rng(0)
         self._sets = generator.integers(-1, self.graph.m, (count, 2))
         self._ends = tuple(

@@ -102,7 +102,8 @@ struct Case {
 PER_WARP void find_misses(i64 begin, i64 end, Core pairs, const i64* __restrict__ keys, Rules rules,
                           i64 m, i64 size, Family family, Thinning thinning, Scratch<u64> words,
                           Scratch<i32> ints, Scratch<i64> members, Misses out) {
-    const i64 elements = family.elements, used = (family.leaves + 63) >> 6;
+    const i64 elements = family.elements;
+    const i64 used = (family.leaves + 63) >> 6;
     u64* stack = words.of(warp_index());
     i32* chosen = ints.of(warp_index());
     const auto total_for = [&](const Case& own) {
@@ -122,7 +123,8 @@ PER_WARP void find_misses(i64 begin, i64 end, Core pairs, const i64* __restrict_
     };
     for_hard_items(begin, end, has_choices, [&](i64 pair) {
         const Case own(pairs, rules, family, m, pair, keys, thinning.salt);
-        const int core = own.core, total = total_for(own);
+        const int core = own.core;
+        const int total = total_for(own);
         i64 path = -1;
         __syncwarp();
         FOR_LANES(word, used) stack[core * used + word] = own.alive(word);

@@ -8,14 +8,18 @@
 // Set `words[v]` to the graphs that have a shortest path of at most `max_hops` edges to v.
 __device__ inline void spread(const Net& net, i32 source, const f64* distance, const u64* kept,
                               i64 max_hops, f64 tolerance, u64* words, i32* queue) {
-    u64 *news = words + net.n, *from = news + net.n;
+    u64* news = words + net.n;
+    u64* from = news + net.n;
     i32* next = queue + net.n;
     __syncwarp();
     FOR_LANES(node, net.n) words[node] = news[node] = node == source ? kept[net.m + source] : 0;
     if (!lane_index()) queue[0] = source;
     for (int count = 1, hops = 0; count && hops < max_hops; ++hops) {
         __syncwarp();
-        FOR_LANES(index, count) from[index] = news[queue[index]], news[queue[index]] = 0;
+        FOR_LANES(index, count) {
+            from[index] = news[queue[index]];
+            news[queue[index]] = 0;
+        }
         __syncwarp();
         count = for_arcs(net, 0, queue, count, next, 0, [&](int index, i64 arc) {
             const int2 to = net.arc(arc);
@@ -27,7 +31,8 @@ __device__ inline void spread(const Net& net, i32 source, const f64* distance, c
             return fresh && !net.no_transit[to.x] && !atomicOr(news + to.x, fresh) ? to.x : -1;
         });
         i32* const done = queue;
-        queue = next, next = done;
+        queue = next;
+        next = done;
     }
     __syncwarp();
 }
@@ -36,9 +41,11 @@ PER_WARP void find_unserved(i64 begin, i64 end, Net net, Wanted wanted, i64 tree
                             i64 max_hops, f64 tolerance, Sets sets, HitLists hits, BitRows rows,
                             Work work, Scratch<u64> words, i64* __restrict__ unserved) {
     const Repair repair(net, work);
-    const i64 n = net.n, elements = net.m + n;
+    const i64 n = net.n;
+    const i64 elements = net.m + n;
     f64* distance = work.reals.of(warp_index()) + 2 * n;
-    i32 *queues = work.ints.of(warp_index()) + 3 * n, *is_open = queues + 2 * n;
+    i32* queues = work.ints.of(warp_index()) + 3 * n;
+    i32* is_open = queues + 2 * n;
     u64* reached = words.of(warp_index());
     FOR_WARP_ITEMS(item) {
         const i32* listed = hits.indices + hits.indptr[item];

@@ -124,7 +124,8 @@ struct Detour {
         int count = 0;
         for (; tree.at(VIA, node) >= 0 && !guarded[node]; ++count) {
             const i32 edge = count < hops ? met()[hops - 1 - count] : tree.at(VIA, node);
-            path[2 * count] = edge, path[2 * count + 1] = node;
+            path[2 * count] = edge;
+            path[2 * count + 1] = node;
             node = net.other_end(edge, node);
         }
         return count;
@@ -133,9 +134,11 @@ struct Detour {
 
 PER_THREAD void tree_distances(i64 begin, i64 end, Net net, const i32* __restrict__ tree_of,
                                Trees trees, Queries queries, i64 most_met, Work work, f64* out) {
-    const i64 worker = thread_index(), width = queries.sets.width;
+    const i64 worker = thread_index();
+    const i64 width = queries.sets.width;
     FOR_THREAD_ITEMS(item) {
-        const i32 slot = tree_of[queries.sources[item]], target = queries.targets[item];
+        const i32 slot = tree_of[queries.sources[item]];
+        const i32 target = queries.targets[item];
         if (slot < 0 || out[item] == out[item]) continue;
         const Tree tree(net, trees, slot);
         const i32* failed = queries.sets.of(item);
@@ -181,8 +184,10 @@ struct PairWalker {
 
     __device__ bool is_in_series(const i32* hops, i64 hop) const {
         if (!hop) return false;
-        const i32 entering = hops[2 * hop], node = hops[2 * hop + 1];
-        const i32 leaving = hops[2 * hop - 2], after = hops[2 * hop - 1];
+        const i32 entering = hops[2 * hop];
+        const i32 node = hops[2 * hop + 1];
+        const i32 leaving = hops[2 * hop - 2];
+        const i32 after = hops[2 * hop - 1];
         const i32 before = net.other_end(entering, node);
         for (int arc = net.offsets[net.back + node]; arc < net.offsets[net.back + node + 1]; ++arc) {
             if (net.arc(arc).y != entering && net.arc(arc).x != after) return false;
@@ -204,7 +209,8 @@ struct PairWalker {
 
     __device__ void pass_position(int depth, i32 source) const {
         i64* own = frame(depth);
-        const i64 position = own[POSITION], passed = element(depth, source);
+        const i64 position = own[POSITION];
+        const i64 passed = element(depth, source);
         const bool is_source = position == 2 * own[OPEN];
         if (passed >= 0) {
             down()[passed] = 0;
@@ -230,7 +236,8 @@ struct PairWalker {
     __device__ i64 write(int depth, i64 entry, const Quota& quota, const Core& out) const {
         const i64 steps = frame(depth)[OPEN] * rules.with_paths;
         u64 taken = atomicAdd(quota.counter(PAIRS_AND_STEPS), (1ull << 32) + steps);
-        const i64 pair = taken >> 32, first_step = taken & LOW;
+        const i64 pair = taken >> 32;
+        const i64 first_step = taken & LOW;
         out.entries[pair] = entry;
         for (int level = 0; level < rules.f; ++level) {
             out.failed[pair * rules.f + level] = level < depth ? failed()[level] - first() : -1;
@@ -241,7 +248,8 @@ struct PairWalker {
         for (i64 hop = 0; hop < steps; ++hop) {
             i32* row = out.steps + 3 * (first_step + hop);
             row[0] = hop + 1 < steps ? first_step + hop + 1 : -1;
-            row[1] = path(depth)[2 * hop], row[2] = path(depth)[2 * hop + 1];
+            row[1] = path(depth)[2 * hop];
+            row[2] = path(depth)[2 * hop + 1];
         }
         if (rules.with_paths) out.tips[pair] = first_step;
         const i64 fullest = larger(pair + 1, first_step + steps);
@@ -251,7 +259,10 @@ struct PairWalker {
         taken = atomicAdd(quota.counter(BRANCHES_AND_GUARDS), (1ull << 32) + count);
         const i64 start = taken & LOW;
         i32* row = out.branches + 4 * (taken >> 32);
-        row[0] = pair, row[1] = 1, row[2] = start, row[3] = count;
+        row[0] = pair;
+        row[1] = 1;
+        row[2] = start;
+        row[3] = count;
         for (i64 index = 0; index < count; ++index) out.guards[start + index] = guards()[index];
         return larger(fullest, (start + count + 1) >> 1);
     }
@@ -271,7 +282,8 @@ PER_THREAD void walk_pairs(i64 begin, i64 end, Net net, Rules rules, Wanted want
             if (portion >= quota.portions) break;
             const i64 index = portion / quota.parts, part = portion % quota.parts;
             const Detour detour = walker.detour(Tree(net, trees, tree_of[index]));
-            const i32 source = detour.tree.source(), target = wanted.targets[first_entry + index];
+            const i32 source = detour.tree.source();
+            const i32 target = wanted.targets[first_entry + index];
             i64* frame = walker.frame(depth);
             if (depth >= 0 && frame[POSITION] < 0) {
                 for (i64 hop = 0; depth < rules.f && hop < frame[OPEN]; ++hop) {
@@ -303,7 +315,8 @@ PER_THREAD void walk_pairs(i64 begin, i64 end, Net net, Rules rules, Wanted want
             tally[HOPS] += own[OPEN];
             ++tally[BY_LEVEL + depth];
         }
-        progress[LEVELS] = depth + 1, progress[PORTION] = portion;
+        progress[LEVELS] = depth + 1;
+        progress[PORTION] = portion;
         if (depth >= 0) atomicAdd(quota.counter(UNFINISHED), 1ull);
     }
 }

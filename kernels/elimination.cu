@@ -157,9 +157,11 @@ struct Metric {
     __device__ void close(i64 arc, bool is_dirty) const {
         const i64 first = tree.first_triangles[arc];
         const i64 count = tree.first_triangles[arc + 1] - first;
-        const Length up = length(is_dirty, arc), down = length(is_dirty, tree.back + arc);
+        const Length up = length(is_dirty, arc);
+        const Length down = length(is_dirty, tree.back + arc);
         for (i64 index = 0; index < count; ++index) {
-            const i64 closing = tree.triangles[first + index], other = arc + 1 + index;
+            const i64 closing = tree.triangles[first + index];
+            const i64 other = arc + 1 + index;
             lower(&at(closing), is_dirty ? down + at(other) : tree.summaries[first + index]);
             if (!tree.back) continue;
             const i64 mirror = tree.back_summaries + first + index;
@@ -188,7 +190,8 @@ struct Metric {
         for_failures(groups, group, [&](i64 lane, i64 row, i32 element) {
             remove(groups.sets, lane, row, element);
         });
-        const i64 warp = threadIdx.x >> 5, warps = blockDim.x >> 5;
+        const i64 warp = threadIdx.x >> 5;
+        const i64 warps = blockDim.x >> 5;
         for (i64 height = 0; height < tree.height; ++height) {
             // Warps take turns at the arcs, so that they share even the few of a single node.
             const i64 stop = tree.height_starts[height + 1];
@@ -243,7 +246,8 @@ __device__ inline void climb(const Metric& metric, i64 way, i32 start, u64* mark
 PER_BLOCK void meet_lanes(i64 begin, i64 end, Hierarchy tree, Groups groups,
                           const i32* __restrict__ ends, Scratch<Length> lengths,
                           Scratch<Length> labels, Scratch<u64> marks, f64* __restrict__ out) {
-    u64 *ahead = marks.of(blockIdx.x), *behind = ahead + tree.words();
+    u64* ahead = marks.of(blockIdx.x);
+    u64* behind = ahead + tree.words();
     const Metric metric{tree, lengths.of(blockIdx.x), behind + tree.words()};
     Length* from_source = labels.of(blockIdx.x) + lane_index();
     Length* to_target = from_source + LANES * tree.n;
@@ -299,7 +303,8 @@ PER_WARP void sweep_lanes(i64 begin, i64 end, Hierarchy tree, Groups groups, Met
             sweep_up(metric, sweep.outward, sweep.starts[first + index], ups + index * per_start);
         }
         for (i64 visit = 0; visit < sweep.visit_count; ++visit) {
-            const i32 node = sweep.visits[visit], to = sweep.visit_ends[visit];
+            const i32 node = sweep.visits[visit];
+            const i32 to = sweep.visit_ends[visit];
             const i64 depth = tree.depths[node];
             const bool is_dirty = bit_at(metric.dirty, node);
             Length best[STARTS_AT_ONCE];
@@ -361,11 +366,15 @@ PER_WARP void lane_impact(i64 begin, i64 end, Found found, Counted counted, f64 
     FOR_WARP_ITEMS(item) {
         const i64 source = item / groups, set = item % groups * LANES + lane_index();
         if (set >= found.sets) continue;
-        f64 cut_off = 0, longer = 0, added = 0, worst = 1;
+        f64 cut_off = 0;
+        f64 longer = 0;
+        f64 added = 0;
+        f64 worst = 1;
         i32 target = -1;
         for (i64 pair = counted.starts[source]; pair < counted.starts[source + 1]; ++pair) {
             const f64 distance = found.values[counted.rows[pair] * found.stride + set];
-            const f64 base = counted.base[pair], volume = counted.volumes[pair];
+            const f64 base = counted.base[pair];
+            const f64 volume = counted.volumes[pair];
             if (distance >= found.infinity) {
                 cut_off += volume;
             } else if (distance > base * (1 + tolerance)) {
@@ -379,7 +388,10 @@ PER_WARP void lane_impact(i64 begin, i64 end, Found found, Counted counted, f64 
         }
         const i64 place = source * shares.sets + set;
         f64* share = shares.totals + 4 * place;
-        share[0] = cut_off, share[1] = longer, share[2] = added, share[3] = worst;
+        share[0] = cut_off;
+        share[1] = longer;
+        share[2] = added;
+        share[3] = worst;
         shares.worst_source[place] = counted.sources[source];
         shares.worst_target[place] = target;
     }

@@ -29,7 +29,8 @@ struct Heap {
 
     // Remove the first node. `size` is the size after the removal.
     __device__ i32 pop(int size) const {
-        const i32 first = nodes[0], last = nodes[size];
+        const i32 first = nodes[0];
+        const i32 last = nodes[size];
         const f64 key = keys[size];
         int hole = 0;
         for (int child = 1; child < size; hole = child, child = 2 * child + 1) {

@@ -29,7 +29,8 @@ __device__ inline int for_arcs(const Net& net, i64 lists, const i32* nodes, int 
     for (int base = 0; base < count; base += 32) {
         const int used = smaller(count - base, 32);
         const i32* list = net.offsets + lists + nodes[base + smaller(lane, used - 1)];
-        const int stop = list[1], degree = stop - list[0];
+        const int stop = list[1];
+        const int degree = stop - list[0];
         const int through = used == 1 ? degree : warp_prefix_sum(lane < used ? degree : 0);
         const int total = used == 1 ? degree : __shfl_sync(FULL_WARP, through, 31);
         for (int wanted = lane; wanted - lane < total; wanted += 32) {
@@ -60,7 +61,10 @@ struct Frontier {
     __device__ void spread(const Net& net, u64* labels, int count, Offer offer) const {
         for (i32 *now = queue, *later = next; count;) {
             __syncwarp();
-            FOR_LANES(index, count) from[index] = labels[now[index]], queued[now[index]] = 0;
+            FOR_LANES(index, count) {
+                from[index] = labels[now[index]];
+                queued[now[index]] = 0;
+            }
             __syncwarp();
             count = for_arcs(net, 0, now, count, later, 0, [&](int index, i64 arc) {
                 const int2 to = net.arc(arc);
@@ -69,7 +73,8 @@ struct Frontier {
                 return net.no_transit[to.x] || atomicExch(queued + to.x, 1) ? -1 : to.x;
             });
             i32* const done = now;
-            now = later, later = done;
+            now = later;
+            later = done;
         }
     }
 

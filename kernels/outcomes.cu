@@ -51,7 +51,10 @@ struct Branch {
 
     __device__ Branch(const Core& pairs, i64 f, i64 index) {
         const i32* row = pairs.branches + 4 * index;
-        first = row[0], count = row[1], start = row[2], guards = row[3];
+        first = row[0];
+        count = row[1];
+        start = row[2];
+        guards = row[3];
         failed = pairs.failed + first * f;
         for (size = 0; size < f && failed[size] >= 0;) ++size;
     }
@@ -63,12 +66,14 @@ PER_THREAD void find_extremes(i64 begin, i64 end, Core pairs, i64 f, i64 phase, 
         const u64 bits = bits_of(pairs.distances[3 * pair]);
         const i32* failed = pairs.failed + pair * f;
         const bool is_cut = bits == bits_of(unreachable());
-        u64 *longest = (u64*)out.longest + entry, *best = (u64*)out.ranks + 2 * entry + is_cut;
+        u64* longest = (u64*)out.longest + entry;
+        u64* best = (u64*)out.ranks + 2 * entry + is_cut;
         if (phase == 0) {
             if (failed[0] < 0) out.distances[entry] = length_of(bits);
             if (!is_cut && atomicMax(longest, bits) < bits) atomicExch(best, NO_WITNESS);
         } else if (is_cut || *longest == bits) {
-            u64 size = 0, code = 0;
+            u64 size = 0;
+            u64 code = 0;
             for (; (i64)size < f && failed[size] >= 0; ++size) code += mix(failed[size] + 1);
             const u64 rank = size << 54 | code >> 10;
             if (phase == 1) {
@@ -90,8 +95,10 @@ PER_WARP void weigh_outcomes(i64 begin, i64 end, Core pairs, Rules rules, i64 m,
             passing *= 1 - chances[pairs.guards[branch.start + guard]];
         }
         FOR_LANES(index, branch.count) {
-            const i64 pair = branch.first + index, entry = pairs.entries[pair];
-            const f64 now = pairs.distances[3 * pair], before = pairs.distances[3 * pair + 1];
+            const i64 pair = branch.first + index;
+            const i64 entry = pairs.entries[pair];
+            const f64 now = pairs.distances[3 * pair];
+            const f64 before = pairs.distances[3 * pair + 1];
             const f64 base = pairs.distances[3 * pair + 2];
             const i64 hops = now == unreachable() ? 0 : pairs.open_hops[pair];
             f64 safe = passing;
@@ -122,10 +129,13 @@ PER_WARP void sum_changes(i64 begin, i64 end, Core pairs, i64 f, Volumes volumes
                           i64* __restrict__ changes, i64* __restrict__ counts) {
     FOR_WARP_ITEMS(item) {
         const Branch branch(pairs, f, item);
-        i64 cut_off = 0, longer = 0, added = 0;
+        i64 cut_off = 0;
+        i64 longer = 0;
+        i64 added = 0;
         FOR_LANES(index, branch.size ? branch.count : 0) {
             const f64* own = pairs.distances + 3 * (branch.first + index);
-            const f64 volume = volumes.values[pairs.entries[branch.first + index]], base = own[2];
+            const f64 volume = volumes.values[pairs.entries[branch.first + index]];
+            const f64 base = own[2];
             for (int sign = 1; sign >= -1; sign -= 2) {
                 const f64 distance = own[sign < 0];
                 const i64 count = sign * rounded_up(volume * volumes.count_scale);
@@ -137,9 +147,13 @@ PER_WARP void sum_changes(i64 begin, i64 end, Core pairs, i64 f, Volumes volumes
                 }
             }
         }
-        cut_off = warp_sum(cut_off), longer = warp_sum(longer), added = warp_sum(added);
+        cut_off = warp_sum(cut_off);
+        longer = warp_sum(longer);
+        added = warp_sum(added);
         if (lane_index()) continue;
-        changes[3 * item] = cut_off, changes[3 * item + 1] = longer, changes[3 * item + 2] = added;
+        changes[3 * item] = cut_off;
+        changes[3 * item + 1] = longer;
+        changes[3 * item + 2] = added;
         i64 terms = 0;
         for (i64 more = 0; more <= f - branch.size; ++more) terms += choose(branch.guards, more);
         counts[item] = cut_off | longer | added ? terms : 0;
@@ -162,7 +176,10 @@ PER_WARP void spread_changes(i64 begin, i64 end, Core pairs, i64 f, const i32* _
         i64 own = 0;
         for (int slot = 0; slot < branch.size; ++slot) own = inserted(own, ranks[branch.failed[slot]], out.bits);
         for (i64 term = start + from; term < ends[item]; term += stride) {
-            i64 index = term - start, more = 0, guard = branch.guards, key = own;
+            i64 index = term - start;
+            i64 more = 0;
+            i64 guard = branch.guards;
+            i64 key = own;
             for (; index >= choose(guard, more); ++more) index -= choose(guard, more);
             for (i64 left = more; left; --left) {
                 while (choose(guard, left) > index) --guard;
@@ -210,7 +227,9 @@ PER_WARP void shortlist_sets(i64 begin, i64 end, const i32* __restrict__ prefixe
     FOR_WARP_ITEMS(item) {
         const i32* prefix = prefixes + item * size;
         const i64 least = size ? prefix[size - 1] + 1 : 0;
-        u64 cut_off = 0, longer = 0, added = 0;
+        u64 cut_off = 0;
+        u64 longer = 0;
+        u64 added = 0;
         for (i64 subset = 0; subset < 1ll << size; ++subset) {
             i64 key = 0;
             for (i64 slot = 0; slot < size; ++slot) {
@@ -218,7 +237,9 @@ PER_WARP void shortlist_sets(i64 begin, i64 end, const i32* __restrict__ prefixe
             }
             if (const i64 term = first_from(terms, key); term < terms.count && terms.keys[term] == key) {
                 const i64* own = terms.values + 3 * term;
-                cut_off += own[0], longer += own[1], added += own[2];
+                cut_off += own[0];
+                longer += own[1];
+                added += own[2];
             }
             key <<= terms.bits;
             const i64 first = first_from(terms, key + least + 1);
@@ -231,15 +252,22 @@ PER_WARP void shortlist_sets(i64 begin, i64 end, const i32* __restrict__ prefixe
         __syncwarp();
         FOR_LANES(index, units - least) {
             u64* own = totals + 3 * (least + index);
-            own[0] += cut_off, own[1] += longer, own[2] += added;
-            const i64 *sums = (i64*)own, number = numbers[item] + index;
+            own[0] += cut_off;
+            own[1] += longer;
+            own[2] += added;
+            const i64* sums = (i64*)own;
+            const i64 number = numbers[item] + index;
             if (out.stride && !(number & (out.stride - 1))) {
                 f64* sample = out.sample + 2 * (number / out.stride - out.first_sample);
-                sample[0] = sums[0] / out.scales[0], sample[1] = sums[2] / out.scales[2];
+                sample[0] = sums[0] / out.scales[0];
+                sample[1] = sums[2] / out.scales[2];
             }
             if (may_beat(out, sums)) {
                 i64* found = out.found + 4 * atomicAdd((u64*)out.count, 1ull);
-                found[0] = sums[0], found[1] = sums[1], found[2] = sums[2], found[3] = number;
+                found[0] = sums[0];
+                found[1] = sums[1];
+                found[2] = sums[2];
+                found[3] = number;
             }
             own[0] = own[1] = own[2] = 0;
         }

@@ -44,16 +44,19 @@ PER_THREAD void link_paths(i64 begin, i64 end, Pairs pairs, i64 step, i32* table
 PER_THREAD void mark_implied(i64 begin, i64 end, Pairs pairs, i64 f, const i32* __restrict__ links,
                              i64 phase, i64* regions, i32* table, i32* needed) {
     FOR_THREAD_ITEMS(item) {
-        const i32 *own = links + 3ll * pairs.path_of[item], *failed = pairs.failed + item * f;
+        const i32* own = links + 3ll * pairs.path_of[item];
+        const i32* failed = pairs.failed + item * f;
         if (phase == COUNT) {
             atomicAdd((u64*)regions + own[0] + 1, 2ull);
-            table[2 * item] = table[2 * item + 1] = -1, needed[item] = 1;
+            table[2 * item] = table[2 * item + 1] = -1;
+            needed[item] = 1;
             continue;
         }
         const i64 code = home(failed, f, 1ll << 31);
         for (int side = phase == MARK; side < (phase == MARK ? 3 : 1); ++side) {
             if (own[side] < 0) continue;
-            const i64 start = regions[own[side]], slots = regions[own[side] + 1] - start;
+            const i64 start = regions[own[side]];
+            const i64 slots = regions[own[side] + 1] - start;
             for (i64 slot = code * slots >> 31; slots; slot = slot + 1 < slots ? slot + 1 : 0) {
                 const i64 found = held(table + start + slot, side ? -1 : item);
                 if (found < 0 || found == item) break;

@@ -32,7 +32,8 @@ PER_THREAD void normalize_sets(i64 begin, i64 end, const i64* __restrict__ given
     const i64 room = width ? width : 1;
     FOR_THREAD_ITEMS(item) {
         i32* row = sets + item * room;
-        int size = 0, status = 0;
+        int size = 0;
+        int status = 0;
         for (i64 slot = 0; slot < width; ++slot) {
             const i64 element = given[item * width + slot];
             if (element < 0 || element >= elements) {
@@ -60,7 +61,8 @@ PER_WARP void descend(i64 begin, i64 end, Sets sets, BitRows rows, Shape shape,
         int found = 0;
         for (i64 tree = 0; tree < trees && size >= 0; tree += 32) {
             i64 node = tree + lane_index() < trees ? tree + lane_index() : -1;
-            i64 bounds = 0, parents = trees;
+            i64 bounds = 0;
+            i64 parents = trees;
             for (int depth = 0; depth < height && node >= 0; ++depth) {
                 i64 child = branching ? node * branching : children[bounds + node];
                 const i64 last = branching ? child + branching : children[bounds + node + 1];
@@ -103,7 +105,8 @@ PER_WARP void intersect(i64 begin, i64 end, Sets sets, BitRows rows, i64 leaves,
 
 // The digits of `element` in base `prime`, read as a polynomial and evaluated at `point`.
 __device__ inline i64 evaluate(u32 element, u64 point, u32 prime) {
-    u64 value = 0, power = 1;
+    u64 value = 0;
+    u64 power = 1;
     for (; element; element /= prime) {
         value = (value + element % prime * power) % prime;
         power = power * point % prime;
@@ -120,7 +123,8 @@ PER_WARP void rank_sets(i64 begin, i64 end, Sets sets, i64 first, i64 stop, Fiel
         int found = 0;
         for (i64 tree = 0; tree < trees && size >= 0; tree += 32) {
             const i64 point = tree + lane_index();
-            i64 previous = -1, rank = 0;
+            i64 previous = -1;
+            i64 rank = 0;
             int distinct = 0;
             for (; distinct < size && distinct <= f; ++distinct) {
                 i64 least = prime;

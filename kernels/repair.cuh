@@ -98,7 +98,10 @@ struct Repair {
     __device__ void settle(const Net& net, i32 source, const u64* base, u64* own, u64 none,
                            int count, Offer offer) const {
         u8* state = down + net.m;
-        FOR_LANES(index, count) own[affected[index]] = none, state[affected[index]] |= AFFECTED;
+        FOR_LANES(index, count) {
+            own[affected[index]] = none;
+            state[affected[index]] |= AFFECTED;
+        }
         __syncwarp();
         for_arcs(net, net.back, affected, count, nullptr, 0, [&](int index, i64 arc) {
             const int2 from = net.arc(arc);

@@ -46,13 +46,16 @@ __device__ inline u64 inherited(const u64* parents, i64 parent_count, u32 word, 
 PER_WARP void sample_rows(i64 begin, i64 end, const i32* __restrict__ elements, Coin coin,
                           Shape shape, const u64* __restrict__ spread, i64 stride, u64* rows) {
     const auto [seed, numerator, digits] = coin;
-    const i64 height = shape.height, branching = shape.branching, *levels = shape.levels;
+    const i64 height = shape.height;
+    const i64 branching = shape.branching;
+    const i64* levels = shape.levels;
     FOR_WARP_ITEMS(item) {
         if (elements[item] < 0) continue;
         const u64 key = row_key(seed, elements[item]);
         u64* row = rows + item * stride;
         for (int depth = 0; depth < height; ++depth) {
-            const i64 start = levels[2 * depth], nodes = levels[2 * depth + 1];
+            const i64 start = levels[2 * depth];
+            const i64 nodes = levels[2 * depth + 1];
             for (i64 word = lane_index(); 64 * word < nodes; word += 32) {
                 u64 bits = low_bits(nodes - 64 * word);
                 if (depth) {
@@ -71,7 +74,9 @@ PER_THREAD void sample_columns(i64 begin, i64 end, i64 first, Coin coin, Shape s
                                const i64* __restrict__ leaves, i64 count,
                                u8* __restrict__ removed) {
     const auto [seed, numerator, digits] = coin;
-    const i64 height = shape.height, branching = shape.branching, *levels = shape.levels;
+    const i64 height = shape.height;
+    const i64 branching = shape.branching;
+    const i64* levels = shape.levels;
     FOR_THREAD_ITEMS(item) {
         const u64 key = row_key(seed, first + item);
         for (i64 column = 0; column < count; ++column) {

@@ -55,8 +55,10 @@ PER_BLOCK void index_pairs(i64 begin, i64 end, Pairs pairs, i64 f, Shards shards
                 if (write) shards.entries[place - 1] = position - first;
                 return 1;
             };
-            const i64 id = shards.ids[position], *bounds = pairs.starts + pairs.path_of[id];
-            int length = 0, failures = 0;
+            const i64 id = shards.ids[position];
+            const i64* bounds = pairs.starts + pairs.path_of[id];
+            int length = 0;
+            int failures = 0;
             for (i64 index = bounds[0], last = bounds[1]; index < last; ++index) {
                 const i64 element = pairs.paths[index];
                 if (matters[element]) length += enter(3 * element + 1);
@@ -91,7 +93,8 @@ template <class Visit>
 __device__ inline void for_group(const Shards& shards, const Agenda& agenda, i64 shard, i64 group,
                                  Visit visit) {
     const i32* order = agenda.order + shards.nodes[shard] * shards.elements + agenda.bounds[group];
-    const int count = agenda.bounds[group + 1] - agenda.bounds[group], warps = blockDim.x >> 5;
+    const int count = agenda.bounds[group + 1] - agenda.bounds[group];
+    const int warps = blockDim.x >> 5;
     const int sharing = larger(warps / count, 1);
     for (int task = threadIdx.x >> 5; task < count * sharing; task += warps) {
         const i64 element = order[task / sharing];
@@ -105,18 +108,25 @@ __device__ inline void for_group(const Shards& shards, const Agenda& agenda, i64
 __device__ inline void weed(const Shards& shards, i64 shard, const i32* first) {
     for (i64 element = threadIdx.x >> 5; element < shards.elements; element += blockDim.x >> 5) {
         i64* bounds = shards.offsets + 3 * (shard * shards.elements + element);
-        const i64 middle = bounds[1], stop = bounds[2];
-        i64 kept = bounds[0], in_sets = kept;
+        const i64 middle = bounds[1];
+        const i64 stop = bounds[2];
+        i64 kept = bounds[0];
+        i64 in_sets = kept;
         for (i64 base = kept; base < stop; base += 32) {
-            const i64 index = base + lane_index(), position = index < stop ? shards.entries[index] : -1;
+            const i64 index = base + lane_index();
+            const i64 position = index < stop ? shards.entries[index] : -1;
             const bool waits = position >= 0 && first[position] != OUT;
             const u32 votes = __ballot_sync(FULL_WARP, waits);
             __syncwarp();
             if (waits) shards.entries[kept + votes_below(votes)] = position;
-            kept += __popc(votes), in_sets += __popcll(votes & low_bits(larger(middle - base, 0ll)));
+            kept += __popc(votes);
+            in_sets += __popcll(votes & low_bits(larger(middle - base, 0ll)));
         }
         __syncwarp();
-        if (!lane_index()) bounds[1] = in_sets, bounds[2] = kept;
+        if (!lane_index()) {
+            bounds[1] = in_sets;
+            bounds[2] = kept;
+        }
     }
 }
 
@@ -126,16 +136,19 @@ __device__ inline void take(const Shards& shards, i64 shard, const States& state
     __shared__ int staleness;
     if (!threadIdx.x) staleness = 0;
     __syncthreads();
-    int count = 0, stale = 0;
+    int count = 0;
+    int stale = 0;
     FOR_POSITIONS(position, shard) {
         stale -= states.first[position] != OUT;
         if (states.now[position] <= 0) continue;
         const bool within = states.now[position] <= most_served;
         shards.takers[position] = within ? child : GIVEN_UP;
         states.first[position] = OUT;
-        count += within, stale += STALE_AT;
+        count += within;
+        stale += STALE_AT;
     }
-    count = warp_sum(count), stale = warp_sum(stale);
+    count = warp_sum(count);
+    stale = warp_sum(stale);
     if (!lane_index()) atomicAdd((u64*)served, (u64)count), atomicAdd(&staleness, stale);
     __syncthreads();
     if (staleness > 0) weed(shards, shard, states.first + shards.starts[shard]);
@@ -144,11 +157,13 @@ __device__ inline void take(const Shards& shards, i64 shard, const States& state
 
 PER_BLOCK void decide_elements(i64 begin, i64 end, Shards shards, States states, Agenda agenda,
                                Scoring scoring, i64 first_child, i64* gains, i64* served) {
-    const i64 per_sweep = agenda.nodes * shards.elements, last = agenda.groups * agenda.sweeps;
+    const i64 per_sweep = agenda.nodes * shards.elements;
+    const i64 last = agenda.groups * agenda.sweeps;
     const i64 shadow = states.shadow;
     FOR_BLOCK_ITEMS(item) {
         const i64 child = item / shards.count / (last + 1), step = item / shards.count % (last + 1);
-        const i64 shard = item % shards.count, *tables = scoring.gains + child * scoring.per_child;
+        const i64 shard = item % shards.count;
+        const i64* tables = scoring.gains + child * scoring.per_child;
         i32* now = states.now + shards.starts[shard];
         i64* own = gains + child * agenda.sweeps * per_sweep + shards.nodes[shard] * shards.elements;
         if (step == 0) {
@@ -163,7 +178,8 @@ PER_BLOCK void decide_elements(i64 begin, i64 end, Shards shards, States states,
                 const int before = choice_after(own + element, per_sweep, sweep);
                 const int after = choice_after(own + element, per_sweep, sweep + 1);
                 const i32* steps = scoring.steps + 4 * before + after - KEPT;
-                const i32 in_set = steps[0], on_path = steps[2];
+                const i32 in_set = steps[0];
+                const i32 on_path = steps[2];
                 for (; index < stop && after != before; index += stride) {
                     i32* state = now + shards.entries[index];
                     atomicAdd(state, index < middle ? in_set : on_path);

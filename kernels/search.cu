@@ -29,7 +29,8 @@ __device__ inline i32 pop_for_all(const Heap& heap, int size) {
 
 // Number the `count` settled nodes of a tree in preorder.
 __device__ inline void lay_out(const Net& net, i32* via, int count) {
-    i32 *enter = via + ENTER * net.n, *leave = via + LEAVE * net.n;
+    i32* enter = via + ENTER * net.n;
+    i32* leave = via + LEAVE * net.n;
     const i32* settled = via + SETTLED * net.n;
     for (int index = count - 1; index > 0; --index) {  // `leave` first counts descendants
         const i32 node = settled[index];
@@ -49,7 +50,8 @@ __device__ inline void lay_out(const Net& net, i32* via, int count) {
 
 PER_WARP void grow_trees(i64 begin, i64 end, Net net, const i32* __restrict__ sources, Work work,
                          Trees trees) {
-    const i64 n = net.n, worker = warp_index();
+    const i64 n = net.n;
+    const i64 worker = warp_index();
     const Heap heap{work.reals.of(worker), work.ints.of(worker), work.places.of(worker)};
     FOR_WARP_ITEMS(item) {
         f64* distance = trees.distances + item * n;
@@ -73,7 +75,8 @@ PER_WARP void grow_trees(i64 begin, i64 end, Net net, const i32* __restrict__ so
             scan(net.offsets + node, shorter, [&](int arc) {
                 if (!shorter(arc)) return;
                 const int2 to = net.arc(arc);
-                distance[to.x] = reached + net.lengths[arc], via[to.x] = to.y;
+                distance[to.x] = reached + net.lengths[arc];
+                via[to.x] = to.y;
                 size = heap.push(size, to.x, distance[to.x]);
             });
         }
@@ -101,7 +104,8 @@ __device__ inline bool write_route(const Net& net, const i32* via, i32 source, i
     for (i32 node = middle; node != target; node = net.other_end(behind[node], node)) ++size;
     const i64 start = atomicAdd((u64*)routes.used, (u64)size);
     if (start + size > routes.room) return false;
-    routes.starts[item] = start, routes.sizes[item] = size;
+    routes.starts[item] = start;
+    routes.sizes[item] = size;
     i32* edge = routes.edges + start + first_half;
     for (i32 node = middle; node != source; node = net.other_end(via[node], node)) *--edge = via[node];
     edge += first_half;
@@ -111,20 +115,29 @@ __device__ inline bool write_route(const Net& net, const i32* via, i32 source, i
 
 PER_WARP void search_pairs(i64 begin, i64 end, Net net, Queries queries, Work work, f64* out,
                            RouteLists routes, i64* all_met) {
-    const i64 n = net.n, m = net.m, worker = warp_index();
+    const i64 n = net.n;
+    const i64 m = net.m;
+    const i64 worker = warp_index();
     u8* down = work.down.of(worker);
-    f64 *distance = work.reals.of(worker), *keys = distance + 2 * n;
-    i32 *via = work.ints.of(worker), *met = via + 2 * n, *nodes = via + 4 * n;
+    f64* distance = work.reals.of(worker);
+    f64* keys = distance + 2 * n;
+    i32* via = work.ints.of(worker);
+    i32* met = via + 2 * n;
+    i32* nodes = via + 4 * n;
     i32* places = work.places.of(worker);
     const auto is_open = [&](i64 item) { return out[item] != out[item]; };
     for_hard_items(begin, end, is_open, [&](i64 item) {
         if (routes.room && (i64)warp_reserve((u64*)routes.used, 0) > routes.room) return;
-        const i32 source = queries.sources[item], target = queries.targets[item];
+        const i32 source = queries.sources[item];
+        const i32 target = queries.targets[item];
         mark(down, queries.sets.of(item), queries.sets.width, FAILED);
         const bool alive = !down[m + source] && !down[m + target];
         // `middle` and `count` are right in lane 0 only.
-        int middle = alive && source == target ? source : -1, count = 0, balance = 0;
-        int forward = alive, backward = alive;
+        int middle = alive && source == target ? source : -1;
+        int count = 0;
+        int balance = 0;
+        int forward = alive;
+        int backward = alive;
         f64 best = middle < 0 ? unreachable() : 0;
         if (alive && !lane_index()) {
             distance[source] = distance[n + target] = 0;
@@ -135,14 +148,18 @@ PER_WARP void search_pairs(i64 begin, i64 end, Net net, Queries queries, Work wo
         }
         __syncwarp();
         while (forward && backward && keys[0] + keys[n] < best) {
-            const i32 *out_list = net.offsets + nodes[0], *in_list = net.offsets + net.back + nodes[n];
-            const int ahead = out_list[1] - out_list[0], behind = in_list[1] - in_list[0];
-            const i64 own = balance + ahead > behind ? n : 0, facing = n - own;
+            const i32* out_list = net.offsets + nodes[0];
+            const i32* in_list = net.offsets + net.back + nodes[n];
+            const int ahead = out_list[1] - out_list[0];
+            const int behind = in_list[1] - in_list[0];
+            const i64 own = balance + ahead > behind ? n : 0;
+            const i64 facing = n - own;
             int size = (own ? backward : forward) - 1;
             balance += own ? -behind - 1 : ahead + 1;
             const Heap heap{keys + own, nodes + own, places + own};
             const i32 node = pop_for_all(heap, size);
-            const f64 reached = distance[own + node], bound = keys[facing];
+            const f64 reached = distance[own + node];
+            const f64 bound = keys[facing];
             const auto promising = [&](int arc) {
                 const int2 to = net.arc(arc);
                 const f64 length = reached + net.lengths[arc];
@@ -156,13 +173,16 @@ PER_WARP void search_pairs(i64 begin, i64 end, Net net, Queries queries, Work wo
                 const int2 to = net.arc(arc);
                 const f64 length = reached + net.lengths[arc];
                 if (!places[own + to.x]) met[count++] = own + to.x;
-                distance[own + to.x] = length, via[own + to.x] = to.y;
+                distance[own + to.x] = length;
+                via[own + to.x] = to.y;
                 size = heap.push(size, to.x, length);
                 if (places[facing + to.x] && length + distance[facing + to.x] < best) {
-                    best = length + distance[facing + to.x], middle = to.x;
+                    best = length + distance[facing + to.x];
+                    middle = to.x;
                 }
             });
-            best = __shfl_sync(FULL_WARP, best, 0), size = __shfl_sync(FULL_WARP, size, 0);
+            best = __shfl_sync(FULL_WARP, best, 0);
+            size = __shfl_sync(FULL_WARP, size, 0);
             if (own) backward = size; else forward = size;
         }
         if (!lane_index()) {

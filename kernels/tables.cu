@@ -24,7 +24,10 @@ PER_WARP void fill_tables(i64 begin, i64 end, Net net, Trees trees, i64 first_so
                           const i32* __restrict__ targets, const u64* __restrict__ removed,
                           Scratch<Length> lanes, Scratch<u8> stale, DistanceTable tile) {
     const int lane = lane_index();
-    const i64 n = net.n, m = net.m, leaves = tile.leaves, words = (leaves + 63) >> 6;
+    const i64 n = net.n;
+    const i64 m = net.m;
+    const i64 leaves = tile.leaves;
+    const i64 words = (leaves + 63) >> 6;
     Length* distance = lanes.of(warp_index()) + lane;
     FOR_WARP_ITEMS(item) {
         const i64 tree = item / words, word = item % words;
@@ -39,8 +42,10 @@ PER_WARP void fill_tables(i64 begin, i64 end, Net net, Trees trees, i64 first_so
             for (i64 rank = 1; rank < n && order[rank] >= 0; ++rank) {
                 const i64 node = order[rank];
                 const i32* list = net.offsets + net.back + node;
-                const Length old_low = distance[64 * node], old_high = distance[64 * node + 32];
-                Length low = old_low, high = old_high;
+                const Length old_low = distance[64 * node];
+                const Length old_high = distance[64 * node + 32];
+                Length low = old_low;
+                Length high = old_high;
                 for (int arc = list[0]; arc < list[1]; ++arc) {
                     const int2 from = net.arc(arc);
                     if (!net.passes_on(from.x, source)) continue;
@@ -56,7 +61,8 @@ PER_WARP void fill_tables(i64 begin, i64 end, Net net, Trees trees, i64 first_so
                 distance[64 * node + 32] = high;
             }
         }
-        const i64 position = first_source + tree, leaf = 64 * word + lane;
+        const i64 position = first_source + tree;
+        const i64 leaf = 64 * word + lane;
         const i64 row = tile.row(position, 0) - tile.row(first_source, 0);
         for (i64 column = 0; column < (tile.triangle ? position + 1 : tile.columns); ++column) {
             Length* out = tile.values + (row + column) * leaves;
@@ -74,7 +80,8 @@ PER_WARP void table_distances(i64 begin, i64 end, Net net, const i32* __restrict
     const Sets sets = queries.sets;
     const int lane = lane_index();
     FOR_WARP_ITEMS(item) {
-        const i64 source = queries.sources[item], target = queries.targets[item];
+        const i64 source = queries.sources[item];
+        const i64 target = queries.targets[item];
         if (source == target) {
             bool failed = false;
             for (i64 slot = 0; slot < sets.width; ++slot) failed |= sets.of(item)[slot] == net.m + source;
@@ -85,7 +92,8 @@ PER_WARP void table_distances(i64 begin, i64 end, Net net, const i32* __restrict
         const i32 from = positions[2 * (swap ? target : source)];
         const i32 to = positions[2 * (swap ? source : target) + 1];
         if (from < 0 || to < 0) continue;
-        const i64 row = distances.row(from, to), leaves = distances.leaves;
+        const i64 row = distances.row(from, to);
+        const i64 leaves = distances.leaves;
         const Length* entries = distances.values + row * leaves;
         const f64 floor = base[row];
         f64 best = distances.infinity;

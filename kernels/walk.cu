@@ -73,13 +73,17 @@ struct Walker {
             own(walks.entry)[wanted.targets[entry]] = entry;
         }
         if (lane_index()) return;
-        distance[source] = 0, label[source] = LOW;
-        frame(0)[CHANGED] = net.n, frame(0)[GUARDS] = 0;
+        distance[source] = 0;
+        label[source] = LOW;
+        frame(0)[CHANGED] = net.n;
+        frame(0)[GUARDS] = 0;
     }
 
     // One lane's part of entering a level.
     __device__ void guard(int depth, i32 root, i64 element) const {
-        down[element] = FAILED, frame(depth)[FAILURE] = element, level(walks.changed, depth)[0] = root;
+        down[element] = FAILED;
+        frame(depth)[FAILURE] = element;
+        level(walks.changed, depth)[0] = root;
         i64 top = frame(depth - 1)[GUARDS];
         for (i32 node = root; node >= 0 && !own(walks.guarded)[node]; node = parent(node)) {
             const i32 edge = via(node);
@@ -114,7 +118,8 @@ struct Walker {
     __device__ void leave(int depth) const {
         FOR_LANES(index, frame(depth)[CHANGED]) {
             const i32 node = level(walks.changed, depth)[index];
-            distance[node] = level(walks.old_distance, depth)[index], label[node] = level(walks.old_label, depth)[index];
+            distance[node] = level(walks.old_distance, depth)[index];
+            label[node] = level(walks.old_label, depth)[index];
             own(walks.step)[node] = level(walks.old_step, depth)[index];
             own(walks.target_depth)[node] = smaller(own(walks.target_depth)[node], depth - 1);
         }
@@ -128,14 +133,17 @@ struct Walker {
     // First the distances, and then the least labels along the arcs that keep them. Returns about
     // the arcs that one pass scans.
     __device__ i64 repair(i32 source, int depth) const {
-        const int skipped = !depth, count = frame(depth)[CHANGED] - skipped;
+        const int skipped = !depth;
+        const int count = frame(depth)[CHANGED] - skipped;
         const Frontier frontier{(u64*)own(walks.keys), own(walks.places), own(walks.listed), own(walks.spare)};
         const Repair work(down, (u64*)distance, level(walks.changed, depth) + skipped, frontier);
         int arcs = 0;
         FOR_LANES(index, count) {
             const i32 node = work.affected[index];
-            level(walks.old_distance, depth)[index] = distance[node], level(walks.old_label, depth)[index] = label[node];
-            level(walks.old_step, depth)[index] = own(walks.step)[node], own(walks.step)[node] = -1;
+            level(walks.old_distance, depth)[index] = distance[node];
+            level(walks.old_label, depth)[index] = label[node];
+            level(walks.old_step, depth)[index] = own(walks.step)[node];
+            own(walks.step)[node] = -1;
             arcs += 8 + net.offsets[net.back + node + 1] - net.offsets[net.back + node];
         }
         work.run(net, source, distance, count);
@@ -166,7 +174,8 @@ struct Walker {
 
     // The size of a target's F', or -1. The elements that join it go to `row`, if there is one.
     __device__ int extend_failures(i32 node, int depth, i32* row) const {
-        int size = depth, extensions = depth;
+        int size = depth;
+        int extensions = depth;
         if (!rules.skip_contained || (i64)(label[node] >> 32) >= rules.max_hops) return size;
         for (int arc = net.offsets[node]; arc < net.offsets[node + 1]; ++arc) {
             const int2 to = net.arc(arc);
@@ -182,7 +191,8 @@ struct Walker {
     // Returns the numbers of targets and of listed places.
     __device__ int2 choose(int depth, u64* tally, bool is_own) const {
         const int count = frame(depth)[CHANGED];
-        int targets = 0, listed = 0;
+        int targets = 0;
+        int listed = 0;
         for (int index = lane_index(); index - lane_index() < count; index += 32) {
             const i32 node = index < count ? level(walks.changed, depth)[index] : -1;
             const bool wanted = node >= 0 && own(walks.target_depth)[node] >= larger(depth - 1, 0);
@@ -208,7 +218,8 @@ struct Walker {
     }
 
     __device__ void write_pair(int depth, i64 pair, i32 place, const Core& out) const {
-        i32 node = level(walks.changed, depth)[place], *row = out.failed + pair * rules.f;
+        i32 node = level(walks.changed, depth)[place];
+        i32* row = out.failed + pair * rules.f;
         out.entries[pair] = own(walks.entry)[node];
         for (int slot = 0; slot < depth; ++slot) row[slot] = frame(slot + 1)[FAILURE] - first();
         const int size = depth < rules.f ? extend_failures(node, depth, row) : rules.f;
@@ -229,13 +240,17 @@ struct Walker {
         const auto listed = [&](int index) { return level(walks.changed, depth)[own(walks.listed)[index]]; };
         const int steps = rules.with_paths ? climb(count, listed, own(walks.step), -1) : 0;
         u64 taken = warp_reserve(quota.counter(PAIRS_AND_STEPS), ((u64)count << 32) + steps);
-        const i64 first_pair = taken >> 32, first_step = taken & LOW;
+        const i64 first_pair = taken >> 32;
+        const i64 first_step = taken & LOW;
         FOR_LANES(index, steps) own(walks.step)[own(walks.spare)[index]] = first_step + index;
         __syncwarp();
         FOR_LANES(index, steps) {
-            const i32 node = own(walks.spare)[index], above = parent(node);
+            const i32 node = own(walks.spare)[index];
+            const i32 above = parent(node);
             i32* row = out.steps + 3 * (first_step + index);
-            row[0] = above < 0 ? -1 : own(walks.step)[above], row[1] = via(node), row[2] = node;
+            row[0] = above < 0 ? -1 : own(walks.step)[above];
+            row[1] = via(node);
+            row[2] = node;
         }
         FOR_LANES(index, count) write_pair(depth, first_pair + index, own(walks.listed)[index], out);
         const i64 fullest = larger(first_pair + count, first_step + steps);
@@ -244,7 +259,12 @@ struct Walker {
         taken = warp_reserve(quota.counter(BRANCHES_AND_GUARDS), (1ull << 32) + guards);
         const i64 start = taken & LOW;
         i32* row = out.branches + 4 * (taken >> 32);
-        if (!lane_index()) row[0] = first_pair, row[1] = count, row[2] = start, row[3] = guards;
+        if (!lane_index()) {
+            row[0] = first_pair;
+            row[1] = count;
+            row[2] = start;
+            row[3] = guards;
+        }
         FOR_LANES(index, guards) out.guards[start + index] = own(walks.guards, 2)[index];
         return larger(fullest, (start + guards + 1) >> 1);
     }
@@ -269,7 +289,9 @@ struct Walker {
 
 PER_WARP void walk_on(i64 begin, i64 end, Net net, Rules rules, Wanted wanted, Walks walks,
                       Quota quota, Core out) {
-    const i64 n = net.n, f = rules.f, parts = quota.parts;
+    const i64 n = net.n;
+    const i64 f = rules.f;
+    const i64 parts = quota.parts;
     FOR_WARP_ITEMS(slot) {
         const Walker walker(net, rules, walks, slot);
         i64* progress = walker.frame(-1);
@@ -306,11 +328,15 @@ PER_WARP void walk_on(i64 begin, i64 end, Net net, Rules rules, Wanted wanted, W
             const int2 chosen = walker.choose(depth, tally, depth || portion % parts == 0);
             if (chosen.y) fullest = walker.write(depth, chosen.y, quota, out);
             const int branches = depth < f ? walker.find_branches(depth, chosen.x) : 0;
-            if (!lane_index()) walker.frame(depth)[TAKEN] = 0, walker.frame(depth)[BRANCHES] = branches;
+            if (!lane_index()) {
+                walker.frame(depth)[TAKEN] = 0;
+                walker.frame(depth)[BRANCHES] = branches;
+            }
         }
         __syncwarp();
         if (lane_index()) continue;
-        progress[LEVELS] = depth + 1, progress[PORTION] = portion;
+        progress[LEVELS] = depth + 1;
+        progress[PORTION] = portion;
         if (depth >= 0) atomicAdd(quota.counter(UNFINISHED), 1ull);
     }
 }

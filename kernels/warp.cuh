@@ -52,7 +52,8 @@ __device__ inline void for_voters(bool vote, Visit visit) {
 // item, and the warp runs `solve(item)` on the others. Few items are spread over many warps.
 template <class IsHard, class Solve>
 __device__ inline void for_hard_items(i64 begin, i64 end, IsHard is_hard, Solve solve) {
-    const i64 warps = thread_total() >> 5, tile = smaller((end - begin + warps - 1) / warps, 32ll);
+    const i64 warps = thread_total() >> 5;
+    const i64 tile = smaller((end - begin + warps - 1) / warps, 32ll);
     for (i64 base = begin + warp_index() * tile; base < end; base += warps * tile) {
         const bool hard = lane_index() < smaller(tile, end - base) && is_hard(base + lane_index());
         __syncwarp();

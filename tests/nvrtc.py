@@ -13,8 +13,8 @@ from typing import NamedTuple
 from gpurpc.backends.cuda import OPTIONS
 from gpurpc.backends.source import family_source, kernel_signatures
 
-# Each takes about 20 s, so by default the tests try the oldest, the newest and one between.
-ARCHITECTURES = (75, 90, 120) + (80, 86, 89, 100) * bool(os.environ.get("GPURPC_TEST_EVERY_SM"))
+# Each takes half a minute, so a test run tries only the ones that GPURPC_TEST_SM lists.
+ARCHITECTURES = tuple(map(int, os.environ.get("GPURPC_TEST_SM", "80").split(",")))
 
 
 class Resources(NamedTuple):

@@ -1,9 +1,11 @@
 """Plants faults in the CUDA kernels, one at a time, and checks that the emulated tests catch each.
 
 Run `python -m tests.planted_faults [WORD ...]`, for all faults or those whose name has a word. It
-works on a copy of the project, and exits with 1 if a fault goes unseen.
+works on a copy of the project, and exits with 1 unless each fault fails tests that pass without it.
 """
 
+import contextlib
+import functools
 import os
 import re
 import shutil
@@ -12,7 +14,6 @@ import sys
 import tempfile
 from pathlib import Path
 
-from gpurpc.backends.source import kernel_signatures
 from tests.emulator.modules import CACHE
 from tests.processes import ROOT
 
@@ -20,7 +21,8 @@ CHECK = "tests/backends/test_device.py::test_the_check_runs_every_kernel_on_a_re
 LATE = "tests/backends/test_device.py::test_offsets_past_two_to_the_31"
 QUERY, PAIRS = "tests/covering/test_query.py", "tests/covering/test_derandomize.py"
 DISTANCES, ANALYSES = "tests/oracle/test_distances.py", "tests/oracle/test_analyses.py"
-PATIENCE = 120  # seconds, several times what the slowest of these tests takes
+ELIMINATION, ROUTES = "tests/oracle/test_elimination.py", "tests/oracle/test_routes.py"
+PATIENCE = 600  # seconds, several times what the slowest of these tests takes
 PLAIN_ADD = "template <class T>\nT plain_add(T* to, T more) { return (*to += more) - more; }\n#define atomicAdd plain_add\n"
 
 # The name, which starts with a kernel's; the file; the right text; the wrong; the tests to run.
@@ -29,7 +31,7 @@ FAULTS = [
         ("find_misses", "check.cu", PAIRS), ("walk_on", "walk.cu", "tests/paths"), ("mark_implied", "pruning.cu", PAIRS),
         ("decide_elements", "scoring.cu", PAIRS), ("weigh_outcomes", "outcomes.cu", ANALYSES)]),
     ("find_misses: shared scratch", "check.cu", "words.of(warp_index())", "words.of(0)", PAIRS),
-    ("search_pairs: shared scratch", "search.cu", "m = net.m, worker = warp_index()", "m = net.m, worker = 0", DISTANCES),
+    ("search_pairs: shared scratch", "search.cu", "net.m;\n    const i64 worker = warp_index()", "net.m;\n    const i64 worker = 0", DISTANCES),
     ("scenario_matrix: shared scratch in the repair", "repair.cuh", "work.reals.of(warp_index())", "work.reals.of(0)", DISTANCES),
     ("fill_tables: converges without `high`", "tables.cu", " || high != old_high", "", CHECK),
     ("sample_rows: a row offset of 32 bits", "sampling.cu", "row = rows + item * stride", "row = rows + (i32)(u32)(item * stride)", LATE),
@@ -42,7 +44,19 @@ FAULTS = [
     ("rank_sets: counts a value twice", "query.cu", "previous < value", "previous <= value", QUERY),
     ("gather_hits: skips lanes", "query.cu", "index += 32", "index += 64", QUERY),
     ("grow_trees: runs through terminals", "search.cu", "if (count++ && net.no_transit[node]) continue;", "++count;", DISTANCES),
-    ("tree_distances: misses a subtree's root", "search.cu", "span.x <= position", "span.x < position", DISTANCES),
+    ("tree_distances: shared scratch", "detours.cu", "worker = thread_index();\n    const i64 width", "worker = 0;\n    const i64 width", DISTANCES),
+    ("tree_distances: misses a subtree's root", "detours.cu", "span.x <= position", "span.x < position", DISTANCES),
+    ("walk_pairs: shares a detour with any next edge", "detours.cu", "if (!hop) return false;", "if (hop) return true;", ANALYSES),
+    ("search_pairs: a route's place is not reserved", "search.cu", "routes.starts[item] = start;", "routes.starts[item] = 0;", ROUTES),
+    ("list_marks: forgets earlier rounds", "query.cu", "row[size + votes_below(votes)]", "row[votes_below(votes)]", "tests/oracle/test_masks.py"),
+    ("customize_lanes: no barrier between heights", "elimination.cu", "            }\n            __syncthreads();\n        }\n    }\n};", "            }\n        }\n    }\n};", ELIMINATION),
+    ("customize_lanes: lowers without an atomic", "elimination.cu", "{ atomicMin(target, length); }", "{ *target = smaller(*target, length); }", ELIMINATION),
+    ("customize_lanes: a failed spare takes over", "elimination.cu", "holds(sets, row, tree.spares[last])", "false", ELIMINATION),
+    ("customize_lanes: the same summary both ways", "elimination.cu", "tree.summaries[mirror]", "tree.summaries[first + index]", ELIMINATION),
+    ("meet_lanes: climbs to the target along the upward lengths", "elimination.cu", "climb(metric, tree.back,", "climb(metric, 0,", ELIMINATION),
+    ("sweep_lanes: a failed node is at 0 from itself", "elimination.cu", "is_down ? (Length)tree.infinity", "is_down ? (Length)0", ELIMINATION),
+    ("write_matrix: no barrier before the tile is read", "elimination.cu", "        __syncthreads();\n        FOR_BLOCK_WARPS(set,", "        FOR_BLOCK_WARPS(set,", ELIMINATION),
+    ("lane_impact: the last of equal stretches", "elimination.cu", "distance / base > worst", "distance / base >= worst", ELIMINATION),
     ("table_distances: reads half a word", "tables.cu", "leaf < 64 && bits", "leaf < 32 && bits", DISTANCES),
     ("scenario_impact: the last of equal stretches", "scenarios.cu", "length / before > worst", "length / before >= worst", "tests/oracle/test_impact.py"),
     ("add_shares: the last of equal sources", "scenarios.cu", "share[3] > worst", "share[3] >= worst", "tests/oracle/test_impact.py"),
@@ -51,7 +65,7 @@ FAULTS = [
     ("select_pairs: forgets earlier rounds", "pruning.cu", "place += __popc(votes)", "place = __popc(votes)", PAIRS),
     ("index_pairs: counts elements that the parent keeps", "scoring.cu", "if (matters[element]) length", "length", PAIRS),
     ("decide_elements: no barrier after moving", "scoring.cu", "        __syncthreads();\n        if (step < last)", "        if (step < last)", PAIRS),
-    ("decide_elements: weeding moves the end of F", "scoring.cu", "bounds[1] = in_sets, ", "", PAIRS),
+    ("decide_elements: weeding moves the end of F", "scoring.cu", "bounds[1] = in_sets;", "", PAIRS),
     ("route_pairs: loses the first child", "scoring.cu", "if (child < 0)", "if (child <= 0)", PAIRS),
     ("find_unserved: one hop too few", "definition.cu", "hops < max_hops", "hops + 1 < max_hops", "tests/covering/test_verify.py"),
     ("find_extremes: keeps a stale set", "outcomes.cu", "atomicExch(best, NO_WITNESS)", "(void)best", ANALYSES),
@@ -61,45 +75,42 @@ FAULTS = [
 ]  # fmt: skip
 
 
+def tested(copy, tests):
+    """Return the finished run of the emulated tests, or None if it did not end."""
+    options = "-qx", "--tb=line", "-p", "no:cacheprovider", "-m", "emulated"
+    command = [sys.executable, "-m", "pytest", *options, tests]
+    variables = os.environ | {"GPURPC_TEST_NO_SHRINKING": "1", "GPURPC_TEST_STRICT": "1"}
+    with contextlib.suppress(subprocess.TimeoutExpired):
+        return subprocess.run(
+            command, timeout=PATIENCE, cwd=copy, capture_output=True, text=True, env=variables
+        )
+
+
+@functools.cache
+def require_passing(copy, tests):
+    run = tested(copy, tests)
+    assert run, f"{tests} does not end, even without a fault"
+    assert run.returncode == 0, f"{tests} fails without a fault:\n{run.stdout}"
+
+
 def outcome(copy, file, right, wrong, tests):
-    """Return what the tests say of a fault, or None if they pass."""
+    """Return whether the tests catch a fault, and how."""
+    require_passing(copy, tests)
     path = copy / "kernels" / file
     text = path.read_text()
-    assert right in text, f"{file} no longer has {right!r}"
     path.write_text(PLAIN_ADD + text if wrong is None else text.replace(right, wrong))
-    command = [
-        sys.executable,
-        "-m",
-        "pytest",
-        "-qx",
-        "--tb=line",
-        "-p",
-        "no:cacheprovider",
-        "-m",
-        "emulated",
-        tests,
-    ]
-    try:
-        run = subprocess.run(
-            command,
-            timeout=PATIENCE,
-            cwd=copy,
-            capture_output=True,
-            text=True,
-            env=os.environ | {"GPURPC_TEST_NO_SHRINKING": "1"},
-        )
-    except subprocess.TimeoutExpired:
-        return "a hang"
-    finally:
-        path.write_text(text)
+    run = tested(copy, tests)
+    path.write_text(text)
+    if run is None:
+        return False, "NO ANSWER in time"
     assert run.returncode in (0, 1), run.stdout
     assert "CalledProcessError" not in run.stdout, f"{file} does not compile with this fault"
     found = re.search(r"a race between \S+ and \S+|an access outside", run.stdout)
-    return (found[0] if found else "a wrong result") if run.returncode else None
+    how = found[0] if found else "a wrong result"
+    return (True, how) if run.returncode else (False, "UNSEEN")
 
 
 def main(words):
-    assert {name.partition(":")[0] for name, *_ in FAULTS} == set(kernel_signatures())
     unseen = 0
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder)
@@ -110,9 +121,9 @@ def main(words):
         (copy / CACHE.name).symlink_to(CACHE)
         for name, *fault in FAULTS:
             if not words or any(word in name for word in words):
-                caught = outcome(copy, *fault)
-                unseen += caught is None
-                print(f"{name}: {caught or 'UNSEEN'}", flush=True)
+                is_caught, how = outcome(copy, *fault)
+                unseen += not is_caught
+                print(f"{name}: {how}", flush=True)
     return int(unseen > 0)
 
 

@@ -117,7 +117,8 @@ class FailureSets:
             self._take_array(graph, flat.reshape(len(sizes), -1))
             return
         check_integers("failures", flat)
-        self._flat, self._sizes = flat.astype(np.int64), np.array(sizes, np.int64)
+        self._flat = flat.astype(np.int64)
+        self._sizes = np.array(sizes, np.int64)
 
     def _require(self, size: float, count: int) -> None:
         if size > 1 << 24 and size > (budget := memory_budget(CPU, self._max_memory)):

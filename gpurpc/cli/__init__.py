@@ -45,7 +45,8 @@ class _Notes(logging.Handler):
 
 @contextlib.contextmanager
 def _showing_notes() -> Iterator[None]:
-    log, handler = logging.getLogger("gpurpc"), _Notes()
+    log = logging.getLogger("gpurpc")
+    handler = _Notes()
     level = log.level
     log.setLevel(logging.INFO)
     log.addHandler(handler)

@@ -11,7 +11,9 @@ from gpurpc.paths.routes import Routes, nodes_along
 
 def set_name(graph: Graph, elements: Iterable[int]) -> Joined:
     """Name a failure set as in "Bonn -- Ulm + Ulm -- Kiel [1] + Essen"."""
-    links, listed, names = inside(graph).links, [one for one in elements if one >= 0], []
+    links = inside(graph).links
+    listed = [one for one in elements if one >= 0]
+    names = []
     present = set(listed)
     for element in listed:
         if element >= graph.m:

@@ -24,7 +24,8 @@ class Shapes:
                 f"GeoJSON needs longitudes and latitudes, but the nodes have {lack}: write CSV or "
                 "Parquet instead"
             )
-        self._graph, self._places = graph, places
+        self._graph = graph
+        self._places = places
 
     def _points(self, nodes: Any) -> list[list[float]]:
         points = self._places[nodes]

@@ -98,7 +98,8 @@ def build(
     (3, True, True)
     """
     require_graph(graph)
-    f, seed = whole_number("f", f), whole_number("seed", seed, 0)
+    f = whole_number("f", f)
+    seed = whole_number("seed", seed, 0)
     L, height, branching, trees = (
         None if value is None else whole_number(name, value)
         for name, value in (
@@ -127,11 +128,14 @@ def build(
     worker_count(client)
     work_limit(max_work)
     ends = limited_ends(graph, sources, targets)
-    failable, chosen = Faults.of(graph, faults), get_backend(backend)
+    failable = Faults.of(graph, faults)
+    chosen = get_backend(backend)
     budget = memory_budget(chosen, max_memory)
     place = chosen, failable, budget
     forest: Forest
-    planned, risk, longest = None, 0.0, max(graph.n - 1, 0)
+    planned = None
+    risk = 0.0
+    longest = max(graph.n - 1, 0)
     if method in READ_PATHS:
         identity = {
             "graph": graph_digest(graph),
@@ -153,7 +157,8 @@ def build(
             levels, longest, planned = _from_paths(
                 chosen, walk, identity, kept, *limits, progress, client
             )
-        forest, L = StoredForest.from_levels(*place, *levels), L or max(longest, 1)
+        forest = StoredForest.from_levels(*place, *levels)
+        L = L or max(longest, 1)
     else:
         if L is None:
             longest = longest_replacement_path(
@@ -222,7 +227,8 @@ def longest_replacement_path(
 ) -> int:
     """Return the most edges that any shortest path under at most f failures needs."""
     walk = Walk.for_covering(graph, faults, f, 0, ends)  # it follows every path, but lists none
-    guess, work = estimate(walk), "finding the longest replacement path (L=None)"
+    guess = estimate(walk)
+    work = "finding the longest replacement path (L=None)"
     guess.require_walkable(work, max_work)
     backend = backend.for_work(int(guess.core_pairs), 250)
     listing = Listing(backend, walk, memory_budget(CPU, None), progress, client)

@@ -27,8 +27,10 @@ CONTESTANTS: dict[str, dict[str, Any]] = {
     "deterministic-coverage": {"method": "deterministic", "objective": "coverage"},
     "certified": {"method": "certified"},
 }
-LOWER_BOUND, ON_DEMAND = "lower bound", "its rows are made as queries name them"
-_SETS, _HITS_AT_ONCE = 10_000, 1 << 24
+LOWER_BOUND = "lower bound"
+ON_DEMAND = "its rows are made as queries name them"
+_SETS = 10_000
+_HITS_AT_ONCE = 1 << 24
 _QUERY_SECONDS = 2.0  # after which no more sets are tried
 
 
@@ -75,12 +77,11 @@ def compare(
     """
     require_graph(graph)
     listed = CONTESTANTS if methods is None else [methods] if isinstance(methods, str) else methods
-    names, failable = (
-        [one_of("methods", name, CONTESTANTS) for name in listed],
-        Faults.of(graph, faults),
-    )
+    names = [one_of("methods", name, CONTESTANTS) for name in listed]
+    failable = Faults.of(graph, faults)
     limits: dict[str, Any] = {"backend": backend, "max_memory": max_memory, "max_work": max_work}
-    rows, options = [], limits | {"seed": whole_number("seed", seed, 0), "progress": progress}
+    rows = []
+    options = limits | {"seed": whole_number("seed", seed, 0), "progress": progress}
     for size, hops in problems(f, L):
         if hops is None:
             where = get_backend(backend), progress, None, max_work
@@ -115,7 +116,8 @@ def _bounds(graph: Graph, faults: Faults, f: int, L: int) -> Iterator[Measuremen
 
 
 def _some_sets(faults: Faults, f: int, seed: int) -> NDArray[np.int32]:
-    size, generator = min(f, faults.count), np.random.default_rng(seed)
+    size = min(f, faults.count)
+    generator = np.random.default_rng(seed)
     if math.comb(faults.count, size) <= _SETS:
         return generator.permutation(next(faults.every_set(size, _SETS)))
     draws = [generator.choice(faults.count, size, replace=False) for _ in range(_SETS)]
@@ -125,12 +127,15 @@ def _some_sets(faults: Faults, f: int, seed: int) -> NDArray[np.int32]:
 def _timed_queries(cover: Covering, sets: NDArray[np.int32]) -> tuple[NDArray[np.int64], float]:
     """Return |G_F| for as many of the sets as there is time for, and the seconds for each."""
     cover.query(sets[:1])  # so that loading a kernel is not timed
-    hits, seconds, done = [], 0.0, 0
+    hits = []
+    seconds = 0.0
+    done = 0
     while done < len(sets) and seconds < _QUERY_SECONDS:
         step = max(1, _HITS_AT_ONCE // max(cover.trees, 1) if cover.nbytes else done)
         started = time.perf_counter()
         hits.append(np.diff(cover.query(sets[done : done + step]).indptr))
-        seconds, done = seconds + time.perf_counter() - started, done + len(hits[-1])
+        seconds = seconds + time.perf_counter() - started
+        done = done + len(hits[-1])
     return np.concatenate(hits), seconds / done
 
 

@@ -66,15 +66,19 @@ class Covering:
         planned: dict[str, Any] | None = None,
     ) -> None:
         self.graph = graph
-        self.f, self.L, self.method = f, L, method
+        self.f = f
+        self.L = L
+        self.method = method
         self.faults = forest.faults.kind
         self.backend = forest.backend.name
         self.failure_probability = failure_probability
         self.complete = complete
-        self.trees, self.height = forest.trees, forest.height
+        self.trees = forest.trees
+        self.height = forest.height
         self.branching: int = planned["branching"] if planned else forest.branching
         self.p: float | None = planned["p"] if planned else forest.p
-        self._forest, self._ends = forest, ends
+        self._forest = forest
+        self._ends = ends
 
     @cached_property
     def sources(self) -> NDArray[np.int64]:
@@ -105,7 +109,8 @@ class Covering:
             InputError: `removed` is not a boolean matrix of the right width.
         """
         require_graph(graph)
-        f, L = whole_number("f", f), whole_number("L", L)
+        f = whole_number("f", f)
+        L = whole_number("L", L)
         try:
             marks = np.asarray(to_host(removed))
         except ValueError:
@@ -165,7 +170,8 @@ class Covering:
             InputError: a set has an unknown id, a kind of element that cannot fail here, or more
                 than f distinct elements.
         """
-        sets, forest = FailureSets(self.graph, failures).padded(), self._forest
+        sets = FailureSets(self.graph, failures).padded()
+        forest = self._forest
 
         def chunk(part: slice) -> Array:
             limits = forest.faults, self.f
@@ -338,7 +344,8 @@ def restored_covering(
     }
     place = chosen, Faults.of(graph, description["faults"]), memory_budget(chosen, max_memory)
     forest = KINDS[description["kind"]](*place, **description["forest"], **arrays)
-    facts, ends = dict(description["facts"]), None
+    facts = dict(description["facts"])
+    ends = None
     if facts.pop("limited", False):
         ends = limited_ends(
             graph, *(as_ids(tensors[f"covering.{end}"]) for end in ("sources", "targets"))

@@ -44,9 +44,11 @@ class HitsWriter:
 
     def extend(self, ends: Array) -> Array:
         """Add sets whose lists end at `ends`, counted from 0; return the room for those lists."""
-        begin, sets = self._used, self._sets + len(ends)
+        begin = self._used
+        sets = self._sets + len(ends)
         self._indptr[self._sets + 1 : sets + 1] = ends + begin
-        self._sets, self._used = sets, begin + int(ends[-1])
+        self._sets = sets
+        self._used = begin + int(ends[-1])
         if self._used > len(self._indices):
             to_come = len(self._indptr) - 1 - sets
             grown = self._xp.empty(self._used + int(1.03 * to_come * self._used / sets), np.int32)

@@ -49,8 +49,11 @@ class _ListingJob:
     """One process's part. Of `memory`, a quarter is for walking and the rest keeps core pairs."""
 
     def __init__(self, backend: Backend, walk: Walk, tasks: list[Ids], memory: int) -> None:
-        self._backend, self._walk, self._tasks = backend, walk, tasks
-        self._memory, self._room = memory // 4, 3 * memory // 4
+        self._backend = backend
+        self._walk = walk
+        self._tasks = tasks
+        self._memory = memory // 4
+        self._room = 3 * memory // 4
         self._kept: dict[int, list[Batch]] = {}
         self._lock = threading.Lock()
 
@@ -60,14 +63,16 @@ class _ListingJob:
             yield from self._kept[task]
             return
         wanted = self._walk.pairs.of(self._tasks[task])
-        kept, size = [], wanted.keys.nbytes
+        kept = []
+        size = wanted.keys.nbytes
         for batch in self._walk.batches(self._backend, wanted, self._memory):
             size += batch.nbytes
             # On a device, they must leave most of the room to the pairs that are scored.
             if size <= self._room and self._backend.can_keep(8 * size):
                 kept.append(batch.copy())
             else:
-                kept, self._room = [], 0
+                kept = []
+                self._room = 0
             yield batch
         self._backend.finish()
         with self._lock:
@@ -76,7 +81,8 @@ class _ListingJob:
                 self._kept[task] = kept
 
     def _sampled(self, task: int, sampling: Sampling) -> Iterator[Batch]:
-        sources, (thinning, one_in) = self._tasks[task], sampling
+        sources = self._tasks[task]
+        thinning, one_in = sampling
         if one_in == 1:
             yield from self._batches(task)
         elif len(some := sources[sources % one_in == thinning.salt % one_in]):
@@ -112,15 +118,19 @@ class Listing:
     def __init__(
         self, backend: Backend, walk: Walk, memory: int, progress: Progress, client: Any
     ) -> None:
-        self.walk, self.progress, self.memory = walk, progress, memory
-        self._backend, self._client = backend, client
+        self.walk = walk
+        self.progress = progress
+        self.memory = memory
+        self._backend = backend
+        self._client = client
         tasks = walk.tasks(backend.workers(), worker_count(client))
         self.tasks = len(tasks)
         self._workers = Workers(client, backend, _ListingJob, walk, tasks, memory)
 
     def announce(self, work: str, shared: float, local: float = 0) -> None:
         """Log an estimate, from the seconds on one core of the passes and of the rest."""
-        cores, own = core_count(self._backend, self._client), core_count(self._backend, None)
+        cores = core_count(self._backend, self._client)
+        own = core_count(self._backend, None)
         announce(work, shared + local * (cores or 1) / (own or 1), cores)
 
     def _pass(self, name: str, method: str, first: int, *shared: Any) -> Iterator[Any]:

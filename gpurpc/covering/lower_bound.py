@@ -17,7 +17,8 @@ def lower_bound(L: int, f: int) -> int:
     >>> lower_bound(5, 3)
     8
     """
-    L, f = whole_number("L", L), whole_number("f", f)
+    L = whole_number("L", L)
+    f = whole_number("f", f)
     inner = max(L - 2, 0)
     return sum(math.comb(inner, size) for size in range(min(f, inner) + 1))
 
@@ -40,7 +41,8 @@ def lower_bound_graph(L: int, f: int) -> Graph:
         )
     edges: list[tuple[int, int]] = []
     weights: list[int] = []
-    tips, combs = [], [(0, L - 1, f)]
+    tips = []
+    combs = [(0, L - 1, f)]
 
     def attach(node: int, weight: int) -> int:
         edges.append((node, len(edges) + 1))

@@ -21,8 +21,10 @@ class TooManyMisses(Exception):
 
 def family_of(rows: NDArray[np.uint64], leaves: int) -> Family:
     """Lay out a flat family, given as a row of packed bits per element."""
-    elements, words = len(rows), words_for(leaves)
-    padded, columns = _aligned(elements, words), _aligned(leaves + 1, words_for(elements))
+    elements = len(rows)
+    words = words_for(leaves)
+    padded = _aligned(elements, words)
+    columns = _aligned(leaves + 1, words_for(elements))
     padded[:, :words] = rows
     for part in spans(words, (1 << 18) // max(1, elements)):
         bits = unpack(rows[:, part], min(leaves, 64 * part.stop) - 64 * part.start).T
@@ -54,12 +56,16 @@ class FamilyCheck:
     ) -> None:
         fits = backend.can_keep(2 * sum(getattr(part, "nbytes", 0) for part in family))
         self._backend = backend if fits else backend.host
-        self._walk, self._family, self._left = walk, placed(self._backend, family), limit
+        self._walk = walk
+        self._family = placed(self._backend, family)
+        self._left = limit
         first = int(
             min(max(_FIRST_ROOM, expected), self._backend.batch_bytes() // (16 + 4 * walk.f))
         )
         self._room = first, first
-        f, elements, leaves = walk.f, family.elements, family.leaves
+        f = walk.f
+        elements = family.elements
+        leaves = family.leaves
         places = (leaves // 4 + 4) * 8 * family.column_words
         tables = 128 * UNION_TABLES + 8 * elements + places if f > 1 else 0
         self._scratch = (
@@ -93,10 +99,8 @@ class FamilyCheck:
                 yield Pairs(*map(_trimmed, out, sizes))
                 continue
             del out
-            middle, needed = (
-                (part.start + part.stop) // 2,
-                (12 + 4 * self._walk.f) * pairs + 4 * elements,
-            )
+            middle = (part.start + part.stop) // 2
+            needed = (12 + 4 * self._walk.f) * pairs + 4 * elements
             if middle > part.start and not self._backend.can_keep(6 * needed):
                 parts += [slice(middle, part.stop), slice(part.start, middle)]
             else:
@@ -109,8 +113,11 @@ class FamilyCheck:
     def _run(
         self, batch: Batch, part: slice, size: int, thinning: Thinning
     ) -> tuple[Pairs, tuple[int, ...]]:
-        backend, xp, walk = self._backend, self._backend.xp, self._walk
-        (pairs, elements), counts = self._room, xp.zeros(2, np.int64)
+        backend = self._backend
+        xp = self._backend.xp
+        walk = self._walk
+        pairs, elements = self._room
+        counts = xp.zeros(2, np.int64)
         shapes = (
             (pairs + 1, np.int64),
             (elements, np.int32),
@@ -138,7 +145,8 @@ class FamilyCheck:
 
     def _cost(self, batch: Batch, size: int, thinning: Thinning) -> float:
         """Guess a pair's nanoseconds. The few with many failures left take nearly all the time."""
-        elements, costs = self._family.elements, {}
+        elements = self._family.elements
+        costs = {}
         for level in np.flatnonzero(batch.levels[: size + 1]).tolist():
             fixed = min(math.comb(elements, max(size - level - 1, 0)), 10**18)
             costs[level] = (50 + elements / 20) * fixed / thinning.stride

@@ -79,11 +79,9 @@ def plan(
     """
     require_graph(graph)
     work_limit(max_work)
-    failable, ends, chosen = (
-        Faults.of(graph, faults),
-        limited_ends(graph, sources, targets),
-        get_backend(backend),
-    )
+    failable = Faults.of(graph, faults)
+    ends = limited_ends(graph, sources, targets)
+    chosen = get_backend(backend)
     rows: list[Plan] = []
     for size, hops in problems(f, L):
         survey = estimate(Walk.for_covering(graph, failable, size, hops, ends))
@@ -115,7 +113,9 @@ class _Planner:
 
     def rows(self) -> Iterator[Plan]:
         yield from map(self._sampled, parameters.SAMPLED_METHODS)
-        f, survey, count = self.f, self.survey, self.faults.count
+        f = self.f
+        survey = self.survey
+        count = self.faults.count
         field = parameters.algebraic_shape(self.faults, f, self.L)
         sizes: tuple[float, ...] = (
             field.subgraphs,
@@ -131,7 +131,8 @@ class _Planner:
         )
         hops = min(self.L, max(survey.longest, 1)) if 2 * survey.longest < self.L else self.L
         tree = TreeScores.of("separation", survey.f, self.faults.on_path(hops))
-        large, small = deterministic_size(survey), certified_size(survey)
+        large = deterministic_size(survey)
+        small = certified_size(survey)
         sizes = large, large * count / 4, listing_bytes(survey)
         yield self._row(
             "deterministic",
@@ -151,9 +152,11 @@ class _Planner:
         sample_size(self.survey, self.budget)
 
     def _sampled(self, method: str) -> Plan:
-        f, budget = self.f, self.budget
+        f = self.f
+        budget = self.budget
         own = parameters.sampled_shape(method, self.graph.n, self.faults, f, self.L)
-        kept, working = own.row_bytes * self.faults.count, own.working_bytes(f)
+        kept = own.row_bytes * self.faults.count
+        working = own.working_bytes(f)
         lazy = kept + 8 * own.trees > budget
         sizes = own.subgraphs, kept, working if lazy else max(kept, working)
         shape = own.trees, own.height, own.branching, own.numerator / 2**own.digits
@@ -176,14 +179,14 @@ class _Planner:
         )
         try:
             check()
-            fits, note = True, "; ".join(filter(None, notes))
+            fits = True
+            note = "; ".join(filter(None, notes))
         except TooLargeError as error:
-            fits, note = False, str(error)
+            fits = False
+            note = str(error)
         size, kept, needed = map(round, sizes)
-        estimated, certain = (
-            method in READ_PATHS or self.guessed,
-            method not in parameters.SAMPLED_METHODS,
-        )
+        estimated = method in READ_PATHS or self.guessed
+        certain = method not in parameters.SAMPLED_METHODS
         return Plan(
             method, self.L, size, estimated, kept, needed, certain, fits, note, self.f, *shape
         )

@@ -22,12 +22,12 @@ _METHODS_OF = {
 
 
 def check_covering(graph: Graph, description: dict[str, Any], tensors: Tensors) -> None:
-    facts, kind, numbers = description["facts"], description["kind"], description["forest"]
-    faults, f, L = (
-        Faults.of(graph, description["faults"]),
-        integer(facts, "f", 1),
-        integer(facts, "L", 1),
-    )
+    facts = description["facts"]
+    kind = description["kind"]
+    numbers = description["forest"]
+    faults = Faults.of(graph, description["faults"])
+    f = integer(facts, "f", 1)
+    L = integer(facts, "L", 1)
     method, risk = facts["method"], facts["failure_probability"]
     require(method in _METHODS_OF[kind], f"a forest that is {kind} is not made by {method!r}")
     require(isinstance(facts["complete"], bool), "`complete` is neither true nor false")
@@ -63,10 +63,8 @@ def check_covering(graph: Graph, description: dict[str, Any], tensors: Tensors) 
 
 def _sampled_risk(graph: Graph, faults: Faults, f: int, L: int, numbers: dict[str, Any]) -> float:
     integer(numbers, "seed", 0, 2**64 - 1)
-    digits, height = (
-        integer(numbers, "digits", 1, 1100),
-        integer(numbers, "height", 1, parameters.MAX_HEIGHT),
-    )
+    digits = integer(numbers, "digits", 1, 1100)
+    height = integer(numbers, "height", 1, parameters.MAX_HEIGHT)
     numerator = integer(numbers, "numerator", 1, min(2**digits, 2**parameters.SIGNIFICANT_BITS) - 1)
     trees, branching = (integer(numbers, name, 1, MAX_SUBGRAPHS) for name in ("trees", "branching"))
     require(numerator % 2, "the numerator is even")
@@ -78,7 +76,8 @@ def _sampled_risk(graph: Graph, faults: Faults, f: int, L: int, numbers: dict[st
 
 
 def _check_stored(faults: Faults, numbers: dict[str, Any], tensors: Tensors) -> None:
-    trees, sizes = integer(numbers, "trees", 0, MAX_SUBGRAPHS), numbers["level_sizes"]
+    trees = integer(numbers, "trees", 0, MAX_SUBGRAPHS)
+    sizes = numbers["level_sizes"]
     require(
         isinstance(sizes, list) and 1 <= len(sizes) <= parameters.MAX_HEIGHT,
         "the levels are no list",

@@ -51,7 +51,9 @@ class Failures(tuple[Any, ...]):
         )
         nodes = tuple(graph.nodes[element - graph.m] for element in elements[len(edges) :])
         failures = cls(edges + nodes)
-        failures.edges, failures.nodes, failures.ids = edges, nodes, elements
+        failures.edges = edges
+        failures.nodes = nodes
+        failures.ids = elements
         return failures
 
 
@@ -90,7 +92,9 @@ class _VerifyingJob:
             kind, (numbers, arrays) = forest
             budget = memory_budget(backend, None)
             forest = KINDS[kind](backend, walk.faults, budget, **numbers, **arrays)
-        self._walk, self._tolerance, self._forest = walk, tolerance, forest
+        self._walk = walk
+        self._tolerance = tolerance
+        self._forest = forest
         words = backend.host.put(forest.leaf_words(slice(0, words_for(forest.leaves))))
         self._family = family_of(words, forest.leaves) if forest.is_flat else None
         self._backend = backend if backend.can_keep(4 * words.nbytes) else backend.host
@@ -102,7 +106,8 @@ class _VerifyingJob:
     def unserved(self, sources: NDArray[np.int64]) -> Unserved | None:
         batches = self._in_doubt(sources)
         for part in spans(len(sources), self._search.trees_at_once()):
-            wanted, trees = self._walk.pairs.of(sources[part]), self._search.trees(sources[part])
+            wanted = self._walk.pairs.of(sources[part])
+            trees = self._search.trees(sources[part])
             for sets in batches():
                 found = self._first_entries(wanted, trees, sets)
                 for row in np.flatnonzero(found >= 0)[:1]:
@@ -113,7 +118,8 @@ class _VerifyingJob:
 
     def _in_doubt(self, sources: NDArray[np.int64]) -> Callable[[], Iterator[NDArray[np.int32]]]:
         """Return a function that yields the failure sets to search, in batches."""
-        walk, faults = self._walk, self._walk.faults
+        walk = self._walk
+        faults = self._walk.faults
         if self._family:
             with contextlib.suppress(TooManyMisses):
                 sets = np.concatenate(
@@ -126,17 +132,18 @@ class _VerifyingJob:
         )
 
     def _suspects(self, family: Family, sources: NDArray[np.int64]) -> NDArray[np.int32]:
-        walk, backend = self._walk, self._backend
-        check, found = (
-            FamilyCheck(backend, walk, family, _MOST_SUSPECTS),
-            [np.zeros((0, walk.f), np.int32)],
-        )
+        walk = self._walk
+        backend = self._backend
+        check = FamilyCheck(backend, walk, family, _MOST_SUSPECTS)
+        found = [np.zeros((0, walk.f), np.int32)]
         for batch in walk.batches(backend, walk.pairs.of(sources), memory_budget(backend, None)):
             found += [to_host(missed.failed) for missed in check.misses(batch, walk.f)]
         return np.unique(np.concatenate(found), axis=0)
 
     def _spot_checks(self, sources: NDArray[np.int64]) -> NDArray[np.int32]:
-        generator, count, f = np.random.default_rng(sources), self._walk.faults.count, self._walk.f
+        generator = np.random.default_rng(sources)
+        count = self._walk.faults.count
+        f = self._walk.f
         drawn = [
             generator.choice(count, f, replace=False) for _ in range(_SPOT_CHECKS * (count >= f))
         ]
@@ -146,12 +153,15 @@ class _VerifyingJob:
         self, wanted: Wanted, trees: Trees, sets: NDArray[np.int32]
     ) -> NDArray[np.int64]:
         """Return for each set the first entry that its subgraphs do not serve, or -1."""
-        backend, net, forest = self._backend, self._search.net, self._forest
+        backend = self._backend
+        net = self._search.net
+        forest = self._forest
         hits = forest.answer(forest.backend.put(sets), host=True)
         if len(sets) > 1 and not backend.can_keep(4 * (hits.indices.nbytes + 32 * len(sets))):
             halves = np.array_split(sets, 2)
             return np.concatenate([self._first_entries(wanted, trees, half) for half in halves])
-        groups, sources = int(np.diff(hits.indptr).max()) // 63 + 1, len(wanted.sources)
+        groups = int(np.diff(hits.indptr).max()) // 63 + 1
+        sources = len(wanted.sources)
         found = backend.xp.empty(len(sets), np.int64)
         backend.run(
             "find_unserved",
@@ -200,7 +210,8 @@ def verify(
 
 def _require_feasible(walk: Walk, forest: Forest, max_work: float | None) -> float:
     """Raise, or return a guess at the seconds on one CPU core."""
-    sources, sets = len(walk.pairs.sources), walk.faults.sets(walk.f)
+    sources = len(walk.pairs.sources)
+    sets = walk.faults.sets(walk.f)
     advice = "rely on the covering's failure_probability"
     if forest.is_flat:
         survey = estimate(walk)

@@ -87,7 +87,8 @@ def per_edge(
         raise InputError(f"{what} is a {type(given).__name__}: give a list with one for each edge")
     if not isinstance(given, Mapping):
         return given
-    by_place, values = all(isinstance(key, numbers.Integral) for key in given), []
+    by_place = all(isinstance(key, numbers.Integral) for key in given)
+    values = []
     unused = set(given)
     for edge, (u, v) in enumerate(edges.tolist()):
         pair = labels[u], labels[v]

@@ -71,7 +71,8 @@ class Demands(NamedTuple):
 
 def frame_rows(graph: Graph, frame: Any, with_volumes: bool = True) -> list[tuple[Any, ...]]:
     """Read a DataFrame as a file would be read: by its column names, or as a labelled matrix."""
-    header, knows = list(frame.columns), inside(graph).labels.knows_text
+    header = list(frame.columns)
+    knows = inside(graph).labels.knows_text
     if (
         any(frame.index.names)
         and end_choices([end_name(name) for name in [*frame.index.names, *header]], END_NAMES)

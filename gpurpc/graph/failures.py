@@ -67,10 +67,12 @@ def combinations(count: int, size: int, batch: int) -> Iterator[NDArray[np.int32
 
 def nth_combinations(count: int, size: int, numbers: NDArray[np.int64]) -> NDArray[np.int32]:
     """Return the ways to choose `size` of 0..count-1 that have these places in their order."""
-    result, after = np.empty((len(numbers), size), np.int32), math.comb(count, size) - 1 - numbers
+    result = np.empty((len(numbers), size), np.int32)
+    after = math.comb(count, size) - 1 - numbers
     for slot, ways in enumerate(_binomials(count, size)):
         above = ways.searchsorted(after, "right") - 1
-        result[:, slot], after = count - 1 - above, after - ways[above]
+        result[:, slot] = count - 1 - above
+        after = after - ways[above]
     return result
 
 

@@ -168,7 +168,8 @@ class Graph:
         Raises:
             InputError: the graph has no such node, edge or name.
         """
-        find, known = self._inside.labels.find, self._inside.links
+        find = self._inside.labels.find
+        known = self._inside.links
         elements = (self.m + self.node_ids(() if nodes is None else nodes)).tolist()
         for edge in () if edges is None else edges:
             if not conversions.is_record(edge) or len(edge) not in (2, 3):
@@ -222,7 +223,9 @@ class Inside:
     """What the other layers may know of a graph, beyond what its users see."""
 
     def __init__(self, weights: NDArray[np.float64], labels: LabelIndex, links: Links) -> None:
-        self._weights, self.labels, self.links = weights, labels, links
+        self._weights = weights
+        self.labels = labels
+        self.links = links
 
     @cached_property
     def units(self) -> Units:
@@ -250,7 +253,8 @@ def networkx_without(graph: Graph, removed: NDArray[np.bool_]) -> Any:
     """Return a networkx graph on all nodes, less the marked edges and those at marked nodes."""
     import networkx as nx
 
-    kept, links = ~removed[: graph.m], inside(graph).links
+    kept = ~removed[: graph.m]
+    links = inside(graph).links
     if len(removed) > graph.m:
         kept &= ~removed[graph.m + graph.edges].any(axis=1)
     multi = links.keys is not None or links.has_parallel

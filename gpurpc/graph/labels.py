@@ -34,7 +34,8 @@ def _are_ids(array: Any) -> bool:
 
 def nearest_text(text: str, choices: Iterable[str]) -> str | None:
     """Return the choice that a misspelt text is likeliest to mean."""
-    wanted, names = text.casefold(), {choice.casefold(): choice for choice in choices}
+    wanted = text.casefold()
+    names = {choice.casefold(): choice for choice in choices}
     if len(names) > _MOST_COMPARED:
         names = {key: name for key, name in names.items() if key[:2] == wanted[:2]}
     nearest = difflib.get_close_matches(wanted, list(names)[:_MOST_COMPARED], n=1, cutoff=0.3)
@@ -104,7 +105,8 @@ class LabelIndex:
         if self._warned or _are_ids(ids) or not ids.size:
             return
         if self._confusable.any() and (doubtful := self._confusable[ids]).any():
-            self._warned, number = True, int(ids[doubtful].flat[0])
+            self._warned = True
+            number = int(ids[doubtful].flat[0])
             log.warning(
                 f"{name} are read as node ids, not labels: the id {number} is the node "
                 f"{self._labels[number]!r}, though another node is labelled {number}. Pass "

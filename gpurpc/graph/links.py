@@ -29,7 +29,9 @@ class Links:
         names: Sequence[Hashable] | None = None,
         partners: NDArray[np.int64] | None = None,
     ) -> None:
-        self._nodes, self._edges, self._directed = nodes, edges, directed
+        self._nodes = nodes
+        self._edges = edges
+        self._directed = directed
         self.keys = keys
         self.names = names if names is not None and any(x is not None for x in names) else None
         if partners is None and directed and self.names:
@@ -96,7 +98,8 @@ class Links:
             raise InputError(f"there is no edge {link}{hint}")
         if not key:
             return found
-        keys, called = self.keys_of(found), self._called(key[0], found)
+        keys = self.keys_of(found)
+        called = self._called(key[0], found)
         if key[0] in keys and (self.keys is not None or len(called) != 1):
             return [found[keys.index(key[0])]]
         if called:
@@ -158,7 +161,8 @@ def reverse_arcs(
         [tails > heads, np.maximum(tails, heads), np.minimum(tails, heads), groups[ids]]
     )
     order = np.lexsort([*([] if weights is None else [weights[ids]]), *columns])
-    ids, columns = ids[order], columns[:, order]
+    ids = ids[order]
+    columns = columns[:, order]
     link = np.cumsum(np.diff(columns[1:], prepend=-1).any(axis=0)) - 1
     ahead = np.bincount(link, 1 - columns[0]).astype(np.int64)  # the forward arcs come first
     behind = np.flatnonzero(columns[0])

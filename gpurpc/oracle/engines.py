@@ -28,7 +28,9 @@ class Engines:
     """A graph's engines on one backend. `name` is the one to use, or "auto"."""
 
     def __init__(self, graph: Graph, backend: Backend, name: str, max_memory: float | None) -> None:
-        self.graph, self.backend, self.max_memory = graph, backend, max_memory
+        self.graph = graph
+        self.backend = backend
+        self.max_memory = max_memory
         limit = 2**62 if max_memory is None else memory_budget(backend.host, max_memory)
         self.search = Search(backend, net_of(graph), limit)
         self._lock = threading.RLock()

@@ -19,8 +19,12 @@ class Repairing:
     """
 
     def __init__(self, search: Search, pairs: ReportedPairs) -> None:
-        self._search, self._backend, self._pairs = search, search.backend, pairs
-        self._graph, self.sources, self._targets = pairs.graph, pairs.sources, pairs.targets
+        self._search = search
+        self._backend = search.backend
+        self._pairs = pairs
+        self._graph = pairs.graph
+        self.sources = pairs.sources
+        self._targets = pairs.targets
         self._kept: Trees | None = None
 
     @cached_property
@@ -46,8 +50,11 @@ class Repairing:
         """Fill `out[set, source, target]`, which is on the backend or on the host."""
         if isinstance(out, np.ndarray) and (other := self._for_sets(len(sets))) is not self:
             return other.matrix(to_host(sets), out)
-        backend, net, columns = self._backend, self._search.net, len(self._targets)
-        in_place, scale = isinstance(out, backend.xp.ndarray), inside(self._graph).units.scale
+        backend = self._backend
+        net = self._search.net
+        columns = len(self._targets)
+        in_place = isinstance(out, backend.xp.ndarray)
+        scale = inside(self._graph).units.scale
         column_of = np.full(net.n, -1, np.int32)
         column_of[self._targets] = np.arange(columns)
         for part, trees in self._blocks():
@@ -68,10 +75,14 @@ class Repairing:
         """Return per set (cut off, longer, added, worst stretch) in units, and the worst pair."""
         if (other := self._for_sets(len(sets))) is not self:
             return other.impact(sets)
-        backend, net, sets = self._backend, self._search.net, self._backend.put(sets)
-        sums, tolerance = no_impact(backend, len(sets)), inside(self._graph).units.tolerance
+        backend = self._backend
+        net = self._search.net
+        sets = self._backend.put(sets)
+        sums = no_impact(backend, len(sets))
+        tolerance = inside(self._graph).units.tolerance
         for part, trees in self._blocks():
-            rows, volumes = len(trees.planes), backend.put(self._pairs.volumes(self.sources[part]))
+            rows = len(trees.planes)
+            volumes = backend.put(self._pairs.volumes(self.sources[part]))
             step = max(1, min(len(sets), backend.batch_bytes() // (SHARE_BYTES * rows)))
             room = room_for_shares(backend, step, rows)
             for some in spans(len(sets), step):

@@ -16,7 +16,8 @@ from gpurpc.oracle.sweeping import Sweeping
 
 class Scenarios:
     def __init__(self, engines: Engines, pairs: ReportedPairs) -> None:
-        self._engines, self.pairs = engines, pairs
+        self._engines = engines
+        self.pairs = pairs
         self._repairing = Repairing(engines.search, pairs)
 
     @classmethod

@@ -27,7 +27,9 @@ class _Block(NamedTuple):
 
 class Sweeping:
     def __init__(self, elimination: Elimination, search: Search, pairs: ReportedPairs) -> None:
-        self._elimination, self._search, self._pairs = elimination, search, pairs
+        self._elimination = elimination
+        self._search = search
+        self._pairs = pairs
         self._backend = elimination.backend
         self._is_turned = costs.sweeps_backwards(len(pairs.sources), len(pairs.targets))
         self._kept: list[_Block] = []
@@ -50,7 +52,8 @@ class Sweeping:
         """Fill `out[set, source, target]`, which is on the backend or on the host."""
         if isinstance(out, np.ndarray) and (other := self._for_sets(len(sets))) is not self:
             return other.matrix(sets, out)
-        backend, targets = self._backend, self._pairs.targets
+        backend = self._backend
+        targets = self._pairs.targets
         in_place = isinstance(out, backend.xp.ndarray)
         scale = inside(self._pairs.graph).units.scale
         for part in self._source_blocks():
@@ -82,7 +85,9 @@ class Sweeping:
             return None
         if not self._is_turned:  # or their trees would take far longer than all the sweeps
             order = self._in_preorder(sources, places, targets)
-            places, targets, volumes = places[order], targets[order], volumes[order]
+            places = places[order]
+            targets = targets[order]
+            volumes = volumes[order]
         ends, columns = np.unique(targets, return_inverse=True)
         sweep = self._elimination.sweep(sources, ends, self._is_turned)
         pairs = len(sources) * len(ends)

@@ -66,12 +66,12 @@ class Tables:
     def __init__(
         self, cover: Covering, engines: Engines, sources: NDArray[Any], targets: NDArray[Any]
     ) -> None:
-        self._cover, self._engines = cover, engines
-        self._search, self._backend = engines.search, engines.backend
-        sources, targets = (
-            sources[np.isin(sources, cover.sources)],
-            targets[np.isin(targets, cover.targets)],
-        )
+        self._cover = cover
+        self._engines = engines
+        self._search = engines.search
+        self._backend = engines.backend
+        sources = sources[np.isin(sources, cover.sources)]
+        targets = targets[np.isin(targets, cover.targets)]
         self._sources, self._targets = sources, targets
         self.triangle = is_triangle(cover.graph, sources, targets)
         self.dtype, self.infinity = length_type(cover.graph)
@@ -79,10 +79,8 @@ class Tables:
         self.nbytes = self.shape[0] * (len(cover) * self.dtype.itemsize + 8)
         self._home = self._backend if self._backend.can_keep(self.nbytes) else self._backend.host
         positions = np.full((cover.graph.n, 2), -1, np.int32)
-        positions[sources, 0], positions[targets, 1] = (
-            np.arange(len(sources)),
-            np.arange(len(targets)),
-        )
+        positions[sources, 0] = np.arange(len(sources))
+        positions[targets, 1] = np.arange(len(targets))
         self._positions = positions
         self.values: Array = None
         self.base: Array = None
@@ -122,13 +120,17 @@ class Tables:
             self.values = make(self._home)
 
     def _settle(self, base: NDArray[Any]) -> None:
-        self.base, self._positions = self._home.put(base), self._home.put(self._positions)
+        self.base = self._home.put(base)
+        self._positions = self._home.put(self._positions)
         self._backend.finish()
 
     def fill(self, max_memory: float | None, progress: Progress) -> None:
-        backend, forest = self._backend, forest_of(self._cover)
-        (n, m), (rows, leaves) = self._search.net[:2], self.shape
-        words, budget = words_for(leaves), memory_budget(backend.host, max_memory)
+        backend = self._backend
+        forest = forest_of(self._cover)
+        n, m = self._search.net[:2]
+        rows, leaves = self.shape
+        words = words_for(leaves)
+        budget = memory_budget(backend.host, max_memory)
         needed = self.nbytes + 16 * words * (m + n)
         if needed > budget and not (self._home.has_own_memory and max_memory is None):
             raise TooLargeError(
@@ -155,7 +157,8 @@ class Tables:
     def _by_sweeps(self, removed: NDArray[np.uint64], base: NDArray[Any]) -> Iterator[int]:
         """Fill the tables with a subgraph to each lane. Yield how many sources are done."""
         elimination = self._engines.elimination()
-        backend, home = elimination.backend, self._home
+        backend = elimination.backend
+        home = self._home
         is_turned = costs.sweeps_backwards(len(self._sources), len(self._targets))
         for part in spans(len(self._sources), elimination.sources_at_once(len(self._targets))):
             targets = self._targets[: part.stop if self.triangle else None]
@@ -206,7 +209,8 @@ class Tables:
     def _fill_tile(
         self, trees: Trees, sources: slice, rows: slice, removed: NDArray[Any], first_leaf: int
     ) -> None:
-        backend, net = self._backend, self._search.net
+        backend = self._backend
+        net = self._search.net
         leaves = min(64 * len(removed), self.shape[1] - first_leaf)
         in_place = self._home is backend and leaves == self.shape[1]
         shape = rows.stop - rows.start, leaves
@@ -237,19 +241,17 @@ class Tables:
 
     def look_up(self, queries: Queries, statuses: Array, raw: bool, out: Array) -> None:
         """Write the distances that the tables vouch for to `out`; with `raw`, every estimate."""
-        home, xp, forest = self._home, self._home.xp, forest_of(self._cover)
+        home = self._home
+        xp = self._home.xp
+        forest = forest_of(self._cover)
         hits = HitLists(xp.empty(0, np.int64), xp.empty(0, np.int32))
         rows = self._flat_rows()
         if rows is None:
             listed = forest.answer(queries.sets.ids, host=not home.has_own_memory)
-            rows, hits = (
-                BitRows(xp.empty(0, np.uint64), 0, 0, 0),
-                HitLists(listed.indptr, listed.indices),
-            )
-        search, found = (
-            self._search if home is self._backend else self._search.on_host,
-            home.put(out),
-        )
+            rows = BitRows(xp.empty(0, np.uint64), 0, 0, 0)
+            hits = HitLists(listed.indptr, listed.indices)
+        search = self._search if home is self._backend else self._search.on_host
+        found = home.put(out)
         home.run(
             "table_distances",
             len(out),

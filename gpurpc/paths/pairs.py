@@ -27,7 +27,8 @@ def home_for(backend: Backend, *parts: Pairs) -> Backend:
 
 
 def joined(backend: Backend, parts: Sequence[Pairs], f: int) -> Pairs:
-    xp, parts = backend.xp, [placed(backend, part) for part in parts if part.size]
+    xp = backend.xp
+    parts = [placed(backend, part) for part in parts if part.size]
     if len(parts) == 1:
         return parts[0]
     starts = [xp.zeros(1, np.int64)]
@@ -67,11 +68,15 @@ def essential(backend: Backend, pairs: Pairs, per_hop: int) -> Pairs:
 
     What is left does not depend on the order of the list.
     """
-    xp, paths, f = backend.xp, len(pairs.starts) - 1, pairs.failed.shape[1]
-    links, table = xp.empty((paths, 3), np.int32), xp.full(2 * paths + 1, -1, np.int32)
+    xp = backend.xp
+    paths = len(pairs.starts) - 1
+    f = pairs.failed.shape[1]
+    links = xp.empty((paths, 3), np.int32)
+    table = xp.full(2 * paths + 1, -1, np.int32)
     for step in (0, per_hop):
         backend.run("link_paths", paths, pairs, step, table, len(table), links, cost=100)
-    regions, table = xp.zeros(paths + 1, np.int64), xp.empty(2 * pairs.size, np.int32)
+    regions = xp.zeros(paths + 1, np.int64)
+    table = xp.empty(2 * pairs.size, np.int32)
     needed = xp.empty(pairs.size, np.int32)
     for phase in (COUNT, INSERT, MARK):
         args = pairs, f, links, phase, regions, table, needed

@@ -30,7 +30,9 @@ class Search:
     """A graph on a backend. Distances are in the graph's units."""
 
     def __init__(self, backend: Backend, net: Net, memory: int = 2**62) -> None:
-        self.backend, self.host_net, self._memory = backend, net, memory
+        self.backend = backend
+        self.host_net = net
+        self._memory = memory
         self.net = placed(backend, net)
         backend.finish()
 
@@ -68,7 +70,8 @@ class Search:
     def trees(self, sources: NDArray[np.int64]) -> Trees:
         if (other := self.for_work(len(sources), self.net.search_cost)) is not self:
             return placed(self.backend, other.trees(sources))
-        backend, n = self.backend, self.net.n
+        backend = self.backend
+        n = self.net.n
         shape = len(sources), PLANES, n
         trees = Trees(backend.xp.empty(shape[::2], np.float64), backend.xp.empty(shape, np.int32))
         args = self.net, backend.put(sources.astype(np.int32)), scratch_for(self.net), trees
@@ -86,7 +89,9 @@ class Search:
 
         A source gets a tree where that pays. It settles at once those whose path no failure meets.
         """
-        backend, xp, n = self.backend, self.backend.xp, self.net.n
+        backend = self.backend
+        xp = self.backend.xp
+        n = self.net.n
         if (other := self.for_work(int(by_source.sum()), self.net.search_cost / 4)) is not self:
             found = to_host(out)
             other.fill(placed(other.backend, queries), by_source, failures, found)
@@ -119,21 +124,25 @@ class Search:
         """
         if (other := self.for_work(len(sources), self.net.search_cost / 4)) is not self:
             return other.routes(sources, targets, sets)
-        backend, xp, count = self.backend, self.backend.xp, len(sources)
+        backend = self.backend
+        xp = self.backend.xp
+        count = len(sources)
         sources, targets, sets = (
             backend.put(part.astype(np.int32)) for part in (sources, targets, sets)
         )
         out = xp.full(count, np.nan, np.float64)
         starts, sizes = np.zeros((2, count), np.int64)
         edges = [np.zeros(0, np.int32)]
-        waiting, each = count, _EDGES_PER_ROUTE
+        waiting = count
+        each = _EDGES_PER_ROUTE
         while waiting:
             room = self.net.n + min(waiting * each, backend.batch_bytes())
             used = xp.zeros(1, np.int64)
             places = xp.zeros((2, count), np.int64)
             lists = RouteLists(room, used, places[0], places[1], xp.empty(room, np.int32))
             self._search_pairs(Queries(sources, targets, Sets.of(sets)), out, lists, met)
-            own_starts, own_sizes = to_host(lists.starts), to_host(lists.sizes)
+            own_starts = to_host(lists.starts)
+            own_sizes = to_host(lists.sizes)
             is_new = own_sizes > 0
             starts[is_new] = own_starts[is_new] + sum(map(len, edges))
             sizes += own_sizes

@@ -103,8 +103,12 @@ class Survey:
 
 def estimate(walk: Walk) -> Survey:
     """Follow single branches of the walk for evenly spread pairs, as in Knuth's estimator."""
-    net, faults, f = walk.net, walk.faults, walk.f
-    levels, hops, longest = [0.0] * (f + 1), 0.0, 0
+    net = walk.net
+    faults = walk.faults
+    f = walk.f
+    levels = [0.0] * (f + 1)
+    hops = 0.0
+    longest = 0
     count = int(min(_PROBES, max(4, _PROBING_NANOSECONDS / (net.search_cost * (f + 1) + 1))))
     if net.search_cost > _QUICK_SEARCH:  # or probing a few pairs would take longer than their walk
         count = min(count, max(4, 2 * walk.pairs.count))
@@ -113,7 +117,8 @@ def estimate(walk: Walk) -> Survey:
     weights = [walk.pairs.count / max(count, 1)] * count
     sets = np.full((count, f + 1), -1, np.int32)
     guarded = [{net.m + int(s), net.m + int(t)} for s, t in zip(sources, targets, strict=True)]
-    search, active = Search(CPU, net), list(range(count))
+    search = Search(CPU, net)
+    active = list(range(count))
     failable = range(faults.first, faults.stop)
     for level in range(f + 1):
         found = search.routes(sources[active], targets[active], sets[active])

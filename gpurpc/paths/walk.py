@@ -92,7 +92,8 @@ class Walk:
         """
         net = net_of(graph)
         by_degree = np.argsort(np.diff(net.offsets[: net.n + 1]), kind="stable")
-        ranks, (sources, targets) = np.argsort(by_degree), ends or (by_degree, by_degree)
+        ranks = np.argsort(by_degree)
+        sources, targets = ends or (by_degree, by_degree)
         if not graph.directed and len(targets) < len(sources):
             sources, targets = targets, sources
         sources = sources[np.argsort(ranks[sources])]

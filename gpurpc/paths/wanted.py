@@ -32,10 +32,8 @@ class PairSet(ABC):
 
     def of(self, sources: Ids) -> Wanted:
         counts, targets = self._targets_of(sources)
-        starts, keys = (
-            np.concatenate([[0], counts.cumsum()]),
-            sources.repeat(counts) * self.n + targets,
-        )
+        starts = np.concatenate([[0], counts.cumsum()])
+        keys = sources.repeat(counts) * self.n + targets
         return Wanted(sources.astype(np.int32), starts, targets.astype(np.int32), keys)
 
     def sample(self, count: int) -> tuple[Ids, Ids]:
@@ -54,7 +52,10 @@ class AllBetween(PairSet):
     def __init__(
         self, n: int, sources: Ids, targets: Ids, ranks: Ids | None, selves: Ids | None = None
     ) -> None:
-        self.n, self.sources, self._targets, self._ranks = n, sources, targets, ranks
+        self.n = n
+        self.sources = sources
+        self._targets = targets
+        self._ranks = ranks
         self._is_source, self._is_target, self._is_self = np.zeros((3, n), np.bool_)
         self._is_source[sources] = self._is_target[targets] = True
         self._is_self[[] if selves is None else selves] = True
@@ -76,10 +77,8 @@ class AllBetween(PairSet):
         return marks.sum(axis=1), self._targets[marks.nonzero()[1]]
 
     def _at(self, first: NDArray[np.float64], second: NDArray[np.float64]) -> tuple[Ids, Ids]:
-        rows, columns = (
-            (first * len(self.sources)).astype(np.int64),
-            (second * len(self._targets)).astype(np.int64),
-        )
+        rows = (first * len(self.sources)).astype(np.int64)
+        columns = (second * len(self._targets)).astype(np.int64)
         clash = self.sources[rows] == self._targets[columns]
         if len(self._targets) > 1:
             return self.sources[rows], self._targets.take(columns + clash, mode="wrap")
@@ -90,7 +89,9 @@ class Listed(PairSet):
     """Distinct pairs, given by their sorted keys `source * n + target`."""
 
     def __init__(self, n: int, keys: Ids) -> None:
-        self.n, self.count, self._keys = n, len(keys), keys
+        self.n = n
+        self.count = len(keys)
+        self._keys = keys
         self.sources = np.unique(keys // max(n, 1))
 
     def _targets_of(self, sources: Ids) -> tuple[Ids, Ids]:

@@ -54,10 +54,12 @@ class ArrowRows:
     def columns(self, indices: list[int], count: int) -> Column:
         """Number the first `count` rows of some columns, by their values in order of appearance."""
         strings = pa.concat_arrays([self.cells[index][:count] for index in indices])
-        codes, values = _small_integers(strings), None
+        codes = _small_integers(strings)
+        values = None
         if codes is None:
             encoded = strings.dictionary_encode()
-            codes, values = _numpy(encoded.indices, np.int32), encoded.dictionary
+            codes = _numpy(encoded.indices, np.int32)
+            values = encoded.dictionary
         codes = codes.reshape(len(indices), count).T.ravel()
         firsts = np.full(int(codes.max(initial=-1)) + 1, len(codes), np.int32)
         np.minimum.at(firsts, codes, np.arange(len(codes), dtype=np.int32))
@@ -104,7 +106,8 @@ def _single_spaces(text: str) -> str:
 
 def _parse(text: str, layout: Layout) -> list[Any] | None:
     """Return the columns without padding, if each line is one row of the right width or empty."""
-    names, data = [str(index) for index in range(layout.width)], text.encode()
+    names = [str(index) for index in range(layout.width)]
+    data = text.encode()
     if len(data) >= 2**31:  # the offsets of pyarrow's strings have 32 bits
         return None
     try:

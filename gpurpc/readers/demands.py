@@ -120,7 +120,8 @@ def _resolved(
     semicolons: bool = False,
 ) -> _Listed:
     find = inside(graph).labels.find_text
-    rows, ends = list(demands), []
+    rows = list(demands)
+    ends = []
     for line, source, target, _ in rows:
         try:
             ends.append((find(source), find(target)))
@@ -142,7 +143,8 @@ def _matrix_top(rows: list[Row], knows: Callable[[str], bool]) -> int | None:
     for top, (_, cells) in enumerate(rows[:-1]):
         below = [row.cells for row in rows[top + 1 :]]
         names = cells if len(cells) + 1 == len(below[0]) else cells[1:]
-        names, origins = [name for name in names if name], [row[0] for row in below]
+        names = [name for name in names if name]
+        origins = [row[0] for row in below]
         known = sum(map(knows, names))
         if len(names) > 1 and (2 * known > len(names) or (known and not cells[0])):
             cornered = len(cells) + 1 == len(below[0]) or not cells[0]
@@ -171,7 +173,8 @@ def _remarks(
 
 
 def _in_matrix(text: Text, graph: Graph, dialect: Dialect) -> _Listed | None:
-    knows, (given, line) = inside(graph).labels.knows_text, dialect.delimiter_of(text)
+    knows = inside(graph).labels.knows_text
+    given, line = dialect.delimiter_of(text)
     for delimiter in [given] if given else DELIMITERS:
         top = _matrix_top(first_rows(text, delimiter, line, []), knows)
         if top is None:
@@ -179,7 +182,8 @@ def _in_matrix(text: Text, graph: Graph, dialect: Dialect) -> _Listed | None:
         (_, header), *rows = list(split_rows(text, delimiter, [], line))[top:]
         names = header if len(header) + 1 == len(rows[0].cells) else header[1:]
         log.info(f"{text.name}: a matrix, with origins in rows and destinations in columns")
-        demands, remarks = [], _remarks(text, names, rows, knows)
+        demands = []
+        remarks = _remarks(text, names, rows, knows)
         for number, (origin, *cells) in rows:
             if any(cells[len(names) :]) or (delimiter == " " and len(cells) != len(names)):
                 raise text.error(

@@ -14,7 +14,9 @@ from gpurpc.readers.numbers import Column, Complaint, is_number
 from gpurpc.readers.options import Options
 from gpurpc.readers.text import option
 
-FORWARD, BACKWARD, BOTH = 1, 2, 3
+FORWARD = 1
+BACKWARD = 2
+BOTH = 3
 
 Attributes = Mapping[str, Callable[[], Column]]
 
@@ -24,7 +26,8 @@ def _meanings(forward: str, backward: str, both: str) -> dict[str, int]:
     return {word: way for way, words in spellings.items() for word in words.split("|") if words}
 
 
-_YES, _NO = "true|yes|y|t|1", "false|no|n|f|0"
+_YES = "true|yes|y|t|1"
+_NO = "false|no|n|f|0"
 _TWO_WAY = "both|twoway|undirected|bidirectional|mutual"
 _ONE_WAY = _meanings(f"{_YES}|directed|oneway", "-1|reverse|reversed", f"{_NO}|{_TWO_WAY}")
 _SIGNED = _meanings(

@@ -23,7 +23,9 @@ from gpurpc.readers.numbers import is_number
 from gpurpc.readers.rows import WHITESPACE, Row, split_rows
 from gpurpc.readers.text import Text, option
 
-_SAMPLE_ROWS, _SAMPLE_CHARACTERS, _TITLE_ROWS = 200, 1 << 20, 30
+_SAMPLE_ROWS = 200
+_SAMPLE_CHARACTERS = 1 << 20
+_TITLE_ROWS = 30
 DELIMITERS = ("\t", ";", ",", "|", WHITESPACE)  # in order of preference
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": WHITESPACE, "whitespace": WHITESPACE}
 _NO_VALUE = re.compile(r"|-+|\?|#.*|n/?a|nan|none|null|[+-]?inf(inity)?|\W*\d.*", re.IGNORECASE)
@@ -106,7 +108,10 @@ class _Reading:
     """The first rows of a file, under one guess at its delimiter."""
 
     def __init__(self, text: Text, delimiter: str, line: int, kind: Kind, dialect: Dialect) -> None:
-        self.text, self.delimiter, self.kind, self.dialect = text, delimiter, kind, dialect
+        self.text = text
+        self.delimiter = delimiter
+        self.kind = kind
+        self.dialect = dialect
         self.comments: list[tuple[int, str]] = []
         self.rows = first_rows(text, delimiter, line, self.comments)
         widths = collections.Counter(len(row.cells) for row in self.rows)
@@ -158,7 +163,8 @@ class _Reading:
         """Return the likeliest choices of the source and target columns, by their names."""
         if self.dialect.columns:
             wanted = [simplified(str(name)) for name in self.dialect.columns]
-            pairs, names = [tuple(wanted)], [simplified(cell) for cell in cells]
+            pairs = [tuple(wanted)]
+            names = [simplified(cell) for cell in cells]
             if all(name.isdecimal() for name in wanted):
                 return []
         else:
@@ -170,10 +176,8 @@ class _Reading:
         # Scenarios can do without ends, by naming nodes or links.
         if "node" in names and len(names) > 1:
             return [(names.index("node"), -1)]
-        headings, half_named = (
-            set(map(simplified, cells)),
-            set(names) & set(itertools.chain(*END_NAMES)),
-        )
+        headings = set(map(simplified, cells))
+        half_named = set(names) & set(itertools.chain(*END_NAMES))
         by_name = headings & set(LINK_NAMES) - set(LOOSE_NAMES) or (
             headings & set(LOOSE_NAMES) and len(cells) == 2
         )
@@ -217,7 +221,8 @@ class _Reading:
             for _ in split_rows(self.text, self.delimiter, []):
                 break  # it raises if a quote is to blame
             raise self.text.error(None, "there are only comments; quote a name that starts with #")
-        rows, header = self.rows, self.header
+        rows = self.rows
+        header = self.header
         if header is None:
             rows = list(itertools.dropwhile(self._is_title, rows)) or rows
             if self.dialect.header or (self.dialect.header is None and self._heads(rows)):
@@ -280,8 +285,10 @@ class _Reading:
         return len(others) > 2 and set(self.kind.ends) <= set(numeric)
 
     def _ends(self, header: Row | None) -> tuple[int, int]:
-        cells, text = header.cells if header else [], self.text
-        line, width = (header or self.rows[0]).line, len(cells) or self.width
+        cells = header.cells if header else []
+        text = self.text
+        line = (header or self.rows[0]).line
+        width = len(cells) or self.width
         choices = self._named_ends(cells)
         if len(choices) == 1:
             return choices[0]

@@ -18,7 +18,8 @@ from gpurpc.readers.text import Text
 
 def read_nodes(given: str, graph: Graph, dialect: Dialect) -> NDArray[np.int64]:
     """Read distinct nodes from a file with a name on each line, or from names with commas."""
-    find, knows = inside(graph).labels.find_text, inside(graph).labels.knows_text
+    find = inside(graph).labels.find_text
+    knows = inside(graph).labels.knows_text
     if given != "-" and not os.path.exists(given.partition("#")[0]):
         names = (
             [given]

@@ -24,7 +24,9 @@ class NodeTable:
         *columns: str,
         link_columns: frozenset[str] = frozenset(),
     ) -> None:
-        self.graph, self.text, self._columns = graph, text, columns
+        self.graph = graph
+        self.text = text
+        self._columns = columns
         self._labels = inside(graph).labels
         self.layout = find_layout(
             text, Kind(columns, self._labels.knows_text, link_columns), dialect
@@ -46,7 +48,8 @@ class NodeTable:
 
     def nodes(self, index: int, role: str | None = None) -> NDArray[np.int64]:
         """Return a column as node ids. An empty cell is -1, unless `role` says what it lacks."""
-        column, ids = self.column(index), []
+        column = self.column(index)
+        ids = []
         for code, name in enumerate(column.values):
             if not name and role:
                 raise self.error(column.first_row(code), f"this row has no {role}")

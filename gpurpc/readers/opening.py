@@ -20,7 +20,8 @@ from gpurpc.storage.files import PathLike
 
 MAX_BYTES = 2**32 - 64
 # A gzip file may unpack to this much, and this many times its packed size. Real ones reach 50.
-FREE_BYTES, MAX_RATIO = 64 << 20, 200
+FREE_BYTES = 64 << 20
+MAX_RATIO = 200
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -54,7 +55,8 @@ def read_text(
         raise InputError(f"expected the path of a file, not {type(path).__name__}")
     book, _, part = os.fspath(path).rpartition("#")
     if book and not os.path.exists(path) and os.path.isfile(book):
-        path, sheet = book, part
+        path = book
+        sheet = part
     name = "standard input" if path == "-" else os.fspath(path)
     try:
         if path == "-":
@@ -103,7 +105,8 @@ def _requoted(body: str) -> str:
 
 
 def _read_all(name: str, file: BinaryIO, size: int) -> bytes:
-    parts, total = [], 0
+    parts = []
+    total = 0
     while max(size, total) <= MAX_BYTES:
         parts.append(file.read(max(size - total, 1 << 24)))
         if not parts[-1]:
@@ -113,7 +116,9 @@ def _read_all(name: str, file: BinaryIO, size: int) -> bytes:
 
 
 def _unpack(name: str, data: bytes) -> bytes:
-    packed, parts, size = io.BytesIO(data), [], 0
+    packed = io.BytesIO(data)
+    parts = []
+    size = 0
     try:
         with gzip.GzipFile(fileobj=packed) as file:
             while part := file.read(1 << 22):

@@ -17,7 +17,8 @@ from gpurpc.readers.numbers import Column, amounts, is_number
 from gpurpc.readers.options import Weight
 from gpurpc.readers.text import Text, option
 
-MAX_NODES, MAX_UNUSED_NODES = 100_000_000, 10_000_000
+MAX_NODES = 100_000_000
+MAX_UNUSED_NODES = 10_000_000
 
 
 @dataclass
@@ -76,7 +77,8 @@ class Records:
         column = self.column(name)
         if arcs is None:
             return amounts(column, noun, self.complain, decimal, self.semicolons)
-        ahead, behind = column.tolist(), (self.column(back) if back else column).tolist()
+        ahead = column.tolist()
+        behind = (self.column(back) if back else column).tolist()
         rows = zip(arcs.rows.tolist(), arcs.turned.tolist(), strict=True)
         column = Column.of([behind[row] if turned else ahead[row] for row, turned in rows])
         return amounts(

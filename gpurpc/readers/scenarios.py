@@ -166,7 +166,8 @@ def _group_columns(file: NodeTable) -> list[int]:
 
 
 def _naming_column(file: NodeTable, taken: tuple[int, ...]) -> int:
-    naming, header = file.find(_SCENARIO_NAMES + _OTHER_SCENARIO_NAMES, 0), file.layout.header or []
+    naming = file.find(_SCENARIO_NAMES + _OTHER_SCENARIO_NAMES, 0)
+    header = file.layout.header or []
     if naming < 0 and 0 in file.others() and header[0] and 0 not in taken:
         log.info(f"{file.text.name}: the column {header[0]!r} names the scenarios")
         return 0

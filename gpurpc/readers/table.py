@@ -32,7 +32,8 @@ class Table:
     """
 
     def __init__(self, text: Text, layout: Layout, marks: tuple[str, ...] = COMMENT_MARKS) -> None:
-        self.text, self.layout = text, layout
+        self.text = text
+        self.layout = layout
         self.comments: list[tuple[int, str]] = []
         self._arrow: ArrowRows | None = None
         if len(text.body) >= ARROW_FROM:
@@ -43,7 +44,8 @@ class Table:
             self.lines: NDArray[Any] = self._arrow.lines
             self.comments = self._arrow.comments
             return
-        lines, self._cells = [], []
+        lines = []
+        self._cells = []
         for line, cells in split_rows(
             text, layout.delimiter, self.comments, layout.first_line, marks
         ):
@@ -78,7 +80,8 @@ class Table:
 
     def drop_total(self) -> None:
         """Leave out a last row that says it is a total, and lacks one of the ends."""
-        width, last = self.layout.width, len(self) - 1
+        width = self.layout.width
+        last = len(self) - 1
         if last < 1 or min(self.layout.ends) < 0:
             return
         cells = self.row(last)

@@ -26,7 +26,8 @@ class Checkpoint:
     """
 
     def __init__(self, path: PathLike | None, identity: dict[str, Any]) -> None:
-        self._path, self._identity = path, identity
+        self._path = path
+        self._identity = identity
         self._latest: Callable[[], Snapshot] | None = None
         self._due = 0.0
         self.found: Snapshot | None = None
@@ -75,7 +76,8 @@ class Checkpoint:
         started = time.monotonic()
         state, tensors = self._latest()
         container.write(self._path, {"checkpoint": self._identity, "state": state}, tensors)
-        self._latest, now = None, time.monotonic()
+        self._latest = None
+        now = time.monotonic()
         self._due = now + max(_LEAST_SECONDS, _WORK_PER_WRITE * (now - started))
 
     def __enter__(self) -> "Checkpoint":

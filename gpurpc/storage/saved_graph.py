@@ -81,8 +81,10 @@ def _labels(values: Any, count: int | None, name: str) -> list[Hashable]:
 def graph_from(tensors: Tensors) -> Graph:
     names = json.loads(tensor(tensors, "graph.names", np.uint8, None).tobytes())
     nodes = _labels(names["nodes"], None, "nodes")
-    n, edges = len(nodes), tensor(tensors, "graph.edges", np.int32, None, 2)
-    m, aliases = len(within(edges, 0, n - 1, "an end of an edge")), names["aliases"]
+    n = len(nodes)
+    edges = tensor(tensors, "graph.edges", np.int32, None, 2)
+    m = len(within(edges, 0, n - 1, "an end of an edge"))
+    aliases = names["aliases"]
     require(len(set(nodes)) == n, "two nodes have one label")
     require(isinstance(names["directed"], bool), "`directed` is neither true nor false")
     for named in () if aliases is None else aliases.values():

@@ -10,7 +10,7 @@ import pytest
 from gpurpc.backends import structs
 from gpurpc.backends.cpu import twin
 from gpurpc.backends.source import kernel_folder, kernel_signatures, struct_fields
-from tests import nvrtc
+from tests import nvrtc, planted_faults
 from tests.emulator import fake_cupy, modules
 
 
@@ -28,7 +28,15 @@ def test_each_struct_has_a_twin_with_the_same_fields(struct):
     )
 
 
+def test_each_kernel_has_a_fault_that_can_be_planted():
+    faults = planted_faults.FAULTS
+    assert {name.partition(":")[0] for name, *_ in faults} == set(kernel_signatures())
+    sources = {path.name: path.read_text() for path in kernel_folder().iterdir()}
+    assert [name for name, file, right, *_ in faults if right not in sources[file]] == []
+
+
 @pytest.mark.skipif(not shutil.which("nvcc"), reason="needs the CUDA toolkit")
+@pytest.mark.skipif(len(nvrtc.ARCHITECTURES) == 1, reason="slow, so it goes with GPURPC_TEST_SM")
 def test_each_file_compiles_alone_with_nvcc(tmp_path):
     subprocess.run(
         ["nvcc", "-std=c++17", "--ptx", *kernel_folder().glob("*.cu")], cwd=tmp_path, check=True

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gpurpc import Covering, Graph, InputError, Oracle, TooLargeError, build
+from gpurpc.costs import Reach
 from gpurpc.graph import inside
 from tests import graphs, reference
 from tests.graphs import AWKWARD, moved, scattered
@@ -86,6 +87,14 @@ def test_the_minimum_spans_whole_and_partial_words(backend, scale):
             for failed in sets
         ]
         assert np.array_equal(oracle.upper_bounds(*every_query(graph, sets)), np.ravel(expected))
+
+
+@pytest.mark.parametrize("directed", [False, True])
+def test_detours_from_a_tree_are_exact(backend, directed, monkeypatch):
+    monkeypatch.setattr(Reach, "queries_worth_a_tree", lambda *_: 1)
+    graph = graphs.streets(4, directed=directed)
+    sets = np.random.default_rng(0).integers(0, graph.m + graph.n, (12, 3)).tolist()
+    assert_exact(Oracle(graph, backend=backend, engine="search"), sets)
 
 
 def test_a_family_that_is_no_covering_is_not_trusted():

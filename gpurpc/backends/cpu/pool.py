@@ -47,7 +47,8 @@ def thread_count() -> int:
 @contextmanager
 def single_thread() -> Iterator[None]:
     """Keep this thread's kernels to itself, where something else already fills the cores."""
-    before, _local.single = getattr(_local, "single", False), True
+    before = getattr(_local, "single", False)
+    _local.single = True
     try:
         yield
     finally:

@@ -47,7 +47,8 @@ class CudaBackend:
         try:
             if not cupy.cuda.runtime.getDeviceCount():
                 raise BackendError("there is no CUDA device")
-            given, sets = backend.put(np.array([1, 0], np.int64)), cupy.zeros(2, np.int32)
+            given = backend.put(np.array([1, 0], np.int64))
+            sets = cupy.zeros(2, np.int32)
             backend.run("normalize_sets", 1, given, 2, 2, 0, 2, 2, sets, cupy.zeros(1, np.uint8))
             if sets.get().tolist() != [0, 1]:
                 raise BackendError("a test kernel gave a wrong result")

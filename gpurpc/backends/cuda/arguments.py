@@ -23,7 +23,9 @@ class Arguments:
     ) -> None:
         if len(values) != len(parameters):
             raise TypeError(f"{kernel} takes {len(parameters)} arguments, not {len(values)}")
-        self._cupy, self._kernel, self._device = cupy, kernel, cupy.cuda.Device().id
+        self._cupy = cupy
+        self._kernel = kernel
+        self._device = cupy.cuda.Device().id
         self._given = list(zip(parameters, values, strict=True))
         self._length: str | None = None
         self._scratch: list[Any] = []  # structs hold only its addresses

@@ -6,10 +6,12 @@ from typing import NamedTuple
 _SHAPES = {"PER_THREAD": (1, 128), "PER_WARP": (32, 128), "PER_BLOCK": (256, 256)}
 THREADS_PER_MULTIPROCESSOR = 2048
 # Past this much scratch, a multiprocessor gets only the workers that it needs to hide latency.
-_AMPLE_SCRATCH, _FEW_WORKERS = 1 << 30, 8
+_AMPLE_SCRATCH = 1 << 30
+_FEW_WORKERS = 8
 # A display's watchdog allows a launch 2 s. If one worker is a hundred times slower than a CPU core,
 # and a whole device no more than twenty times faster, these amounts of CPU work take half of that.
-_NANOSECONDS_PER_WORKER, _NANOSECONDS_PER_LAUNCH = 1e7, 2e10
+_NANOSECONDS_PER_WORKER = 1e7
+_NANOSECONDS_PER_LAUNCH = 2e10
 
 
 class Grid(NamedTuple):
@@ -31,7 +33,8 @@ class Grid(NamedTuple):
             per_block = -(-per_block // 32) * 32
         blocks = -(-wanted // per_block)
         if scratch and blocks * per_block * scratch > room:
-            blocks, per_block = wanted, 1
+            blocks = wanted
+            per_block = 1
         return cls(blocks, per_block * width, blocks * per_block)
 
     def items_per_launch(self, cost: float) -> int:

@@ -33,7 +33,8 @@ def short_name(path: str) -> str:
 
 class Asked:
     def __init__(self, path: str, reading: Reading, options: dict[str, Any]) -> None:
-        self.path, self.options = path, options
+        self.path = path
+        self.options = options
         self.dialect = reading.dialect_beside(path)
         self.limits = {name: options[name] for name in ("max_memory", "max_work")}
         self._destination = Destination.of(options["output"], options["as_json"], has_shapes=True)
@@ -76,7 +77,8 @@ class Asked:
         return Oracle(self.graph, engine=engine, **where, **self.ends())
 
     def scenarios(self) -> Scenarios:
-        path, network = self.options["scenarios"], self.opened.network
+        path = self.options["scenarios"]
+        network = self.opened.network
         if network is None:
             return scenarios_in(path, self.graph, self.dialect)
         return scenarios_of(path, network, self.graph, self.dialect)

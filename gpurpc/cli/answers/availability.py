@@ -33,7 +33,9 @@ def _number(text: str) -> float | None:
 
 
 def _chances(asked: Asked) -> NDArray[np.float64]:
-    graph, options, network = asked.graph, asked.options, asked.opened.network
+    graph = asked.graph
+    options = asked.options
+    network = asked.opened.network
     given, up = options["probability"], options["up"]
     of_nodes = _number(options["node_probability"])
     if of_nodes is None:
@@ -63,9 +65,12 @@ def _limits(asked: Asked, kept: NDArray[np.bool_] | None) -> NDArray[np.float64]
 
 
 def answer_availability(asked: Asked) -> None:
-    options, oracle = asked.options, asked.oracle()
+    options = asked.options
+    oracle = asked.oracle()
     pairs, kept = asked.pairs()
-    chances, limits, stretch = _chances(asked), _limits(asked, kept), options["stretch"]
+    chances = _chances(asked)
+    limits = _limits(asked, kept)
+    stretch = options["stretch"]
     with inputs.connected(options["scheduler"]) as client:
         bounds = oracle.availability(
             chances,

@@ -26,7 +26,8 @@ _BYTES_PER_ROW = 400  # while it is spelled
 
 def _with_tables(asked: Asked, sets: Sets, pairs: Ends) -> Oracle | None:
     """Return an oracle with tables if they were saved or asked for."""
-    options, saved = asked.options, asked.opened.saved
+    options = asked.options
+    saved = asked.opened.saved
     if options["engine"] not in ("auto", "tables"):
         return None
     if isinstance(saved, Oracle) and saved.cover is not None:
@@ -71,7 +72,8 @@ def _pair_by_pair(oracle: Oracle, pairs: Ends, room: int) -> Way:
 
 
 def _out_of_matrix(oracle: Oracle, pairs: Ends) -> Way:
-    rows, columns = oracle.sources.searchsorted(pairs[0]), oracle.targets.searchsorted(pairs[1])
+    rows = oracle.sources.searchsorted(pairs[0])
+    columns = oracle.targets.searchsorted(pairs[1])
     return lambda sets: iter([(*pairs, oracle.matrix(sets)[:, rows, columns])])
 
 
@@ -118,9 +120,12 @@ def _chosen(asked: Asked, sets: Sets, room: int) -> tuple[Oracle, Way, int]:
         estimate = oracle.estimate(sets, pairs)
         whole = oracle.estimate(sets) if count <= 16 * room and len(pairs[0]) <= room else None
         if whole and whole.seconds < estimate.seconds:
-            estimate, way, count = whole, _out_of_matrix(oracle, pairs), max(count // 16, printed)
+            estimate = whole
+            way = _out_of_matrix(oracle, pairs)
+            count = max(count // 16, printed)
         else:
-            way, count = _pair_by_pair(oracle, pairs, room // width), printed * width
+            way = _pair_by_pair(oracle, pairs, room // width)
+            count = printed * width
     if estimate.engine == "elimination" and not nearest:
         oracle.engine = estimate.engine  # no single chunk might pay for it
     seconds = estimate.seconds + costs.printing_seconds(len(sets) * printed)
@@ -129,9 +134,11 @@ def _chosen(asked: Asked, sets: Sets, room: int) -> tuple[Oracle, Way, int]:
 
 
 def answer_distances(asked: Asked) -> None:
-    graph, options = asked.graph, asked.options
+    graph = asked.graph
+    options = asked.options
     scenarios = asked.scenarios()
-    names, sets = list(scenarios), list(scenarios.values())
+    names = list(scenarios)
+    sets = list(scenarios.values())
     room = max(1, min(ROWS_AT_ONCE, (options["max_memory"] or 2**62) // _BYTES_PER_ROW))
     oracle, way, count = _chosen(asked, sets, room)
     with_routes = options["routes"] or asked.shapes

@@ -28,7 +28,9 @@ _RANKED_PER_RUN = 50  # sets that are ranked for each row, where a row is a run 
 
 
 def _demands(asked: Asked) -> Any:
-    path, graph, chosen = asked.options["demands"], asked.graph, asked.options["sources"]
+    path = asked.options["demands"]
+    graph = asked.graph
+    chosen = asked.options["sources"]
     if not path:
         return None
     if asked.options["nearest"]:
@@ -45,7 +47,8 @@ class _Ranked:
 
     def __init__(self, asked: Asked, oracle: Oracle, demands: Any) -> None:
         options = self._options = asked.options
-        self._asked, self._graph = asked, asked.graph
+        self._asked = asked
+        self._graph = asked.graph
         self.size = 1 if options["f"] is None else whole_number("f", options["f"])
         self._scenarios = list(asked.scenarios().items()) if options["scenarios"] else None
         if self._scenarios is not None and len(self._scenarios) < self.size:
@@ -102,7 +105,8 @@ class _Ranked:
 
     def _listed(self, elements: list[int]) -> Joined:
         """Name each link of a run, by its own name too if it has one."""
-        links, parts = inside(self._graph).links, []
+        links = inside(self._graph).links
+        parts = []
         for element in elements:
             whole = links.whole([element]) if element < self._graph.m else [element]
             if element == min(whole):
@@ -134,7 +138,8 @@ class _Ranked:
 
 def _show(asked: Asked, ranked: _Ranked, suffering: Suffering) -> None:
     """Draw the plot and write the report, where they are wanted."""
-    options, ranking = asked.options, ranked.ranking
+    options = asked.options
+    ranking = ranked.ranking
     all_rows = ranked.rows(grouped=True)
     rows = all_rows[: MOST_ROWS if options["report"] else len(plots.MARKS)]
     table = ranked.block(rows, grouped=True)
@@ -183,7 +188,9 @@ def _show(asked: Asked, ranked: _Ranked, suffering: Suffering) -> None:
 
 
 def answer_impact(asked: Asked) -> None:
-    options, demands, oracle = asked.options, _demands(asked), asked.oracle()
+    options = asked.options
+    demands = _demands(asked)
+    oracle = asked.oracle()
     ranked = _Ranked(asked, oracle, demands)
     if options["plot"] or options["report"]:
         _show(asked, ranked, Suffering(oracle, demands, options["nearest"]))

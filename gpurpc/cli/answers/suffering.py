@@ -25,8 +25,10 @@ def _most_stretched(before: NDArray[Any], after: NDArray[Any]) -> NDArray[np.int
 
 class Suffering:
     def __init__(self, oracle: Oracle, demands: Any, nearest: bool) -> None:
-        self._oracle, self._graph = oracle, oracle.graph
-        self._demands, self._nearest = demands, nearest
+        self._oracle = oracle
+        self._graph = oracle.graph
+        self._demands = demands
+        self._nearest = nearest
 
     @cached_property
     def _apart(self) -> NDArray[np.int64]:
@@ -61,7 +63,8 @@ class Suffering:
     def _pairs(
         self, failed: Sequence[int], source: int, target: int
     ) -> tuple[NDArray[Any], NDArray[Any]]:
-        oracle, demands = self._oracle, self._demands
+        oracle = self._oracle
+        demands = self._demands
         if source < 0:
             return as_ids(np.zeros(0)), as_ids(np.zeros(0))
         sources = np.unique(demands.sources if isinstance(demands, Demands) else oracle.sources)

@@ -78,7 +78,8 @@ def _blocks(
 
 
 def answer_worst(asked: Asked) -> None:
-    options, oracle = asked.options, asked.oracle()
+    options = asked.options
+    oracle = asked.oracle()
     pairs = asked.labelled(asked.pairs()[0])
     with inputs.connected(options["scheduler"]) as client:
         case = oracle.worst_case(

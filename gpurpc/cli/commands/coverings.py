@@ -26,7 +26,8 @@ _HITS_AT_ONCE = 1 << 24
 def _facts(saved: Covering | Oracle) -> dict[str, Any]:
     from gpurpc import Covering
 
-    graph, cover = saved.graph, saved if isinstance(saved, Covering) else saved.cover
+    graph = saved.graph
+    cover = saved if isinstance(saved, Covering) else saved.cover
     facts = {
         "kind": type(saved).__name__.lower(),
         "nodes": graph.n,
@@ -181,7 +182,8 @@ def query(
     reading.check_outputs(file, {"output": output, "scenarios": scenarios})
     cover = inputs.covering(file, backend, max_memory)
     found = scenarios_in(scenarios, cover.graph, reading.dialect_beside(file))
-    names, sets = list(found), list(found.values())
+    names = list(found)
+    sets = list(found.values())
     failable = forest_of(cover).faults
     for name, elements in zip(names, sets, strict=True):
         if not all(failable.first <= element < failable.stop for element in elements):

@@ -8,8 +8,11 @@ import click
 from gpurpc.cli import options
 from gpurpc.cli.output import note
 
-_NETWORK, _SETS, _WORST = "topohub:sndlib/cost266", 100_000, 5
-_LINKS, _ENDS = [("Brussels", "Paris"), ("Berlin", "Warsaw")], ("Madrid", "Warsaw")
+_NETWORK = "topohub:sndlib/cost266"
+_SETS = 100_000
+_WORST = 5
+_LINKS = [("Brussels", "Paris"), ("Berlin", "Warsaw")]
+_ENDS = ("Madrid", "Warsaw")
 
 _STORY = """\
 Network   {network}: {nodes} cities and {edges} links, in km

@@ -28,10 +28,8 @@ def plan(graph: str, output: str | None, as_json: bool, reading: Reading, **give
 
     destination = Destination.of(output, as_json)
     reading.check_outputs(graph, given | {"output": output})
-    opened, budget = (
-        reading.open(graph),
-        memory_budget(get_backend(given["backend"]), given["max_memory"]),
-    )
+    opened = reading.open(graph)
+    budget = memory_budget(get_backend(given["backend"]), given["max_memory"])
     reading.nodes(given, opened)
     given["max_memory"] = budget
     rows = gpurpc.plan(opened.graph, **given)

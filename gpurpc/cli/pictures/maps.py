@@ -79,7 +79,8 @@ class Map:
         ]
         if self._graph.n <= SMALL or not nodes:
             return None
-        low, high = self.places[nodes].min(axis=0), self.places[nodes].max(axis=0)
+        low = self.places[nodes].min(axis=0)
+        high = self.places[nodes].max(axis=0)
         half = np.maximum(0.6 * (high - low), 4 * SIZE / np.sqrt(self._graph.n))
         return np.array([(low + high) / 2 - half, (low + high) / 2 + half])
 
@@ -88,21 +89,26 @@ class Map:
         lines = list(self.places[np.sort(self._graph.edges[edges], axis=1)])
         along = np.linspace(0, 1, _POINTS)[:, None]
         for index in np.flatnonzero(self.bends[edges]):
-            start, step = lines[index][0], lines[index][1] - lines[index][0]
+            start = lines[index][0]
+            step = lines[index][1] - lines[index][0]
             aside = step[::-1] * (1, -1) / (np.hypot(*step) or 1) * self.bends[edges[index]]
             lines[index] = start + along * step + 4 * along * (1 - along) * aside
         return lines
 
     def labels(self, first: Iterable[int], height: float) -> list[Label]:
         """Label some nodes and then the others, busiest first, where there is room."""
-        graph, first = self._graph, list(dict.fromkeys(first))
+        graph = self._graph
+        first = list(dict.fromkeys(first))
         busiest = np.argsort(-np.bincount(graph.edges.ravel(), minlength=graph.n), kind="stable")
-        boxes, labels = np.zeros((0, 4)), []
+        boxes = np.zeros((0, 4))
+        labels = []
         for node in list(
             dict.fromkeys([*first, *busiest[: _MOST_TRIED * (graph.n <= 10 * SMALL)].tolist()])
         ):
-            text, (x, y) = shortened(graph.nodes[node], LONGEST_NAME), self.places[node]
-            width, gap = 0.66 * height * len(text), 0.3 * height
+            text = shortened(graph.nodes[node], LONGEST_NAME)
+            x, y = self.places[node]
+            width = 0.66 * height * len(text)
+            gap = 0.3 * height
             for left, low in (
                 (gap, gap),
                 (gap, -gap - height),

@@ -18,7 +18,8 @@ from gpurpc.storage.files import replacing
 
 _FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
 MARKS = ("#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00")
-GREY, BLUE = "#B8B8B8", "#56779A"
+GREY = "#B8B8B8"
+BLUE = "#56779A"
 _STYLE = {
     "text.parse_math": False,
     "text.usetex": False,
@@ -101,7 +102,8 @@ def _draw_network(axes: Any, graph: Graph, titles: list[str], marks: list[Marks]
     from matplotlib.patheffects import withStroke
 
     drawing = Map(graph)
-    places, thin = drawing.places, min(1.0, max(0.15, 15 / np.sqrt(graph.m + 1)))
+    places = drawing.places
+    thin = min(1.0, max(0.15, 15 / np.sqrt(graph.m + 1)))
     axes.add_collection(LineCollection(drawing.lines(drawing.links), colors=GREY, linewidths=thin))
     axes.scatter(*places.T, s=10 * thin**2, color="#555555", linewidths=0, zorder=2)
     uses = np.zeros(graph.m + graph.n, np.int64)  # a later mark on the same link shows around it
@@ -111,10 +113,8 @@ def _draw_network(axes: Any, graph: Graph, titles: list[str], marks: list[Marks]
             lines = drawing.lines(np.asarray(routes[0] if routes else [], np.int64))
             look = {"colors": colour, "linestyles": dashes, "linewidths": 1.8, "zorder": 3}
             axes.add_collection(LineCollection(lines, **look))
-        links, nodes = (
-            elements[(elements >= 0) & (elements < graph.m)],
-            elements[elements >= graph.m],
-        )
+        links = elements[(elements >= 0) & (elements < graph.m)]
+        nodes = elements[elements >= graph.m]
         style = {"zorder": 9 - index, "color": colour}
         widths = 3 + 3 * uses[links]
         axes.add_collection(
@@ -129,10 +129,8 @@ def _draw_network(axes: Any, graph: Graph, titles: list[str], marks: list[Marks]
     if any(row.detours for row in marks):
         axes.plot([], [], ":", color="#555555", label="the usual route of the pair stretched most")
         axes.plot([], [], "--", color="#555555", label="its detour")
-    marked, halo = (
-        [node for row in marks for node in (*drawing.nodes_of(row.failed), *row.ends[:2])][:40],
-        [withStroke(linewidth=2.5, foreground="white")],
-    )
+    marked = [node for row in marks for node in (*drawing.nodes_of(row.failed), *row.ends[:2])][:40]
+    halo = [withStroke(linewidth=2.5, foreground="white")]
     for node, x, y, text in drawing.labels(marked, _LETTERS):
         font: dict[str, Any] = (
             {"fontsize": 8, "zorder": 10} if node in marked else {"fontsize": 7, "color": "#777777"}

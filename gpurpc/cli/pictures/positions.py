@@ -23,7 +23,8 @@ def node_positions(graph: Graph) -> tuple[NDArray[np.float64], float]:
         arcs = missing[heads] & ~missing[tails]
         if not arcs.any():
             break
-        sums, counts = np.zeros_like(places), np.bincount(heads[arcs], minlength=graph.n)
+        sums = np.zeros_like(places)
+        counts = np.bincount(heads[arcs], minlength=graph.n)
         np.add.at(sums, heads[arcs], places[tails[arcs]])
         places[counts > 0] = sums[counts > 0] / counts[counts > 0, None]
     places[np.isnan(places[:, 0])] = centre
@@ -37,7 +38,8 @@ def _from_structure(graph: Graph) -> NDArray[np.float64]:
     from scipy.sparse import csgraph, csr_array
 
     links = csr_array((np.ones(graph.m), graph.edges.T), (graph.n, graph.n))
-    hops, nearest = [], np.full(graph.n, np.inf)
+    hops = []
+    nearest = np.full(graph.n, np.inf)
     for _ in range(_PIVOTS):
         row = csgraph.dijkstra(links, False, int(nearest.argmax()), unweighted=True)
         hops.append(np.where(np.isfinite(row), row, row[np.isfinite(row)].max() + 2))

@@ -26,7 +26,8 @@ class _Drawing:
     """A map in whole numbers, with y downwards. Outlines are relative, which keeps them short."""
 
     def __init__(self, graph: Graph) -> None:
-        self._graph, self.map = graph, Map(graph)
+        self._graph = graph
+        self.map = Map(graph)
         self._top = self.map.places[:, 1].max(initial=0)
 
     def points(self, places: NDArray[np.float64]) -> list[list[int]]:
@@ -53,7 +54,8 @@ class _Drawing:
         return list(zip(self.points(self.map.places[listed]), names, strict=True))
 
     def network(self) -> dict[str, Any]:
-        graph, drawing = self._graph, self.map
+        graph = self._graph
+        drawing = self.map
         ends = np.column_stack([np.sort(graph.edges, axis=1), drawing.bends])[drawing.links]
         distinct = drawing.links[np.unique(ends, return_index=True, axis=0)[1]]
         degrees = np.bincount(graph.edges.ravel(), minlength=graph.n)
@@ -96,7 +98,8 @@ class _Drawing:
 
 def _outline(lines: Iterable[list[list[int]]]) -> str:
     """Return the data of an SVG path. A line that starts or ends where the last ended goes on."""
-    parts, pen = ["M0 0"], [0, 0]
+    parts = ["M0 0"]
+    pen = [0, 0]
     for line in lines:
         points = line[::-1] if line[-1] == pen else line
         for index, point in enumerate(points):

@@ -24,9 +24,12 @@ class AlgebraicForest(Forest):
         self, backend: Backend, faults: Faults, budget: int, *, prime: int, trees: int, f: int
     ) -> None:
         super().__init__(backend, faults, budget)
-        self.prime, self.trees, self.f = prime, trees, f
+        self.prime = prime
+        self.trees = trees
+        self.f = f
         self._size_starts = np.cumsum([0, *(math.comb(prime, size) for size in range(f + 1))])
-        self.height, self.branching = 1, int(self._size_starts[-1])
+        self.height = 1
+        self.branching = int(self._size_starts[-1])
         self.leaves = trees * self.branching
         self._binomials = np.zeros((f, prime), np.int64)
         previous = np.ones(prime, np.int64)
@@ -67,7 +70,8 @@ class AlgebraicForest(Forest):
 
     def _values_at(self, point: int) -> NDArray[np.int64]:
         rest = np.arange(self.faults.count)
-        values, power = np.zeros_like(rest), 1
+        values = np.zeros_like(rest)
+        power = 1
         while rest.any():
             rest, digits = np.divmod(rest, self.prime)
             values = (values + digits * power) % self.prime

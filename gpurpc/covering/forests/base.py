@@ -128,7 +128,8 @@ class Forest(ABC):
 
     def _select_per_tree(self, kernel: str, sets: Array, *args: Any) -> Selection:
         """Select with a kernel that reaches at most one leaf in each tree."""
-        backend, count = self.backend, len(sets)
+        backend = self.backend
+        count = len(sets)
         reached = backend.xp.empty(count * self.trees, np.int32)
         counts = backend.xp.empty(count, np.int64)
         backend.run(kernel, count, Sets.of(sets), *args, reached, counts, cost=5 * self.trees)

@@ -37,11 +37,14 @@ class PackedForest(Forest):
         children: NDArray[np.int32],
     ) -> None:
         super().__init__(backend, faults, budget)
-        self.trees, self.leaves, self.height = trees, level_sizes[-1], len(level_sizes)
+        self.trees = trees
+        self.leaves = level_sizes[-1]
+        self.height = len(level_sizes)
         self.branching = branching or int(np.diff(children).max(initial=0))
         self.stride = row_words(level_sizes)
         starts = np.cumsum([0, *map(words_for, level_sizes[:-1])])
-        self._level_words, self.leaf_word = starts, int(starts[-1])
+        self._level_words = starts
+        self.leaf_word = int(starts[-1])
         self.rows: Array | None = None
         levels = np.column_stack([starts, level_sizes]).astype(np.int64)
         self.shape = placed(backend, Shape(trees, self.height, branching, levels, children))
@@ -92,7 +95,8 @@ class PackedForest(Forest):
         rows = BitRows(words, self.stride, self.faults.first, self.faults.stop, int(private))
         if not self.is_flat:
             return self._select_per_tree("descend", sets, rows, self.shape)
-        backend, count = self.backend, len(sets)
+        backend = self.backend
+        count = len(sets)
         counts = backend.xp.empty(count, np.int64)
         args = Sets.of(sets), rows, self.trees
 

@@ -65,7 +65,8 @@ class SampledForest(PackedForest):
         return self._columns_at(self.height, leaves)
 
     def _columns_at(self, depth: int, leaves: NDArray[np.int64]) -> NDArray[np.bool_]:
-        backend, count = self.backend, self.faults.count
+        backend = self.backend
+        count = self.faults.count
         result = np.empty((count, len(leaves)), np.bool_)
         for part in spans(len(leaves), backend.batch_bytes() // (count + 8)):
             wanted = backend.put(leaves[part])

@@ -7,13 +7,15 @@ import numpy as np
 from gpurpc.covering.forests.base import Forest
 from gpurpc.errors import TooLargeError, count_text
 
-_MOST_NODES, _MOST_BITS = 1_000_000, 1 << 28
+_MOST_NODES = 1_000_000
+_MOST_BITS = 1 << 28
 
 
 def networkx_tree(forest: Forest, tree: int) -> Any:
     import networkx as nx
 
-    levels, faults = forest.tree_nodes(tree), forest.faults
+    levels = forest.tree_nodes(tree)
+    faults = forest.faults
     count = 1 + sum(map(len, levels))
     if count > _MOST_NODES or count * faults.count > _MOST_BITS:
         raise TooLargeError(
@@ -21,10 +23,12 @@ def networkx_tree(forest: Forest, tree: int) -> Any:
             f"elements, past the limit of {_MOST_NODES:,} nodes or {_MOST_BITS:,} elements in all: "
             "look at single leaves with `removed`, or build with a lower f, L or branching"
         )
-    result, shift = nx.DiGraph(), -tree  # from a node's number in its level to that in the result
+    result = nx.DiGraph()
+    shift = -tree  # from a node's number in its level to that in the result
     result.add_node(0, depth=0, removed=np.arange(faults.first, faults.stop), subgraph=None)
     for depth, nodes in enumerate(levels, 1):
-        (columns, parents), first = forest.tree_level(depth, nodes), len(result)
+        columns, parents = forest.tree_level(depth, nodes)
+        first = len(result)
         for own, node in enumerate(nodes):
             removed = faults.first + np.flatnonzero(columns[:, own])
             result.add_node(

@@ -36,7 +36,8 @@ _SHRINK = 12  # past this, greedy fits the sample rather than the queries that i
 _LIST_ALL_WITHIN = 3  # samples
 _MOST_SAMPLES = 8  # a list may grow to this many samples before its pass is given up
 # Where core pairs far outnumber a sample, a stage walks only some sources, but at least this many.
-_FEWEST_SOURCES, _WALKED_PER_SAMPLED = 512, 8
+_FEWEST_SOURCES = 512
+_WALKED_PER_SAMPLED = 8
 _REVISE_BELOW = 300_000  # open pairs; with more, revising decisions takes long and saves little
 
 
@@ -85,10 +86,8 @@ class _State:
         if factor <= _LIST_ALL_WITHIN:
             return EVERYTHING
         one_in = max(1, min(self.most_skipped, int(factor / 4)))
-        factor, most_stride = (
-            factor / one_in,
-            max(1, min(self.checks / one_in / self.sample, elements)),
-        )
+        factor = factor / one_in
+        most_stride = max(1, min(self.checks / one_in / self.sample, elements))
         sparsity = 1 << max(0, math.frexp(factor / most_stride)[1])
         salt = (seed * 4099 + self.attempt) % 2**63
         return Sampling(Thinning(salt, max(1, round(factor / sparsity)), sparsity), one_in)
@@ -109,7 +108,8 @@ def certified_size(survey: Survey) -> float:
     Random subgraphs, each serving a pair of average length with the best odds, would take
     ln(pairs) / odds. Greedy takes about a quarter of that.
     """
-    f, length = survey.f, max(survey.length, 1)
+    f = survey.f
+    length = max(survey.length, 1)
     log_odds = f * math.log(f / (length + f)) + length * math.log(length / (length + f))
     return max(1.0, math.log(max(survey.pairs(f), 1)) / 4 * math.exp(min(-log_odds, 200)))
 
@@ -164,8 +164,11 @@ class _Build:
     """Takes a build from one state to the next, and reports each to the checkpoint."""
 
     def __init__(self, backend: Backend, listing: Listing, checkpoint: Checkpoint) -> None:
-        self._backend, self._listing, self._checkpoint = backend, listing, checkpoint
-        self._elements, self._f = listing.walk.faults.count, listing.walk.f
+        self._backend = backend
+        self._listing = listing
+        self._checkpoint = checkpoint
+        self._elements = listing.walk.faults.count
+        self._f = listing.walk.f
 
     def reached(self, state: _State) -> _State:
         self._checkpoint.reached(lambda: state.snapshot(self._elements, self._f))
@@ -173,7 +176,9 @@ class _Build:
 
     def list_misses(self, state: _State, sampling: Sampling) -> _State:
         """Return the state with its list, or set for another attempt if that is no usable size."""
-        listing, f, limit = self._listing, self._f, _MOST_SAMPLES * state.sample
+        listing = self._listing
+        f = self._f
+        limit = _MOST_SAMPLES * state.sample
         if state.tasks != listing.tasks:  # the pass was begun on another machine, or not at all
             state = replace(state, tasks=listing.tasks, tasks_done=0, lists=())
         family = pack(state.matrix(self._elements).T), len(state.family)
@@ -221,7 +226,8 @@ def certify(
     checkpoint: Checkpoint,
 ) -> tuple[NDArray[np.bool_], int]:
     """Return the family, of shape (subgraphs, elements), and the longest replacement path."""
-    elements, build = listing.walk.faults.count, _Build(backend, listing, checkpoint)
+    elements = listing.walk.faults.count
+    build = _Build(backend, listing, checkpoint)
     if checkpoint.found:
         state = checkpoint.restored(
             functools.partial(_State.restore, listing.walk.faults, listing.walk.f)

@@ -27,7 +27,8 @@ from gpurpc.progress import stage
 from gpurpc.storage.checkpoint import Checkpoint, Snapshot, tensors_of
 from gpurpc.storage.checks import integer, require, tensor, within
 
-_MOST_CHILDREN_AT_ONCE, _MOST_SCORES_AT_ONCE = 32, 1 << 22
+_MOST_CHILDREN_AT_ONCE = 32
+_MOST_SCORES_AT_ONCE = 1 << 22
 
 
 class Node(NamedTuple):
@@ -42,12 +43,16 @@ def _decide_children(
     backend: Backend, level: Level, tree: TreeScores, depth: int
 ) -> tuple[NDArray[np.bool_], list[Array]]:
     """Return the sets of a level's children as [child, node, element], and the pairs they serve."""
-    removed, served, done, waiting = [], [], 0, -1
+    removed = []
+    served = []
+    done = 0
+    waiting = -1
     at_once = min(_MOST_CHILDREN_AT_ONCE, 1 + _MOST_SCORES_AT_ONCE // tree.table_size)
     level.index(*tree.first_states())
     while done < tree.branching:
         if done >= 2 * _MOST_CHILDREN_AT_ONCE:
-            before, waiting = waiting, level.waiting()
+            before = waiting
+            waiting = level.waiting()
             # Under `separation`, children that take nothing are followed by the same again.
             if not waiting or (waiting == before and tree.objective == "separation"):
                 break
@@ -62,12 +67,11 @@ def grow_tree(
     backend: Backend, pairs: Pairs, elements: int, tree: TreeScores
 ) -> tuple[Node, Pairs]:
     """Return one tree, less its subtrees that handle no pair, and the pairs that it leaves open."""
-    xp, everything = backend.xp, np.ones(elements, np.bool_)
-    ids, sizes, sets = (
-        xp.arange(pairs.size, dtype=np.int32),
-        np.array([pairs.size]),
-        everything[None],
-    )
+    xp = backend.xp
+    everything = np.ones(elements, np.bool_)
+    ids = xp.arange(pairs.size, dtype=np.int32)
+    sizes = np.array([pairs.size])
+    sets = everything[None]
     grown = []
     for depth in range(1, tree.height + 1):
         level = Level(backend, pairs, ids, sizes, sets, tree.on_path)
@@ -75,7 +79,8 @@ def grow_tree(
         counts, ids = level.descend(served)
         del level
         parents, children = counts.nonzero()
-        sizes, sets = counts[parents, children], removed[children, parents]
+        sizes = counts[parents, children]
+        sets = removed[children, parents]
         if not len(ids):  # the paper's bound does not rule this out
             only, pairs = remove_one_set(backend, pairs, elements)
             chain: tuple[Node, ...] = ()
@@ -85,7 +90,8 @@ def grow_tree(
         grown.append((parents.tolist(), sets))
     broods: dict[int, list[Node]] = {leaf: [] for leaf in range(len(sets))}
     for parent_of, sets in reversed(grown):
-        below, broods = broods, {}
+        below = broods
+        broods = {}
         for node, brood in below.items():
             broods.setdefault(parent_of[node], []).append(Node(sets[node], tuple(brood)))
     handled = xp.zeros(pairs.size, np.int32)
@@ -95,7 +101,9 @@ def grow_tree(
 
 def levels_of(roots: tuple[Node, ...], height: int, elements: int) -> Levels:
     """Return each level's sets A, and the number of children of each node above it."""
-    levels, child_counts, nodes = [], [], list(roots)
+    levels = []
+    child_counts = []
+    nodes = list(roots)
     for _ in range(height):
         child_counts.append(np.array([len(node.children) for node in nodes], np.int64))
         nodes = [child for node in nodes for child in node.children]
@@ -193,7 +201,8 @@ def derandomize(
     branching: int | None,
 ) -> tuple[Levels, int, TreeScores]:
     """Grow trees until every pair is handled. Return them, the longest path, and their shape."""
-    walk, elements = listing.walk, listing.walk.faults.count
+    walk = listing.walk
+    elements = listing.walk.faults.count
     if checkpoint.found:
         roots, pairs, tree, longest = checkpoint.restored(
             functools.partial(_restore, elements, walk.f)
@@ -205,7 +214,8 @@ def derandomize(
         )
         survey = listing.count()
         require_listable(survey, budget, slack=1)
-        roots, longest = (), survey.longest
+        roots = ()
+        longest = survey.longest
         on_path = walk.faults.on_path(max(1, min(longest, walk.rules.max_hops)))
         tree = TreeScores.of(objective, walk.f, on_path, height, branching)
         if 96 * tree.table_size > budget or (walk.f + 1) * tree.table_size > -OUT:

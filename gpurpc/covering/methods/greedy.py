@@ -21,15 +21,15 @@ def greedy_round(
     backend: Backend, pairs: Pairs, elements: int, longest: int, enough: int, sweeps: int
 ) -> tuple[NDArray[np.bool_], Pairs]:
     """Add subgraphs until the index is stale or `enough` pairs are left; return them and those."""
-    ids, everything = (
-        backend.xp.arange(pairs.size, dtype=np.int32),
-        np.ones((1, elements), np.bool_),
-    )
+    ids = backend.xp.arange(pairs.size, dtype=np.int32)
+    everything = np.ones((1, elements), np.bool_)
     level = Level(backend, pairs, ids, np.array([pairs.size]), everything, longest)
     scoring, by_length, per_failure = flat_scoring(level.lengths())
     scoring = placed(backend, scoring)
     level.index(by_length, per_failure, bounds=level.groups(_GROUP_SHARE * pairs.size))
-    remaining, goal, children = pairs.size, max(enough, int(_REINDEX_AT * pairs.size)), 1
+    remaining = pairs.size
+    goal = max(enough, int(_REINDEX_AT * pairs.size))
+    children = 1
     chosen: list[NDArray[np.bool_]] = []
     while remaining > goal:
         gains, by_shard = level.decide(scoring, range(children), sweeps)

@@ -10,7 +10,9 @@ from gpurpc.backends.base import Array, Backend, to_host
 from gpurpc.backends.structs import WAITING, Agenda, Pairs, Scoring, Shards, States
 
 # Pairs in a shard. Their states should fit a CPU's cache, and their positions must fit 16 bits.
-_FEWEST, _CACHED, _MOST = 256, 1 << 15, 1 << 16
+_FEWEST = 256
+_CACHED = 1 << 15
+_MOST = 1 << 16
 
 
 class Level:
@@ -29,8 +31,11 @@ class Level:
         above: NDArray[np.bool_],
         longest: int,
     ) -> None:
-        self._backend, self._pairs, self._longest = backend, pairs, longest
-        xp, elements = backend.xp, above.shape[1]
+        self._backend = backend
+        self._pairs = pairs
+        self._longest = longest
+        xp = backend.xp
+        elements = above.shape[1]
         # A shard has two lists in use for each element, so it should have as many pairs.
         size = max(
             _FEWEST, min(2 * elements, _MOST), min(len(ids) // (2 * backend.workers()), _CACHED)
@@ -56,7 +61,8 @@ class Level:
         self._count()
 
     def _index_pairs(self, write: int) -> None:
-        shards, f = self.shards, self._pairs.failed.shape[1]
+        shards = self.shards
+        f = self._pairs.failed.shape[1]
         args = (
             self._pairs,
             f,
@@ -73,7 +79,8 @@ class Level:
 
     def _count(self) -> None:
         """Count the pairs by element, and put each node's elements in order."""
-        xp, (count, elements, *_) = self._backend.xp, self.shards
+        xp = self._backend.xp
+        count, elements, *_ = self.shards
         sizes = xp.zeros(3 * count * elements + 1, np.int64)
         self.shards = self.shards._replace(offsets=sizes)
         self._lengths = xp.zeros((count, self._longest + 1, 2), np.int64)
@@ -88,7 +95,8 @@ class Level:
             totals = through[1:] - through[:-1]
         # Deciding the most used elements first gives about a tenth fewer subgraphs.
         self._order = xp.argsort(-totals, axis=1, kind="stable").astype(np.int32)
-        self._totals, self.shards = totals, self.shards._replace(offsets=xp.cumsum(sizes))
+        self._totals = totals
+        self.shards = self.shards._replace(offsets=xp.cumsum(sizes))
 
     def lengths(self) -> NDArray[np.int64]:
         """Return for each length of path the number of its pairs, and of their failures."""
@@ -109,7 +117,9 @@ class Level:
         bounds: NDArray[np.int64] | None = None,
     ) -> None:
         """Fill the index, and set the first states. Without `bounds`, each group is one element."""
-        backend, xp, size = self._backend, self._backend.xp, len(self.shards.ids)
+        backend = self._backend
+        xp = self._backend.xp
+        size = len(self.shards.ids)
         most = (self._totals > 0).sum(axis=1).max().reshape(1)
         entries, used = to_host(xp.concatenate([self.shards.offsets[-1:], most])).tolist()
         self.shards = self.shards._replace(entries=xp.empty(entries, np.uint16))
@@ -130,12 +140,12 @@ class Level:
         `scoring` is on the backend.
         Return the gains as [child, sweep, node, element], and the pairs served as [child, shard].
         """
-        xp, shards, agenda = self._backend.xp, self.shards, self._agenda._replace(sweeps=sweeps)
+        xp = self._backend.xp
+        shards = self.shards
+        agenda = self._agenda._replace(sweeps=sweeps)
         gains = xp.zeros((len(children), sweeps, agenda.nodes, shards.elements), np.int64)
-        served, items = (
-            xp.zeros((len(children), shards.count), np.int64),
-            (agenda.groups * sweeps + 1) * shards.count,
-        )
+        served = xp.zeros((len(children), shards.count), np.int64)
+        items = (agenda.groups * sweeps + 1) * shards.count
         cost = 2 * (sweeps * len(shards.entries) + len(shards.ids)) / items + 20
         args = (
             shards,
@@ -156,7 +166,8 @@ class Level:
 
     def descend(self, served: Sequence[Array]) -> tuple[NDArray[np.int64], Array]:
         """Return how many pairs each child serves, as [node, child], and those pairs in order."""
-        backend, nodes = self._backend, self._nodes
+        backend = self._backend
+        nodes = self._nodes
         counts = to_host(backend.xp.concatenate(served))
         sizes = np.add.reduceat(counts, self._first_shards[:-1], axis=1).T
         before = counts.cumsum(axis=1) - counts

@@ -87,7 +87,8 @@ def sampled_shape(
     failure_probability: float | None = None,
 ) -> SampledShape:
     """Return the fewest trees that reach `failure_probability`, or what `trees` of them reach."""
-    on_path, queries = faults.on_path(L), log_queries(n, faults, f)
+    on_path = faults.on_path(L)
+    queries = log_queries(n, faults, f)
     target = DEFAULT_FAILURE_PROBABILITY if failure_probability is None else failure_probability
 
     def shape(at_leaf: float) -> SampledShape:
@@ -130,7 +131,8 @@ class AlgebraicShape:
 def algebraic_shape(faults: Faults, f: int, L: int) -> AlgebraicShape:
     """Choose the number of digits k, and with it the field, that gives the fewest subgraphs."""
     count = max(faults.count, 1)
-    f, on_path = min(f, count), min(faults.on_path(L), count)
+    f = min(f, count)
+    on_path = min(faults.on_path(L), count)
     shapes = []
     for digits in range(1, count.bit_length() + 1):
         points = on_path * f * (digits - 1) + 1

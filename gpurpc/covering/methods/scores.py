@@ -63,9 +63,11 @@ class TreeScores:
         branching: int | None = None,
     ) -> "TreeScores":
         if objective == "separation":
-            at_leaf, square = 1 / (2 * on_path), f * math.log2(on_path)
+            at_leaf = 1 / (2 * on_path)
+            square = f * math.log2(on_path)
         else:
-            at_leaf, square = f / (on_path + f), f * math.log(on_path / f)
+            at_leaf = f / (on_path + f)
+            square = f * math.log(on_path / f)
         height = height or rounded_height(square)
         numerator, digits = binary_fraction(at_leaf ** (1 / height), significant=20)
         p = numerator / 2**digits
@@ -111,7 +113,9 @@ class TreeScores:
 
 @functools.lru_cache(maxsize=128)
 def _tree_scoring(tree: TreeScores, depth: int, later_siblings: int) -> Scoring:
-    f, p, side = tree.f, tree.p, tree.side
+    f = tree.f
+    p = tree.p
+    side = tree.side
     p_to = _powers(p, max(f, tree.height) + 1)
     values = np.zeros((side + 1, f + 1, side))
     if tree.objective == "separation":

@@ -44,10 +44,8 @@ def _in_order(pairs: Pairs, elements: int) -> Pairs:
     rows.sort(axis=1)
     order = np.lexsort(rows.T[::-1])
     is_new = np.append(True, (rows[order[1:]] != rows[order[:-1]]).any(axis=1))[: len(order)]
-    path_of, rows = (
-        (is_new.cumsum() - 1)[order.argsort()][path_of].astype(np.int32),
-        rows[order[is_new]],
-    )
+    path_of = (is_new.cumsum() - 1)[order.argsort()][path_of].astype(np.int32)
+    rows = rows[order[is_new]]
     order = np.lexsort([*pairs.failed.T, path_of])
     starts = np.concatenate([[0], (rows < elements).sum(axis=1).cumsum()])
     return Pairs(starts, rows[rows < elements], path_of[order], pairs.failed[order])
@@ -64,9 +62,13 @@ class _LocalSearch:
     def __init__(self, pairs: Pairs, family: Family, seed: int, memory: int) -> None:
         from gpurpc.backends.cpu.twins import shrinking  # loads numba
 
-        self._kernels, self._seed, (count, elements) = shrinking, seed, family.shape
+        self._kernels = shrinking
+        self._seed = seed
+        count, elements = family.shape
         pairs = _in_order(pairs, elements)
-        (size, f), paths, lengths = pairs.failed.shape, len(pairs.starts) - 1, np.diff(pairs.starts)
+        size, f = pairs.failed.shape
+        paths = len(pairs.starts) - 1
+        lengths = np.diff(pairs.starts)
         narrow = np.dtype(np.uint8 if lengths.max(initial=0) < 256 else np.int32)
         if (needed := count * paths * narrow.itemsize) > memory // 2:
             raise TooLargeError(
@@ -117,7 +119,8 @@ class _LocalSearch:
 
     def run(self, steps: int, goal: int, report: Callable[[int], None]) -> Family | None:
         """Return the smallest family that served all the pairs, if any did."""
-        board, best = self._board, self._kernels.BEST
+        board = self._board
+        best = self._kernels.BEST
         for part in spans(steps, int(2e7 / self.visits)):
             self._kernels.search_on(part.stop - part.start, board, goal, self._seed)
             report(part.stop)
@@ -142,7 +145,10 @@ class _Shrinking:
     ) -> None:
         guess = estimate(walk)
         guess.require_checkable("shrinking", max_work, "keep the covering as it is")
-        self._walk, self._seed, self._memory, self._progress = walk, seed, memory, progress
+        self._walk = walk
+        self._seed = seed
+        self._memory = memory
+        self._progress = progress
         self._host = backend.host
         self._listing = Listing(
             backend.for_work(int(guess.core_pairs), 1e3), walk, memory // 4, progress, None
@@ -198,7 +204,8 @@ class _Shrinking:
         """Return the pairs that the family misses without one or another small part of it."""
         share = _HIDDEN
         while share * len(family) >= 1:
-            parts, count = [], round(1 / share)
+            parts = []
+            count = round(1 / share)
             for part in range(count):
                 parts.append(self.misses(np.delete(family, np.s_[part::count], axis=0)))
                 if parts[-1] is None or sum(one.size for one in parts if one) > self._limit // 2:
@@ -212,17 +219,18 @@ class _Shrinking:
         )
 
     def _in_rounds(self, best: Family, effort: float) -> Family:
-        pairs, family, rounds = self._weakly_served(best), best, math.ceil(effort * _ROUNDS)
+        pairs = self._weakly_served(best)
+        family = best
+        rounds = math.ceil(effort * _ROUNDS)
         goal = len(best) - math.ceil(_DROPPED * len(best))
         for _ in range(rounds):
             found = self._search(pairs, family, 2 * effort / rounds, max(goal, 1))
             if found is None or (missed := self.misses(found)) is None:
                 break
-            best, family = min(best, self._completed(found, missed), key=len), found
-            pairs, goal = (
-                self._joined([pairs, missed]),
-                min(len(found), len(best) - math.ceil(_DROPPED * len(best))),
-            )
+            best = min(best, self._completed(found, missed), key=len)
+            family = found
+            pairs = self._joined([pairs, missed])
+            goal = min(len(found), len(best) - math.ceil(_DROPPED * len(best)))
         return best
 
 

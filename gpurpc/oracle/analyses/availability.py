@@ -45,7 +45,9 @@ def _numbers(name: str, given: Any) -> NDArray[np.float64]:
 
 def _chances(graph: Graph, probabilities: Any) -> tuple[Faults, NDArray[np.float64]]:
     """Return what can fail, and the chance of each such element."""
-    chances, m, links = _numbers("probabilities", probabilities), graph.m, inside(graph).links
+    chances = _numbers("probabilities", probabilities)
+    m = graph.m
+    links = inside(graph).links
     if chances.shape not in ((), (m,), (m + graph.n,)):
         raise InputError(
             f"probabilities has the shape {chances.shape}: give one number for all edges, {m} for "
@@ -87,7 +89,8 @@ def _weigh(
     task: Task, chances: NDArray[np.float64], keys: NDArray[np.int64], limits: Limits
 ) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     """`keys` has the pair of each limit. Return the places of a task's limits, and their sums."""
-    backend, walk = task.backend, task.walk
+    backend = task.backend
+    walk = task.walk
     wanted: NDArray[np.int64] = task.wanted.keys
     firsts = keys.searchsorted(wanted)
     stops = keys.searchsorted(wanted, "right")
@@ -107,8 +110,10 @@ def _weigh(
 def availability(
     setting: Setting, probabilities: Any, f: int, limit: Any, stretch: Any, pairs: Any
 ) -> Availability:
-    graph, (faults, chances) = setting.graph, _chances(setting.graph, probabilities)
-    (sources, targets), limits = setting.pairs(pairs, 200), _numbers("limit", limit)
+    graph = setting.graph
+    faults, chances = _chances(setting.graph, probabilities)
+    sources, targets = setting.pairs(pairs, 200)
+    limits = _numbers("limit", limit)
     if limits.shape not in ((), sources.shape):
         raise InputError(
             f"limit has the shape {limits.shape}: give one number, "
@@ -118,7 +123,8 @@ def availability(
         raise InputError(
             f"limit={limits[~(limits >= 0)].flat[0]} is not allowed: give a length of 0 or more"
         )
-    keys, limits = setting.keys(sources, targets), np.broadcast_to(limits, sources.shape)
+    keys = setting.keys(sources, targets)
+    limits = np.broadcast_to(limits, sources.shape)
     units = inside(graph).units
     ratio = _as_ratio(stretch, units.tolerance)
     order = np.argsort(keys, kind="stable")  # a pair with several limits is walked once

@@ -35,7 +35,8 @@ class Combinable:
         from scipy import sparse
 
         every = Faults.of(graph, "both")
-        rows, elements = [np.zeros(0, np.int64)], [np.zeros(0, np.int32)]
+        rows = [np.zeros(0, np.int64)]
+        elements = [np.zeros(0, np.int32)]
         for places, padded in given.parts(CPU.batch_bytes(), 32):
             sets = normalize(
                 CPU, graph, to_host(padded), every, every.count, strict=False, places=places

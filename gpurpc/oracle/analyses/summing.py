@@ -25,20 +25,22 @@ _SUMMED = ["cut_off", "longer", "added"]
 
 class BySumming:
     def __init__(self, question: Question, faults: Faults) -> None:
-        self._question, self._faults, setting = question, faults, question.setting
-        graph, units = setting.graph, inside(setting.graph).units
+        self._question = question
+        self._faults = faults
+        setting = question.setting
+        graph = setting.graph
+        units = inside(setting.graph).units
         demands = question.scenarios.pairs.demands
         pairs: PairSet = counted_pairs(graph, *setting.ends)
-        keys, total = None, float(pairs.count)
+        keys = None
+        total = float(pairs.count)
         volumes: NDArray[Any] = np.ones(1)
         distinct = volumes
         if demands is not None:
             keys, rows = np.unique(demands.sources * graph.n + demands.targets, return_inverse=True)
-            pairs, volumes, distinct = (
-                Listed(graph.n, keys),
-                np.bincount(rows, demands.volumes),
-                demands.volumes,
-            )
+            pairs = Listed(graph.n, keys)
+            volumes = np.bincount(rows, demands.volumes)
+            distinct = demands.volumes
             total = float(volumes.sum())
         scales = Scales.of(distinct, total, units)
         self._weighing = Weighing(keys, volumes, scales, units.tolerance)
@@ -103,31 +105,34 @@ class BySumming:
 
         The caller may raise `bar` in between.
         """
-        question, backend = self._question, self._question.setting.backend
+        question = self._question
+        backend = self._question.setting.backend
         backend = backend.for_work(question.total // 32, 200)
         if not backend.can_keep(64 * (terms.count + len(question.units))):
             backend = backend.host
-        xp, units, size, stride = backend.xp, len(question.units), question.f - 1, question.stride
+        xp = backend.xp
+        units = len(question.units)
+        size = question.f - 1
+        stride = question.stride
         order = np.array([_SUMMED.index(name) for name in columns_by(question.by)], np.int32)
-        terms, fixed = (
-            placed(backend, terms),
-            list(map(backend.put, (order, self._scales, self._margins))),
-        )
+        terms = placed(backend, terms)
+        fixed = list(map(backend.put, (order, self._scales, self._margins)))
         room = max(units, min(8 * question.sets_at_once, backend.block_bytes() // 48))
-        found, done = xp.empty((min(room, question.total), 4), np.int64), 0
+        found = xp.empty((min(room, question.total), 4), np.int64)
+        done = 0
         for block in combinations(units - 1, size, question.sets_at_once):
-            ends, start = done + np.cumsum(units - 1 - block[:, -1] if size else [units]), 0
+            ends = done + np.cumsum(units - 1 - block[:, -1] if size else [units])
+            start = 0
             while start < len(block):
                 # Few at first, until there is a bar to speak of.
                 stop = int(ends.searchsorted(done + min(room, max(units, 4 * done)), "right"))
-                numbers, last = np.append(done, ends[start : stop - 1]), int(ends[stop - 1])
+                numbers = np.append(done, ends[start : stop - 1])
+                last = int(ends[stop - 1])
                 first_sample, last_sample = (
                     -(-number // stride) if stride else 0 for number in (done, last)
                 )
-                sample, count = (
-                    xp.empty((last_sample - first_sample, 2), np.float64),
-                    xp.zeros(1, np.int64),
-                )
+                sample = xp.empty((last_sample - first_sample, 2), np.float64)
+                count = xp.zeros(1, np.int64)
                 out = Shortlist(
                     *fixed, backend.put(bar), count, found, stride, first_sample, sample
                 )  # type: ignore[call-arg]
@@ -141,19 +146,20 @@ class BySumming:
                     out,
                     cost=cost,
                 )
-                done, start = last, stop
+                done = last
+                start = stop
                 yield done, to_host(found[: int(count[0])]), to_host(sample)
 
     def _improved(self, best: Worst, found: NDArray[np.int64]) -> Worst:
         """Try the shortlisted sets, the likeliest first, until none of the rest can get in."""
-        question, columns = (
-            self._question,
-            [_SUMMED.index(name) for name in columns_by(self._question.by)],
-        )
+        question = self._question
+        columns = [_SUMMED.index(name) for name in columns_by(self._question.by)]
         keys = np.column_stack(
             [-(found[:, :3] / self._scales * self._margins)[:, columns], found[:, 3]]
         )
-        order, start, step = np.lexsort(keys.T[::-1]), 0, len(best.numbers)
+        order = np.lexsort(keys.T[::-1])
+        start = 0
+        step = len(best.numbers)
         while start < len(order):
             if keys[order[start]].tolist() > [*-self._bar(best)[columns], best.numbers[-1]]:
                 break
@@ -163,5 +169,6 @@ class BySumming:
                 question.top,
                 question.by,
             )
-            start, step = start + step, min(4 * step, question.sets_at_once)
+            start = start + step
+            step = min(4 * step, question.sets_at_once)
         return best

@@ -68,12 +68,14 @@ def key_bits(units: int) -> int:
 
 def _added_up(backend: Backend, parts: Sequence[Terms]) -> Terms:
     """Return the terms in order, each set's once, without those that cancel out."""
-    xp, bits = backend.xp, parts[0].bits
+    xp = backend.xp
+    bits = parts[0].bits
     keys, values = (xp.concatenate([part[index] for part in parts]) for index in (2, 3))
     if not len(keys):
         return Terms(0, bits, keys, values)
     order = xp.argsort(keys)
-    keys, through = keys.take(order), xp.cumsum(values.take(order, axis=0), axis=0)
+    keys = keys.take(order)
+    through = xp.cumsum(values.take(order, axis=0), axis=0)
     lasts = xp.flatnonzero(xp.concatenate([keys[1:] != keys[:-1], xp.full(1, True, np.bool_)]))
     through = xp.concatenate([xp.zeros((1, 3), np.int64), through.take(lasts, axis=0)])
     values = through[1:] - through[:-1]
@@ -85,7 +87,8 @@ class _Sum:
     """Collects terms on the host, and adds them up whenever they have doubled."""
 
     def __init__(self, backend: Backend, bits: int, memory: int) -> None:
-        self._host, self._most = backend.host, memory // _TERM_BYTES
+        self._host = backend.host
+        self._most = memory // _TERM_BYTES
         self._parts = [Terms(0, bits, np.zeros(0, np.int64), np.zeros((0, 3), np.int64))]
 
     def add(self, terms: Terms) -> None:
@@ -108,12 +111,13 @@ class _Sum:
 def _terms_of(
     task: Task, weighing: Weighing, ranks: NDArray[np.int32], bits: int, memory: int
 ) -> Terms:
-    backend, xp, f = task.backend, task.backend.xp, task.walk.f
-    volumes, rank_of = placed(backend, weighing.of(task.wanted.keys)), backend.put(ranks)
-    found, room = (
-        _Sum(backend, bits, memory),
-        min(memory // 4, 4 * backend.batch_bytes()) // _TERM_BYTES,
-    )
+    backend = task.backend
+    xp = task.backend.xp
+    f = task.walk.f
+    volumes = placed(backend, weighing.of(task.wanted.keys))
+    rank_of = backend.put(ranks)
+    found = _Sum(backend, bits, memory)
+    room = min(memory // 4, 4 * backend.batch_bytes()) // _TERM_BYTES
 
     def spread(branches: Array, changes: Array, counts: Array) -> None:
         ends = xp.cumsum(counts)
@@ -129,7 +133,8 @@ def _terms_of(
 
     for core, *_ in task.batches:
         if count := len(core.branches):
-            changes, counts = xp.empty((count, 3), np.int64), xp.empty(count, np.int64)
+            changes = xp.empty((count, 3), np.int64)
+            counts = xp.empty(count, np.int64)
             cost = 20 + 8 * len(core.entries) / count
             backend.run("sum_changes", count, core, f, volumes, changes, counts, cost=cost)
             spread(core.branches, changes, counts)
@@ -139,7 +144,8 @@ def _terms_of(
 def all_terms(
     setting: Setting, walk: Walk, survey: Survey, weighing: Weighing, ranks: NDArray[np.int32]
 ) -> Terms:
-    bits, memory = key_bits(int(ranks.max()) + 1), setting.memory
+    bits = key_bits(int(ranks.max()) + 1)
+    memory = setting.memory
     found = _Sum(setting.backend, bits, memory // 2)
     for terms in setting.run(
         "ranking all failure sets",

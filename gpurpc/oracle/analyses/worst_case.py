@@ -43,8 +43,12 @@ class WorstCase(Record):
 
 
 def _extremes(task: Task) -> tuple[NDArray[Any], ...]:
-    backend, xp, count, f = task.backend, task.backend.xp, len(task.wanted.keys), task.walk.f
-    ranks, sets = xp.full((count, 2), NO_WITNESS, np.int64), xp.full((count, 2, f), -1, np.int32)
+    backend = task.backend
+    xp = task.backend.xp
+    count = len(task.wanted.keys)
+    f = task.walk.f
+    ranks = xp.full((count, 2), NO_WITNESS, np.int64)
+    sets = xp.full((count, 2, f), -1, np.int32)
     out = Extremes(xp.empty(count, np.float64), xp.zeros(count, np.int64), ranks, sets)
     for batch in task.batches:
         for phase in range(3):
@@ -60,7 +64,8 @@ def _extremes(task: Task) -> tuple[NDArray[Any], ...]:
 
 
 def worst_case(setting: Setting, faults: Faults, f: int, pairs: Any) -> WorstCase:
-    graph, scale = setting.graph, inside(setting.graph).units.scale
+    graph = setting.graph
+    scale = inside(setting.graph).units.scale
     sources, targets = setting.pairs(pairs, 400 + 40 * min(f, graph.m + graph.n))
     keys, rows = np.unique(setting.keys(sources, targets), return_inverse=True)
     walk, survey = setting.walk(faults, f, Listed(graph.n, keys))

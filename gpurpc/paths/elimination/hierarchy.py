@@ -12,7 +12,8 @@ from gpurpc.errors import TooLargeError, count_text
 from gpurpc.graph import Graph, inside
 
 # Past this many triangles for each node and edge, a step through them is slower than a search.
-_TRIANGLES_PER_ELEMENT, _FREE_TRIANGLES = 1000, 5_000_000
+_TRIANGLES_PER_ELEMENT = 1000
+_FREE_TRIANGLES = 5_000_000
 _NODES_AT_ONCE = 2048  # between two looks at the fill, or at Ctrl-C
 _TRIANGLES_AT_ONCE = 1 << 24
 
@@ -58,7 +59,8 @@ class Outline:
         from gpurpc.backends.cpu import filling  # loads numba
         from gpurpc.paths.elimination import order  # loads SciPy
 
-        self._graph, self._filling = graph, filling
+        self._graph = graph
+        self._filling = filling
         self.n = graph.n + len(graph.terminals)
         self._is_symmetric = not graph.directed and not len(graph.terminals)
         entered = np.arange(graph.n)
@@ -66,7 +68,8 @@ class Outline:
         edges = np.flatnonzero(graph.edges[:, 0] != graph.edges[:, 1])
         ends = graph.edges[edges]
         if not graph.directed and not self._is_symmetric:
-            edges, ends = np.tile(edges, 2), np.vstack([ends, ends[:, ::-1]])
+            edges = np.tile(edges, 2)
+            ends = np.vstack([ends, ends[:, ::-1]])
         tails, heads = ends[:, 0], entered[ends[:, 1]]
         nodes, neighbours = order.peeled(self.n, tails, heads)
         if order.is_tangled(neighbours):
@@ -88,7 +91,8 @@ class Outline:
         self._filling.find_parents(
             n, *_lower_neighbours(n, ranks[tails], ranks[heads]), roots, parents
         )
-        sizes, heights = np.ones(n, np.int64), np.zeros(n, np.int32)
+        sizes = np.ones(n, np.int64)
+        heights = np.zeros(n, np.int32)
         self._filling.sum_subtrees(n, parents, sizes, heights)
         places, depths = np.empty((2, n), np.int32)
         self._filling.lay_out(n, parents, sizes, roots, places, depths)
@@ -106,7 +110,8 @@ class Outline:
         """Count the fill without storing it, and stop as soon as there is too much."""
         elements = self._graph.n + self._graph.m
         most = min(_TRIANGLES_PER_ELEMENT * elements + _FREE_TRIANGLES, 2**31 - 1)
-        degrees, seen = np.zeros(self.n, np.int64), np.full(self.n, -1, np.int32)
+        degrees = np.zeros(self.n, np.int64)
+        seen = np.full(self.n, -1, np.int32)
         for part in spans(self.n, max(_NODES_AT_ONCE, self.n // 64)):
             self._list_arcs(part, seen, degrees, np.zeros(0, np.int32))
             if degrees @ (degrees - 1.0) / 2 > most:
@@ -119,7 +124,8 @@ class Outline:
         return Fill.of(self._degrees, shares, ways, lane_type(self._graph)[0].itemsize)
 
     def hierarchy(self) -> Hierarchy:
-        n, degrees = self.n, self._degrees
+        n = self.n
+        degrees = self._degrees
         dtype, infinity = lane_type(self._graph)
         first_arcs = np.concatenate([[0], degrees.cumsum()])
         tails = np.arange(n, dtype=np.int32).repeat(degrees)
@@ -163,14 +169,17 @@ class Outline:
         self, tails: Ints, heads: Ints, back: int, dtype: np.dtype[Any], infinity: float
     ) -> tuple[Ints, ...]:
         """Return each slot's own length, and the last four fields of a `Hierarchy`."""
-        graph, ways = self._graph, self._ways
+        graph = self._graph
+        ways = self._ways
         lengths = inside(graph).units.lengths
-        low, high = np.minimum(ways.tails, ways.heads), np.maximum(ways.tails, ways.heads)
+        low = np.minimum(ways.tails, ways.heads)
+        high = np.maximum(ways.tails, ways.heads)
         keys = tails.astype(np.int64) * self.n + heads
         arcs = keys.searchsorted(low.astype(np.int64) * self.n + high)
         slots = arcs + back * (ways.tails > ways.heads)
+        by_length = ways.edges, lengths[ways.edges], slots  # the same in both slots of an edge
         has_parallels = np.bincount(slots).max(initial=0) > 1
-        order = np.lexsort((lengths[ways.edges], slots)) if has_parallels else np.argsort(slots)
+        order = np.lexsort(by_length) if has_parallels else np.argsort(slots)
         slots, edges = slots[order], ways.edges[order]
         is_shortest = np.diff(slots, prepend=-1) > 0
         parallel = np.flatnonzero(~is_shortest)

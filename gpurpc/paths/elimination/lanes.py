@@ -33,7 +33,10 @@ class Elimination:
     """
 
     def __init__(self, backend: Backend, outline: Outline, tree: Hierarchy, memory: int) -> None:
-        self.backend, self._outline, self._given, self._memory = backend, outline, tree, memory
+        self.backend = backend
+        self._outline = outline
+        self._given = tree
+        self._memory = memory
         self._fill = outline.fill
         self._m = len(tree.spares) - len(outline.as_source)
         self._dtype = tree.own.dtype
@@ -62,7 +65,8 @@ class Elimination:
 
     def fill(self, queries: Queries, out: Array) -> None:
         """Answer the queries that have NaN in `out`."""
-        backend, xp = self.backend, self.backend.xp
+        backend = self.backend
+        xp = self.backend.xp
         waiting = xp.flatnonzero(xp.isnan(out))
         # Queries whose failures lie close together in the tree share their dirty nodes.
         order = xp.argsort(self._places.take(queries.sets.ids[:, 0].take(waiting)))
@@ -107,7 +111,8 @@ class Elimination:
 
     def sweep(self, sources: Ids, targets: Ids, is_turned: bool) -> Sweep:
         """Plan the way from the sources to the targets, or back. Rows go by source either way."""
-        outline, tree = self._outline, self._given
+        outline = self._outline
+        tree = self._given
         sides = (
             (sources, outline.as_source, 0, len(targets)),
             (targets, outline.as_target, tree.back, 1),
@@ -138,7 +143,9 @@ class Elimination:
 
     def distances(self, sets: Array, sweep: Sweep, pairs: int) -> Iterator[tuple[slice, Found]]:
         """Yield the distances of a sweep's pairs under some sets. Each overwrites the last."""
-        backend, xp, lanes = self.backend, self.backend.xp, self.backend.lanes
+        backend = self.backend
+        xp = self.backend.xp
+        lanes = self.backend.lanes
         at_once = min(self._groups_at_once(pairs), -(-len(sets) // lanes))
         metrics = Metrics(
             xp.empty(at_once * self._lengths, self._dtype),

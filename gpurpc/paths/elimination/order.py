@@ -29,7 +29,7 @@ def peeled(n: int, tails: NDArray[Any], heads: NDArray[Any]) -> tuple[NDArray[np
     """
     shuffled = np.random.default_rng(0).permutation(n)  # so that a chain shrinks evenly
     left = np.arange(n)
-    gone = []
+    gone: list[NDArray[np.int64]] = []
     while True:
         keys = np.sort(np.minimum(tails, heads).astype(np.int64) * n + np.maximum(tails, heads))
         tails, heads = np.divmod(keys[np.diff(keys, prepend=-1) > 0], n)
@@ -72,7 +72,8 @@ def is_tangled(neighbours: Any) -> bool:
         is_new = cells[rows.indices] < 0
         cells[rows.indices[is_new]] = cells[frontier].repeat(np.diff(rows.indptr))[is_new]
         frontier = np.unique(rows.indices[is_new])
-    own, other = cells.repeat(np.diff(neighbours.indptr)), cells[neighbours.indices]
+    own = cells.repeat(np.diff(neighbours.indptr))
+    other = cells[neighbours.indices]
     touching = np.zeros((count + 1, count + 1), np.bool_)
     touching[own, other] = True
     return int(touching[:count, :count].sum()) > _MOST_TANGLED * count

@@ -22,11 +22,15 @@ def read(text: Text, options: Options) -> Records:
     problem = SIGNATURE.match(text.body)
     if not problem or problem[1] not in _RECORDS:
         raise text.error(None, "expected a line `p sp NODES ARCS` or `p edge NODES EDGES` first")
-    form, n, m = _RECORDS[problem[1]], int(problem[2]), int(problem[3])
-    line, weighted = text.line_at(problem.end()), problem[1] == "sp"
+    form = _RECORDS[problem[1]]
+    n = int(problem[2])
+    m = int(problem[3])
+    line = text.line_at(problem.end())
+    weighted = problem[1] == "sp"
     table = Table(text, Layout(WHITESPACE, line + 1, len(form.split()), None, (1, 2)), ("c",))
     labels = counted_nodes(text, line, n, len(table))
-    letters, ends = table.column(0), table.columns([1, 2])
+    letters = table.column(0)
+    ends = table.columns([1, 2])
     for code, letter in enumerate(letters.values):
         if letter != form[0]:
             raise text.error(table.lines[letters.first_row(code)], f"expected `{form}`")

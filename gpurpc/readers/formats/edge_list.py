@@ -92,7 +92,8 @@ def _is_amount(text: str) -> bool:
 
 
 def _check_names(table: Table, ends: Column, dialect: Dialect) -> None:
-    text, layout = table.text, table.layout
+    text = table.text
+    layout = table.layout
     if "#" in text.body:
         ends.checked(table.complain)
     if "" in ends.values:
@@ -122,7 +123,8 @@ def _check_names(table: Table, ends: Column, dialect: Dialect) -> None:
 
 def _note_choice_of_ends(table: Table, ends: Column) -> None:
     """Say that the first two columns were taken, if two others could be the ends as well."""
-    width, name = table.layout.width, table.text.name
+    width = table.layout.width
+    name = table.text.name
     if width < 3 or not len(table) or (width == 3 and any(map(_is_amount, table.row(0)[2:]))):
         return
     taken = f"{name}: with no header, columns 1 and 2 of {width} are taken as the ends"

@@ -62,7 +62,8 @@ def _attributes(block: Block) -> dict[str, Any]:
 
 def _parse(text: Text) -> Block:
     blocks: list[Block] = [[]]
-    line, key = 1, None
+    line = 1
+    key = None
     for token in _TOKEN.finditer(text.body):
         newline, quoted, word = token.groups()
         if word is None and quoted is None:
@@ -83,7 +84,8 @@ def _parse(text: Text) -> Block:
             elif _INTEGER.fullmatch(word):
                 value = int(word)
             blocks[-1].append((key, line, value))
-            line, key = line + (quoted or "").count("\n"), None
+            line = line + (quoted or "").count("\n")
+            key = None
             if word == "[":
                 blocks.append(value)
             if len(blocks) > MAX_DEPTH:

@@ -58,13 +58,15 @@ class _Reader:
         }
         self.ways: list[int] = []
         self.has_arrows = False
-        self.graphs, self.default = 0, False
+        self.graphs = 0
+        self.default = False
         self._text = text
         self._keys: dict[str, dict[str, str]] = {}
         self._open: list[tuple[str, dict[str, str], Any]] = []  # tag, XML attributes, contents
         self._parser = parser = expat.ParserCreate("utf-8")
         parser.buffer_text = True
-        parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
+        parser.StartElementHandler = self._start
+        parser.EndElementHandler = self._end
         parser.CharacterDataHandler = self._characters
         parser.EntityDeclHandler = lambda *_: self._refuse("XML entities are not allowed")
         parser.AttlistDeclHandler = lambda *_: self._refuse("attribute defaults are not allowed")
@@ -109,7 +111,8 @@ class _Reader:
         elif tag == "Arrows" and any(entry[0] == "edge" for entry in self._open):
             # yEd calls every graph directed. What its user meant is in the arrowheads.
             heads = (attributes.get(end, "none") != "none" for end in ("source", "target"))
-            self.ways[-1], self.has_arrows = way_of_arrows(*heads), True
+            self.ways[-1] = way_of_arrows(*heads)
+            self.has_arrows = True
         self._open.append((tag, attributes, contents))
 
     def _is_directed(self) -> bool:

@@ -30,12 +30,15 @@ def read(text: Text, options: Options) -> Records:
     if not header:
         raise text.error(1, "expected `%%MatrixMarket matrix coordinate ...`, and then the sizes")
     storage, field, symmetry = (word.lower() for word in header.group(1, 2, 3))
-    line, n, dense = text.line_at(header.end()), int(header[4]), storage == "array"
+    line = text.line_at(header.end())
+    n = int(header[4])
+    dense = storage == "array"
     if field == "complex" or symmetry not in ("general", "symmetric"):
         raise text.error(1, f"a {field} {symmetry} matrix holds no lengths")
     if n != int(header[5]):
         raise text.error(line, f"the matrix is {n} by {header[5]}, but that of a graph is square")
-    symmetric, weighted = symmetry == "symmetric", field != "pattern"
+    symmetric = symmetry == "symmetric"
+    weighted = field != "pattern"
     form = ["row", "column"] * (not dense) + ["value"] * weighted
     entries, lines = _entries(text, header.end(), form)
     labels = counted_nodes(text, line, n, len(lines))
@@ -55,13 +58,16 @@ def read(text: Text, options: Options) -> Records:
         raise text.error(None, error) from None
     if dense:
         edges = np.argwhere(np.tril(matrix) if symmetric else matrix)
-        values, lines = matrix[tuple(edges.T)], np.zeros(len(edges), np.int64)
+        values = matrix[tuple(edges.T)]
+        lines = np.zeros(len(edges), np.int64)
     else:
-        edges, values = np.column_stack([matrix.row, matrix.col]), matrix.data
+        edges = np.column_stack([matrix.row, matrix.col])
+        values = matrix.data
     kept = np.arange(len(edges))
     if symmetric and directed:
         mirrored = np.flatnonzero(edges[:, 0] != edges[:, 1])
-        edges, kept = np.vstack([edges, edges[mirrored, ::-1]]), np.append(kept, mirrored)
+        edges = np.vstack([edges, edges[mirrored, ::-1]])
+        kept = np.append(kept, mirrored)
     elif not symmetric and directed is False:
         try:
             kept = kept[~mirror_images(edges, values, labels)]

@@ -40,7 +40,8 @@ def _records(text: Text, data: Any) -> Records:
     lists = [name for name in ("links", "edges") if isinstance(data, dict) and name in data]
     if len(lists) != 1:
         raise text.error(None, 'expected an object with "nodes", and either "links" or "edges"')
-    nodes, edges = data.get("nodes", []), data[lists[0]]
+    nodes = data.get("nodes", [])
+    edges = data[lists[0]]
     if isinstance(nodes, list):
         nodes = [node if isinstance(node, dict) else {"id": node} for node in nodes]
     for name, items in (("nodes", nodes), (lists[0], edges)):

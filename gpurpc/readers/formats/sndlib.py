@@ -28,7 +28,8 @@ _Parts = tuple[list[Item], list[Item], list[Demand]]
 
 
 def _native_rows(text: Text) -> Iterator[tuple[str, int, re.Match[str]]]:
-    section, depth = "", 0
+    section = ""
+    depth = 0
     for number, line in enumerate(text.body.split("\n"), 1):
         line = re.sub(r"(^|\s)#.*|^\s*\?.*", "", line).strip()
         if line and not depth:
@@ -50,7 +51,9 @@ def _native_rows(text: Text) -> Iterator[tuple[str, int, re.Match[str]]]:
 
 
 def _native(text: Text) -> _Parts:
-    nodes, links, demands = [], [], []
+    nodes = []
+    links = []
+    demands = []
     for section, line, row in _native_rows(text):
         if section == "NODES":
             nodes.append(Item(line, {"id": row[1], "x": row[2], "y": row[3]}))

@@ -64,7 +64,8 @@ def _fields(links: list[str], columns: int) -> list[list[str]]:
 
 
 def read(text: Text, options: Options) -> Records:
-    tags, lines = _tags(text), []
+    tags = _tags(text)
+    lines = []
     names: list[str] = []
     links: list[str] = []
     for number, line in _lines(text):
@@ -120,7 +121,8 @@ def _positions(name: str, labels: list[Hashable]) -> NDArray[np.float64] | None:
     path = next((other for other in others if other != name and os.path.isfile(other)), None)
     if path is None:
         return None
-    text, columns = read_text(path), (1, 2)
+    text = read_text(path)
+    columns = (1, 2)
     places: dict[int, Any] = {}
     for number, line in _lines(text):
         cells = line.strip("~; \t").replace(",", " ").split()
@@ -145,7 +147,8 @@ def read_demands(text: Text, graph: Graph) -> Iterator[Demand]:
         if line[0] in "<~#":
             continue
         if start := re.match(r"(?i)origin\s*(\S+)\s*", line):
-            origin, line = start[1], line[start.end() :]
+            origin = start[1]
+            line = line[start.end() :]
         if origin is None or _TRIP.sub("", line).strip("; \t"):
             raise text.error(number, "expected `Origin N`, and then trips such as `2 : 10.0;`")
         yield from (Demand(number, origin, *trip) for trip in _TRIP.findall(line))

@@ -15,7 +15,10 @@ Errors = Iterator[tuple[int, int, str]]  # row and column from 0, and the error
 
 _NO_VALUE = "#FORMULA WITHOUT A VALUE"
 _CODES = {0: "#NULL!", 7: "#DIV/0!", 15: "#VALUE!", 23: "#REF!", 29: "#NAME?", 36: "#NUM!"}
-_BINARY_ROW, _BINARY_ERRORS, _BINARY_SHEET = 0, (3, 11), 156  # record types of .xlsb
+# Record types of .xlsb
+_BINARY_ROW = 0
+_BINARY_ERRORS = 3, 11
+_BINARY_SHEET = 156
 
 
 def cell_name(row: int, column: int) -> str:

@@ -39,7 +39,8 @@ def csv_of(table: Any) -> str:
     import pyarrow as pa
     import pyarrow.csv
 
-    names, columns = [], []
+    names = []
+    columns = []
     for name, column in zip(table.column_names, table.columns, strict=True):
         if pa.types.is_dictionary(column.type):
             column = column.cast(column.type.value_type)

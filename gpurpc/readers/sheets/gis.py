@@ -16,7 +16,8 @@ from gpurpc.readers.sheets import SheetFile
 from gpurpc.readers.sheets.columnar import csv_of
 from gpurpc.readers.text import Text
 
-_GEOPACKAGE, _SHAPEFILE = b"SQLite format 3\0", b"\0\0\x27\x0a\0\0\0\0"
+_GEOPACKAGE = b"SQLite format 3\0"
+_SHAPEFILE = b"\0\0\x27\x0a\0\0\0\0"
 _JSON = re.compile(rb"(\xef\xbb\xbf)?\s*\{")
 _GEOJSON = re.compile(rb'"type"\s*:\s*"FeatureCollection"')
 _LINE, _MULTI_LINE = 2, 5  # types of well-known binary
@@ -69,7 +70,8 @@ def as_text(file: SheetFile) -> Text:
     is_other = np.isnan(ends[:, 0, 0]) & np.array([shape is not None for shape in shapes], bool)
     if file.role == "network" and is_other.any() and not is_other.all():
         log.info(f"{name}: skipped {is_other.sum():,} features that are no lines")
-        table, ends = table.filter(~is_other), ends[~is_other]
+        table = table.filter(~is_other)
+        ends = ends[~is_other]
     return Text(name, csv_of(table), ",", header=True, line_ends=ends)
 
 

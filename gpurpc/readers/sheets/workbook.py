@@ -13,7 +13,8 @@ from gpurpc.readers.sheets import SheetFile
 from gpurpc.readers.sheets.cell_errors import cell_errors, cell_name
 from gpurpc.readers.text import Text
 
-_ZIP, _COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_ZIP = b"PK\x03\x04"
+_COMPOUND = b"\xd0\xcf\x11\xe0"
 _MOST_BYTES = 4 << 30  # unpacked
 
 

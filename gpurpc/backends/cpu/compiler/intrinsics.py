@@ -136,7 +136,8 @@ def prefetch(_: Any, pointer: Any) -> Any:
     """Start loading a cache line."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        byte, flag = ir.IntType(8).as_pointer(), ir.IntType(32)
+        byte = ir.IntType(8).as_pointer()
+        flag = ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [byte, flag, flag, flag])
         function = builder.module.declare_intrinsic("llvm.prefetch", [byte], kind)
         builder.call(function, [builder.bitcast(args[0], byte), flag(0), flag(3), flag(1)])

@@ -94,9 +94,11 @@ def relax_lanes(_: Any, head: Any, tail: Any, length: Any, lanes: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector = ir.VectorType(context.get_data_type(head.dtype), LANES).as_pointer()
-        there, here = builder.bitcast(args[0], vector), builder.bitcast(args[1], vector)
+        there = builder.bitcast(args[0], vector)
+        here = builder.bitcast(args[1], vector)
         step = splat(builder, context.cast(builder, args[2], length, head.dtype), LANES)
-        old, start = builder.load(there, align=1), builder.load(here, align=1)
+        old = builder.load(there, align=1)
+        start = builder.load(here, align=1)
         if isinstance(head.dtype, types.Float):
             new = builder.fadd(start, step)
             shorter = builder.fcmp_ordered("<", new, old)
@@ -158,7 +160,8 @@ def store_places(_: Any, target: Any, one: Any, two: Any, four: Any, eight: Any)
     """Write 64 bytes, of which byte i is BLOCK times the number that bit i of four words spells."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        vector, marks = ir.VectorType(ir.IntType(8), LANES), ir.VectorType(ir.IntType(1), LANES)
+        vector = ir.VectorType(ir.IntType(8), LANES)
+        marks = ir.VectorType(ir.IntType(1), LANES)
         total = zeros = ir.Constant(vector, None)
         for bit, word in enumerate(args[1:]):
             values = ir.Constant(vector, [BLOCK << bit] * LANES)

@@ -32,7 +32,8 @@ def _body(*args: Any) -> None:
 
 def _entry(begin: int, end: int, size: int, start: int, turns: Any, *args: Any) -> None:
     """`turns[0]` counts the items done, and `turns[8 + i]` the steps in which item i was taken."""
-    done, own = opened(turns), opened(args)
+    done = opened(turns)
+    own = opened(args)
     for step in range(atomic_load(done) // size, (end - begin) // size):
         finished = 0
         for offset in range(size):

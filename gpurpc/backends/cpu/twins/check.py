@@ -42,7 +42,8 @@ from gpurpc.backends.cpu.twins.sampling import mix
 from gpurpc.backends.structs import UNION_TABLES, Core, Family, Misses, Rules, Thinning
 
 _WORTH_TABLES = 24  # choices for the last failure but one
-_BYTES, _MOST_VOTES = np.uint64(0x0101010101010101), 254  # a byte counts an element's subgraphs
+_BYTES = np.uint64(0x0101010101010101)
+_MOST_VOTES = 254  # a byte counts an element's subgraphs
 
 
 class Case(NamedTuple):
@@ -67,10 +68,12 @@ def _phase(key: Word, element: int) -> Index:
 @helper
 def _reserve(case: Case, count: int) -> Index:
     """Return the place for some misses, or -1. The first also write their path."""
-    out, length = case.out, case.length
+    out = case.out
+    length = case.length
     if case.chosen[case.f] < 0:
         taken = atomic_add(at(out.counts, 1), (1 << 36) + length)
-        number, start = taken >> 36, taken & ((1 << 36) - 1)
+        number = taken >> 36
+        start = taken & ((1 << 36) - 1)
         case.chosen[case.f] = number
         if number < out.most_pairs and start + length <= out.most_elements:
             out.pairs.starts[number + 1] = start + length
@@ -82,10 +85,12 @@ def _reserve(case: Case, count: int) -> Index:
 
 @helper
 def _record(case: Case, slot: int, size: int) -> None:
-    chosen, row = case.chosen, at(case.out.pairs.failed, slot * case.f)
+    chosen = case.chosen
+    row = at(case.out.pairs.failed, slot * case.f)
     case.out.pairs.path_of[slot] = chosen[case.f]
     for index in range(case.f):
-        place, element = index, chosen[index] if index < size else -1
+        place = index
+        element = chosen[index] if index < size else -1
         while index < size and place and row[place - 1] > element:
             row[place] = row[place - 1]
             place -= 1
@@ -95,11 +100,13 @@ def _record(case: Case, slot: int, size: int) -> None:
 @helper
 def _report(case: Case, depth: int, start: int, base: int, settled: Pointer) -> None:
     """List as the last failure each element from `start` on that a block leaves unsettled."""
-    sparsity, count = case.thinning.sparsity, 0
+    sparsity = case.thinning.sparsity
+    count = 0
     # The sampled elements are at the same bits of every word, or at one bit of every few words.
     first = max(start, 64 * base)
     first += (_phase(case.key, start) - first) & (sparsity - 1)
-    sampled, skip = case.every << np.uint64(first & (sparsity - 1) & 63), max(1, sparsity >> 6)
+    sampled = case.every << np.uint64(first & (sparsity - 1) & 63)
+    skip = max(1, sparsity >> 6)
     words = range(max((first >> 6) - base, 0), BLOCK, skip)
     for word in words:
         settled[word] = sampled & ~(settled[word] | low_bits(max(start - 64 * (base + word), 0)))
@@ -111,7 +118,8 @@ def _report(case: Case, depth: int, start: int, base: int, settled: Pointer) -> 
             while bits:
                 case.chosen[depth] = 64 * (base + word) + lowest_bit(bits)
                 _record(case, slot, depth + 1)
-                slot, bits = slot + 1, bits & (bits - ONE)
+                slot += 1
+                bits = bits & (bits - ONE)
 
 
 @helper
@@ -122,7 +130,8 @@ def _list_alive(family: Family, alive: Pointer, members: Pointer) -> int:
         bits = alive[word]
         while bits:
             members[count] = (64 * word + lowest_bit(bits)) * family.column_words
-            count, bits = count + 1, bits & (bits - ONE)
+            count += 1
+            bits = bits & (bits - ONE)
     for index in range(15):
         members[count + index] = family.leaves * family.column_words
     return count
@@ -139,7 +148,8 @@ def _last_failure(
     settled: Pointer,
 ) -> None:
     for base in range((start >> 9) * BLOCK, family.column_words, BLOCK):
-        union, columns = load_block(at(case.taken, base)), at(family.columns, base)
+        union = load_block(at(case.taken, base))
+        columns = at(family.columns, base)
         for four in range(fours):
             for index in range(4):
                 union = union | load_block(at(columns, members[4 * four + index]))
@@ -153,9 +163,11 @@ def _last_failure(
 @helper
 def _mark_scarce(family: Family, members: Pointer, count: int, scarce: Pointer) -> int:
     """Mark the elements that no more than half of some subgraphs remove, and count them."""
-    votes, found = min(count, _MOST_VOTES), family.elements - 64 * family.column_words
+    votes = min(count, _MOST_VOTES)
+    found = family.elements - 64 * family.column_words
     for base in range(0, family.column_words, BLOCK):
-        columns, common = at(family.columns, base), empty_block()
+        columns = at(family.columns, base)
+        common = empty_block()
         for bit in range(8):
             tally = empty_block() + _BYTES * np.uint64(127 - (votes >> 1))
             for member in range(votes):
@@ -203,10 +215,14 @@ def _last_two(
 
     Each of `firsts` is tried with all higher elements, and with the lower ones that are no firsts.
     """
-    columns, fours, scarce = family.columns, (alive + 15) >> 4 << 2, room
-    tables, count = at(scarce, family.column_words), 0
+    columns = family.columns
+    fours = (alive + 15) >> 4 << 2
+    scarce = room
+    tables = at(scarce, family.column_words)
+    count = 0
     unions = at(tables, 16 * BLOCK * UNION_TABLES)
-    places, waiting = as_bytes(at(unions, BLOCK * family.elements)), at(firsts, family.elements)
+    places = as_bytes(at(unions, BLOCK * family.elements))
+    waiting = at(firsts, family.elements)
     few = case.thinning.stride * case.thinning.sparsity == 1
     few = few and 5 * _mark_scarce(family, members, alive, scarce) < 3 * family.elements
     for element in range(start, family.elements, step):
@@ -214,11 +230,9 @@ def _last_two(
         count += (bit_at(case.taken, element) == ZERO) & (not few or bit_at(scarce, element) == ONE)
     for word in range((family.elements + 63) >> 6):  # each element's place in each table
         for four in range(fours):
-            own, bits, target = (
-                at(members, 4 * four),
-                at(columns, word),
-                at(places, 64 * (word * fours + four)),
-            )
+            own = at(members, 4 * four)
+            bits = at(columns, word)
+            target = at(places, 64 * (word * fours + four))
             store_places(target, bits[own[0]], bits[own[1]], bits[own[2]], bits[own[3]])
     below = count if few else 0
     for base in range((start >> 9) * BLOCK, family.column_words, BLOCK):
@@ -226,28 +240,30 @@ def _last_two(
             below += 1
         left = below
         for done in range(0, max(fours, 1), UNION_TABLES):
-            used, kept = min(UNION_TABLES, fours - done), 0
+            used = min(UNION_TABLES, fours - done)
+            kept = 0
             _fill_tables(at(columns, base), at(members, 4 * done), used if left else 0, tables)
             listed, known, stride = (
                 (waiting, unions, BLOCK) if done else (firsts, at(case.taken, base), 0)
             )
             for index in range(left):
-                element, union = listed[index], load_block(at(known, stride * index))
-                own, table = (
-                    at(places, (element & -64) * fours + 64 * done + (element & 63)),
-                    tables,
-                )
+                element = listed[index]
+                union = load_block(at(known, stride * index))
+                own = at(places, (element & -64) * fours + 64 * done + (element & 63))
+                table = tables
                 for _ in range(used >> 2):
                     union = union | _entry(table, own, 0) | _entry(table, own, 1)
                     union = union | _entry(table, own, 2) | _entry(table, own, 3)
-                    own, table = at(own, 4 * 64), at(table, 4 * 16 * BLOCK)
+                    own = at(own, 4 * 64)
+                    table = at(table, 4 * 16 * BLOCK)
                 if not is_full(union):
                     waiting[kept] = element
                     store_block(at(unions, BLOCK * kept), union)
                     kept += 1
             left = kept
         for index in range(left):
-            first, settled = waiting[index], at(unions, BLOCK * index)
+            first = waiting[index]
+            settled = at(unions, BLOCK * index)
             for word in range(BLOCK if few else 0):
                 settled[word] |= scarce[base + word] & low_bits(
                     max(first + 1 - 64 * (base + word), 0)
@@ -267,9 +283,12 @@ def _extend(
     members: Pointer,
 ) -> None:
     """Try all further failures. `stack` has the alive subgraphs at each depth, and then room."""
-    elements, words, chosen = family.elements, family.row_words, case.chosen
+    elements = family.elements
+    words = family.row_words
+    chosen = case.chosen
     room = at(stack, (case.f + 1) * words)
-    depth, start = core, 0  # the failure number `depth` is to be `start` or later
+    depth = core
+    start = 0  # the failure number `depth` is to be `start` or later
     while depth >= core:
         alive = at(stack, depth * words)
         step = case.thinning.stride if depth == core else 1
@@ -290,7 +309,8 @@ def _extend(
                     row = load_block(at(family.rows, start * words + word))
                     store_block(at(alive, words + word), load_block(at(alive, word)) & row)
                 chosen[depth] = start
-                depth, start = depth + 1, start + 1
+                depth += 1
+                start += 1
                 continue
         depth -= 1
         start = chosen[max(depth, 0)] + 1
@@ -312,7 +332,9 @@ def _read_path(rules: Rules, m: int, steps: Pointer, step: int, path: Pointer) -
 @helper
 def _find_alive(case: Case, family: Family, core: int, one_will_do: bool, alive: Pointer) -> bool:
     """Mark the subgraphs that keep the path and remove F'. Tell whether there is one."""
-    rows, words, found = family.rows, family.row_words, False
+    rows = family.rows
+    words = family.row_words
+    found = False
     for word in range(0, words, BLOCK):
         lost = empty_block()
         for slot in range(core):
@@ -353,22 +375,27 @@ def find_misses(
     such failures to choose are skipped at the same rates. All this goes by a hash of the pair's
     ends and failures, so the sample does not depend on batches or their order.
     """
-    f, elements, taken = rules.f, family.elements, next_line(words)
-    stack, chosen, path = at(taken, family.column_words), ints, at(ints, f + 1)
-    salt, every = mix(np.uint64(thinning.salt)), ALL // low_bits(thinning.sparsity)
+    f = rules.f
+    elements = family.elements
+    taken = next_line(words)
+    stack = at(taken, family.column_words)
+    chosen = ints
+    path = at(ints, f + 1)
+    salt = mix(np.uint64(thinning.salt))
+    every = ALL // low_bits(thinning.sparsity)
     for pair in range(begin, end):
-        key, core = mix(salt + np.uint64(keys[pairs.entries[pair]])), 0
+        key = mix(salt + np.uint64(keys[pairs.entries[pair]]))
+        core = 0
         while core < f and pairs.failed[pair * f + core] >= 0:
             chosen[core] = pairs.failed[pair * f + core]
-            key, core = mix(key + np.uint64(chosen[core])), core + 1
+            key = mix(key + np.uint64(chosen[core]))
+            core += 1
         rate = thinning.stride * (thinning.sparsity if core == size else 1)
         if core > size or (size - core < 2 and rate > 1 and _phase(key, -1) % rate):
             continue
         length = _read_path(rules, m, pairs.steps, pairs.tips[pair], path)
-        case, total = (
-            Case(f, key, length, path, chosen, taken, thinning, every, out),
-            min(size, elements - length),
-        )
+        case = Case(f, key, length, path, chosen, taken, thinning, every, out)
+        total = min(size, elements - length)
         chosen[f] = -1
         served = _find_alive(case, family, core, core == total, at(stack, core * family.row_words))
         if core < total:

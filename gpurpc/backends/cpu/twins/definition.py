@@ -37,17 +37,24 @@ def _spread(
     n = net.n
     for node in range(n):
         words[node] = ZERO
-    news, later, queue, following = at(words, n), at(words, 2 * n), queues, at(queues, n)
+    news = at(words, n)
+    later = at(words, 2 * n)
+    queue = queues
+    following = at(queues, n)
     words[source] = news[source] = kept[net.m + source]
-    queue[0], count, hops = source, 1, 0
+    queue[0] = source
+    count = 1
+    hops = 0
     while count:
         added = 0
         for index in range(count):
             node = queue[index]
-            bits, news[node] = news[node], ZERO
+            bits = news[node]
+            news[node] = ZERO
             passes = hops < max_hops and (hops == 0 or not net.no_transit[node])
             for arc in range(net.offsets[node], net.offsets[node + 1] if passes else 0):
-                other, length = net.arcs[2 * arc], distance[node] + net.lengths[arc]
+                other = net.arcs[2 * arc]
+                length = distance[node] + net.lengths[arc]
                 if length > distance[other] * (1 + tolerance):
                     continue
                 fresh = bits & kept[net.arcs[2 * arc + 1]] & kept[net.m + other] & ~words[other]
@@ -98,14 +105,21 @@ def find_unserved(
 
     `work` is for two sides. `words` is zeroed, and has 3n words and m + n for each 63 subgraphs.
     """
-    n, elements, own = net.n, net.m + net.n, open_work(net.n, work)
-    distance, is_open = at(work.reals, 2 * n), at(work.ints, 5 * n)
+    n = net.n
+    elements = net.m + net.n
+    own = open_work(net.n, work)
+    distance = at(work.reals, 2 * n)
+    is_open = at(work.ints, 5 * n)
     for item in range(begin, end):
-        failed, listed = at(sets.ids, item * sets.width), at(hits.indices, hits.indptr[item])
-        count, made, found = hits.indptr[item + 1] - hits.indptr[item], 0, -1
+        failed = at(sets.ids, item * sets.width)
+        listed = at(hits.indices, hits.indptr[item])
+        count = hits.indptr[item + 1] - hits.indptr[item]
+        made = 0
+        found = -1
         mark(own.down, failed, sets.width, 1)
         for slot in range(tree_count):
-            source, base = wanted.sources[slot], at(trees.distances, slot * n)
+            source = wanted.sources[slot]
+            base = at(trees.distances, slot * n)
             affected = find_affected(
                 net, own, at(trees.planes, slot * PLANES * n), failed, sets.width
             )
@@ -117,7 +131,8 @@ def find_unserved(
             for group in range(max(1, (count + GROUP - 1) // GROUP)):
                 masks = at(words, 3 * n + group * elements)
                 if group == made:
-                    lanes, made = min(GROUP, count - GROUP * group), made + 1
+                    lanes = min(GROUP, count - GROUP * group)
+                    made += 1
                     _keeping(rows, at(listed, GROUP * group), lanes, own.down, elements, masks)
                 _spread(
                     net, source, distance, masks, max_hops, tolerance, words, at(work.ints, 3 * n)

@@ -37,7 +37,8 @@ from gpurpc.backends.structs import (
     Work,
 )
 
-_CUT_OFF, _GIVEN_UP = -1, -2
+_CUT_OFF = -1
+_GIVEN_UP = -2
 _LEVELS, _PORTION = range(2)  # a walker's own frame
 _OPEN, _POSITION, _GUARDS, _RUN, _SOLVED = range(5)  # that of a level
 
@@ -58,7 +59,8 @@ class Detour(NamedTuple):
 @helper
 def _open(n: int, trees: Trees, slot: int, work: Work) -> Detour:
     heap = at(work.reals, n), at(work.ints, 3 * n), work.places
-    tree, base = at(trees.planes, slot * PLANES * n), at(trees.distances, slot * n)
+    tree = at(trees.planes, slot * PLANES * n)
+    base = at(trees.distances, slot * n)
     ints = work.ints
     return Detour(tree, base, work.down, work.reals, ints, at(ints, n), at(ints, 2 * n), heap)
 
@@ -96,7 +98,8 @@ def _search(
     remaining[target] = 0.0
     met[0] = target
     count = size = push(heap, 0, target, base[target])
-    best, fork = np.inf, _CUT_OFF
+    best = np.inf
+    fork = _CUT_OFF
     while size and keys[0] < best:
         if count > most:
             fork = _GIVEN_UP
@@ -120,7 +123,8 @@ def _search(
             onward[other] = arc
             if not places[other]:
                 if not _is_hit(n, detour, subtrees, other):
-                    best, fork = key, other
+                    best = key
+                    fork = other
                     continue
                 met[count] = other
                 count += 1
@@ -158,9 +162,11 @@ def tree_distances(
     out: Pointer,
 ) -> None:
     """Answer the queries whose source has a tree, unless that means meeting too many nodes."""
-    n, width = net.n, queries.sets.width
+    n = net.n
+    width = queries.sets.width
     for item in range(begin, end):
-        slot, target = tree_of[queries.sources[item]], queries.targets[item]
+        slot = tree_of[queries.sources[item]]
+        target = queries.targets[item]
         if slot < 0 or out[item] == out[item]:
             continue
         detour = _open(n, trees, slot, work)
@@ -219,7 +225,8 @@ def _keep_open_end(
     count = 0
     while detour.tree[node] >= 0 and not guarded[node]:  # only the source has no edge into it
         edge = detour.met[hops - 1 - count] if count < hops else detour.tree[node]
-        path[2 * count], path[2 * count + 1] = edge, node
+        path[2 * count] = edge
+        path[2 * count + 1] = node
         node = other_end(net.ends, edge, node)
         count += 1
     return count
@@ -261,7 +268,8 @@ def _element_at(
 @helper
 def _pass_position(net: Net, rules: Rules, walker: PairWalks, depth: int, source: int) -> None:
     """Make a guard of a level's current element, and go on to the next."""
-    frame, path = at(walker.frames, FRAME * depth), at(walker.path, 2 * depth * net.n)
+    frame = at(walker.frames, FRAME * depth)
+    path = at(walker.path, 2 * depth * net.n)
     position, hops = frame[_POSITION], frame[_OPEN]
     element = _element_at(net, rules, path, position, hops, source)
     if element >= 0:
@@ -282,10 +290,12 @@ def _write(
     net: Net, rules: Rules, walker: PairWalks, depth: int, entry: int, quota: Quota, out: Core
 ) -> int:
     """Append a level's pair to the batch. Return how full the fullest of its arrays now is."""
-    frame, path = at(walker.frames, FRAME * depth), at(walker.path, 2 * depth * net.n)
+    frame = at(walker.frames, FRAME * depth)
+    path = at(walker.path, 2 * depth * net.n)
     steps = frame[_OPEN] * rules.with_paths
     taken = atomic_add(at(quota.counters, PAIRS_AND_STEPS), (1 << 32) + steps)
-    pair, first_step = taken >> 32, taken & LOW
+    pair = taken >> 32
+    first_step = taken & LOW
     out.entries[pair] = entry
     for level in range(rules.f):
         element = walker.failed[level] - (0 if rules.edges_fail else net.m)
@@ -305,8 +315,12 @@ def _write(
         out.open_hops[pair] = steps
     guards = frame[_GUARDS]
     taken = atomic_add(at(quota.counters, BRANCHES_AND_GUARDS), (1 << 32) + guards)
-    row, start = at(out.branches, 4 * (taken >> 32)), taken & LOW
-    row[0], row[1], row[2], row[3] = pair, 1, start, guards
+    row = at(out.branches, 4 * (taken >> 32))
+    start = taken & LOW
+    row[0] = pair
+    row[1] = 1
+    row[2] = start
+    row[3] = guards
     for index in range(guards):
         out.guards[start + index] = walker.guards[index]
     return max(max(pair + 1, first_step + steps), (start + guards + 1) >> 1)
@@ -352,14 +366,17 @@ def walk_pairs(
         work = Work(walker.down, walker.places, walker.reals, walker.ints)
         progress = at(walker.frames, -FRAME)
         tally = at(quota.tallies, slot * quota.tally_width)
-        depth, portion = progress[_LEVELS] - 1, progress[_PORTION]
-        left, fullest = quota.arcs, 0
+        depth = progress[_LEVELS] - 1
+        portion = progress[_PORTION]
+        left = quota.arcs
+        fullest = 0
         while left > 0 and fullest < quota.room:
             if depth < 0:
                 portion = atomic_add(at(quota.counters, PORTIONS_TAKEN), 1)
                 if portion >= quota.portions:
                     break
-            index, part = portion // quota.parts, portion % quota.parts
+            index = portion // quota.parts
+            part = portion % quota.parts
             detour = _open(net.n, trees, tree_of[index], work)
             source, target = detour.tree[SETTLED * net.n], wanted.targets[first_entry + index]
             frame = at(walker.frames, FRAME * depth)
@@ -393,6 +410,7 @@ def walk_pairs(
                 tally[LONGEST] = max(tally[LONGEST], own[_OPEN])
                 tally[HOPS] += own[_OPEN]
                 tally[BY_LEVEL + depth] += 1
-        progress[_LEVELS], progress[_PORTION] = depth + 1, portion
+        progress[_LEVELS] = depth + 1
+        progress[_PORTION] = portion
         if depth >= 0:
             atomic_add(at(quota.counters, UNFINISHED), 1)

@@ -75,7 +75,8 @@ def _next_marked(n: int, marks: Pointer, node: int) -> int:
 @helper
 def _holds(sets: Sets, row: int, element: int) -> bool:
     failed = at(sets.ids, row * sets.width)
-    low, high = 0, sets.width
+    low = 0
+    high = sets.width
     while low < high:
         middle = (low + high) >> 1
         if 0 <= failed[middle] < element:
@@ -223,7 +224,8 @@ def meet_lanes(
     two are one node, or else -1. `labels` has two rows per node and one more, and `marks` three
     bits per node.
     """
-    n, words = tree.n, _words(tree)
+    n = tree.n
+    words = _words(tree)
     lengths = next_line(lengths)
     labels = next_line(labels)
     unreached = filled(labels, tree.infinity)
@@ -233,7 +235,8 @@ def meet_lanes(
         members = at(groups.members, LANES * group)
         lanes = min(LANES, groups.size - LANES * group)
         for side in range(2):
-            reached, own = at(marks, side * words), at(labels, side * n * LANES)
+            reached = at(marks, side * words)
+            own = at(labels, side * n * LANES)
             _clear(tree, reached)
             for lane in range(lanes):
                 _mark_ancestors(tree.parents, reached, ends[3 * members[lane] + side])
@@ -349,7 +352,8 @@ def sweep_lanes(
     downs = at(ups, STARTS_AT_ONCE * tree.height * LANES)
     starts = stack_of_64()
     for item in range(begin, end):
-        group, first = item // blocks, item % blocks * STARTS_AT_ONCE
+        group = item // blocks
+        first = item % blocks * STARTS_AT_ONCE
         count = min(STARTS_AT_ONCE, sweep.size - first)
         lengths, dirty = _metric_of(tree, metrics, group)
         found = at(out.values, first * sweep.start_stride * out.stride + LANES * group)
@@ -380,7 +384,8 @@ def write_matrix(
     """Turn distances into `out[set * stride + first + pair]`: item = tile * groups + group."""
     groups = found.stride // LANES
     for item in range(begin, end):
-        start, group = item // groups * MATRIX_TILE, item % groups
+        start = item // groups * MATRIX_TILE
+        group = item % groups
         for lane in range(LANES * group, min(LANES * (group + 1), found.sets)):
             row = at(out, lane * stride + first)
             for pair in range(start, min(start + MATRIX_TILE, found.pairs)):
@@ -398,7 +403,8 @@ def lane_impact(
     """
     groups = found.stride // LANES
     for item in range(begin, end):
-        source, first = item // groups, item % groups * LANES
+        source = item // groups
+        first = item % groups * LANES
         lanes = min(LANES, found.sets - first)
         place = source * shares.sets + first
         for lane in range(lanes):

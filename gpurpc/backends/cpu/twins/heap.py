@@ -27,7 +27,9 @@ def push(heap: Heap, size: int, node: int, key: float) -> int:
         keys[hole], nodes[hole] = keys[parent], nodes[parent]
         places[nodes[hole]] = hole + 2
         hole = parent
-    keys[hole], nodes[hole], places[node] = key, node, hole + 2
+    keys[hole] = key
+    nodes[hole] = node
+    places[node] = hole + 2
     return size
 
 
@@ -35,15 +37,21 @@ def push(heap: Heap, size: int, node: int, key: float) -> int:
 def pop(heap: Heap, size: int) -> int:
     """Remove and return the first node. `size` is the size after the removal."""
     keys, nodes, places = heap
-    first, key, last = nodes[0], keys[size], nodes[size]
-    hole, child = 0, 1
+    first = nodes[0]
+    key = keys[size]
+    last = nodes[size]
+    hole = 0
+    child = 1
     while child < size:
         child += keys[child + 1] < keys[child]  # at `size` lies the key being placed
         if key <= keys[child]:
             break
         keys[hole], nodes[hole] = keys[child], nodes[child]
         places[nodes[hole]] = hole + 2
-        hole, child = child, 2 * child + 1
-    keys[hole], nodes[hole], places[last] = key, last, hole + 2
+        hole = child
+        child = 2 * child + 1
+    keys[hole] = key
+    nodes[hole] = last
+    places[last] = hole + 2
     places[first] = MET
     return first

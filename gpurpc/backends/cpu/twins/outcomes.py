@@ -49,12 +49,11 @@ def find_extremes(begin: int, end: int, pairs: Core, f: int, phase: int, out: Ex
     sets of those ranks. A rank is a set's size and then its hash.
     """
     for pair in range(begin, end):
-        entry, distance, failed = (
-            pairs.entries[pair],
-            pairs.distances[3 * pair],
-            at(pairs.failed, pair * f),
-        )
-        is_cut, longest = distance == np.inf, at(out.longest, entry)
+        entry = pairs.entries[pair]
+        distance = pairs.distances[3 * pair]
+        failed = at(pairs.failed, pair * f)
+        is_cut = distance == np.inf
+        longest = at(out.longest, entry)
         if phase == 0:
             if failed[0] < 0:
                 out.distances[entry] = distance
@@ -65,7 +64,9 @@ def find_extremes(begin: int, end: int, pairs: Core, f: int, phase: int, out: Ex
             ):
                 atomic_swap(at(out.ranks, 2 * entry), NO_WITNESS)
         elif is_cut or longest[0] == bits_of(distance):
-            size, code, place = _size(failed, f), np.uint64(0), 2 * entry + is_cut
+            size = _size(failed, f)
+            code = np.uint64(0)
+            place = 2 * entry + is_cut
             for slot in range(size):
                 code += mix(np.uint64(failed[slot] + 1))
             rank = size << 54 | np.int64(code >> np.uint64(10))
@@ -100,13 +101,12 @@ def weigh_outcomes(
     the rest of the path stays up too. Chances are in units of 1 / CERTAIN, rounded down.
     """
     for branch in range(begin, end):
-        first, count, start, guards = (
-            pairs.branches[4 * branch],
-            pairs.branches[4 * branch + 1],
-            pairs.branches[4 * branch + 2],
-            pairs.branches[4 * branch + 3],
-        )
-        failed, passing = at(pairs.failed, first * rules.f), float(CERTAIN)
+        first = pairs.branches[4 * branch]
+        count = pairs.branches[4 * branch + 1]
+        start = pairs.branches[4 * branch + 2]
+        guards = pairs.branches[4 * branch + 3]
+        failed = at(pairs.failed, first * rules.f)
+        passing = float(CERTAIN)
         size = _size(failed, rules.f)
         for slot in range(size):
             passing *= chances[failed[slot]]
@@ -114,11 +114,9 @@ def weigh_outcomes(
             passing *= 1 - chances[pairs.guards[guard]]
         for pair in range(first, first + count):
             entry = pairs.entries[pair]
-            now, before, base = (
-                pairs.distances[3 * pair],
-                pairs.distances[3 * pair + 1],
-                pairs.distances[3 * pair + 2],
-            )
+            now = pairs.distances[3 * pair]
+            before = pairs.distances[3 * pair + 1]
+            base = pairs.distances[3 * pair + 2]
             safe = passing
             step = pairs.tips[pair]
             for hop in range(0 if now == np.inf else pairs.open_hops[pair]):
@@ -161,21 +159,20 @@ def sum_changes(
     """Write each branch's change in (cut off, longer, added), and how many terms that makes."""
     for branch in range(begin, end):
         first = pairs.branches[4 * branch]
-        size, cut_off, longer, added = _size(at(pairs.failed, first * f), f), 0, 0, 0
+        size = _size(at(pairs.failed, first * f), f)
+        cut_off = 0
+        longer = 0
+        added = 0
         for pair in range(first, first + pairs.branches[4 * branch + 1] * (size > 0)):
             own = at(pairs.distances, 3 * pair)
             now = _share(volumes, pairs.entries[pair], own[0], own[2])
             before = _share(volumes, pairs.entries[pair], own[1], own[2])
-            cut_off, longer, added = (
-                cut_off + now[0] - before[0],
-                longer + now[1] - before[1],
-                added + now[2] - before[2],
-            )
-        changes[3 * branch], changes[3 * branch + 1], changes[3 * branch + 2] = (
-            cut_off,
-            longer,
-            added,
-        )
+            cut_off = cut_off + now[0] - before[0]
+            longer = longer + now[1] - before[1]
+            added = added + now[2] - before[2]
+        changes[3 * branch] = cut_off
+        changes[3 * branch + 1] = longer
+        changes[3 * branch + 2] = added
         counts[branch] = 0
         for more in range(f - size + 1 if cut_off | longer | added else 0):
             counts[branch] += _choose(pairs.branches[4 * branch + 3], more)
@@ -205,24 +202,25 @@ def spread_changes(
     By inclusion and exclusion, the sign alternates with the number of those guards.
     """
     for branch in range(begin, end):
-        start, guards = (
-            ends[branch - 1] if branch else 0,
-            at(pairs.guards, pairs.branches[4 * branch + 2]),
-        )
-        failed, own = at(pairs.failed, pairs.branches[4 * branch] * f), 0
+        start = ends[branch - 1] if branch else 0
+        guards = at(pairs.guards, pairs.branches[4 * branch + 2])
+        failed = at(pairs.failed, pairs.branches[4 * branch] * f)
+        own = 0
         for slot in range(_size(failed, f)):
             own = _inserted(own, ranks[failed[slot]], out.bits)
         for term in range(start, ends[branch]):
-            index, more, guard, key = term - start, 0, pairs.branches[4 * branch + 3], own
+            index = term - start
+            more = 0
+            guard = pairs.branches[4 * branch + 3]
+            key = own
             while index >= _choose(guard, more):
-                index, more = index - _choose(guard, more), more + 1
+                index = index - _choose(guard, more)
+                more += 1
             for left in range(more, 0, -1):  # the index-th choice of so many guards
                 while _choose(guard, left) > index:
                     guard -= 1
-                index, key = (
-                    index - _choose(guard, left),
-                    _inserted(key, ranks[guards[guard]], out.bits),
-                )
+                index = index - _choose(guard, left)
+                key = _inserted(key, ranks[guards[guard]], out.bits)
             out.keys[term] = key
             for column in range(3):
                 out.values[3 * term + column] = changes[3 * branch + column] * (1 - 2 * (more & 1))
@@ -230,7 +228,8 @@ def spread_changes(
 
 @helper
 def _first_from(terms: Terms, key: int) -> int:
-    low, high = 0, terms.count
+    low = 0
+    high = terms.count
     while low < high:
         middle = (low + high) >> 1
         low, high = (middle + 1, high) if terms.keys[middle] < key else (low, middle)
@@ -264,7 +263,10 @@ def shortlist_sets(
     The first set of prefix i has the number `numbers[i]`. `row` is zeroed, and left so.
     """
     for item in range(begin, end):
-        prefix, cut_off, longer, added = at(prefixes, item * size), 0, 0, 0
+        prefix = at(prefixes, item * size)
+        cut_off = 0
+        longer = 0
+        added = 0
         least = prefix[size - 1] + 1 if size else 0
         for subset in range(1 << size):
             key = 0
@@ -273,20 +275,32 @@ def shortlist_sets(
             term = _first_from(terms, key)
             if term < terms.count and terms.keys[term] == key:
                 own = at(terms.values, 3 * term)
-                cut_off, longer, added = cut_off + own[0], longer + own[1], added + own[2]
+                cut_off = cut_off + own[0]
+                longer = longer + own[1]
+                added = added + own[2]
             key <<= terms.bits
             for term in range(
                 _first_from(terms, key + least + 1), _first_from(terms, key + units + 1)
             ):
-                sums, own = at(row, 3 * (terms.keys[term] - key - 1)), at(terms.values, 3 * term)
-                sums[0], sums[1], sums[2] = sums[0] + own[0], sums[1] + own[1], sums[2] + own[2]
+                sums = at(row, 3 * (terms.keys[term] - key - 1))
+                own = at(terms.values, 3 * term)
+                sums[0] += own[0]
+                sums[1] += own[1]
+                sums[2] += own[2]
         for last in range(least, units):
-            sums, number = at(row, 3 * last), numbers[item] + last - least
-            sums[0], sums[1], sums[2] = sums[0] + cut_off, sums[1] + longer, sums[2] + added
+            sums = at(row, 3 * last)
+            number = numbers[item] + last - least
+            sums[0] += cut_off
+            sums[1] += longer
+            sums[2] += added
             if out.stride and not number & (out.stride - 1):
                 sample = at(out.sample, 2 * (number // out.stride - out.first_sample))
-                sample[0], sample[1] = sums[0] / out.scales[0], sums[2] / out.scales[2]
+                sample[0] = sums[0] / out.scales[0]
+                sample[1] = sums[2] / out.scales[2]
             if _may_beat(out, sums):
                 found = at(out.found, 4 * atomic_add(out.count, 1))
-                found[0], found[1], found[2], found[3] = sums[0], sums[1], sums[2], number
+                found[0] = sums[0]
+                found[1] = sums[1]
+                found[2] = sums[2]
+                found[3] = number
             sums[0] = sums[1] = sums[2] = 0

@@ -50,7 +50,8 @@ def link_paths(
     for item in range(begin, end):
         length = pairs.starts[item + 1] - pairs.starts[item] - step
         for side in range(1, 3) if step else range(0, 1):
-            path, found = at(pairs.paths, pairs.starts[item] + step * (side == 2)), -1
+            path = at(pairs.paths, pairs.starts[item] + step * (side == 2))
+            found = -1
             slot = _home(path, length, slots)
             while length >= 0:
                 found = _held(at(table, slot), -1 if step else item)
@@ -87,10 +88,12 @@ def mark_implied(
     """
     run = 0
     for item in range(begin, end):
-        own, failed = at(links, 3 * pairs.path_of[item]), at(pairs.failed, item * f)
+        own = at(links, 3 * pairs.path_of[item])
+        failed = at(pairs.failed, item * f)
         if phase == COUNT:
             table[2 * item] = table[2 * item + 1] = -1
-            needed[item], run = 1, run + 2
+            needed[item] = 1
+            run += 2
             if item + 1 == end or pairs.path_of[item + 1] != pairs.path_of[item]:
                 atomic_add(at(regions, own[0] + 1), run)
                 run = 0
@@ -132,14 +135,16 @@ def select_pairs(
     """
     marks, wanted, size, tile = selection
     for item in range(begin, end):
-        pair, place = item * tile, places[item] if write else 0
+        pair = item * tile
+        place = places[item] if write else 0
         if write:
             stop = places[item + 1]
             while place < stop:  # with no branch on the mark: the next pair overwrites a wrong one
                 out.path_of[place] = pairs.path_of[pair]
                 for slot in range(f):
                     out.failed[place * f + slot] = pairs.failed[pair * f + slot]
-                pair, place = pair + 1, place + (marks[pair] == wanted)
+                place += marks[pair] == wanted
+                pair += 1
         else:
             for index in range(pair, min(pair + tile, size)):
                 place += marks[index] == wanted

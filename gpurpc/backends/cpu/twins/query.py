@@ -34,7 +34,8 @@ def list_marks(
 ) -> None:
     """Count the marks in each row of bytes. With a `width`, also list them, padded with -1."""
     for item in range(begin, end):
-        row, listed = at(marks, item * columns), at(sets, item * width)
+        row = at(marks, item * columns)
+        listed = at(sets, item * width)
         size = 0
         for first in range(0, columns, LANES):
             bits = nonzero_lanes(at(row, first)) if first + LANES <= columns else ZERO
@@ -66,8 +67,10 @@ def normalize_sets(
     """Sort each set, drop repeats, pad with -1, and judge it as backends/batches.py lists."""
     room = max(width, 1)
     for item in range(begin, end):
-        source, row = at(given, item * width), at(sets, item * room)
-        size, status = 0, 0
+        source = at(given, item * width)
+        row = at(sets, item * room)
+        size = 0
+        status = 0
         for slot in range(width):
             element = source[slot]
             if element < 0 or element >= elements:
@@ -115,12 +118,15 @@ def descend(
     trees, height, branching, levels, children = shape
     width = sets.width
     for item in range(begin, end):
-        failed, frontier = at(sets.ids, item * width), at(reached, item * trees)
+        failed = at(sets.ids, item * width)
+        frontier = at(reached, item * trees)
         size = set_size(failed, width, rows.first, rows.stop)
         alive = trees if size >= 0 else 0
         for tree in range(alive):
             frontier[tree] = tree
-        bounds, parents, base = children, trees, item * width
+        bounds = children
+        parents = trees
+        base = item * width
         for depth in range(height):
             level = levels[2 * depth]
             kept = 0
@@ -148,7 +154,8 @@ def descend(
                     frontier[kept] = child + lowest_bit(bits)
                     kept += bits != ZERO
             alive = kept
-            bounds, parents = at(bounds, parents + 1), levels[2 * depth + 1]
+            bounds = at(bounds, parents + 1)
+            parents = levels[2 * depth + 1]
         counts[item] = alive
 
 
@@ -177,7 +184,8 @@ def intersect(
     for item in range(begin, end):
         failed = at(sets.ids, item * sets.width)
         size = set_size(failed, sets.width, rows.first, rows.stop)
-        out, found = at(indices, starts[item] if write else 0), 0
+        out = at(indices, starts[item] if write else 0)
+        found = 0
         for word in range((leaves + 63) >> 6 if size >= 0 else 0):
             bits = avoiding(rows, failed, size, item * sets.width, word, leaves)
             if not write:
@@ -193,7 +201,10 @@ def intersect(
 @helper
 def _evaluate(element: int, point: int, prime: int) -> Index:
     """Read the digits of `element` in base `prime` as a polynomial, and evaluate it."""
-    rest, value, power, base = np.uint64(element), ZERO, ONE, np.uint64(prime)
+    rest = np.uint64(element)
+    value = ZERO
+    power = ONE
+    base = np.uint64(prime)
     while rest:
         value = (value + rest % base * power) % base
         power = power * np.uint64(point) % base
@@ -219,7 +230,9 @@ def rank_sets(
         size = set_size(failed, sets.width, first, stop)
         found = 0
         for point in range(trees if size >= 0 else 0):
-            previous, distinct, rank = -1, 0, 0
+            previous = -1
+            distinct = 0
+            rank = 0
             while distinct < size and distinct <= f:
                 least = prime
                 for slot in range(size):

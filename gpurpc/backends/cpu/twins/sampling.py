@@ -49,7 +49,7 @@ def _biased(key: Word, position: Word, numerator: int, digits: int) -> Word:
     counter = (position * _GOLDEN) ^ key
     bits = mix(counter)
     for digit in range(1, digits):
-        counter = counter + _DIGIT_STEP
+        counter += _DIGIT_STEP
         fresh = mix(counter)
         bits = bits | fresh if (numerator >> digit) & 1 else bits & fresh
     return bits
@@ -59,14 +59,19 @@ def _biased(key: Word, position: Word, numerator: int, digits: int) -> Word:
 def _inherit(level: Pointer, nodes: int, parents: Pointer, branching: int, spread: Pointer) -> None:
     """Give each node its parent's bit. Block b of `spread` has the bits of the byte b, widened."""
     if branching > 64:  # a word has at most two parents
-        parent, left = 0, branching
+        parent = 0
+        left = branching
         for word in range((nodes + 63) >> 6):
-            own, following = low_bits(left), bit_at(parents, parent + (left < 64))
+            own = low_bits(left)
+            following = bit_at(parents, parent + (left < 64))
             level[word] = own * bit_at(parents, parent) | ~own * following
-            parent, left = parent + (left <= 64), left - 64 + branching * (left <= 64)
+            parent = parent + (left <= 64)
+            left = left - 64 + branching * (left <= 64)
         return
     # A byte of parents has `branching` bytes of children. Each block overwrites the last's excess.
-    source, target, size = as_bytes(parents), as_bytes(level), (nodes + 7) >> 3
+    source = as_bytes(parents)
+    target = as_bytes(level)
+    size = (nodes + 7) >> 3
     blocks = max(0, (size - 8 * BLOCK) // branching + 1)
     for index in range(blocks):
         store_block(at(target, index * branching), load_block(at(spread, BLOCK * source[index])))
@@ -88,7 +93,8 @@ def sample_rows(
     rows: Pointer,
 ) -> None:
     """Fill row i for `elements[i]`, unless that is -1."""
-    (seed, numerator, digits), (_, height, branching, levels, _) = coin, shape
+    seed, numerator, digits = coin
+    _, height, branching, levels, _ = shape
     for item in range(begin, end):
         if elements[item] < 0:
             continue
@@ -97,7 +103,8 @@ def sample_rows(
         row[stride - 1] = ZERO
         for depth in range(height):
             start, nodes = levels[2 * depth], levels[2 * depth + 1]
-            level, words = at(row, start), (nodes + 63) >> 6
+            level = at(row, start)
+            words = (nodes + 63) >> 6
             if depth:
                 _inherit(level, nodes, at(row, levels[2 * depth - 2]), branching, spread)
             blocks = words - words % BLOCK
@@ -123,11 +130,13 @@ def sample_columns(
     removed: Pointer,
 ) -> None:
     """Set `removed[i, j]` to the bit of element first+i in `leaves[j]`, making no row."""
-    (seed, numerator, digits), (_, height, branching, levels, _) = coin, shape
+    seed, numerator, digits = coin
+    _, height, branching, levels, _ = shape
     for item in range(begin, end):
         key = _row_key(seed, first + item)
         for column in range(count):
-            node, bit = leaves[column], ONE
+            node = leaves[column]
+            bit = ONE
             for depth in range(height - 1, -1, -1):
                 word = _biased(key, np.uint64(levels[2 * depth] + (node >> 6)), numerator, digits)
                 bit &= word >> np.uint64(node & 63)

@@ -26,12 +26,16 @@ def scenario_matrix(
 
     item = set * tree_count + tree.
     """
-    n, own, columns = net.n, open_work(net.n, work), out.columns
+    n = net.n
+    own = open_work(net.n, work)
+    columns = out.columns
     for item in range(begin, end):
-        scenario, slot = item // tree_count, item % tree_count
+        scenario = item // tree_count
+        slot = item % tree_count
         row = at(out.values, (scenario * out.rows + out.first_row + slot) * columns)
         copy_values(row, at(out.unchanged, slot * columns), columns)
-        failed, tree = at(sets.ids, scenario * sets.width), at(trees.planes, slot * PLANES * n)
+        failed = at(sets.ids, scenario * sets.width)
+        tree = at(trees.planes, slot * PLANES * n)
         mark(own.down, failed, sets.width, 1)
         count = find_affected(net, own, tree, failed, sets.width)
         repair(net, own, tree[SETTLED * n], at(trees.distances, slot * n), count)
@@ -59,19 +63,28 @@ def scenario_impact(
     `volumes[tree, target]` weighs each pair. Targets are added in preorder on either backend.
     A share that is nothing gets only its `worst_source`, which is -1.
     """
-    n, own = net.n, open_work(net.n, work)
-    slot, scenario = begin // shares.sets, begin % shares.sets
+    n = net.n
+    own = open_work(net.n, work)
+    slot = begin // shares.sets
+    scenario = begin % shares.sets
     for item in range(begin, end):
-        tree, base = at(trees.planes, slot * PLANES * n), at(trees.distances, slot * n)
-        failed, volume = at(sets.ids, scenario * sets.width), at(volumes, slot * n)
+        tree = at(trees.planes, slot * PLANES * n)
+        base = at(trees.distances, slot * n)
+        failed = at(sets.ids, scenario * sets.width)
+        volume = at(volumes, slot * n)
         mark(own.down, failed, sets.width, 1)
-        count, first = find_affected(net, own, tree, failed, sets.width), 0
+        count = find_affected(net, own, tree, failed, sets.width)
+        first = 0
         while first < count and volume[own.affected[first]] == 0:
             first += 1
         shares.worst_source[item] = tree[SETTLED * n] if first < count else -1
         if first < count:
             repair(net, own, tree[SETTLED * n], base, count)
-            cut_off, longer, added, worst, target = 0.0, 0.0, 0.0, 1.0, -1
+            cut_off = 0.0
+            longer = 0.0
+            added = 0.0
+            worst = 1.0
+            target = -1
             for index in range(first, count):
                 node = own.affected[index]
                 length = own.fresh[node]
@@ -81,14 +94,19 @@ def scenario_impact(
                     longer += volume[node]
                     added += volume[node] * (length - base[node])
                     if length / base[node] > worst:
-                        worst, target = length / base[node], node
+                        worst = length / base[node]
+                        target = node
             share = at(shares.totals, 4 * item)
-            share[0], share[1], share[2], share[3] = cut_off, longer, added, worst
+            share[0] = cut_off
+            share[1] = longer
+            share[2] = added
+            share[3] = worst
             shares.worst_target[item] = target
         mark(own.down, failed, sets.width, 0)
         scenario += 1
         if scenario == shares.sets:
-            slot, scenario = slot + 1, 0
+            slot += 1
+            scenario = 0
 
 
 @kernel
@@ -99,7 +117,8 @@ def add_shares(begin: int, end: int, shares: Sums, tree_count: int, sums: Sums) 
             place = slot * shares.sets + item
             if shares.worst_source[place] < 0:
                 continue
-            share, total = at(shares.totals, 4 * place), at(sums.totals, 4 * item)
+            share = at(shares.totals, 4 * place)
+            total = at(sums.totals, 4 * item)
             for column in range(3):
                 total[column] += share[column]
             if share[3] > total[3]:

@@ -63,18 +63,24 @@ def index_pairs(
     pairs with k such elements in P, and that of their failures. Then, with `write`, fill each list
     back from its end in `offsets`, which leaves its start there, and set `first` and `takers`.
     """
-    entries, change = shards.entries, -1 if write else 1
+    entries = shards.entries
+    change = -1 if write else 1
     for shard in range(begin, end):
         first = shards.starts[shard]
-        ids, own = at(shards.ids, first), at(states.first, first)
+        ids = at(shards.ids, first)
+        own = at(states.first, first)
         cursors = at(shards.offsets, 3 * shard * shards.elements)
         matters = at(above, shards.nodes[shard] * shards.elements)
         run = shards.starts[shard + 1] - first
         while run:  # neighbours mostly share their path, which is then read once
-            number, stop, failures = pairs.path_of[ids[run - 1]], run, 0
+            number = pairs.path_of[ids[run - 1]]
+            stop = run
+            failures = 0
             while run and pairs.path_of[ids[run - 1]] == number:
                 run -= 1
-                failed, size, later = at(pairs.failed, ids[run] * f), 0, ids[max(run - _AHEAD, 0)]
+                failed = at(pairs.failed, ids[run] * f)
+                size = 0
+                later = ids[max(run - _AHEAD, 0)]
                 prefetch(at(pairs.path_of, later))
                 prefetch(at(pairs.failed, later * f))
                 for slot in range(f):
@@ -88,10 +94,8 @@ def index_pairs(
                     own[run] = size * states.per_failure
             length = 0
             for index in range(pairs.starts[number], pairs.starts[number + 1]):
-                cursor, counted = (
-                    at(cursors, 3 * pairs.paths[index] + 1),
-                    matters[pairs.paths[index]],
-                )
+                cursor = at(cursors, 3 * pairs.paths[index] + 1)
+                counted = matters[pairs.paths[index]]
                 cursor[0] += change * (stop - run) * counted
                 length += counted
                 if write and counted:
@@ -140,7 +144,10 @@ def _move(entries: Pointer, count: int, states: Pointer, step: int) -> None:
     index = 0
     while index + 4 <= count:
         four = at(entries, index)
-        a, b, c, d = np.int64(four[0]), np.int64(four[1]), np.int64(four[2]), np.int64(four[3])
+        a = np.int64(four[0])
+        b = np.int64(four[1])
+        c = np.int64(four[2])
+        d = np.int64(four[3])
         states[a] += step
         states[b] += step
         states[c] += step
@@ -173,16 +180,24 @@ def _above(values: Pointer, count: int, bound: int) -> Word:
 def _keep_waiting(entries: Pointer, index: int, stop: int, kept: int, first: Pointer) -> int:
     """Move the entries of waiting pairs down to `kept`, and return where they end."""
     while index + 4 <= stop:
-        a, b, c, d = entries[index], entries[index + 1], entries[index + 2], entries[index + 3]
+        a = entries[index]
+        b = entries[index + 1]
+        c = entries[index + 2]
+        d = entries[index + 3]
         to_b = kept + (first[a] != OUT)
         to_c = to_b + (first[b] != OUT)
         to_d = to_c + (first[c] != OUT)
         after = to_d + (first[d] != OUT)
-        entries[kept], entries[to_b], entries[to_c], entries[to_d] = a, b, c, d
-        index, kept = index + 4, after
+        entries[kept] = a
+        entries[to_b] = b
+        entries[to_c] = c
+        entries[to_d] = d
+        index += 4
+        kept = after
     while index < stop:
         position = entries[kept] = entries[index]
-        index, kept = index + 1, kept + (first[position] != OUT)
+        index += 1
+        kept = kept + (first[position] != OUT)
     return kept
 
 
@@ -194,14 +209,18 @@ def _weed(shards: Shards, shard: int, first: Pointer) -> None:
         start = kept = bounds[0]
         for side in range(1, 3):
             kept = _keep_waiting(shards.entries, start, bounds[side], kept, first)
-            start, bounds[side] = bounds[side], kept
+            start = bounds[side]
+            bounds[side] = kept
 
 
 @helper
 def _take(shards: Shards, shard: int, states: States, child: int, most_served: int) -> int:
     """Give a child the pairs that it leaves alive, and return how many of them it serves."""
-    start, size = shards.starts[shard], shards.starts[shard + 1] - shards.starts[shard]
-    now, first, takers = at(states.now, start), at(states.first, start), at(shards.takers, start)
+    start = shards.starts[shard]
+    size = shards.starts[shard + 1] - shards.starts[shard]
+    now = at(states.now, start)
+    first = at(states.first, start)
+    takers = at(shards.takers, start)
     waiting = taken = served = 0
     for base in range(0, size, LANES):
         alive = _above(at(now, base), size - base, 0)
@@ -210,7 +229,8 @@ def _take(shards: Shards, shard: int, states: States, child: int, most_served: i
         while alive:
             position = base + lowest_bit(alive)
             within = now[position] <= most_served
-            takers[position], first[position] = child if within else GIVEN_UP, OUT
+            takers[position] = child if within else GIVEN_UP
+            first[position] = OUT
             served += within
             alive &= alive - ONE
     if _STALE_AT * taken > waiting:
@@ -237,42 +257,38 @@ def decide_elements(
     keeping it. The last step gives the child the pairs that it leaves alive, and counts them in
     `served[child, shard]`. If they are many, it drops them from the shard's lists.
     """
-    per_sweep, last, shadow = (
-        agenda.nodes * shards.elements,
-        agenda.groups * agenda.sweeps,
-        states.shadow,
-    )
+    per_sweep = agenda.nodes * shards.elements
+    last = agenda.groups * agenda.sweeps
+    shadow = states.shadow
     for item in range(begin, end):
-        child, step, shard = (
-            item // shards.count // (last + 1),
-            item // shards.count % (last + 1),
-            item % shards.count,
-        )
+        child = item // shards.count // (last + 1)
+        step = item // shards.count % (last + 1)
+        shard = item % shards.count
         tables = at(scoring.gains, child * scoring.per_child - scoring.least)
-        start, size = shards.starts[shard], shards.starts[shard + 1] - shards.starts[shard]
-        now, first, row = (
-            at(states.now, start),
-            at(states.first, start),
-            shards.nodes[shard] * shards.elements,
-        )
+        start = shards.starts[shard]
+        size = shards.starts[shard + 1] - shards.starts[shard]
+        now = at(states.now, start)
+        first = at(states.first, start)
+        row = shards.nodes[shard] * shards.elements
         if not step:
             _start(size, first, now, shadow, states.shadow_step)
         for turn in range(max(step - 1, 0), min(step + 1, last)):
-            sweep, group = turn // agenda.groups, turn % agenda.groups
+            sweep = turn // agenda.groups
+            group = turn % agenda.groups
             for rank in range(agenda.bounds[group], agenda.bounds[group + 1]):
                 element = agenda.order[row + rank]
                 bounds = at(shards.offsets, 3 * (shard * shards.elements + element))
                 if bounds[0] == bounds[2]:
                     continue
                 own = at(gains, child * agenda.sweeps * per_sweep + row + element)
-                before, gain = _choice(own, per_sweep, sweep), 0
+                before = _choice(own, per_sweep, sweep)
+                gain = 0
                 after = _choice(own, per_sweep, sweep + 1) if turn < step else before
                 for part in range(3 if shadow else 2):  # F, P, and F again for the shadows
-                    side, moved = part & 1, at(now, shadow * (part >> 1))
-                    entries, count = (
-                        at(shards.entries, bounds[side]),
-                        bounds[side + 1] - bounds[side],
-                    )
+                    side = part & 1
+                    moved = at(now, shadow * (part >> 1))
+                    entries = at(shards.entries, bounds[side])
+                    count = bounds[side + 1] - bounds[side]
                     case = 2 * before + side
                     if turn == step:
                         gain += _gain(

@@ -31,16 +31,23 @@ from gpurpc.backends.structs import (
 @kernel
 def grow_trees(begin: int, end: int, net: Net, sources: Pointer, work: Work, trees: Trees) -> None:
     """Run Dijkstra's algorithm without failures from each source, and lay out its tree."""
-    n, heap = net.n, open_work(net.n, work).heap
+    n = net.n
+    heap = open_work(net.n, work).heap
     for item in range(begin, end):
-        distance, via = at(trees.distances, item * n), at(trees.planes, item * PLANES * n)
-        enter, leave = at(via, ENTER * n), at(via, LEAVE * n)
-        preorder, settled = at(via, PREORDER * n), at(via, SETTLED * n)
+        distance = at(trees.distances, item * n)
+        via = at(trees.planes, item * PLANES * n)
+        enter = at(via, ENTER * n)
+        leave = at(via, LEAVE * n)
+        preorder = at(via, PREORDER * n)
+        settled = at(via, SETTLED * n)
         for node in range(n):
-            distance[node], enter[node], leave[node] = np.inf, 0, 0
+            distance[node] = np.inf
+            enter[node] = 0
+            leave[node] = 0
             via[node] = preorder[node] = settled[node] = -1
         distance[sources[item]] = 0.0
-        size, count = push(heap, 0, sources[item], 0.0), 0
+        size = push(heap, 0, sources[item], 0.0)
+        count = 0
         while size:
             size -= 1
             node = settled[count] = pop(heap, size)
@@ -48,9 +55,11 @@ def grow_trees(begin: int, end: int, net: Net, sources: Pointer, work: Work, tre
             if count > 1 and net.no_transit[node]:
                 continue
             for arc in range(net.offsets[node], net.offsets[node + 1]):
-                other, length = net.arcs[2 * arc], distance[node] + net.lengths[arc]
+                other = net.arcs[2 * arc]
+                length = distance[node] + net.lengths[arc]
                 if length < distance[other]:
-                    distance[other], via[other] = length, net.arcs[2 * arc + 1]
+                    distance[other] = length
+                    via[other] = net.arcs[2 * arc + 1]
                     size = push(heap, size, other, length)
         for index in range(count - 1, 0, -1):  # `leave` first counts each node's descendants
             node = settled[index]
@@ -80,7 +89,8 @@ def _write_route(
     start = atomic_add(routes.used, size)
     if start + size > routes.room:
         return False
-    routes.starts[item], routes.sizes[item] = start, size
+    routes.starts[item] = start
+    routes.sizes[item] = size
     node = middle
     for place in range(start + first_half - 1, start - 1, -1):
         routes.edges[place] = via[node]
@@ -117,36 +127,57 @@ def search_pairs(
     If `routes` are wanted, a query whose route finds no room is left unanswered. The nodes that
     the searches for routes meet are added to `all_met`.
     """
-    n, m, back, (sources, targets, (sets, width)) = net.n, net.m, net.back, queries
+    n = net.n
+    m = net.m
+    back = net.back
+    sources, targets, (sets, width) = queries
     broken, places, distance, via = work
-    keys, met, nodes = at(distance, 2 * n), at(via, 2 * n), at(via, 4 * n)
+    keys = at(distance, 2 * n)
+    met = at(via, 2 * n)
+    nodes = at(via, 4 * n)
     for item in range(begin, end):
         if out[item] == out[item] or (routes.room and atomic_load(routes.used) > routes.room):
             continue
-        source, target, failed = sources[item], targets[item], at(sets, item * width)
+        source = sources[item]
+        target = targets[item]
+        failed = at(sets, item * width)
         mark(broken, failed, width, 1)
-        best, middle, count, forward, backward, balance = np.inf, -1, 0, 0, 0, 0
+        best = np.inf
+        middle = -1
+        count = 0
+        forward = 0
+        backward = 0
+        balance = 0
         if not (broken[m + source] | broken[m + target]):
             distance[source] = distance[n + target] = 0.0
-            met[0], met[1], count = source, n + target, 2
+            met[0] = source
+            met[1] = n + target
+            count = 2
             forward = push((keys, nodes, places), 0, source, 0.0)
             backward = push((at(keys, n), at(nodes, n), at(places, n)), 0, target, 0.0)
             if source == target:
-                best, middle = 0.0, source
+                best = 0.0
+                middle = source
         while forward and backward and keys[0] + keys[n] < best:
             # The side goes on that will then have scanned fewer arcs.
             ahead = net.offsets[nodes[0] + 1] - net.offsets[nodes[0]]
             behind = net.offsets[back + nodes[n] + 1] - net.offsets[back + nodes[n]]
-            own, lists, size = 0, 0, forward - 1
+            own = 0
+            lists = 0
+            size = forward - 1
             if balance + ahead > behind:
-                own, lists, size = n, back, backward - 1
+                own = n
+                lists = back
+                size = backward - 1
             balance += -behind - 1 if own else ahead + 1
             facing = n - own
             heap = at(keys, own), at(nodes, own), at(places, own)
             node = pop(heap, size)
-            reached, bound = distance[own + node], keys[facing]
+            reached = distance[own + node]
+            bound = keys[facing]
             for arc in range(net.offsets[lists + node], net.offsets[lists + node + 1]):
-                other, length = net.arcs[2 * arc], reached + net.lengths[arc]
+                other = net.arcs[2 * arc]
+                length = reached + net.lengths[arc]
                 if places[own + other] and length >= distance[own + other]:
                     continue
                 edge = net.arcs[2 * arc + 1]
@@ -159,10 +190,12 @@ def search_pairs(
                 if not places[own + other]:
                     met[count] = own + other
                     count += 1
-                distance[own + other], via[own + other] = length, edge
+                distance[own + other] = length
+                via[own + other] = edge
                 size = push(heap, size, other, length)
                 if places[facing + other] and length + distance[facing + other] < best:
-                    best, middle = length + distance[facing + other], other
+                    best = length + distance[facing + other]
+                    middle = other
             forward, backward = (forward, size) if own else (size, backward)
         has_route = routes.room > 0 and middle >= 0
         if not has_route or _write_route(net, via, source, middle, target, item, routes):

@@ -59,10 +59,8 @@ def _has_failures(removed: Pointer, pair: Pointer, f: int) -> bool:
 
 @helper
 def _add_loss(board: Board, pair: int, row: int, amount: int) -> None:
-    losses, own = (
-        at(board.losses, row * (board.elements + 1)),
-        at(board.pairs, pair * (board.f + 1)),
-    )
+    losses = at(board.losses, row * (board.elements + 1))
+    own = at(board.pairs, pair * (board.f + 1))
     losses[board.elements] += amount
     for index in range(board.paths.starts[own[0]], board.paths.starts[own[0] + 1]):
         losses[board.paths.values[index]] += amount
@@ -81,14 +79,14 @@ def _count(board: Board, pair: int, row: int, change: int) -> None:
     if not others and change > 0:
         board.status[OPEN] -= 1
         last = board.open_pairs[board.status[OPEN]]
-        board.open_pairs[board.open_places[pair]], board.open_places[last] = (
-            last,
-            board.open_places[pair],
-        )
+        board.open_pairs[board.open_places[pair]] = last
+        board.open_places[last] = board.open_places[pair]
     elif not others:
-        board.open_pairs[board.status[OPEN]], board.open_places[pair] = pair, board.status[OPEN]
+        board.open_pairs[board.status[OPEN]] = pair
+        board.open_places[pair] = board.status[OPEN]
         board.status[OPEN] += 1
-    servers[0], servers[1] = servers[0] + change, servers[1] + change * row
+    servers[0] += change
+    servers[1] += change * row
 
 
 @helper
@@ -101,11 +99,10 @@ def _count_path(board: Board, path: int, row: int, change: int) -> None:
 
 @helper
 def _flip(board: Board, row: int, element: int) -> None:
-    removed, blocked = (
-        at(board.removed, row * (board.elements + 1)),
-        at(board.blocked, row * board.path_count),
-    )
-    change, f = 1 - 2 * np.int64(removed[element]), board.f
+    removed = at(board.removed, row * (board.elements + 1))
+    blocked = at(board.blocked, row * board.path_count)
+    change = 1 - 2 * np.int64(removed[element])
+    f = board.f
     removed[element] = 1
     for index in range(board.pairs_with.starts[element], board.pairs_with.starts[element + 1]):
         own = at(board.pairs_with.values, index * (f + 2))
@@ -122,11 +119,9 @@ def _flip(board: Board, row: int, element: int) -> None:
 @helper
 def _flips_for(board: Board, pair: int, row: int) -> int:
     """List what a subgraph would have to flip to serve a pair."""
-    removed, own, count = (
-        at(board.removed, row * (board.elements + 1)),
-        at(board.pairs, pair * (board.f + 1)),
-        0,
-    )
+    removed = at(board.removed, row * (board.elements + 1))
+    own = at(board.pairs, pair * (board.f + 1))
+    count = 0
     for slot in range(1, board.f + 1):
         board.flips[count] = own[slot]
         count += removed[own[slot]] == 0
@@ -139,11 +134,9 @@ def _flips_for(board: Board, pair: int, row: int) -> int:
 @helper
 def _gain(board: Board, row: int, flips: int) -> int:
     """Return the open weight that the listed flips would serve, less what they would lose."""
-    removed, blocked, gain = (
-        at(board.removed, row * (board.elements + 1)),
-        at(board.blocked, row * board.path_count),
-        0,
-    )
+    removed = at(board.removed, row * (board.elements + 1))
+    blocked = at(board.blocked, row * board.path_count)
+    gain = 0
     for index in range(flips):
         gain -= board.losses[row * (board.elements + 1) + board.flips[index]]
         removed[board.flips[index]] ^= 1
@@ -163,7 +156,9 @@ def _gain(board: Board, row: int, flips: int) -> int:
 @helper
 def _drop_one(board: Board) -> None:
     """Remember the family, which serves all, and drop the subgraph whose loss is least."""
-    width, count, least = board.elements + 1, board.status[SUBGRAPHS], 0
+    width = board.elements + 1
+    count = board.status[SUBGRAPHS]
+    least = 0
     for place in range(count):
         copy_values(
             at(board.best, place * width), at(board.removed, board.rows[place] * width), width
@@ -174,7 +169,8 @@ def _drop_one(board: Board) -> None:
         ):
             least = place
     row, board.rows[least] = board.rows[least], board.rows[count - 1]
-    board.status[BEST], board.status[SUBGRAPHS] = count, count - 1
+    board.status[BEST] = count
+    board.status[SUBGRAPHS] = count - 1
     for path in range(board.path_count):
         if not board.blocked[row * board.path_count + path]:
             _count_path(board, path, row, -1)
@@ -210,8 +206,11 @@ def search_on(steps: int, board: Board, goal: int, seed: int) -> None:
         if not status[OPEN]:
             continue
         drawn = np.int64(mix(mix(np.uint64(seed)) + np.uint64(step)) >> ONE)
-        pair, chosen, best = board.open_pairs[drawn % status[OPEN]], -1, 0
-        path, most = board.pairs[pair * (board.f + 1)], _MOST_FLIPS
+        pair = board.open_pairs[drawn % status[OPEN]]
+        chosen = -1
+        best = 0
+        path = board.pairs[pair * (board.f + 1)]
+        most = _MOST_FLIPS
         while chosen < 0:
             for place in range(status[SUBGRAPHS]):
                 row = board.rows[place]
@@ -226,7 +225,8 @@ def search_on(steps: int, board: Board, goal: int, seed: int) -> None:
                         or gain > best
                         or (gain == best and board.changed_at[row] < board.changed_at[chosen])
                     ):
-                        chosen, best = np.int64(row), gain  # type: ignore[assignment]
+                        chosen = np.int64(row)  # type: ignore[assignment]
+                        best = gain
             most += 1
         board.weights[pair] += best <= 0
         board.changed_at[chosen] = step

@@ -70,13 +70,18 @@ def fill_tables(
     their distance without failures, again and again, until no label falls. The tile starts with
     the row of the source at the position `first_source`.
     """
-    n, m, (table, leaves, columns, triangle, infinity) = net.n, net.m, tile
-    words, changed = (leaves + 63) >> 6, stale
+    n = net.n
+    m = net.m
+    table, leaves, columns, triangle, infinity = tile
+    words = (leaves + 63) >> 6
+    changed = stale
     first_row = _table_row(first_source, 0, columns, triangle)
     distance = next_line(lanes)  # the scratch has 64 values to spare
     for item in range(begin, end):
-        tree, word = item // words, item % words
-        order, gone = at(trees.planes, (tree * PLANES + SETTLED) * n), at(removed, word * (m + n))
+        tree = item // words
+        word = item % words
+        order = at(trees.planes, (tree * PLANES + SETTLED) * n)
+        gone = at(removed, word * (m + n))
         for lane in range(LANES):
             distance[lane] = infinity
         for node in range(1, n):
@@ -86,7 +91,8 @@ def fill_tables(
         while bits:
             distance[source * LANES + lowest_bit(bits)] = 0
             bits &= bits - ONE
-        changed[source], again = 1, True
+        changed[source] = 1
+        again = True
         while again:
             again = False
             for rank in range(n):
@@ -105,7 +111,8 @@ def fill_tables(
                     present = ~(gone[net.arcs[2 * arc + 1]] | gone[m + other])
                     there = at(distance, other * LANES)
                     changed[other] |= relax_lanes(there, here, net.lengths[arc], present)
-        position, used = first_source + tree, min(LANES, leaves - LANES * word)
+        position = first_source + tree
+        used = min(LANES, leaves - LANES * word)
         row = _table_row(position, 0, columns, triangle) - first_row
         for column in range(position + 1 if triangle else columns):
             out = at(table, (row + column) * leaves + LANES * word)
@@ -163,9 +170,12 @@ def table_distances(
     without failures, or the set is within the covering's limits and it is at most `trusted`.
     """
     table, leaves, columns, triangle, infinity = distances
-    (sources, targets, (sets, width)), (indptr, indices) = queries, hits
-    flat, row_at = rows.stride, stack_of_64()
-    words, per_line = (leaves + 63) >> 6, 64 // item_bytes(table)
+    sources, targets, (sets, width) = queries
+    indptr, indices = hits
+    flat = rows.stride
+    row_at = stack_of_64()
+    words = (leaves + 63) >> 6
+    per_line = 64 // item_bytes(table)
     # Each pass over 64 queries asks memory for what the next one reads. Most queries are settled
     # by the first word of subgraphs.
     for block in range(begin, end, 64):
@@ -187,9 +197,12 @@ def table_distances(
         for last in range(0 if flat and words > 1 else 1, 2):
             todo = waiting
             while todo:
-                index, todo = lowest_bit(todo), todo & (todo - ONE)
-                item, row = block + index, row_at[index]
-                entries, best = at(table, row * leaves), infinity
+                index = lowest_bit(todo)
+                todo = todo & (todo - ONE)
+                item = block + index
+                row = row_at[index]
+                entries = at(table, row * leaves)
+                best = infinity
                 if last and todo:
                     coming = at(table, row_at[lowest_bit(todo)] * leaves)
                     for leaf in range(LANES, min(leaves, _MOST_LINES * per_line), per_line):

@@ -75,25 +75,34 @@ def _parent(ends: Pointer, label: Pointer, node: int) -> Index:
 @helper
 def _start(n: int, walker: Walks, wanted: Wanted, index: int) -> None:
     """Begin with a source. All other nodes are to be repaired, and come after it in the list."""
-    source, changed = wanted.sources[index], walker.changed
+    source = wanted.sources[index]
+    changed = walker.changed
     for node in range(n):
         walker.target_depth[node] = walker.step[node] = -1
         changed[node] = node
-    changed[source], changed[0] = 0, source
+    changed[source] = 0
+    changed[0] = source
     for entry in range(wanted.starts[index], wanted.starts[index + 1]):
-        walker.target_depth[wanted.targets[entry]], walker.entry[wanted.targets[entry]] = 0, entry
-    walker.distance[source], walker.label[source] = 0.0, LOW
-    walker.frames[_CHANGED], walker.frames[_GUARDS] = n, 0
+        walker.target_depth[wanted.targets[entry]] = 0
+        walker.entry[wanted.targets[entry]] = entry
+    walker.distance[source] = 0.0
+    walker.label[source] = LOW
+    walker.frames[_CHANGED] = n
+    walker.frames[_GUARDS] = 0
 
 
 @helper
 def _fail(net: Net, rules: Rules, walker: Walks, depth: int, branch: int) -> None:
     """Enter a level: fail the edge into a node, or for n + v the node, and list its subtree."""
-    frame, label = at(walker.frames, FRAME * depth), walker.label
-    root, first = branch % net.n, 0 if rules.edges_fail else net.m
+    frame = at(walker.frames, FRAME * depth)
+    label = walker.label
+    root = branch % net.n
+    first = 0 if rules.edges_fail else net.m
     element = net.m + root if branch >= net.n else _via(label, root)
-    walker.down[element], frame[_FAILED] = 1, element
-    top, node = frame[_GUARDS - FRAME], root
+    walker.down[element] = 1
+    frame[_FAILED] = element
+    top = frame[_GUARDS - FRAME]
+    node = root
     while node >= 0 and not walker.guarded[node]:
         edge = _via(label, node)
         if node != root:
@@ -105,7 +114,9 @@ def _fail(net: Net, rules: Rules, walker: Walks, depth: int, branch: int) -> Non
             walker.guards[top] = edge
             top += 1
         node = _parent(net.ends, label, node)
-    changed, count, index = at(walker.changed, depth * net.n), 1, 0
+    changed = at(walker.changed, depth * net.n)
+    count = 1
+    index = 0
     changed[0] = root
     while index < count:
         node = changed[index]
@@ -114,20 +125,20 @@ def _fail(net: Net, rules: Rules, walker: Walks, depth: int, branch: int) -> Non
             if _via(label, net.arcs[2 * arc]) == net.arcs[2 * arc + 1]:
                 changed[count] = net.arcs[2 * arc]
                 count += 1
-    frame[_CHANGED], frame[_GUARDS] = count, top
+    frame[_CHANGED] = count
+    frame[_GUARDS] = top
 
 
 @helper
 def _leave(net: Net, walker: Walks, depth: int) -> None:
-    n, frame = net.n, at(walker.frames, FRAME * depth)
+    n = net.n
+    frame = at(walker.frames, FRAME * depth)
     changed = at(walker.changed, depth * n)
     for index in range(frame[_CHANGED]):
         node = changed[index]
         walker.distance[node] = walker.old_distance[depth * n + index]
-        walker.label[node], walker.step[node] = (
-            walker.old_label[depth * n + index],
-            walker.old_step[depth * n + index],
-        )
+        walker.label[node] = walker.old_label[depth * n + index]
+        walker.step[node] = walker.old_step[depth * n + index]
         walker.target_depth[node] = min(walker.target_depth[node], depth - 1)
     walker.down[frame[_FAILED]] = 0
     node = _parent(net.ends, walker.label, changed[0])
@@ -173,7 +184,8 @@ def _climb(
     for index in range(count):
         node = _parent(ends, walker.label, nodes[index]) if above else np.int64(nodes[index])
         while node >= 0 and stops[node] == free and not walker.places[node]:
-            walker.places[node], out[found] = 1, node
+            walker.places[node] = 1
+            out[found] = node
             found += 1
             node = _parent(ends, walker.label, node)
     for index in range(found):
@@ -213,7 +225,9 @@ def _choose(
     Return their number, and that of the places among the changed nodes that are to be `listed`,
     which is none unless the level `is_own`.
     """
-    changed, targets, listed = at(walker.changed, depth * net.n), 0, 0
+    changed = at(walker.changed, depth * net.n)
+    targets = 0
+    listed = 0
     for index in range(walker.frames[FRAME * depth + _CHANGED]):
         node = changed[index]
         if walker.target_depth[node] < max(depth - 1, 0):
@@ -222,7 +236,8 @@ def _choose(
             counts = rules.ends_fail != 0 or not walker.down[net.m + node]
             lists = is_own and rules.with_distances != 0 and counts
         else:
-            walker.target_depth[node], walker.targets[depth * net.n + targets] = depth, node
+            walker.target_depth[node] = depth
+            walker.targets[depth * net.n + targets] = node
             targets += 1
             hops = walker.label[node] >> 32
             tally[LONGEST] = max(tally[LONGEST], hops)
@@ -250,24 +265,33 @@ def _write(
     out: Core,
 ) -> int:
     """Append the listed pairs to the batch. Return how full the fullest of its arrays now is."""
-    n, f, label = net.n, rules.f, walker.label
-    changed, steps = at(walker.changed, depth * n), 0
+    n = net.n
+    f = rules.f
+    label = walker.label
+    changed = at(walker.changed, depth * n)
+    steps = 0
     if rules.with_paths:
         tips = at(walker.branches, 2 * depth * n)  # which are not yet known for this level
         for index in range(count):
             tips[index] = changed[walker.listed[index]]
         steps = _climb(net.ends, walker, tips, count, 0, walker.step, -1, walker.spare)
     taken = atomic_add(at(counters, PAIRS_AND_STEPS), (count << 32) + steps)
-    first_pair, first_step = taken >> 32, taken & LOW
+    first_pair = taken >> 32
+    first_step = taken & LOW
     for index in range(steps):
         walker.step[walker.spare[index]] = first_step + index
     for index in range(steps):
-        node, row = walker.spare[index], at(out.steps, 3 * (first_step + index))
+        node = walker.spare[index]
+        row = at(out.steps, 3 * (first_step + index))
         parent = _parent(net.ends, label, node)
-        row[0], row[1], row[2] = -1 if parent < 0 else walker.step[parent], _via(label, node), node
+        row[0] = -1 if parent < 0 else walker.step[parent]
+        row[1] = _via(label, node)
+        row[2] = node
     for index in range(count):
-        pair, place = first_pair + index, walker.listed[index]
-        node, row = np.int64(changed[place]), at(out.failed, pair * f)
+        pair = first_pair + index
+        place = walker.listed[index]
+        node = np.int64(changed[place])
+        row = at(out.failed, pair * f)
         out.entries[pair] = walker.entry[node]
         for level in range(depth):
             row[level] = walker.frames[FRAME * (level + 1) + _FAILED] - (
@@ -285,14 +309,19 @@ def _write(
         if rules.with_paths and rules.with_guards:
             hops = 0
             while _via(label, node) >= 0 and not walker.guarded[node]:
-                node, hops = _parent(net.ends, label, node), hops + 1
+                node = _parent(net.ends, label, node)
+                hops += 1
             out.open_hops[pair] = hops
     fullest = max(first_pair + count, first_step + steps)
     if rules.with_guards:
         guards = walker.frames[FRAME * depth + _GUARDS]
         taken = atomic_add(at(counters, BRANCHES_AND_GUARDS), (1 << 32) + guards)
-        row, start = at(out.branches, 4 * (taken >> 32)), taken & LOW
-        row[0], row[1], row[2], row[3] = first_pair, count, start, guards
+        row = at(out.branches, 4 * (taken >> 32))
+        start = taken & LOW
+        row[0] = first_pair
+        row[1] = count
+        row[2] = start
+        row[3] = guards
         for index in range(guards):
             out.guards[start + index] = walker.guards[index]
         fullest = max(fullest, (start + guards + 1) >> 1)
@@ -302,8 +331,10 @@ def _write(
 @helper
 def _find_branches(net: Net, rules: Rules, walker: Walks, depth: int, targets: int) -> int:
     """List the failable, unguarded elements on the paths to this level's targets."""
-    n, count = net.n, 0
-    nodes, branches = at(walker.targets, depth * n), at(walker.branches, 2 * depth * n)
+    n = net.n
+    count = 0
+    nodes = at(walker.targets, depth * n)
+    branches = at(walker.branches, 2 * depth * n)
     for of_nodes in range(1 - rules.edges_fail, 1 + rules.nodes_fail):
         above = of_nodes * (1 - rules.ends_fail)
         for index in range(
@@ -331,13 +362,18 @@ def walk_on(
 
     A part of a source has the first failures below the nodes that equal it modulo `quota.parts`.
     """
-    n, f = net.n, rules.f
+    n = net.n
+    f = rules.f
     parts = quota.parts
     counters = quota.counters
     for slot in range(begin, end):
-        walker, left, fullest = _open(net, f, walks, slot), quota.arcs, 0
-        own, base = at(walker.frames, -FRAME), walker.old_distance
-        depth, portion = own[_LEVELS] - 1, own[_PORTION]
+        walker = _open(net, f, walks, slot)
+        left = quota.arcs
+        fullest = 0
+        own = at(walker.frames, -FRAME)
+        base = walker.old_distance
+        depth = own[_LEVELS] - 1
+        portion = own[_PORTION]
         for node in range(n if depth >= 0 else 0):  # the steps of earlier batches are gone
             walker.step[node] = -1
             for level in range(depth + 1):
@@ -374,6 +410,7 @@ def walk_on(
             frame[_BRANCHES] = (
                 _find_branches(net, rules, walker, depth, targets) if depth < f else 0
             )
-        own[_LEVELS], own[_PORTION] = depth + 1, portion
+        own[_LEVELS] = depth + 1
+        own[_PORTION] = portion
         if depth >= 0:
             atomic_add(at(counters, UNFINISHED), 1)
