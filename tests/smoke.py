@@ -27,7 +27,7 @@ def run(*arguments):
 
 def commands():
     facts = json.loads(run("demo", "--json"))
-    print({name: value for name, value in facts.items() if "seconds" not in name})
+    print({name: value for name, value in facts.items() if "second" not in name})
     network = "topohub:sndlib/abilene"
     for name in ("links.geojson", "links.parquet", "links.feather"):
         run("worst", network, "-f", 1, "--routes", "-o", name)
@@ -42,8 +42,8 @@ def library():
     cover.save("cover.rpc")
     print(gpurpc.load("cover.rpc").query(sets).indices.sum())
     expected = gpurpc.Oracle(graph, engine="search").impact(sets).added.tolist()
-    local = {"processes": False, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with Client(n_workers=1, **local) as client:
+    local = {"protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with Client(n_workers=1, processes=False, **local) as client:
         for metis in ({}, {"pymetis": None}):
             sys.modules.update(metis)
             oracle = gpurpc.Oracle(graph, engine="elimination")

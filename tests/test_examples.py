@@ -4,6 +4,7 @@ import itertools
 import runpy
 
 import networkx as nx
+import numpy as np
 import pytest
 
 from gpurpc import Graph
@@ -22,7 +23,8 @@ def under_failures(G, f):
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
-def test_each_runs_on_the_public_interface(path, capsys):
+def test_each_runs_on_the_public_interface(path, capsys, write, monkeypatch):
+    monkeypatch.setattr("sys.argv", [str(path)])
     example(path.stem, "__main__")
     assert capsys.readouterr().out.count("\n") >= 2
     assert "gpurpc." not in "".join(line for line in path.open() if "import" in line)
@@ -77,3 +79,18 @@ def test_reachability_is_right_under_every_failure():
     for failed, rest in under_failures(G, 2):
         for pair in itertools.product(G, G):
             assert index.reaches(*pair, failed) == nx.has_path(rest, *pair)
+
+
+def test_the_districts_that_floods_cut_off_are_those_of_networkx():
+    names, generator = example("floods"), np.random.default_rng(1)
+    graph, ends = names["city"](generator)
+    floods, districts = names["draw_floods"](ends, 12, generator), [(2, 2), (32, 17), (57, 57)]
+    lost = np.zeros(3)
+    for flood in floods:
+        rest = nx.Graph()
+        for (u, v), weight in zip(graph.edges[~flood], graph.weights[~flood], strict=True):
+            rest.add_edge(graph.nodes[u], graph.nodes[v], weight=weight)
+        near = nx.multi_source_dijkstra_path_length(rest, names["HOSPITALS"], names["TOO_FAR"])
+        lost += [district not in near for district in districts]
+    assert names["shares_lost"](graph, districts, floods).tolist() == (lost / 12).tolist()
+    assert 0 < lost.sum() < 24

@@ -96,6 +96,18 @@ def test_lines_give_the_places_of_their_ends(suffix):
     assert graph.positions.tolist() == [list(PLACES[node]) for node in graph.nodes]
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig"])
+def test_geojson_as_web_tools_write_it(write, encoding):
+    line = {"type": "MultiLineString", "coordinates": [[[8, 53, 0], [9, 54, 0]]]}
+    link = {"geometry": line, "properties": {"u": 7, "v": 8, "name": "Süd", "length": 2}}
+    place = {"geometry": {"type": "Point", "coordinates": [8, 53]}, "properties": {}}
+    features = [{"type": "Feature"} | one for one in (place, link)]
+    text = json.dumps({"features": features, "type": "FeatureCollection"}, ensure_ascii=False)
+    graph = read_graph(write("n.json", text.encode(encoding)))
+    assert (graph.nodes, graph.names) == (["7", "8"], ["Süd"])
+    assert graph.positions.tolist() == [[8, 53], [9, 54]]
+
+
 def test_a_layer_can_be_chosen():
     save_layer("n.gpkg", layer="rail")
     save_layer("n.gpkg", LINKS.assign(length=1), "road")

@@ -53,7 +53,8 @@ def as_text(file: SheetFile) -> Text:
             lines = [name for name, kind in kinds.items() if "Line" in (kind or "")]
             likely = (lines if file.role == "network" else []) or list(kinds)
             layer = file.choose("layer", list(kinds), lambda: likely)
-            about, _, shapes, columns = pyogrio.raw.read(source, layer=layer, force_2d=True)
+            place = list(kinds).index(layer)  # a layer without a name gets a new one each time
+            about, _, shapes, columns = pyogrio.raw.read(source, layer=place, force_2d=True)
     except (RuntimeError, ValueError, IndexError) as error:
         if isinstance(error, InputError):
             raise

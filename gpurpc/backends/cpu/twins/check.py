@@ -119,7 +119,7 @@ def _report(case: Case, depth: int, start: int, base: int, settled: Pointer) -> 
                 case.chosen[depth] = 64 * (base + word) + lowest_bit(bits)
                 _record(case, slot, depth + 1)
                 slot += 1
-                bits = bits & (bits - ONE)
+                bits &= bits - ONE
 
 
 @helper
@@ -131,7 +131,7 @@ def _list_alive(family: Family, alive: Pointer, members: Pointer) -> int:
         while bits:
             members[count] = (64 * word + lowest_bit(bits)) * family.column_words
             count += 1
-            bits = bits & (bits - ONE)
+            bits &= bits - ONE
     for index in range(15):
         members[count + index] = family.leaves * family.column_words
     return count

@@ -214,12 +214,12 @@ def spread_changes(
             guard = pairs.branches[4 * branch + 3]
             key = own
             while index >= _choose(guard, more):
-                index = index - _choose(guard, more)
+                index -= _choose(guard, more)
                 more += 1
             for left in range(more, 0, -1):  # the index-th choice of so many guards
                 while _choose(guard, left) > index:
                     guard -= 1
-                index = index - _choose(guard, left)
+                index -= _choose(guard, left)
                 key = _inserted(key, ranks[guards[guard]], out.bits)
             out.keys[term] = key
             for column in range(3):
@@ -275,9 +275,9 @@ def shortlist_sets(
             term = _first_from(terms, key)
             if term < terms.count and terms.keys[term] == key:
                 own = at(terms.values, 3 * term)
-                cut_off = cut_off + own[0]
-                longer = longer + own[1]
-                added = added + own[2]
+                cut_off += own[0]
+                longer += own[1]
+                added += own[2]
             key <<= terms.bits
             for term in range(
                 _first_from(terms, key + least + 1), _first_from(terms, key + units + 1)

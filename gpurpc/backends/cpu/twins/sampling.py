@@ -65,7 +65,7 @@ def _inherit(level: Pointer, nodes: int, parents: Pointer, branching: int, sprea
             own = low_bits(left)
             following = bit_at(parents, parent + (left < 64))
             level[word] = own * bit_at(parents, parent) | ~own * following
-            parent = parent + (left <= 64)
+            parent += left <= 64
             left = left - 64 + branching * (left <= 64)
         return
     # A byte of parents has `branching` bytes of children. Each block overwrites the last's excess.

@@ -197,7 +197,7 @@ def _keep_waiting(entries: Pointer, index: int, stop: int, kept: int, first: Poi
     while index < stop:
         position = entries[kept] = entries[index]
         index += 1
-        kept = kept + (first[position] != OUT)
+        kept += first[position] != OUT
     return kept
 
 

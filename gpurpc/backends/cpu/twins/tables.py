@@ -198,7 +198,7 @@ def table_distances(
             todo = waiting
             while todo:
                 index = lowest_bit(todo)
-                todo = todo & (todo - ONE)
+                todo &= todo - ONE
                 item = block + index
                 row = row_at[index]
                 entries = at(table, row * leaves)
