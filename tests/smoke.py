@@ -48,7 +48,7 @@ def library():
             sys.modules.update(metis)
             oracle = gpurpc.Oracle(graph, engine="elimination")
             assert oracle.impact(sets, client=client).added.tolist() == expected
-    print(expected, gpurpc.Graph.from_networkx(graph.to_networkx()))
+    print(expected, gpurpc.Graph.from_networkx(cover.subgraph(0)))
 
 
 if __name__ == "__main__":

@@ -17,7 +17,7 @@ from gpurpc.paths.elimination.lanes import Elimination
 from gpurpc.paths.search import Search
 
 
-class _Block(NamedTuple):
+class _SourceBlock(NamedTuple):
     """Some sources, with what it takes to sum their impact."""
 
     sweep: Sweep
@@ -32,7 +32,7 @@ class Sweeping:
         self._pairs = pairs
         self._backend = elimination.backend
         self._is_turned = costs.sweeps_backwards(len(pairs.sources), len(pairs.targets))
-        self._kept: list[_Block] = []
+        self._kept: list[_SourceBlock] = []
 
     @cached_property
     def _on_host(self) -> "Sweeping":
@@ -79,7 +79,7 @@ class Sweeping:
             positions[own] = entered[places[own] - part.start, targets[own]]
         return np.lexsort((positions, places))
 
-    def _block(self, sources: Ids) -> _Block | None:
+    def _block(self, sources: Ids) -> _SourceBlock | None:
         places, targets, volumes = self._pairs.counted(sources)
         if not len(places):
             return None
@@ -102,9 +102,9 @@ class Sweeping:
             volumes[kept],
             base[kept],
         )
-        return _Block(sweep, pairs, placed(self._backend, counted))
+        return _SourceBlock(sweep, pairs, placed(self._backend, counted))
 
-    def _blocks(self) -> Iterator[_Block]:
+    def _blocks(self) -> Iterator[_SourceBlock]:
         if self._kept:
             yield from self._kept
             return

@@ -1,16 +1,10 @@
-"""impact, worst and availability, and their reports."""
+"""impact, worst and availability."""
 
-import html.parser
-import re
-import shutil
-import subprocess
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 import gpurpc
-from gpurpc.cli.pictures.maps import Map
 
 LINKS = """name,source,target,km,down,srlg
 north,P,Q,2,0.1,bay
@@ -106,70 +100,3 @@ def test_limits_shrinking_and_growth_curves(run):
     assert len(run(f"plan {name} -L 4,8 -f 1,2,3")) == 1 + 6 * 6
     run(f"compare {name} -L 4,64 -f 1,3 --methods flat,certified --max-memory 1MB --plot c.svg")
     assert "planned, not built" in Path("c.svg").read_text()
-
-
-def test_parallel_links_are_drawn_apart():
-    drawing = Map(gpurpc.Graph.from_edges([(0, 1), (1, 0), (0, 1), (1, 2)]))
-    middles = [line.mean(axis=0) for line in drawing.lines(np.arange(3))]
-    assert min(np.hypot(*(a - b)) for a in middles for b in middles if a is not b) > 5
-
-
-class _Tags(html.parser.HTMLParser):
-    def __init__(self, page):
-        super().__init__()
-        self.tags = []
-        self.feed(page)
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.append((tag, dict(attributes)))
-
-
-ODD = ["<script>alert(1)</script>", "</svg><img src=x>", "{{ 7 * 7 }}", "a&amp;b"]
-CLICK = "<script>rows[1].click();"
-CLICK += "document.title = [...layers].map(x => x.style.display).join()</script>"
-
-
-@pytest.mark.parametrize(
-    "command", ["impact odd.csv -f 1", "worst odd.csv", "availability odd.csv -p 0.1"]
-)
-def test_a_report_is_self_contained_and_names_stay_text(run, write, command):
-    write(
-        "odd.csv",
-        "source,target\n"
-        + "".join(f"{u},{v}\n" for u, v in zip(ODD, ODD[1:] + ODD[:1], strict=True)),
-    )
-    rows = run(f"{command} --report r.html")
-    page = Path("r.html").read_text()
-    tags = _Tags(page).tags
-    assert [sum(tag == name for tag, _ in tags) for name in ("script", "img", "tr")] == [
-        1,
-        0,
-        len(rows),
-    ]
-    assert [own.get("href") or own["src"] for _, own in tags if {"href", "src"} & own.keys()] == [
-        "data:,"
-    ]
-    assert all(html.escape(name) in page for name in ODD)
-
-
-@pytest.mark.browser
-def test_choosing_a_row_in_a_browser_shows_its_failures(run):
-    if not shutil.which("chromium"):
-        pytest.skip("Chromium is not installed")
-    run("worst topohub:sndlib/germany50 --top 3 --report r.html")
-    page = Path("r.html").resolve()
-    page.write_text(page.read_text() + CLICK)
-    flags = "--headless --no-sandbox --disable-gpu --disable-background-networking"
-    flags += f" --user-data-dir={page.parent}/profile"
-    shown = subprocess.run(
-        ["chromium", *flags.split(), "--dump-dom", page.as_uri()],
-        capture_output=True,
-        text=True,
-        timeout=120,
-    ).stdout
-    assert "<title>none,,none</title>" in shown
-    assert re.findall(r'<tr tabindex="0" aria-selected="(\w+)"', shown) == [
-        "false",
-        "true",
-        "false",
-    ]

@@ -1,0 +1,127 @@
+"""Reports, as text and in a browser."""
+
+import html.parser
+import itertools
+import json
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+import pytest
+
+import gpurpc
+from gpurpc.cli.pictures.maps import Map
+
+GERMANY = "topohub:sndlib/germany50"
+
+
+def test_parallel_links_are_drawn_apart():
+    drawing = Map(gpurpc.Graph.from_edges([(0, 1), (1, 0), (0, 1), (1, 2)]))
+    middles = [line.mean(axis=0) for line in drawing.lines(np.arange(3))]
+    assert min(np.hypot(*(a - b)) for a in middles for b in middles if a is not b) > 5
+
+
+class _Tags(html.parser.HTMLParser):
+    def __init__(self, page):
+        super().__init__()
+        self.tags = []
+        self.feed(page)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+
+ODD = ["<script>alert(1)</script>", "</svg><img src=x>", "{{ 7 * 7 }}", "a&amp;b"]
+
+
+@pytest.mark.parametrize(
+    "command", ["impact odd.csv -f 1", "worst odd.csv", "availability odd.csv -p 0.1"]
+)
+def test_a_report_is_self_contained_and_names_stay_text(run, write, command):
+    write(
+        "odd.csv",
+        "source,target\n"
+        + "".join(f"{u},{v}\n" for u, v in zip(ODD, ODD[1:] + ODD[:1], strict=True)),
+    )
+    rows = run(f"{command} --report r.html")
+    page = Path("r.html").read_text()
+    tags = _Tags(page).tags
+    assert [sum(tag == name for tag, _ in tags) for name in ("script", "img", "tr")] == [
+        1,
+        0,
+        len(rows),
+    ]
+    assert [own.get("href") or own["src"] for _, own in tags if {"href", "src"} & own.keys()] == [
+        "data:,"
+    ]
+    assert all(html.escape(name) in page for name in ODD)
+
+
+# Chooses a row, and puts what is then to be seen into the page's title.
+_LOOK = """<script>
+rows[ROW].click();
+const layer = layers[ROW], frame = map.getBoundingClientRect();
+const boxOf = element => element.getBoundingClientRect().toJSON();
+const paths = [...layer.querySelectorAll("path")];
+const labels = [...sites, ...layer.querySelectorAll("text")];
+document.title = JSON.stringify({
+  shown: [...layers].map(one => one.style.display !== "none"),
+  selected: rows.map(row => row.getAttribute("aria-selected") === "true"),
+  marks: Object.fromEntries(paths.map(path => [path.classList.value, boxOf(path)])),
+  labels: labels.filter(label => label.style.visibility !== "hidden").map(boxOf),
+  frame: frame.toJSON(),
+  zoom: map.dataset.box.split(" ")[2] / map.viewBox.baseVal.width,
+  breaks: [...document.querySelectorAll("td span")].filter(x => boxOf(x).height > 30).length,
+});
+</script>"""
+
+
+def seen_in_browser(row):
+    if not shutil.which("chromium"):
+        pytest.skip("Chromium is not installed")
+    page = Path("r.html").resolve()
+    page.write_text(page.read_text() + _LOOK.replace("ROW", str(row)))
+    flags = "--headless --no-sandbox --disable-gpu --disable-background-networking"
+    flags += f" --window-size=1300,900 --user-data-dir={page.parent}/profile"
+    command = ["chromium", *flags.split(), "--dump-dom", page.as_uri()]
+    dom = subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
+    return json.loads(re.search("<title>(.*)</title>", dom)[1])
+
+
+def overlap(one, other):
+    sides = ("left", "right"), ("top", "bottom")
+    return all(max(one[a], other[a]) + 3 < min(one[b], other[b]) for a, b in sides)
+
+
+@pytest.mark.browser
+@pytest.mark.parametrize(
+    ("command", "marks"),
+    [
+        ("worst", {"failed", "cut", "usual", "detour"}),
+        ("impact -f 2", {"failed", "usual", "detour", "dots lost"}),
+    ],
+)
+def test_choosing_a_row_shows_its_detour(run, command, marks):
+    run(f"{command} {GERMANY} --top 3 --report r.html")
+    seen = seen_in_browser(1)
+    assert seen["shown"] == seen["selected"] == [False, True, False]
+    assert marks <= seen["marks"].keys()
+    assert len(seen["labels"]) > 30
+    assert not any(itertools.starmap(overlap, itertools.combinations(seen["labels"], 2)))
+    assert seen["breaks"] == 0
+
+
+@pytest.mark.browser
+def test_the_map_of_a_city_zooms_to_the_detour_and_stays_small(run, write):
+    city = nx.convert_node_labels_to_integers(nx.grid_2d_graph(150, 150), label_attribute="pos")
+    write("city.json", json.dumps(nx.node_link_data(city, edges="edges")))
+    run("worst city.json -f 1 --sources 5000 --targets 5003 --report r.html")
+    assert Path("r.html").stat().st_size < 1e6
+    seen = seen_in_browser(0)
+    detour, frame = seen["marks"]["detour"], seen["frame"]
+    assert seen["zoom"] > 4
+    assert frame["left"] < detour["left"] < detour["right"] < frame["right"]
+    assert frame["top"] < detour["top"] < detour["bottom"] < frame["bottom"]
