@@ -151,8 +151,8 @@ def repair(net: Net, work: Repair, source: int, base: Pointer, count: int) -> No
             other, edge = net.arcs[2 * arc], net.arcs[2 * arc + 1]
             length = fresh[node] + net.lengths[arc]
             is_shorter = length < fresh[other]
-            may_win = (places[other] != 0) & (is_shorter | (with_labels & (length == fresh[other])))
-            if not may_win or down[edge] | down[net.m + other]:
+            may_win = length <= fresh[other] if with_labels else is_shorter
+            if not ((places[other] != 0) & may_win) or down[edge] | down[net.m + other]:
                 continue
             # Across an edge of weight 0, a node may get fewer hops after it has left the heap.
             if not with_labels or _relabel(work.labels, other, node, edge, is_shorter):
