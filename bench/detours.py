@@ -12,12 +12,12 @@ from bench.peers import SciPy
 from gpurpc import costs
 
 _ROUTES = 10_000
+_SOURCES = 100  # so few that their distances come from trees
 _PAIRS = {1: 8, 2: 2}  # for each f
 _SCIPY_SETS = 300  # for each pair, at f=2
 
 
-def _routes(bench: Bench, graph: gpurpc.Graph) -> None:
-    queries = queries_on_paths(graph, _ROUTES)
+def _routes(bench: Bench, graph: gpurpc.Graph, work: str, *queries: np.ndarray) -> None:
     oracle = gpurpc.Oracle(graph, backend=bench.name, engine="search")
     routes, routing = bench.once(functools.partial(oracle.routes, *queries))
     oracle.distances(*(part[:100] for part in queries))  # compiles
@@ -26,9 +26,7 @@ def _routes(bench: Bench, graph: gpurpc.Graph) -> None:
     check(np.array_equal(lengths, distances), "the lengths of the routes")
     check(not any(np.isin(*own).any() for own in zip(queries[2], routes, strict=True)), "a route")
     against = f"searching for their distances, {duration(searching)}"
-    bench.row(
-        f"time for {_ROUTES:,} routes", duration(routing), against, routing / searching, most=3
-    )
+    bench.row(work, duration(routing), against, routing / searching, most=3)
 
 
 def _with_scipy(peer: SciPy, source: int, target: int, sets: list[list[int]]) -> float:
@@ -84,6 +82,8 @@ def run(bench: Bench) -> None:
     graphs = bench.files or {"a generated city": city(), "a grid of streets": street_grid()}
     for name, graph in graphs.items():
         bench.table(f"Detours: {name}, n={graph.n:,}, m={graph.m:,}, one thread")
-        _routes(bench, graph)
+        _routes(bench, graph, f"time for {_ROUTES:,} routes", *queries_on_paths(graph, _ROUTES))
+        from_few = queries_on_paths(graph, _ROUTES, sites(graph, _SOURCES))
+        _routes(bench, graph, f"the same, from only {_SOURCES} sources", *from_few)
         for f in _PAIRS:
             _worst_case(bench, graph, f)

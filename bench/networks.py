@@ -27,8 +27,9 @@ def from_file(path: str) -> gpurpc.Graph:
 
 
 def random_graph(m: int) -> gpurpc.Graph:
-    """Return a graph of m edges on about m / 5 nodes."""
-    return gpurpc.Graph.from_edges(np.random.default_rng(m).integers(0, m // 5, (m, 2)))
+    """Return a graph of m edges on m / 5 nodes."""
+    ends = np.random.default_rng(m).integers(0, m // 5, (m, 2))
+    return gpurpc.Graph.from_edges(ends, nodes=range(m // 5))
 
 
 def road_like(n: int) -> gpurpc.Graph:
@@ -87,10 +88,13 @@ def floods(graph: gpurpc.Graph, count: int) -> np.ndarray:
     return np.array([generator.choice(graph.m, size, replace=False) for _ in range(count)])
 
 
-def queries_on_paths(graph: gpurpc.Graph, count: int) -> tuple[np.ndarray, ...]:
+def queries_on_paths(
+    graph: gpurpc.Graph, count: int, starts: np.ndarray | None = None
+) -> tuple[np.ndarray, ...]:
     """Return sources, targets, and two uniform edges of each pair's shortest path."""
     generator = np.random.default_rng(0)
     sources, targets = double_failures(graph.n, 2 * count).T
+    sources = sources if starts is None else np.resize(starts, 2 * count)
     routes = gpurpc.Oracle(graph).routes(sources, targets, np.full((2 * count, 1), -1))
     rows = np.resize(np.flatnonzero(np.diff(routes.indptr) > 1), count)
     sets = np.array([generator.choice(routes[row], 2, replace=False) for row in rows])

@@ -101,7 +101,7 @@ class Survey:
         require_work(what, self.checks, max_work, advice)
 
 
-def estimate(walk: Walk) -> Survey:
+def estimate(walk: Walk, probes_per_pair: float = 2) -> Survey:
     """Follow single branches of the walk for evenly spread pairs, as in Knuth's estimator."""
     net = walk.net
     faults = walk.faults
@@ -111,7 +111,7 @@ def estimate(walk: Walk) -> Survey:
     longest = 0
     count = int(min(_PROBES, max(4, _PROBING_NANOSECONDS / (net.search_cost * (f + 1) + 1))))
     if net.search_cost > _QUICK_SEARCH:  # or probing a few pairs would take longer than their walk
-        count = min(count, max(4, 2 * walk.pairs.count))
+        count = min(count, math.ceil(probes_per_pair * max(2, walk.pairs.count)))
     sources, targets = walk.pairs.sample(count)
     count = len(sources)
     weights = [walk.pairs.count / max(count, 1)] * count

@@ -56,7 +56,8 @@ class Setting:
         has_partners = inside(self.graph).links.partners is not None
         net = net_of(self.graph, by_link=True) if has_partners else self.net
         walk = Walk(net, faults, rules, pairs)
-        survey = estimate(walk)
+        # With one failure, a pair's whole walk takes no longer than two probes.
+        survey = estimate(walk, probes_per_pair=1 / 8 if walk.f == 1 else 2)
         return PairWalk(net, faults, rules, pairs) if costs.walks_by_pair(survey) else walk, survey
 
     def require_memory(self, what: str, size: float, advice: str) -> None:
