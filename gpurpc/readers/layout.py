@@ -186,7 +186,7 @@ class _Reading:
 
     def _recurs(self, names: list[str], row: Row) -> bool:
         others = (other.cells for other in self.rows if other.cells != row.cells)
-        return any(name in cells for cells in others for name in names)
+        return any(name in cells for cells in others for name in names if name)
 
     def merit(self) -> tuple[object, ...]:
         """Rank a reading by how much it looks like a table of its kind."""
@@ -268,7 +268,7 @@ class _Reading:
         weights = [is_weight(cell) for cell in first.cells]
         if any(weights[2:]):
             return True
-        if not others or self._recurs([cell for cell in first.cells if cell], first):
+        if not others or self._recurs(first.cells, first):
             return False
         if any(weights):
             return True

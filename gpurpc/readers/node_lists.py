@@ -1,5 +1,6 @@
 """Lists of nodes: in a file, or typed with commas, or with a volume for each."""
 
+import itertools
 import os
 from collections.abc import Callable, Hashable
 
@@ -32,28 +33,41 @@ def read_nodes(given: str, graph: Graph, dialect: Dialect) -> NDArray[np.int64]:
             raise InputError(f"{given!r} is no file, and no list of nodes: {error}") from None
     text = read_text(given, dialect.encoding, dialect.sheet, "nodes")
     # A name may hold any of the usual separators.
-    rows = _best_rows(text, dialect, knows, "\x1f")[1]
-    if len(rows) > 1 and not any(knows(cell) or cell[:1] == "#" for cell in rows[0].cells):
-        log.info(f"{text.place(rows.pop(0).line)} is a header")
-    column = (
-        max(
-            range(len(rows[0].cells)),
-            key=lambda at: sum(any(map(knows, row.cells[at : at + 1])) for row in rows),
-        )
-        if rows
-        else 0
-    )
+    rows = _below_headings(text, _best_rows(text, dialect, knows, "\x1f")[1], knows)
+    if len(rows) > 1:
+        column = _column_of_nodes(rows, knows)
+        rows = [Row(line, cells[column : column + 1]) for line, cells in rows]
     nodes = []
     for line, cells in rows:
         try:
-            nodes += [
-                find(name)
-                for name in (cells if len(rows) == 1 else cells[column : column + 1])
-                if name
-            ]
+            nodes += [find(name) for name in cells if name]
         except InputError as error:
             raise text.error(line, error) from None
     return graph.node_ids(graph.nodes[node] for node in dict.fromkeys(nodes))
+
+
+def _below_headings(text: Text, rows: list[Row], knows: Callable[[str], bool]) -> list[Row]:
+    """Drop a title that an empty line sets apart, and then a header."""
+
+    def is_heading(row: Row) -> bool:
+        return not any(knows(cell) or cell[:1] == "#" for cell in row.cells)
+
+    headings = len(list(itertools.takewhile(is_heading, rows[:-1])))
+    gaps = [at + 1 for at in range(headings) if rows[at + 1].line > rows[at].line + 1]
+    title = gaps[0] if gaps else 0
+    if title:
+        log.info(f"{text.name}: skipped the title above line {rows[title].line}")
+    if headings > title:
+        log.info(f"{text.place(rows[title].line)} is a header")
+    return rows[min(headings, title + 1) :]
+
+
+def _column_of_nodes(rows: list[Row], knows: Callable[[str], bool]) -> int:
+    counts = [
+        sum(any(map(knows, row.cells[column : column + 1])) for row in rows)
+        for column in range(len(rows[0].cells))
+    ]
+    return counts.index(max(counts))
 
 
 def node_volumes(text: Text, graph: Graph, dialect: Dialect) -> dict[Hashable, float] | None:

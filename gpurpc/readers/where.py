@@ -1,6 +1,6 @@
 """Keeping only the rows whose cells have some values."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
@@ -46,10 +46,23 @@ def matching(place: str, name: str, column: Column, wanted: Any) -> NDArray[np.b
         values += value.split(",") if is_list else [value]
     absent = [value for value in values if meaning(value) not in present]
     if cells and (absent or not values):
-        there = ", ".join(map(repr, list(dict.fromkeys(column.values))[:_MOST_LISTED]))
+        there = _listed(column.values)
         message = f"{place}: no link has {' or '.join(map(repr, absent))} under {name!r}"
         if len(absent) == len(values):
             raise InputError(f"{message}; there are: {there}")
         log.warning(f"{message}; there are: {there}")
     chosen = set(map(meaning, values))
-    return np.array([cell in chosen for cell in cells], np.bool_)[column.codes]
+    is_kept = np.array([cell in chosen for cell in cells], np.bool_)
+    marks = is_kept[column.codes]
+    if not marks.all():
+        others = [column.values[code] for code in np.unique(column.codes[~marks])]
+        log.info(
+            f"{place}: left out {np.count_nonzero(~marks):,} of {len(marks):,} rows, whose "
+            f"{name!r} is {_listed(others)}"
+        )
+    return marks
+
+
+def _listed(values: Sequence[Any]) -> str:
+    distinct = list(dict.fromkeys(values))
+    return ", ".join(map(repr, distinct[:_MOST_LISTED])) + ", ..." * (len(distinct) > _MOST_LISTED)

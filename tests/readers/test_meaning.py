@@ -132,6 +132,7 @@ def test_where_keeps_nodes_and_reads_nothing_of_other_rows(read):
     contents = "from,to,cost,status,owner\nA,B,1,up,us\nB,C,tbd,planned,us\nB,D,1,up,them\n"
     graph = read(contents, where={"Status": "up", "owner": "us"})
     assert (graph.nodes, graph.m) == (["A", "B", "C", "D"], 1)
+    assert "left out 1 of 3 rows, whose 'status' is 'planned'" in read.notes
     with pytest.raises(InputError, match=r"no link has 'live'.*'up', 'planned'"):
         read(contents, where={"status": "live"})
     with pytest.raises(InputError, match="'state'"):
@@ -191,9 +192,10 @@ def test_an_unused_tntp_field_may_be_empty(read):
         read(contents, "n.tntp", weight="free_flow_time")
 
 
-def test_scenarios_name_links_by_the_column_that_was_chosen(read, write):
+@pytest.mark.parametrize("end", ["\n", ",\n", ",,\r\n"])
+def test_scenarios_name_links_by_the_column_that_was_chosen(read, write, end):
     graph = read("cable,from,to\nc1,X,Y\nc2,X,Y\n", names="cable")
-    found = read_scenarios(write("s.csv", "scenario,link\ncut,c2\n"), graph)
+    found = read_scenarios(write("s.csv", f"scenario,link{end}cut,c2{end}"), graph)
     assert {name: list(ids) for name, ids in found.items()} == {"cut": [1]}
 
 

@@ -215,11 +215,23 @@ def test_workbooks(write):
 
 @pytest.mark.parametrize(
     "contents",
-    ["New York\nP\n", "site\nNew York\nP\n", "id;name\n1;New York\n2;P\n", "New York,P\n"],
+    [
+        "New York\nP\n",
+        "site\nNew York\nP\n",
+        "id;name\n1;New York\n2;P\n",
+        "New York,P\n",
+        'Our sites\n""\nsite\nNew York\nP\n',
+        "Sites;\nof 2026;\n;\nid;name\n1;New York\n2;P\n",
+    ],
 )
 def test_lists_of_nodes(write, contents):
     for given_as in (write("sites.txt", contents), "New York, P"):
         assert read_nodes(given_as, TRIANGLE, Dialect()).tolist() == [2, 0]
+
+
+def test_only_one_unknown_name_is_taken_for_a_header(write):
+    with pytest.raises(InputError, match="line 2: unknown node 'Nwe York'"):
+        read_nodes(write("sites.txt", "site\nNwe York\nP\n"), TRIANGLE, Dialect())
 
 
 @pytest.mark.parametrize("data", [True, False, ["weight"]])
