@@ -34,6 +34,7 @@ _NOT_TEXT = {
     rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|.{257}ustar[\0 ]": "an archive: unpack it, or use gzip",
     rb'.{4}\0{4}\{"': "a saved covering or oracle, not text: open it with gpurpc.load",
 }
+_JSON = re.compile(rb"[\0\xef\xbb\xbf\xfe\xff\s]*\{")
 _DECLARED = re.compile(rb"<\?xml[^>]*encoding=[\"']([\w.-]+)")
 # Western text has few accents in a row, and no symbol inside a word.
 _NOT_WESTERN = re.compile(r"[^\0-\x7f]{4}|[\xa1-\xa9\xaf\xb3\xb8\xb9\xbc-\xbe][^\W\d]|\ufffd")
@@ -71,6 +72,9 @@ def read_text(
     for signature, kind in _NOT_TEXT.items():
         if re.match(signature, data, re.DOTALL):
             raise InputError(f"{name} is {kind}")
+    if _JSON.match(data):  # which may be GeoJSON, whose reader knows only UTF-8
+        data = _decode(name, data, encoding).encode()
+        encoding = None
     for entry in SHEETS:
         if entry.module.recognizes(data):
             return _tidied(entry.module.as_text(SheetFile(name, data, sheet, role)))

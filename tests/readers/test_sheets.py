@@ -96,7 +96,7 @@ def test_lines_give_the_places_of_their_ends(suffix):
     assert graph.positions.tolist() == [list(PLACES[node]) for node in graph.nodes]
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_geojson_as_web_tools_write_it(write, encoding):
     line = {"type": "MultiLineString", "coordinates": [[[8, 53, 0], [9, 54, 0]]]}
     link = {"geometry": line, "properties": {"u": 7, "v": 8, "name": "Süd", "length": 2}}
@@ -106,6 +106,13 @@ def test_geojson_as_web_tools_write_it(write, encoding):
     graph = read_graph(write("n.json", text.encode(encoding)))
     assert (graph.nodes, graph.names) == (["7", "8"], ["Süd"])
     assert graph.positions.tolist() == [[8, 53], [9, 54]]
+
+
+def test_a_malformed_feature_is_not_dropped(write):
+    link = {"geometry": None, "properties": {"u": 7, "v": 8}}
+    text = json.dumps({"type": "FeatureCollection", "features": [{"type": "Feature"} | link, link]})
+    with pytest.raises(InputError, match="only 1 of its 2 features"):
+        read_graph(write("n.geojson", text))
 
 
 def test_a_layer_can_be_chosen():

@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import json
 import re
 import struct
 import warnings
@@ -55,6 +56,7 @@ def as_text(file: SheetFile) -> Text:
             layer = file.choose("layer", list(kinds), lambda: likely)
             place = list(kinds).index(layer)  # a layer without a name gets a new one each time
             about, _, shapes, columns = pyogrio.raw.read(source, layer=place, force_2d=True)
+        _require_all_features(file, columns)
     except (RuntimeError, ValueError, IndexError) as error:
         if isinstance(error, InputError):
             raise
@@ -74,6 +76,18 @@ def as_text(file: SheetFile) -> Text:
         table = table.filter(~is_other)
         ends = ends[~is_other]
     return Text(name, csv_of(table), ",", header=True, line_ends=ends)
+
+
+def _require_all_features(file: SheetFile, columns: list[NDArray[Any]]) -> None:
+    """GDAL drops a malformed feature of GeoJSON in silence."""
+    if not columns or not _JSON.match(file.data):
+        return
+    listed = len(json.loads(file.data).get("features", ()))
+    if listed > len(columns[0]):
+        raise InputError(
+            f"{file.name}: only {len(columns[0]):,} of its {listed:,} features can be read; each "
+            'needs "type": "Feature"'
+        )
 
 
 def _as_arrow(column: NDArray[Any]) -> Any:
