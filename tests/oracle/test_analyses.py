@@ -17,6 +17,7 @@ from gpurpc.oracle.analyses import worst_failures
 from gpurpc.oracle.analyses.question import Question
 from gpurpc.oracle.analyses.summing import BySumming
 from gpurpc.oracle.analyses.worst_failures import by_trying
+from gpurpc.paths import walk
 from tests import graphs, reference
 from tests.graphs import linked_graphs, scattered, streets
 
@@ -228,6 +229,14 @@ def test_both_walks_agree_on_streets(backend, faults, directed, monkeypatch):
         replayed = oracle.distances(case.source, case.target, case.longest_failures)
         assert replayed.tolist() == case.longest.tolist()
     assert found[0] == found[1]
+
+
+@pytest.mark.usefixtures("either_walk")
+def test_a_longer_detour_in_a_later_batch_brings_its_own_failures(backend, monkeypatch):
+    monkeypatch.setattr(walk, "_ARCS_PER_LAUNCH", 1)
+    graph = Graph.from_edges([(0, 1)] * 4, weights=[1, 2, 3, 4])
+    case = Oracle(graph, backend=backend).worst_case(2)
+    assert (case.longest.tolist(), case.longest_failures.tolist()) == ([3], [[0, 1]])
 
 
 def test_a_few_pairs_of_a_city_get_a_search_of_their_own(monkeypatch):

@@ -72,6 +72,12 @@ def test_demands_weigh_the_pairs(backend, graph, data):
     assert_right(graph, sets, result, volumes)
 
 
+def test_the_first_of_equally_stretched_targets_is_named(backend):
+    graph = Graph.from_edges([(0, 1), (0, 1), (1, 2), (1, 3)], weights=[1, 5, 1, 1])
+    result = Oracle(graph, sources=[0], targets=[2, 3], backend=backend, **ENGINE).impact([[0]])
+    assert (result.worst_stretch.tolist(), result.worst_target.tolist()) == ([3], [2])
+
+
 @pytest.mark.parametrize("directed", [False, True])
 def test_several_groups_on_streets_match_the_search(backend, directed):
     graph = streets(30 if backend == "cpu" else 9, directed=directed)
