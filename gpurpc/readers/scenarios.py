@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Hashable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +27,11 @@ Scenarios = dict[str, list[int]]
 Namings = Mapping[str, Callable[[], list[Hashable]]]  # by column: what it calls each edge
 
 
+class ScenarioFile(NamedTuple):
+    scenarios: Scenarios
+    graph: Graph  # with its links named as the file names them
+
+
 @explains_memory_errors
 def read_scenarios(
     path: PathLike,
@@ -48,10 +53,11 @@ def read_scenarios(
     """
     require_graph(graph)
     dialect = Dialect(encoding, delimiter, sheet=sheet)
-    return scenarios_in(path, graph, dialect, {links: lambda: graph.names} if links else {})
+    namings = {links: lambda: graph.names} if links else {}
+    return scenarios_in(path, graph, dialect, namings).scenarios
 
 
-def scenarios_of(path: PathLike, network: Network, graph: Graph, dialect: Dialect) -> Scenarios:
+def scenarios_of(path: PathLike, network: Network, graph: Graph, dialect: Dialect) -> ScenarioFile:
     """Read scenarios for a network whose file is at hand, so any of its columns can name links."""
     namings = {
         name: functools.partial(network.names_by, name) for name in network.records.attributes
@@ -65,7 +71,7 @@ def scenarios_in(
     dialect: Dialect,
     namings: Namings | None = None,
     where: Mapping[str, Any] | None = None,
-) -> Scenarios:
+) -> ScenarioFile:
     """Read rows `scenario,source,target[,key]`, in order of each scenario's first row."""
     text = read_text(path, dialect.encoding, dialect.sheet, "scenarios")
     namings = {
@@ -108,7 +114,7 @@ def scenarios_in(
             found.setdefault(name, []).extend(inside(graph).links.whole(edges) + nodes)
     if not by_row:  # or the note on the network has said it all
         file.note_ignored(*naming, key_column, node_column, link_column)
-    return {name: sorted(set(elements)) for name, elements in found.items()}
+    return ScenarioFile({name: sorted(set(elements)) for name, elements in found.items()}, graph)
 
 
 def _rows_where(file: NodeTable, where: Mapping[str, Any]) -> NDArray[np.int64]:

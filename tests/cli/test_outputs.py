@@ -157,6 +157,8 @@ def test_where_can_be_repeated_and_a_shared_column_names_links(run, write):
     write("s.csv", "scenario,Cable Ref\ncut,k1\n")
     found = run("distances c.csv --scenarios s.csv --where status=UP --where owner=us")
     assert found[1] == ["cut", "X", "Y", "95"]
+    found = run("distances c.csv --scenarios s.csv --where owner=us --routes")
+    assert found[1][-3:] == ["1", "X > Y", "k3"]
 
 
 def test_unreachable_nodes_are_counted_and_listed(run, write):

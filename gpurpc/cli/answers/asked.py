@@ -20,7 +20,7 @@ from gpurpc.errors import InputError
 from gpurpc.graph.labels import as_ids
 from gpurpc.paths.node_lists import Ends
 from gpurpc.readers.demands import read_pairs
-from gpurpc.readers.scenarios import Scenarios, scenarios_in, scenarios_of
+from gpurpc.readers.scenarios import ScenarioFile, scenarios_in, scenarios_of
 
 KINDS = {"edges": "links", "nodes": "nodes", "both": "links and nodes"}
 ROWS_AT_ONCE = 1 << 19
@@ -76,7 +76,7 @@ class Asked:
         where = {"backend": self.options["backend"], "max_memory": self.options["max_memory"]}
         return Oracle(self.graph, engine=engine, **where, **self.ends())
 
-    def scenarios(self) -> Scenarios:
+    def scenarios(self) -> ScenarioFile:
         path = self.options["scenarios"]
         network = self.opened.network
         if network is None:

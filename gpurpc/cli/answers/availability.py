@@ -83,8 +83,7 @@ def answer_availability(asked: Asked) -> None:
             **asked.limits,
         )
     order = np.lexsort((bounds.high, bounds.low))[: options["top"] or None]
-    if len(order):
-        gap = (bounds.high - bounds.low).max()
+    if gap := (bounds.high - bounds.low).max(initial=0):
         note(f"the bounds are at most {gap:.2g} apart; a higher -f narrows them")
 
     def unharmed(rows: NDArray[np.int64]) -> tuple[Any, ...]:

@@ -134,9 +134,8 @@ def _chosen(asked: Asked, sets: Sets, room: int) -> tuple[Oracle, Way, int]:
 
 
 def answer_distances(asked: Asked) -> None:
-    graph = asked.graph
     options = asked.options
-    scenarios = asked.scenarios()
+    scenarios, graph = asked.scenarios()
     names = list(scenarios)
     sets = list(scenarios.values())
     room = max(1, min(ROWS_AT_ONCE, (options["max_memory"] or 2**62) // _BYTES_PER_ROW))

@@ -50,7 +50,8 @@ class _Ranked:
         self._asked = asked
         self._graph = asked.graph
         self.size = 1 if options["f"] is None else whole_number("f", options["f"])
-        self._scenarios = list(asked.scenarios().items()) if options["scenarios"] else None
+        file = asked.scenarios() if options["scenarios"] else None
+        self._scenarios = list(file.scenarios.items()) if file else None
         if self._scenarios is not None and len(self._scenarios) < self.size:
             some = f"only {len(self._scenarios)} scenarios" if self._scenarios else "no scenario"
             raise InputError(f"{options['scenarios']} has {some}")

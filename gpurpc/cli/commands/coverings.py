@@ -181,7 +181,7 @@ def query(
     destination = Destination.of(output, as_json)
     reading.check_outputs(file, {"output": output, "scenarios": scenarios})
     cover = inputs.covering(file, backend, max_memory)
-    found = scenarios_in(scenarios, cover.graph, reading.dialect_beside(file))
+    found = scenarios_in(scenarios, cover.graph, reading.dialect_beside(file)).scenarios
     names = list(found)
     sets = list(found.values())
     failable = forest_of(cover).faults
