@@ -47,19 +47,20 @@ def read_nodes(given: str, graph: Graph, dialect: Dialect) -> NDArray[np.int64]:
 
 
 def _below_headings(text: Text, rows: list[Row], knows: Callable[[str], bool]) -> list[Row]:
-    """Drop a title that an empty line sets apart, and then a header."""
+    """Drop a header, and a title if the only empty line up to the nodes lies between the two."""
 
     def is_heading(row: Row) -> bool:
         return not any(knows(cell) or cell[:1] == "#" for cell in row.cells)
 
     headings = len(list(itertools.takewhile(is_heading, rows[:-1])))
+    if not headings:
+        return rows
     gaps = [at + 1 for at in range(headings) if rows[at + 1].line > rows[at].line + 1]
-    title = gaps[0] if gaps else 0
-    if title:
-        log.info(f"{text.name}: skipped the title above line {rows[title].line}")
-    if headings > title:
-        log.info(f"{text.place(rows[title].line)} is a header")
-    return rows[min(headings, title + 1) :]
+    header = headings - 1 if gaps == [headings - 1] else 0
+    if header:
+        log.info(f"{text.name}: skipped the title above line {rows[header].line}")
+    log.info(f"{text.place(rows[header].line)} is a header")
+    return rows[header + 1 :]
 
 
 def _column_of_nodes(rows: list[Row], knows: Callable[[str], bool]) -> int:

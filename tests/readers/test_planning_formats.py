@@ -234,6 +234,12 @@ def test_only_one_unknown_name_is_taken_for_a_header(write):
         read_nodes(write("sites.txt", "site\nNwe York\nP\n"), TRIANGLE, Dialect())
 
 
+@pytest.mark.parametrize("contents", ["site\nNwe York\n\nP\n", "site\n\nNwe York\n\nP\n"])
+def test_an_empty_line_does_not_hide_a_misspelt_node(write, contents):
+    with pytest.raises(InputError, match="unknown node 'Nwe York'"):
+        read_nodes(write("sites.txt", contents), TRIANGLE, Dialect())
+
+
 @pytest.mark.parametrize("data", [True, False, ["weight"]])
 @pytest.mark.parametrize("delimiter", [" ", ",", "\t"])
 def test_networkx_nodes_that_are_tuples(write, data, delimiter):
