@@ -82,7 +82,8 @@ def _require_all_features(file: SheetFile, columns: list[NDArray[Any]]) -> None:
     """GDAL drops a malformed feature of GeoJSON in silence."""
     if not columns or not _JSON.match(file.data):
         return
-    listed = len(json.loads(file.data).get("features", ()))
+    # The hook drops each feature once it is parsed, as only their number matters.
+    listed = len(json.loads(file.data, object_hook=lambda fields: fields.get("features", ())))
     if listed > len(columns[0]):
         raise InputError(
             f"{file.name}: only {len(columns[0]):,} of its {listed:,} features can be read; each "
