@@ -35,6 +35,7 @@ struct Scratch {
     __device__ T* of(i64 worker) const { return base + worker * size; }
 };
 
+#define LOW 0xffffffffull  // the lower half of a word
 #define FULL_WARP 0xffffffffu
 #define FOR_THREAD_ITEMS(item) \
     for (i64 item = begin + thread_index(); item < end; item += thread_total())
@@ -42,6 +43,7 @@ struct Scratch {
     for (i64 item = begin + warp_index(); item < end; item += thread_total() >> 5)
 #define FOR_BLOCK_ITEMS(item) for (i64 item = begin + blockIdx.x; item < end; item += gridDim.x)
 #define FOR_LANES(index, count) for (i64 index = lane_index(); index < (count); index += 32)
+#define FOR_LANES_IN(index, first, stop) for (i64 index = (first) + lane_index(); index < (stop); index += 32)
 
 __device__ inline i64 thread_index() { return (i64)blockIdx.x * blockDim.x + threadIdx.x; }
 __device__ inline i64 thread_total() { return (i64)gridDim.x * blockDim.x; }

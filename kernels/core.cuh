@@ -17,10 +17,9 @@ STRUCT Rules {
 enum { PORTIONS_TAKEN, PAIRS_AND_STEPS, BRANCHES_AND_GUARDS, UNFINISHED };
 enum { LONGEST, HOPS, BY_LEVEL };
 enum { FRAME = 8 };
-#define LOW 0xffffffffull
 
 STRUCT Quota {
-    i64 portions, parts, arcs, room;
+    i64 portions, parts, nodes, room;
     i64* counters;
     i64* tallies;
     i64 tally_width;

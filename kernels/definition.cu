@@ -5,6 +5,14 @@
 
 #define GROUP 63
 
+STRUCT Definition {
+    i64 max_hops;
+    f64 tolerance;
+    Scratch<f64> distances;
+    Scratch<i32> queues;
+    Scratch<u64> words;
+};
+
 // Set `words[v]` to the graphs that have a shortest path of at most `max_hops` edges to v.
 __device__ inline void spread(const Net& net, i32 source, const f64* distance, const u64* kept,
                               i64 max_hops, f64 tolerance, u64* words, i32* queue) {
@@ -38,27 +46,31 @@ __device__ inline void spread(const Net& net, i32 source, const f64* distance, c
 }
 
 PER_WARP void find_unserved(i64 begin, i64 end, Net net, Wanted wanted, i64 tree_count, Trees trees,
-                            i64 max_hops, f64 tolerance, Sets sets, HitLists hits, BitRows rows,
-                            Work work, Scratch<u64> words, i64* __restrict__ unserved) {
-    const Repair repair(net, work);
+                            Slacks slacks, Sets sets, HitLists hits, BitRows rows, Repairs work,
+                            Definition definition, i64* __restrict__ unserved) {
+    const Repair repair(work);
     const i64 n = net.n;
     const i64 elements = net.m + n;
-    f64* distance = work.reals.of(warp_index()) + 2 * n;
-    i32* queues = work.ints.of(warp_index()) + 3 * n;
+    f64* distance = definition.distances.of(warp_index());
+    i32* queues = definition.queues.of(warp_index());
     i32* is_open = queues + 2 * n;
-    u64* reached = words.of(warp_index());
+    u64* reached = definition.words.of(warp_index());
     FOR_WARP_ITEMS(item) {
         const i32* listed = hits.indices + hits.indptr[item];
         const i64 count = hits.indptr[item + 1] - hits.indptr[item];
         u64 found = ~0ull;
-        mark(repair.down, sets.of(item), sets.width, FAILED);
+        mark(repair.down, sets.of(item), sets.width, 1);
         for (i64 slot = 0, made = 0; slot < tree_count && found == ~0ull; ++slot) {
             const Tree tree(net, trees, slot);
             const i32 source = wanted.sources[slot];
-            const int affected = repair.find_affected(net, tree, sets.of(item), sets.width);
-            FOR_LANES(node, n) distance[node] = tree.base[node];
-            repair.run(net, source, tree.base, affected);
-            FOR_LANES(index, affected) distance[repair.affected[index]] = repair.fresh(repair.affected[index]);
+            const int subtrees = repair.find_subtrees(tree, sets.of(item), sets.width);
+            const int runs = repair.repair(tree, slacks.at(n, slot), sets.of(item), sets.width, subtrees);
+            FOR_LANES(node, n) distance[node] = tree.distance[node];
+            __syncwarp();
+            repair.for_positions(runs, [&](int position, const Run& run, int) {
+                const i32 node = tree.nodes[position];
+                distance[node] = slacks.shifted(distance[node], run.shift);
+            });
             for (i64 group = 0; !group || (found != ~0ull && GROUP * group < count); ++group) {
                 u64* masks = reached + 3 * n + group * elements;
                 const int lanes = smaller(count - GROUP * group, (i64)GROUP);
@@ -71,7 +83,7 @@ PER_WARP void find_unserved(i64 begin, i64 end, Net net, Wanted wanted, i64 tree
                     masks[element] = mask;
                 }
                 made += group == made;
-                spread(net, source, distance, masks, max_hops, tolerance, reached, queues);
+                spread(net, source, distance, masks, definition.max_hops, definition.tolerance, reached, queues);
                 found = ~0ull;
                 for (i64 entry = wanted.starts[slot] + lane_index(); entry < wanted.starts[slot + 1]; entry += 32) {
                     const i32 node = wanted.targets[entry];

@@ -17,7 +17,7 @@ STRUCT PairWalks {
     i32* ints;
 };
 
-enum { CUT_OFF = -1, GIVEN_UP = -2 };
+enum { GIVEN_UP = -2 };
 enum { LEVELS, PORTION };                        // a walker's own frame
 enum { OPEN, POSITION, GUARDS, RUN, SOLVED };  // that of a level
 
@@ -31,50 +31,49 @@ struct Detour {
 
     __device__ i32* met() const { return onward + net.n; }
     __device__ i32* roots() const { return onward + 2 * net.n; }
-    __device__ i32 subtree_end(i32 start) const { return tree.at(LEAVE, tree.at(PREORDER, start)); }
 
     // List in order where the outermost subtrees below failures start. Returns their number.
     __device__ int find_subtrees(const i32* failed, i64 width) const {
         int found = 0;
         for (i64 slot = 0; slot < width; ++slot) {
-            const int2 span = tree.below(net, failed[slot]);
-            if (!span.y) continue;
+            const i32 root = tree.position_below(failed[slot]);
+            if (root < 0) continue;
             int place = found;
-            while (place && roots()[place - 1] > span.x) --place;
-            if (place && roots()[place - 1] == span.x) continue;
+            while (place && roots()[place - 1] > root) --place;
+            if (place && roots()[place - 1] == root) continue;
             for (int later = found++; later > place; --later) roots()[later] = roots()[later - 1];
-            roots()[place] = span.x;
+            roots()[place] = root;
         }
         int count = 0;
         for (int index = 0, done = 0; index < found; ++index) {
             if (roots()[index] < done) continue;
-            done = subtree_end(roots()[index]);
+            done = tree.ends[roots()[index]];
             roots()[count++] = roots()[index];
         }
         return count;
     }
 
     __device__ bool is_hit(int subtrees, i32 node) const {
-        const i32 position = tree.at(ENTER, node);
+        const i32 position = tree.positions[node];
         int low = 0;
         for (int high = subtrees; low < high;) {
             const int middle = (low + high) >> 1;
             if (roots()[middle] <= position) low = middle + 1; else high = middle;
         }
-        return low && position < subtree_end(roots()[low - 1]);
+        return low && position < tree.ends[roots()[low - 1]];
     }
 
     // Returns the node at which a shortest path leaves the tree, and the nodes that were met.
     __device__ int2 search(const i32* failed, i64 width, i32 target, i64 most) const {
         const i32 source = tree.source();
         if (down[net.m + source] || down[net.m + target]) return {CUT_OFF, 0};
-        if (tree.base[target] == unreachable()) return {CUT_OFF, 0};
+        if (tree.distance[target] == unreachable()) return {CUT_OFF, 0};
         const int subtrees = find_subtrees(failed, width);
         if (!is_hit(subtrees, target)) return {target, 0};
         const Heap heap{remaining + net.n, onward + 3 * net.n, places};
         remaining[target] = 0;
         met()[0] = target;
-        int size = heap.push(0, target, tree.base[target]);
+        int size = heap.push(0, target, tree.distance[target]);
         int count = 1;
         i32 fork = CUT_OFF;
         for (f64 best = unreachable(); size && heap.keys[0] < best;) {
@@ -86,7 +85,7 @@ struct Detour {
             for (int arc = net.offsets[net.back + node]; arc < net.offsets[net.back + node + 1]; ++arc) {
                 const int2 from = net.arc(arc);
                 const f64 length = remaining[node] + net.lengths[arc];
-                const f64 key = tree.base[from.x] + length;
+                const f64 key = tree.distance[from.x] + length;
                 const i32 place = places[from.x];
                 if (key >= best || place == MET || (place && length >= remaining[from.x])) continue;
                 if (down[from.y] || down[net.m + from.x] || !net.passes_on(from.x, source)) continue;
@@ -107,7 +106,7 @@ struct Detour {
 
     __device__ f64 distance(i32 fork, i32 target) const {
         if (fork < 0) return unreachable();
-        f64 sum = tree.base[fork];
+        f64 sum = tree.distance[fork];
         for (i32 node = fork; node != target; node = net.other_end(net.arc(onward[node]).y, node)) {
             sum += net.lengths[onward[node]];
         }
@@ -122,8 +121,8 @@ struct Detour {
             met()[hops] = net.arc(onward[node]).y;
         }
         int count = 0;
-        for (; tree.at(VIA, node) >= 0 && !guarded[node]; ++count) {
-            const i32 edge = count < hops ? met()[hops - 1 - count] : tree.at(VIA, node);
+        for (; tree.via(node) >= 0 && !guarded[node]; ++count) {
+            const i32 edge = count < hops ? met()[hops - 1 - count] : tree.via(node);
             path[2 * count] = edge;
             path[2 * count + 1] = node;
             node = net.other_end(edge, node);
@@ -133,7 +132,8 @@ struct Detour {
 };
 
 PER_THREAD void tree_distances(i64 begin, i64 end, Net net, const i32* __restrict__ tree_of,
-                               Trees trees, Queries queries, i64 most_met, Work work, f64* out) {
+                               Trees trees, Queries queries, i64 most_met, Work work, f64* out,
+                               i64* all_met) {
     const i64 worker = thread_index();
     const i64 width = queries.sets.width;
     FOR_THREAD_ITEMS(item) {
@@ -142,22 +142,23 @@ PER_THREAD void tree_distances(i64 begin, i64 end, Net net, const i32* __restric
         if (slot < 0 || out[item] == out[item]) continue;
         const Tree tree(net, trees, slot);
         const i32* failed = queries.sets.of(item);
-        const i32 position = tree.at(ENTER, target);
+        const i32 position = tree.positions[target];
         bool is_hit = false;
         for (i64 index = 0; index < width; ++index) {
-            const int2 span = tree.below(net, failed[index]);
-            is_hit |= span.x <= position && position < span.y;
+            const i32 root = tree.position_below(failed[index]);
+            is_hit |= root >= 0 && root <= position && position < tree.ends[root];
         }
         if (!is_hit) {
-            out[item] = tree.base[target];
+            out[item] = tree.distance[target];
             continue;
         }
         const Detour detour{net, tree, work.down.of(worker), work.places.of(worker),
                             work.reals.of(worker), work.ints.of(worker)};
         for (i64 index = 0; index < width && failed[index] >= 0; ++index) detour.down[failed[index]] = 1;
-        const i32 fork = detour.search(failed, width, target, most_met).x;
+        const int2 found = detour.search(failed, width, target, most_met);
         for (i64 index = 0; index < width && failed[index] >= 0; ++index) detour.down[failed[index]] = 0;
-        if (fork != GIVEN_UP) out[item] = detour.distance(fork, target);
+        if (found.x != GIVEN_UP) out[item] = detour.distance(found.x, target);
+        atomicAdd((u64*)all_met, (u64)found.y);
     }
 }
 
@@ -230,7 +231,7 @@ struct PairWalker {
         distances()[depth] = depth ? larger(distance, distances()[depth - 1]) : distance;
         const bool is_used = found.x >= 0 && (depth < rules.f || rules.with_paths);
         frame(depth)[OPEN] = is_used ? detour.keep_open_end(guarded(), found.x, target, path(depth)) : 0;
-        return 10 * found.y + frame(depth)[OPEN];
+        return 3 * found.y + frame(depth)[OPEN];
     }
 
     __device__ i64 write(int depth, i64 entry, const Quota& quota, const Core& out) const {
@@ -277,7 +278,7 @@ PER_THREAD void walk_pairs(i64 begin, i64 end, Net net, Rules rules, Wanted want
         i64* tally = quota.tallies + slot * quota.tally_width;
         int depth = progress[LEVELS] - 1;
         i64 portion = progress[PORTION];
-        for (i64 left = quota.arcs, fullest = 0; left > 0 && fullest < quota.room;) {
+        for (i64 left = quota.nodes, fullest = 0; left > 0 && fullest < quota.room;) {
             if (depth < 0) portion = atomicAdd(quota.counter(PORTIONS_TAKEN), 1ull);
             if (portion >= quota.portions) break;
             const i64 index = portion / quota.parts, part = portion % quota.parts;
@@ -308,7 +309,7 @@ PER_THREAD void walk_pairs(i64 begin, i64 end, Net net, Rules rules, Wanted want
             frame[SOLVED] = 1;
             const bool goes_on = depth < rules.f && walker.distances()[depth] != unreachable();
             own[POSITION] = goes_on ? 2 * own[OPEN] - (depth > 0) : -1;
-            left -= 10 + own[OPEN];
+            left -= 1 + own[OPEN];
             if (!depth && part) continue;
             fullest = walker.write(depth, first_entry + index, quota, out);
             tally[LONGEST] = larger(tally[LONGEST], own[OPEN]);

@@ -380,7 +380,7 @@ PER_WARP void lane_impact(i64 begin, i64 end, Found found, Counted counted, f64 
             } else if (distance > base * (1 + tolerance)) {
                 longer += volume;
                 added += volume * (distance - base);
-                if (distance / base > worst) {
+                if (distance / base > worst || (distance / base == worst && counted.targets[pair] < target)) {
                     worst = distance / base;
                     target = counted.targets[pair];
                 }

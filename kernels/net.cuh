@@ -55,10 +55,12 @@ struct Frontier {
     i32* queue;
     i32* next;
 
-    // Start from the `count` nodes in `queue`. `offer(node, label, arc, head, edge)` is the label
-    // that an arc offers its head, or ~0 for none.
+    // Start from one node. `offer(node, label, arc, head, edge)` is the label that an arc offers its
+    // head, or ~0 for none.
     template <class Offer>
-    __device__ void spread(const Net& net, u64* labels, int count, Offer offer) const {
+    __device__ void spread(const Net& net, u64* labels, i32 source, Offer offer) const {
+        if (!lane_index()) queue[0] = source;
+        int count = 1;
         for (i32 *now = queue, *later = next; count;) {
             __syncwarp();
             FOR_LANES(index, count) {
@@ -76,17 +78,6 @@ struct Frontier {
             now = later;
             later = done;
         }
-    }
-
-    // Queue those of `nodes` that have a label below `none`, and that a path may leave.
-    __device__ int gather(const Net& net, const i32* nodes, int count, const u64* labels, u64 none) const {
-        int found = 0;
-        for (int index = lane_index(); index - lane_index() < count; index += 32) {
-            const i32 node = index < count ? nodes[index] : -1;
-            const bool live = node >= 0 && labels[node] < none && !net.no_transit[node];
-            found = append(queue, found, live ? node : -1);
-        }
-        return found;
     }
 };
 

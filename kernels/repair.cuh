@@ -1,45 +1,23 @@
-// Updating a shortest-path tree after failures, by one warp.
-// The twin is gpurpc/backends/cpu/twins/repair.py.
+// Repairing a shortest-path tree by branches, by one warp. Its lanes scan the arcs of a run side by
+// side. They keep the offers in a plain list, and look for the least together, so there is no heap.
+// The twin is gpurpc/backends/cpu/twins/repair.py, which explains the words.
 #pragma once
-#include "net.cuh"
 #include "sets.cuh"
+#include "trees.cuh"
 
-enum { VIA, ENTER, LEAVE, PREORDER, SETTLED, PLANES };
-enum { FAILED = 1, AFFECTED = 2 };  // the bits of `down`
+enum { CUT_OFF = -1 };
 
-STRUCT Trees {
-    f64* distances;
-    i32* planes;
-};
-
-STRUCT Work {
+STRUCT Repairs {
     Scratch<u8> down;
+    Scratch<u64> marks;
+    Scratch<i32> roots;
     Scratch<i32> places;
-    Scratch<f64> reals;
-    Scratch<i32> ints;
-};
-
-struct Tree {
-    i64 n;
-    const f64* base;
-    const i32* planes;
-
-    __device__ Tree(const Net& net, const Trees& trees, i64 slot)
-        : n(net.n), base(trees.distances + slot * n), planes(trees.planes + slot * PLANES * n) {}
-
-    __device__ i32 at(int plane, i64 index) const { return planes[plane * n + index]; }
-    __device__ i32 source() const { return at(SETTLED, 0); }
-
-    // The interval in preorder below an element. It is empty if the tree lacks the element.
-    __device__ int2 below(const Net& net, i64 element) const {
-        i32 root = element - net.m;
-        if (element < 0) return {0, 0};
-        if (element < net.m) {
-            const int2 ends = ((const int2*)net.ends)[element];
-            root = at(VIA, ends.x) == element ? ends.x : at(VIA, ends.y) == element ? ends.y : -1;
-        }
-        return root < 0 ? int2{0, 0} : int2{at(ENTER, root), at(LEAVE, root)};
-    }
+    Scratch<f64> offered;
+    Scratch<i64> offered_ties;
+    Scratch<i32> offered_heads;
+    Scratch<i32> runs;
+    Scratch<f64> shifts;
+    Scratch<i64> ties;
 };
 
 __device__ inline void mark(u8* down, const i32* failed, i64 width, u8 value) {
@@ -50,92 +28,220 @@ __device__ inline void mark(u8* down, const i32* failed, i64 width, u8 value) {
     __syncwarp();
 }
 
-// A warp's `Work`, divided up for repairs.
+// Set or clear the bits first..stop-1.
+__device__ inline void fill_bits(u64* bits, int first, int stop, bool is_set) {
+    __syncwarp();
+    FOR_LANES_IN(word, first >> 6, (stop + 63) >> 6) {
+        const u64 mask = low_bits(stop - 64 * word) & ~low_bits(larger(first - 64 * word, 0ll));
+        bits[word] = is_set ? bits[word] | mask : bits[word] & ~mask;
+    }
+    __syncwarp();
+}
+
+// The first of first..stop-1 whose bit is set, or is clear, or else `stop`.
+__device__ inline int next_bit(const u64* bits, int first, int stop, bool is_set) {
+    for (i64 base = first >> 6; first < stop && 64 * base < stop; base += 32) {
+        const i64 word = base + lane_index();
+        u64 found = 64 * word < stop ? (is_set ? bits[word] : ~bits[word]) : 0;
+        found &= ~low_bits(larger(first - 64 * word, 0ll));
+        const u32 votes = __ballot_sync(FULL_WARP, found != 0);
+        if (votes) return smaller(__shfl_sync(FULL_WARP, (int)(64 * word + lowest_bit(found)), lowest_bit(votes)), stop);
+    }
+    return stop;
+}
+
+struct Offer {
+    f64 shift;
+    i64 tie;
+    i32 head;
+
+    __device__ bool precedes(const Offer& other) const {
+        return shift < other.shift || (shift == other.shift && tie < other.tie);
+    }
+};
+
+struct Run {
+    i32 first, stop, top;
+    f64 shift;
+};
+
+// A warp's part of `Repairs`.
 struct Repair {
+    const Repairs& all;
     u8* down;
-    u64* labels;  // the new distances of the affected nodes
-    i32* affected;
-    Frontier frontier;
 
-    __device__ Repair(const Net& net, const Work& work)
-        : down(work.down.of(warp_index())),
-          labels((u64*)work.reals.of(warp_index())),
-          affected(work.ints.of(warp_index())),
-          frontier{labels + net.n, work.places.of(warp_index()), affected + net.n,
-                   affected + 2 * net.n} {}
+    __device__ Repair(const Repairs& all, u8* down) : all(all), down(down) {}
+    __device__ explicit Repair(const Repairs& all) : Repair(all, all.down.of(warp_index())) {}
 
-    __device__ Repair(u8* down, u64* labels, i32* affected, Frontier frontier)
-        : down(down), labels(labels), affected(affected), frontier(frontier) {}
+    __device__ u64* is_open() const { return all.marks.of(warp_index()); }
+    __device__ u64* stops() const { return is_open() + all.marks.size / 2; }
+    __device__ i32* roots() const { return all.roots.of(warp_index()); }
+    __device__ i32* runs() const { return all.runs.of(warp_index()); }
+    __device__ i64& tie(int run) const { return all.ties.of(warp_index())[run]; }
+    __device__ Run run(int index) const {
+        const i32* row = runs() + 3 * index;
+        return {row[0], row[1], row[2], all.shifts.of(warp_index())[index]};
+    }
 
-    __device__ f64 fresh(i32 node) const { return length_of(labels[node]); }
-
-    // List, in preorder, the nodes whose tree path meets a failure. Returns their number.
-    __device__ int find_affected(const Net& net, const Tree& tree, const i32* failed,
-                                 i64 width) const {
+    // List in order where the outermost subtrees below failures start. Returns their number.
+    __device__ int find_subtrees(const Tree& tree, const i32* failed, i64 width) const {
         const bool shared = width > 4;  // else each lane looks at all, which needs no exchange
         int count = 0;
         __syncwarp();
-        for (int done = 0;;) {
-            u64 next = ~0ull;
+        for (int done = 0;; ++count) {
+            u32 next = ~0u;
             for (i64 slot = shared ? lane_index() : 0; slot < width; slot += shared ? 32 : 1) {
-                const int2 span = tree.below(net, failed[slot]);
-                if (span.y > done) next = smaller(next, (u64)span.x << 32 | span.y);
+                const i32 root = tree.position_below(failed[slot]);
+                if (root >= done) next = smaller(next, (u32)root);
             }
             if (shared) next = warp_least(next);
-            if (next == ~0ull) break;
-            const int enter = next >> 32;
-            done = (u32)next;
-            FOR_LANES(index, done - enter) affected[count + index] = tree.at(PREORDER, enter + index);
-            count += done - enter;
+            if (next == ~0u) break;
+            if (!lane_index()) roots()[count] = next;
+            done = tree.ends[next];
         }
         __syncwarp();
         return count;
     }
 
-    // Label the `count` affected nodes, as the least that `offer` makes of the labels `base` of all
-    // other nodes and then of their own. The failures are marked in `down`.
-    template <class Offer>
-    __device__ void settle(const Net& net, i32 source, const u64* base, u64* own, u64 none,
-                           int count, Offer offer) const {
-        u8* state = down + net.m;
-        FOR_LANES(index, count) {
-            own[affected[index]] = none;
-            state[affected[index]] |= AFFECTED;
+    // Add the offers of the lanes that vote to the first `size`, in lane order. Returns the new size.
+    __device__ int keep(bool vote, const Offer& offer, int size) const {
+        const u32 votes = __ballot_sync(FULL_WARP, vote);
+        const int place = size + votes_below(votes);
+        if (vote) {
+            all.offered.of(warp_index())[place] = offer.shift;
+            all.offered_ties.of(warp_index())[place] = offer.tie;
+            all.offered_heads.of(warp_index())[place] = offer.head;
         }
-        __syncwarp();
-        for_arcs(net, net.back, affected, count, nullptr, 0, [&](int index, i64 arc) {
-            const int2 from = net.arc(arc);
-            const i32 node = affected[index];
-            if (state[node] == AFFECTED && !state[from.x] && !down[from.y] &&
-                net.passes_on(from.x, source) && base[from.x] != none) {
-                atomicMin(own + node, offer(from.x, base[from.x], arc, node, from.y));
+        return size + __popc(votes);
+    }
+
+    // Let those of the arcs first..stop-1 make offers that run from a closed position to an open one.
+    __device__ int make_offers(const Slacks& slacks, int first, int stop, f64 shift, i64 hops, int size) const {
+        for (int arc = first + lane_index(); arc - lane_index() < stop; arc += 32) {
+            const int2 own = ((const int2*)slacks.ends)[smaller(arc, stop - 1)];
+            Offer offer{0, 0, own.y};
+            bool vote = arc < stop && bit_at(is_open(), own.y) && !bit_at(is_open(), own.x);
+            if (vote) {
+                offer = {shift + slacks.values[arc], hops + slacks.ties[arc], own.y};
+                vote = !down[offer.tie & LOW];
             }
-            return -1;
-        });
-        const int queued = count > 1 ? frontier.gather(net, affected, count, own, none) : 0;
-        frontier.spread(net, own, queued, [&](i32 tail, u64 label, i64 arc, i32 head, i32 edge) {
-            const bool usable = state[head] == AFFECTED && !down[edge];
-            return usable ? offer(tail, label, arc, head, edge) : ~0ull;
-        });
-        FOR_LANES(index, count) state[affected[index]] &= FAILED;
+            size = keep(vote, offer, size);
+        }
+        return size;
+    }
+
+    // Drop the offers to closed positions, and return the least of the others.
+    __device__ Offer least_offer(int& size) const {
+        Offer least{unreachable(), NO_LABEL, -1};
+        int kept = 0;
         __syncwarp();
+        for (int index = lane_index(); index - lane_index() < size; index += 32) {
+            const int own = smaller(index, size - 1);
+            const Offer offer{all.offered.of(warp_index())[own], all.offered_ties.of(warp_index())[own],
+                              all.offered_heads.of(warp_index())[own]};
+            const bool stands = index < size && bit_at(is_open(), offer.head);
+            if (stands && offer.precedes(least)) least = offer;
+            __syncwarp();
+            kept = keep(stands, offer, kept);
+        }
+        size = kept;
+        const f64 shift = warp_least(least.shift);
+        u32 votes = __ballot_sync(FULL_WARP, least.shift == shift);
+        if (kept && __popc(votes) > 1) {
+            const i64 tie = warp_least(least.shift == shift ? least.tie : NO_LABEL);
+            votes = __ballot_sync(FULL_WARP, least.shift == shift && least.tie == tie);
+        }
+        const int lane = lowest_bit(votes);
+        return {shift, __shfl_sync(FULL_WARP, least.tie, lane), __shfl_sync(FULL_WARP, least.head, lane)};
     }
 
-    __device__ void run(const Net& net, i32 source, const f64* base, int count) const {
-        const auto longer = [&](i32, u64 label, i64 arc, i32, i32) {
-            return bits_of(length_of(label) + net.lengths[arc]);
-        };
-        settle(net, source, (const u64*)base, labels, bits_of(unreachable()), count, longer);
+    __device__ void close(int index, const Run& run, i64 own_tie) const {
+        if (!lane_index()) {
+            i32* row = runs() + 3 * index;
+            row[0] = run.first;
+            row[1] = run.stop;
+            row[2] = run.top;
+            all.shifts.of(warp_index())[index] = run.shift;
+            tie(index) = own_tie;
+        }
+        fill_bits(is_open(), run.first, run.stop, false);
     }
 
-    // All of it, for one tree and one set. Returns the number of affected nodes.
-    __device__ int under(const Net& net, const Tree& tree, const i32* failed, i64 width) const {
-        const int count = find_affected(net, tree, failed, width);
-        if (count) {
-            mark(down, failed, width, FAILED);
-            run(net, tree.source(), tree.base, count);
-            mark(down, failed, width, 0);
+    // Cut the subtrees that `find_subtrees` listed into runs, and return their number.
+    __device__ int repair(const Tree& tree, const Slacks& slacks, const i32* failed, i64 width,
+                          int subtrees) const {
+        const i32* entering = slacks.starts + tree.net.n + 1;
+        int left = 0;
+        int count = 0;
+        int size = 0;
+        for (int index = 0; index < subtrees; ++index) {
+            const i32 root = roots()[index];
+            fill_bits(is_open(), root, tree.ends[root], true);
+            left += tree.ends[root] - root;
+        }
+        for (int index = 0; index < subtrees; ++index) {
+            const i32 root = roots()[index];
+            size = make_offers(slacks, entering[root], entering[tree.ends[root]], 0, 0, size);
+        }
+        for (int slot = lane_index(); slot - lane_index() < width; slot += 32) {
+            const i32 below = slot < width ? tree.position_below(failed[slot]) : -1;
+            if (below >= 0) atomicOr(stops() + (below >> 6), 1ull << (below & 63));
+            for_voters(below >= 0 && failed[slot] >= tree.net.m, [&](int lane) {
+                const i32 own = __shfl_sync(FULL_WARP, below, lane);
+                close(count++, {own, own + 1, CUT_OFF, unreachable()}, 0);
+                --left;
+            });
+        }
+        while (left) {
+            const Offer least = least_offer(size);
+            if (!size) break;
+            const int top = least.head;
+            const int first_run = count;
+            const int end = slacks.by_node ? top + 1 : tree.ends[top];
+            for (int first = top; first < end;) {
+                const int stop = next_bit(stops(), larger(first, top + 1), end, true);
+                if (first < stop) close(count++, {first, stop, top, least.shift}, least.tie);
+                left -= stop - first;
+                first = stop < end ? tree.ends[stop] : end;
+            }
+            fill_bits(stops(), top, top + 1, true);
+            if (!left) break;
+            const i64 hops = hops_part(least.tie);
+            size = make_offers(slacks, top, top + 1, least.shift, hops, size);
+            for (int index = first_run; index < count; ++index) {
+                const Run own = run(index);
+                size = make_offers(slacks, slacks.starts[own.first], slacks.starts[own.stop], least.shift, hops, size);
+            }
+        }
+        for (int index = 0; index < subtrees; ++index) {
+            int first = roots()[index];
+            const int end = tree.ends[first];
+            fill_bits(stops(), first, end, false);
+            while (left && (first = next_bit(is_open(), first, end, true)) < end) {
+                const int stop = next_bit(is_open(), first, end, false);
+                close(count++, {first, stop, CUT_OFF, unreachable()}, 0);
+                left -= stop - first;
+            }
         }
         return count;
+    }
+
+    // Call `visit(position, run, its number)` for each position of the runs, in any order. Most
+    // runs are short, so a lane takes each of those, and the warp shares the others.
+    template <class Visit>
+    __device__ void for_positions(int count, Visit visit) const {
+        for (int base = 0; base < count; base += 32) {
+            const int index = base + lane_index();
+            const Run own = run(smaller(index, count - 1));
+            const bool is_long = own.stop - own.first > 4;
+            for (int position = own.first; position < own.stop && index < count && !is_long; ++position) {
+                visit(position, own, index);
+            }
+            for_voters(is_long && index < count, [&](int lane) {
+                const Run shared = run(base + lane);
+                FOR_LANES_IN(position, shared.first, shared.stop) visit(position, shared, base + lane);
+            });
+        }
+        __syncwarp();
     }
 };

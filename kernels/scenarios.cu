@@ -10,81 +10,155 @@ STRUCT Matrix {
     f64 scale;
 };
 
-PER_WARP void scenario_matrix(i64 begin, i64 end, Net net, Trees trees, i64 tree_count, Sets sets,
-                              Work work, Matrix out) {
-    const Repair repair(net, work);
+STRUCT Loads {
+    i64 is_whole;
+    f64 tolerance;
+    f64* volumes;
+    f64* before;
+    f64* farthest;
+
+    __device__ Loads at(i64 n, i64 slot) const {
+        return {is_whole, tolerance, volumes + slot * n, before + slot * (n + 1), farthest + slot};
+    }
+};
+
+#define ROUNDING (1 + 0x1p-48)
+
+PER_WARP void scenario_matrix(i64 begin, i64 end, Net net, Trees trees, Slacks slacks, Sets sets,
+                              i64 set_count, Repairs work, Matrix out) {
+    const Repair repair(work);
     FOR_WARP_ITEMS(item) {
-        const i64 scenario = item / tree_count, slot = item % tree_count;
+        const i64 slot = item / set_count;
+        const i64 scenario = item % set_count;
+        const Tree tree(net, trees, slot);
+        const i32* failed = sets.of(scenario);
         f64* row = out.values + (scenario * out.rows + out.first_row + slot) * out.columns;
         FOR_LANES(column, out.columns) row[column] = out.unchanged[slot * out.columns + column];
-        const int count = repair.under(net, Tree(net, trees, slot), sets.of(scenario), sets.width);
-        FOR_LANES(index, count) {
-            const i32 node = repair.affected[index];
+        const int subtrees = repair.find_subtrees(tree, failed, sets.width);
+        if (!subtrees) continue;
+        mark(repair.down, failed, sets.width, 1);
+        const int runs = repair.repair(tree, slacks.at(net.n, slot), failed, sets.width, subtrees);
+        mark(repair.down, failed, sets.width, 0);
+        repair.for_positions(runs, [&](int position, const Run& run, int) {
+            const i32 node = tree.nodes[position];
             const i32 column = out.column_of[node];
-            if (column >= 0) row[column] = repair.fresh(node) / out.scale;
-        }
+            if (column >= 0) row[column] = (tree.distance[node] + run.shift) / out.scale;
+        });
     }
 }
 
-PER_WARP void scenario_impact(i64 begin, i64 end, Net net, Trees trees, Sets sets,
-                              const f64* __restrict__ volumes, f64 tolerance, Work work,
-                              Sums shares) {
-    const Repair repair(net, work);
-    const auto meets_tree = [&](i64 item) {
-        const Tree tree(net, trees, item / shares.sets);
-        bool meets = false;
-        for (i64 slot = 0; slot < sets.width; ++slot) {
-            meets |= tree.below(net, sets.of(item % shares.sets)[slot]).y > 0;
+PER_WARP void sum_volumes(i64 begin, i64 end, Net net, Trees trees, const f64* __restrict__ volumes,
+                          Loads out) {
+    FOR_WARP_ITEMS(item) {
+        const Tree tree(net, trees, item);
+        const Loads own = out.at(net.n, item);
+        const int size = tree.ends[0];
+        f64 total = 0;
+        f64 farthest = 0;
+        for (int position = lane_index(); position - lane_index() < size; position += 32) {
+            const i32 node = tree.nodes[smaller(position, size - 1)];
+            const f64 volume = position < size ? volumes[item * net.n + node] : 0;
+            const f64 through = total + warp_prefix_sum(out.is_whole ? volume : (f64)(volume != 0));
+            if (position < size) {
+                own.volumes[position] = volume;
+                own.before[position + 1] = through;
+            }
+            total = __shfl_sync(FULL_WARP, through, 31);
+            farthest = larger(farthest, tree.distance[node]);
         }
-        shares.worst_source[item] = -1;
+        farthest = -warp_least(-farthest);
+        if (lane_index()) continue;
+        own.before[0] = 0;
+        own.farthest[0] = farthest;
+    }
+}
+
+// The volume of the nodes of a run whose distance grows by more than the tolerance.
+__device__ inline f64 volume_moved(const Tree& tree, const Loads& loads, const Run& run) {
+    f64 volume = loads.before[run.stop] - loads.before[run.first];
+    if (volume == 0 || (loads.is_whole && run.shift > loads.tolerance * loads.farthest[0])) return volume;
+    volume = 0;
+    for (int position = run.first; position < run.stop; ++position) {
+        if (run.shift > loads.tolerance * tree.distance[tree.nodes[position]]) volume += loads.volumes[position];
+    }
+    return volume;
+}
+
+// Improve the worst stretch and its lowest target by a run.
+__device__ inline void find_most_stretched(const Tree& tree, const Loads& loads, const Run& run,
+                                           f64& worst, i32& target) {
+    for (int position = run.first; position < run.stop;) {
+        const i32 node = tree.nodes[position];
+        const f64 distance = tree.distance[node];
+        const int end = tree.ends[position];
+        if (loads.before[end] == loads.before[position] || (distance + run.shift) * ROUNDING < worst * distance) {
+            position = end;
+            continue;
+        }
+        if (loads.volumes[position] != 0 && run.shift > loads.tolerance * distance) {
+            const f64 stretch = (distance + run.shift) / distance;
+            if (stretch > worst || (stretch == worst && node < target)) {
+                worst = stretch;
+                target = node;
+            }
+        }
+        ++position;
+    }
+}
+
+// A lane takes a run, and then all lanes add the terms one by one, in the order of the CPU.
+__device__ inline i32 write_share(const Tree& tree, const Loads& loads, const Repair& repair, int runs,
+                                  f64* share) {
+    f64 cut_off = 0;
+    f64 longer = 0;
+    f64 added = 0;
+    f64 worst = 1;
+    i32 target = -1;
+    for (int index = lane_index(); index - lane_index() < runs; index += 32) {
+        const Run run = repair.run(smaller(index, runs - 1));
+        const f64 volume = index < runs && run.shift != 0 ? volume_moved(tree, loads, run) : 0;
+        if (volume != 0 && run.shift != unreachable()) find_most_stretched(tree, loads, run, worst, target);
+        for_voters(volume != 0, [&](int lane) {
+            const f64 term = __shfl_sync(FULL_WARP, volume, lane);
+            const f64 shift = __shfl_sync(FULL_WARP, run.shift, lane);
+            if (shift == unreachable()) {
+                cut_off += term;
+            } else {
+                longer += term;
+                added += term * shift;
+            }
+        });
+    }
+    const f64 most = -warp_least(-worst);
+    const int lane = lane_index();
+    if (lane < 4) share[lane] = lane == 0 ? cut_off : lane == 1 ? longer : lane == 2 ? added : most;
+    return warp_least(worst == most ? (u32)target : ~0u);
+}
+
+PER_WARP void scenario_impact(i64 begin, i64 end, Net net, Trees trees, Slacks slacks, Sets sets,
+                              Loads loads, Repairs work, Sums shares) {
+    const Repair repair(work);
+    const auto meets_volume = [&](i64 item) {
+        const Tree tree(net, trees, item / shares.sets);
+        const f64* before = loads.at(net.n, item / shares.sets).before;
+        bool meets = false;
+        for (i64 slot = 0; slot < sets.width && !meets; ++slot) {
+            const i32 root = tree.position_below(sets.of(item % shares.sets)[slot]);
+            meets = root >= 0 && before[tree.ends[root]] != before[root];
+        }
+        shares.worst_source[item] = meets ? tree.source() : -1;
         return meets;
     };
-    for_hard_items(begin, end, meets_tree, [&](i64 item) {
-        const Tree tree(net, trees, item / shares.sets);
-        const f64* volume = volumes + item / shares.sets * net.n;
+    for_hard_items(begin, end, meets_volume, [&](i64 item) {
+        const i64 slot = item / shares.sets;
+        const Tree tree(net, trees, slot);
         const i32* failed = sets.of(item % shares.sets);
-        const int count = repair.find_affected(net, tree, failed, sets.width);
-        bool counts = false;
-        FOR_LANES(index, count) counts |= volume[repair.affected[index]] != 0;
-        if (!__any_sync(FULL_WARP, counts)) return;
-        mark(repair.down, failed, sets.width, FAILED);
-        repair.run(net, tree.source(), tree.base, count);
+        const int subtrees = repair.find_subtrees(tree, failed, sets.width);
+        mark(repair.down, failed, sets.width, 1);
+        const int runs = repair.repair(tree, slacks.at(net.n, slot), failed, sets.width, subtrees);
         mark(repair.down, failed, sets.width, 0);
-        f64 cut_off = 0;
-        f64 longer = 0;
-        f64 added = 0;
-        f64 worst = 1;
-        i32 target = -1;
-        for (int base = 0; base < count; base += 32) {
-            const int index = base + lane_index();
-            const i32 node = repair.affected[smaller(index, count - 1)];
-            const f64 weight = volume[node];
-            const f64 now = repair.fresh(node);
-            const f64 was = tree.base[node];
-            // All lanes add the terms one by one, in the order of the CPU.
-            for_voters(index < count && weight != 0 && now > was * (1 + tolerance), [&](int lane) {
-                const f64 term = __shfl_sync(FULL_WARP, weight, lane);
-                const f64 length = __shfl_sync(FULL_WARP, now, lane);
-                if (length == unreachable()) {
-                    cut_off += term;
-                    return;
-                }
-                const f64 before = __shfl_sync(FULL_WARP, was, lane);
-                longer += term;
-                added += term * (length - before);
-                if (length / before > worst) {
-                    worst = length / before;
-                    target = repair.affected[base + lane];
-                }
-            });
-        }
-        const int lane = lane_index();
-        const f64 own = lane == 0 ? cut_off : lane == 1 ? longer : lane == 2 ? added : worst;
-        if (lane < 4) shares.totals[4 * item + lane] = own;
-        if (lane == 0) {
-            shares.worst_source[item] = tree.source();
-            shares.worst_target[item] = target;
-        }
+        const i32 target = write_share(tree, loads.at(net.n, slot), repair, runs, shares.totals + 4 * item);
+        if (!lane_index()) shares.worst_target[item] = target;
     });
 }
 

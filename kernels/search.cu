@@ -1,4 +1,4 @@
-// Shortest paths without tables: a warp runs one search. Where ties decide a tree or a path, its
+// Shortest paths without tables: a warp runs one search. As ties decide a path, its
 // lanes scan the arcs together and lane 0 applies what they find in order, as the CPU does.
 // The twin is gpurpc/backends/cpu/twins/search.py.
 #include "heap.cuh"
@@ -25,64 +25,6 @@ __device__ inline i32 pop_for_all(const Heap& heap, int size) {
     const i32 node = lane_index() ? 0 : heap.pop(size);
     __syncwarp();
     return __shfl_sync(FULL_WARP, node, 0);
-}
-
-// Number the `count` settled nodes of a tree in preorder.
-__device__ inline void lay_out(const Net& net, i32* via, int count) {
-    i32* enter = via + ENTER * net.n;
-    i32* leave = via + LEAVE * net.n;
-    const i32* settled = via + SETTLED * net.n;
-    for (int index = count - 1; index > 0; --index) {  // `leave` first counts descendants
-        const i32 node = settled[index];
-        leave[net.other_end(via[node], node)] += leave[node] + 1;
-    }
-    for (int index = 0; index < count; ++index) {  // then it is the next free place below
-        const i32 node = settled[index];
-        if (index) {
-            const i32 parent = net.other_end(via[node], node);
-            enter[node] = leave[parent];
-            leave[parent] += leave[node] + 1;
-        }
-        leave[node] = enter[node] + 1;
-        via[PREORDER * net.n + enter[node]] = node;
-    }
-}
-
-PER_WARP void grow_trees(i64 begin, i64 end, Net net, const i32* __restrict__ sources, Work work,
-                         Trees trees) {
-    const i64 n = net.n;
-    const i64 worker = warp_index();
-    const Heap heap{work.reals.of(worker), work.ints.of(worker), work.places.of(worker)};
-    FOR_WARP_ITEMS(item) {
-        f64* distance = trees.distances + item * n;
-        i32* via = trees.planes + item * PLANES * n;
-        FOR_LANES(node, n) {
-            distance[node] = node == sources[item] ? 0 : unreachable();
-            via[ENTER * n + node] = via[LEAVE * n + node] = heap.places[node] = 0;
-            via[node] = via[PREORDER * n + node] = via[SETTLED * n + node] = -1;
-        }
-        __syncwarp();
-        if (!lane_index()) heap.push(0, sources[item], 0);
-        int count = 0;
-        for (int size = 1; size; size = __shfl_sync(FULL_WARP, size, 0)) {
-            const i32 node = pop_for_all(heap, --size);
-            if (!lane_index()) via[SETTLED * n + count] = node;
-            if (count++ && net.no_transit[node]) continue;
-            const f64 reached = distance[node];
-            const auto shorter = [&](int arc) {
-                return reached + net.lengths[arc] < distance[net.arc(arc).x];
-            };
-            scan(net.offsets + node, shorter, [&](int arc) {
-                if (!shorter(arc)) return;
-                const int2 to = net.arc(arc);
-                distance[to.x] = reached + net.lengths[arc];
-                via[to.x] = to.y;
-                size = heap.push(size, to.x, distance[to.x]);
-            });
-        }
-        if (!lane_index()) lay_out(net, via, count);
-        __syncwarp();
-    }
 }
 
 STRUCT RouteLists {
@@ -130,7 +72,7 @@ PER_WARP void search_pairs(i64 begin, i64 end, Net net, Queries queries, Work wo
         if (routes.room && (i64)warp_reserve((u64*)routes.used, 0) > routes.room) return;
         const i32 source = queries.sources[item];
         const i32 target = queries.targets[item];
-        mark(down, queries.sets.of(item), queries.sets.width, FAILED);
+        mark(down, queries.sets.of(item), queries.sets.width, 1);
         const bool alive = !down[m + source] && !down[m + target];
         // `middle` and `count` are right in lane 0 only.
         int middle = alive && source == target ? source : -1;
@@ -189,8 +131,8 @@ PER_WARP void search_pairs(i64 begin, i64 end, Net net, Queries queries, Work wo
             const bool has_route = routes.room && middle >= 0;
             if (!has_route || write_route(net, via, source, middle, target, item, routes)) {
                 out[item] = best;
-                if (routes.room) atomicAdd((u64*)all_met, (u64)count);
             }
+            atomicAdd((u64*)all_met, (u64)count);
         }
         count = __shfl_sync(FULL_WARP, count, 0);
         mark(down, queries.sets.of(item), queries.sets.width, 0);

@@ -1,6 +1,7 @@
 // Distance tables with one entry per (source, target, subgraph).
 // The twin is gpurpc/backends/cpu/twins/tables.py.
-#include "repair.cuh"
+#include "net.cuh"
+#include "sets.cuh"
 
 #ifndef Length  // the launcher defines it as the type of the table
 #define Length u32
@@ -20,8 +21,8 @@ STRUCT DistanceTable {
 
 // A warp takes one source and 64 subgraphs, two to a lane. Each lane pulls labels along the same
 // arcs as its neighbours and touches only its own, so loads are coalesced and nothing is shared.
-PER_WARP void fill_tables(i64 begin, i64 end, Net net, Trees trees, i64 first_source,
-                          const i32* __restrict__ targets, const u64* __restrict__ removed,
+PER_WARP void fill_tables(i64 begin, i64 end, Net net, const i32* __restrict__ orders,
+                          i64 first_source, const i32* __restrict__ targets, const u64* __restrict__ removed,
                           Scratch<Length> lanes, Scratch<u8> stale, DistanceTable tile) {
     const int lane = lane_index();
     const i64 n = net.n;
@@ -31,7 +32,7 @@ PER_WARP void fill_tables(i64 begin, i64 end, Net net, Trees trees, i64 first_so
     Length* distance = lanes.of(warp_index()) + lane;
     FOR_WARP_ITEMS(item) {
         const i64 tree = item / words, word = item % words;
-        const i32* order = trees.planes + (tree * PLANES + SETTLED) * n;
+        const i32* order = orders + tree * n;
         const u64* gone = removed + word * (m + n);
         for (i64 index = 0; index < 2 * n; ++index) distance[32 * index] = (Length)tile.infinity;
         const i64 source = order[0];
@@ -39,7 +40,7 @@ PER_WARP void fill_tables(i64 begin, i64 end, Net net, Trees trees, i64 first_so
         if (!(gone[m + source] >> (lane + 32) & 1)) distance[64 * source + 32] = 0;
         for (bool changed = true; __any_sync(FULL_WARP, changed);) {
             changed = false;
-            for (i64 rank = 1; rank < n && order[rank] >= 0; ++rank) {
+            for (i64 rank = 1; rank < n; ++rank) {
                 const i64 node = order[rank];
                 const i32* list = net.offsets + net.back + node;
                 const Length old_low = distance[64 * node];

@@ -1,5 +1,6 @@
 // The walk over all replacement paths. A warp is a walker, with its own tree and undo log; its
-// lanes share the arcs of each repair. The twin is gpurpc/backends/cpu/twins/walk.py.
+// lanes share the nodes of each level, and the arcs of each repair.
+// The twin is gpurpc/backends/cpu/twins/walk.py, which describes a walker's state.
 #include "core.cuh"
 #include "repair.cuh"
 
@@ -22,12 +23,12 @@ STRUCT Walks {
     i64* old_label;
     i32* old_step;
     i32* targets;
-    i32* branches;
+    i32* forks;
+    i32* planes;
 };
 
-#define NO_LABEL 0x7fffffffffffffffull
-enum { LEVELS, PORTION };                            // a walker's own frame
-enum { CHANGED, BRANCHES, TAKEN, FAILURE, GUARDS };  // that of a level
+enum { LEVELS, PORTION };                         // a walker's own frame
+enum { CHANGED, FORKS, TAKEN, FAILURE, GUARDS };  // that of a level
 
 struct Walker {
     const Net& net;
@@ -36,13 +37,13 @@ struct Walker {
     i64 slot;
     u8* down;
     f64* distance;
-    u64* label;
+    i64* label;
 
     __device__ Walker(const Net& net, const Rules& rules, const Walks& walks, i64 slot)
         : net(net), rules(rules), walks(walks), slot(slot),
           down(walks.down + slot * (net.m + net.n)),
           distance(own(walks.distance)),
-          label((u64*)own(walks.label)) {}
+          label(own(walks.label)) {}
 
     // This walker's part of an array, with `each` values per node.
     template <class T>
@@ -61,11 +62,17 @@ struct Walker {
     }
     __device__ i64 first() const { return rules.edges_fail ? 0 : net.m; }
 
+    __device__ Tree tree(int depth) const {
+        return {net, distance, label, walks.planes + (slot * rules.f + depth) * PLANES * net.n};
+    }
+
     __device__ void start(const Wanted& wanted, i64 index) const {
-        const i32 source = wanted.sources[index];
+        const Frontier frontier{(u64*)own(walks.keys), own(walks.places), own(walks.listed), own(walks.spare)};
+        tree(0).grow(wanted.sources[index], frontier);
         FOR_LANES(node, net.n) {
             own(walks.target_depth)[node] = own(walks.step)[node] = -1;
-            level(walks.changed, 0)[node] = !node ? source : node == source ? 0 : node;
+            level(walks.changed, 0)[node] = node;
+            level(walks.old_distance, 0)[node] = distance[node];
         }
         __syncwarp();
         for (i64 entry = wanted.starts[index] + lane_index(); entry < wanted.starts[index + 1]; entry += 32) {
@@ -73,17 +80,14 @@ struct Walker {
             own(walks.entry)[wanted.targets[entry]] = entry;
         }
         if (lane_index()) return;
-        distance[source] = 0;
-        label[source] = LOW;
         frame(0)[CHANGED] = net.n;
         frame(0)[GUARDS] = 0;
     }
 
     // One lane's part of entering a level.
     __device__ void guard(int depth, i32 root, i64 element) const {
-        down[element] = FAILED;
+        down[element] = 1;
         frame(depth)[FAILURE] = element;
-        level(walks.changed, depth)[0] = root;
         i64 top = frame(depth - 1)[GUARDS];
         for (i32 node = root; node >= 0 && !own(walks.guarded)[node]; node = parent(node)) {
             const i32 edge = via(node);
@@ -98,21 +102,34 @@ struct Walker {
         frame(depth)[GUARDS] = top;
     }
 
-    __device__ void fail(int depth, i64 branch) const {
-        const i32 root = branch % net.n;
-        if (!lane_index()) guard(depth, root, branch >= net.n ? net.m + root : via(root));
-        __syncwarp();
-        i32* nodes = level(walks.changed, depth);
-        int count = 1;
-        for (int done = 0; done < count;) {
-            const int from = done;
-            done = count;
-            count = for_arcs(net, 0, nodes + from, done - from, nodes, count, [&](int, i64 arc) {
-                const int2 to = net.arc(arc);
-                return via(to.x) == to.y ? to.x : -1;
-            });
+    // Enter a level: fail a fork, repair the subtree below it, and log what its nodes had.
+    __device__ void fail(int depth, i64 fork, const Slacks& slacks, const Repair& repair) const {
+        const Tree above = tree(depth - 1);
+        const i32 top = fork % net.n;
+        const i32 element = fork >= net.n ? net.m + top : via(top);
+        const i32 root = above.positions[top];
+        i32* failed = own(walks.spare);
+        if (!lane_index()) {
+            guard(depth, top, element);
+            frame(depth)[CHANGED] = above.ends[root] - root;
+            repair.roots()[0] = root;
+            failed[0] = element;
         }
-        if (!lane_index()) frame(depth)[CHANGED] = count;
+        __syncwarp();
+        const int runs = repair.repair(above, slacks, failed, 1, 1);
+        repair.for_positions(runs, [&](int position, const Run& run, int index) {
+            const i32 node = above.nodes[position];
+            const int place = position - root;
+            level(walks.changed, depth)[place] = node;
+            const f64 was = level(walks.old_distance, depth)[place] = distance[node];
+            const i64 old = level(walks.old_label, depth)[place] = label[node];
+            level(walks.old_step, depth)[place] = own(walks.step)[node];
+            own(walks.step)[node] = -1;
+            distance[node] = slacks.shifted(was, run.shift);
+            const i64 tie = repair.tie(index);
+            const i64 of_top = tie + (slacks.by_node ? 0 : hops_part(old));
+            label[node] = run.top == CUT_OFF ? NO_LABEL : run.top == position ? of_top : old + hops_part(tie);
+        });
     }
 
     __device__ void leave(int depth) const {
@@ -128,31 +145,6 @@ struct Walker {
         down[frame(depth)[FAILURE]] = 0;
         i32 node = parent(level(walks.changed, depth)[0]);
         for (; node >= 0 && own(walks.guarded)[node] == depth; node = parent(node)) own(walks.guarded)[node] = 0;
-    }
-
-    // First the distances, and then the least labels along the arcs that keep them. Returns about
-    // the arcs that one pass scans.
-    __device__ i64 repair(i32 source, int depth) const {
-        const int skipped = !depth;
-        const int count = frame(depth)[CHANGED] - skipped;
-        const Frontier frontier{(u64*)own(walks.keys), own(walks.places), own(walks.listed), own(walks.spare)};
-        const Repair work(down, (u64*)distance, level(walks.changed, depth) + skipped, frontier);
-        int arcs = 0;
-        FOR_LANES(index, count) {
-            const i32 node = work.affected[index];
-            level(walks.old_distance, depth)[index] = distance[node];
-            level(walks.old_label, depth)[index] = label[node];
-            level(walks.old_step, depth)[index] = own(walks.step)[node];
-            own(walks.step)[node] = -1;
-            arcs += 8 + net.offsets[net.back + node + 1] - net.offsets[net.back + node];
-        }
-        work.run(net, source, distance, count);
-        work.settle(net, source, label, label, NO_LABEL, count,
-                    [&](i32 tail, u64 from, i64 arc, i32 head, i32 edge) {
-                        const bool tight = distance[tail] + net.lengths[arc] == distance[head];
-                        return tight ? (from | LOW) + 1 + edge : ~0ull;
-                    });
-        return warp_sum(arcs);
     }
 
     // List once each node on the paths to `start(i)`, while `stops` is `free`, in `spare`.
@@ -176,7 +168,7 @@ struct Walker {
     __device__ int extend_failures(i32 node, int depth, i32* row) const {
         int size = depth;
         int extensions = depth;
-        if (!rules.skip_contained || (i64)(label[node] >> 32) >= rules.max_hops) return size;
+        if (!rules.skip_contained || label[node] >> 32 >= rules.max_hops) return size;
         for (int arc = net.offsets[node]; arc < net.offsets[node + 1]; ++arc) {
             const int2 to = net.arc(arc);
             if (via(to.x) != to.y || own(walks.target_depth)[to.x] < 0) continue;
@@ -269,7 +261,7 @@ struct Walker {
         return larger(fullest, (start + guards + 1) >> 1);
     }
 
-    __device__ int find_branches(int depth, int targets) const {
+    __device__ int find_forks(int depth, int targets) const {
         int count = 0;
         for (int of_nodes = !rules.edges_fail; of_nodes <= rules.nodes_fail; ++of_nodes) {
             const auto start = [&](int index) {
@@ -280,20 +272,34 @@ struct Walker {
             for (int index = lane_index(); index - lane_index() < found; index += 32) {
                 const i32 node = index < found ? own(walks.spare)[index] : -1;
                 const bool fails = node >= 0 && (via(node) >= 0 || (of_nodes && rules.ends_fail));
-                count = append(level(walks.branches, depth, 2), count, fails ? of_nodes * net.n + node : -1);
+                count = append(level(walks.forks, depth, 2), count, fails ? of_nodes * net.n + node : -1);
             }
         }
+        __syncwarp();
         return count;
+    }
+
+    // Lay out the subtrees below a level's forks, and return their size. `order` has room for 2n.
+    __device__ int lay_out(int depth, int forks, i32 source, const Slacks& slacks, i32* order) const {
+        int roots = depth ? 0 : append(order, 0, lane_index() ? -1 : source);
+        for (int index = lane_index(); depth && index - lane_index() < forks; index += 32) {
+            const i64 node = index < forks ? level(walks.forks, depth, 2)[index] - (rules.edges_fail ? 0 : net.n) : net.n;
+            roots = append(order, roots, node < net.n && own(walks.guarded)[parent(node)] ? node : -1);
+        }
+        const int size = tree(depth).number(order, roots);
+        tree(depth).list_range(slacks, size, 0, size, tree(depth).first_places());
+        return size;
     }
 };
 
 PER_WARP void walk_on(i64 begin, i64 end, Net net, Rules rules, Wanted wanted, Walks walks,
-                      Quota quota, Core out) {
+                      Slacks slacks, Repairs scratch, Quota quota, Core out) {
     const i64 n = net.n;
     const i64 f = rules.f;
     const i64 parts = quota.parts;
     FOR_WARP_ITEMS(slot) {
         const Walker walker(net, rules, walks, slot);
+        const Repair repair(scratch, walker.down);
         i64* progress = walker.frame(-1);
         int depth = progress[LEVELS] - 1;
         i64 portion = progress[PORTION];
@@ -301,15 +307,15 @@ PER_WARP void walk_on(i64 begin, i64 end, Net net, Rules rules, Wanted wanted, W
             walker.own(walks.step)[node] = -1;
             for (int level = 0; level <= depth; ++level) walker.level(walks.old_step, level)[node] = -1;
         }
-        for (i64 left = quota.arcs, fullest = 0; left > 0 && fullest < quota.room;) {
+        for (i64 left = quota.nodes, fullest = 0; left > 0 && fullest < quota.room;) {
             __syncwarp();
             if (depth < 0) {
                 portion = warp_reserve(quota.counter(PORTIONS_TAKEN), 1);
                 if (portion >= quota.portions) break;
                 walker.start(wanted, portion / parts);
             } else {
-                const i64 stop = walker.frame(depth)[BRANCHES];
-                const i32* options = walker.level(walks.branches, depth, 2);
+                const i64 stop = walker.frame(depth)[FORKS];
+                const i32* options = walker.level(walks.forks, depth, 2);
                 i64 taken = walker.frame(depth)[TAKEN];
                 while (!depth && taken < stop && (options[taken] - portion) % parts) ++taken;
                 __syncwarp();
@@ -319,19 +325,20 @@ PER_WARP void walk_on(i64 begin, i64 end, Net net, Rules rules, Wanted wanted, W
                     continue;
                 }
                 if (!lane_index()) walker.frame(depth)[TAKEN] = taken + 1;
-                walker.fail(depth + 1, options[taken]);
+                walker.fail(depth + 1, options[taken], slacks.at(n, slot * f + depth), repair);
             }
             __syncwarp();
-            left -= walker.repair(wanted.sources[portion / parts], ++depth);
-            FOR_LANES(node, depth ? 0 : n) walker.level(walks.old_distance, 0)[node] = walker.distance[node];
+            left -= 1 + walker.frame(++depth)[CHANGED];
             u64* tally = (u64*)quota.tallies + slot * quota.tally_width;
             const int2 chosen = walker.choose(depth, tally, depth || portion % parts == 0);
             if (chosen.y) fullest = walker.write(depth, chosen.y, quota, out);
-            const int branches = depth < f ? walker.find_branches(depth, chosen.x) : 0;
+            const int forks = depth < f ? walker.find_forks(depth, chosen.x) : 0;
             if (!lane_index()) {
                 walker.frame(depth)[TAKEN] = 0;
-                walker.frame(depth)[BRANCHES] = branches;
+                walker.frame(depth)[FORKS] = forks;
             }
+            if (!forks) continue;
+            left -= walker.lay_out(depth, forks, wanted.sources[portion / parts], slacks.at(n, slot * f + depth), repair.runs());
         }
         __syncwarp();
         if (lane_index()) continue;

@@ -1,7 +1,7 @@
 """What the algorithms may ask of a backend."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -81,6 +81,11 @@ def map_fields(function: Callable[[Any], Any], value: Any) -> Any:
     if isinstance(value, tuple) and not isinstance(value, Scratch):
         return tuple.__new__(type(value), [map_fields(function, field) for field in value])
     return function(value)
+
+
+def scratch_bytes(parts: Iterable[Scratch]) -> int:
+    """Return the memory that some scratch takes for one worker."""
+    return sum(part.size * np.dtype(part.dtype).itemsize for part in parts)
 
 
 def placed(backend: Backend, struct: T) -> T:

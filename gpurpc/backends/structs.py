@@ -11,12 +11,12 @@ OUT = -(2**30)  # the state of a pair that takes no part
 CERTAIN = 2**62  # a chance of 1, in fixed point
 NO_WITNESS = 2**63 - 1  # in `Extremes.ranks`
 UNION_TABLES = 16  # that `find_misses` uses together on a CPU, in half of a first-level cache
-# The planes of a tree, each of n int32.
-VIA = 0  # per node: the edge from its parent, or -1
-ENTER, LEAVE = 1, 2  # per node: its subtree's interval in preorder, empty if it is not reached
-PREORDER = 3  # the nodes in preorder
-SETTLED = 4  # the nodes by distance, then -1
-PLANES = 5
+# The planes of a tree, each of n int32. A node's position is its number in preorder.
+POSITIONS = 0  # per node; -1 if it is not reached
+NODES = 1  # per position
+ENDS = 2  # per position: the first one after its subtree
+PLANES = 3
+LOW = 2**32 - 1  # the half of a label, or of a tie, that holds an edge
 # A walk's counters. The middle two each hold one count times 2^32 plus the other.
 PORTIONS_TAKEN, PAIRS_AND_STEPS, BRANCHES_AND_GUARDS, UNFINISHED, COUNTERS = range(5)
 # A walker's tally: the most edges on a path, the edges of all listed paths, and the pairs by level.
@@ -50,10 +50,63 @@ class Net(NamedTuple):
 
 
 class Trees(NamedTuple):
-    """Shortest-path trees without failures."""
+    """Shortest-path trees. A path is the least by length, and then by its label.
 
-    distances: Array  # (sources, n)
-    planes: Array  # (sources, 5, n)
+    A label is the path's number of edges times 2^32, plus the last of them, or LOW for none.
+    """
+
+    distances: Array  # float64 (trees, n)
+    labels: Array  # int64 (trees, n)
+    planes: Array  # int32 (trees, PLANES, n)
+
+
+class Slacks(NamedTuple):
+    """For each tree, the arcs that are not in it, by the positions of their ends.
+
+    The slack of an arc from u to v is d(u) + length - d(v). Its tie is the like slack in edges
+    times 2^32, plus its edge. A tree has `room` places for arcs. Place p < n holds one arc from the
+    position p to its parent. Then come the other arcs by tail, from `starts[0, p]` on, and the arcs
+    by head, from `starts[1, p]` on, less those that come from the head's own subtree.
+
+    `by_node` makes the repair a plain search, whose sums are those along each path. The tree's
+    arcs are then listed too, and nothing is subtracted: a slack is a length, or a distance.
+    """
+
+    room: int
+    by_node: int
+    starts: Array  # int32 (trees, 2, n + 1)
+    ends: Array  # int32 (trees, room, 2): tail and head, or n for a tail without a position
+    values: Array  # float64 (trees, room)
+    ties: Array  # int64 (trees, room)
+
+
+class Repairs(NamedTuple):
+    """Scratch for a repair: its marks, the offers that wait, and the runs that it returns."""
+
+    down: Array  # a byte per element, left zeroed
+    marks: Array  # two rows of n + 1 bits, left zeroed
+    roots: Array  # n int32
+    places: Array  # n + 1 int32, left zeroed: where in the heap a position's offer is, plus 1
+    offered: Array  # float64 for each arc or each node, whichever are more; so are the next two
+    offered_ties: Array  # int64; on a CPU by position, and not by place
+    offered_heads: Array  # int32
+    runs: Array  # int32 (n, 3): first position, end, and the top of its branch or -1
+    shifts: Array  # float64 per run
+    ties: Array  # int64 per run: of the offer that settled its branch
+
+
+class Loads(NamedTuple):
+    """What the pairs of each tree's source count for, by the position of their target.
+
+    `before` sums the volumes of all earlier positions if `is_whole`, which promises that such sums
+    are exact. Otherwise it counts the volumes that are not 0.
+    """
+
+    is_whole: int
+    tolerance: float  # a path is longer if it has grown by more than this share
+    volumes: Array  # float64 (trees, n)
+    before: Array  # float64 (trees, n + 1)
+    farthest: Array  # float64 per tree: its greatest distance
 
 
 class Work(NamedTuple):
@@ -303,7 +356,7 @@ class Walks(NamedTuple):
     frames: Array  # a FRAME for itself, and one for each of the f + 1 levels
     down: Array  # per element
     distance: Array
-    label: Array  # the edges on the node's path times 2^32, plus the last of them
+    label: Array  # as in `Trees`
     target_depth: Array  # the deepest level at which it is still a target, or -1
     entry: Array
     step: Array  # in the current batch, or -1
@@ -314,14 +367,13 @@ class Walks(NamedTuple):
     keys: Array
     guards: Array  # a stack of up to 2n elements
     # These are for each level.
-    changed: (
-        Array  # the nodes that its failure changed, with what they had before in the next three
-    )
+    changed: Array  # the nodes that its failure changed; the next three have what they had before
     old_distance: Array
     old_label: Array
     old_step: Array
     targets: Array
-    branches: Array  # up to 2n
+    forks: Array  # up to 2n: the elements that the next level will fail
+    planes: Array  # of the subtrees below the forks, as in `Trees`; the last level has none
 
 
 class PairWalks(NamedTuple):
@@ -343,13 +395,13 @@ class Quota(NamedTuple):
     """What the walkers share in one launch, and when they stop.
 
     Portion j is the part `j % parts` of the first failures of the source or entry `j // parts`.
-    A walker stops after `arcs` scanned arcs, or once the batch is filled past `room`. Beyond that,
+    A walker stops after about so many `nodes`, or once the batch is filled past `room`. Beyond that,
     the batch has space for n more pairs and steps, and 2n guards, for each walker.
     """
 
     portions: int
     parts: int
-    arcs: int
+    nodes: int
     room: int
     counters: Array
     tallies: Array  # a row of `tally_width` for each walker
@@ -411,6 +463,16 @@ class Family(NamedTuple):
     planes: Array  # (words, elements): the rows, transposed word by word
     columns: Array  # (leaves + 1, column_words); the last removes nothing
     column_words: int  # a multiple of 8
+
+
+class Definition(NamedTuple):
+    """Which paths a covering must keep, and the scratch for finding them."""
+
+    max_hops: int
+    tolerance: float
+    distances: Array  # n float64
+    queues: Array  # 3n int32
+    words: Array  # zeroed: 3n, and m + n for each 63 subgraphs
 
 
 class Thinning(NamedTuple):

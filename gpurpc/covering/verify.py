@@ -13,14 +13,24 @@ from numpy.typing import NDArray
 from gpurpc import costs
 from gpurpc.backends import memory_budget
 from gpurpc.backends.base import Backend, Scratch, placed, spans, to_host
-from gpurpc.backends.structs import BitRows, Family, HitLists, Sets, Trees, Wanted
+from gpurpc.backends.structs import (
+    BitRows,
+    Definition,
+    Family,
+    HitLists,
+    Sets,
+    Slacks,
+    Trees,
+    Wanted,
+)
 from gpurpc.cluster import Workers, core_count, worker_count
 from gpurpc.covering.forests import KINDS, Forest
 from gpurpc.covering.forests.base import State, words_for
 from gpurpc.covering.misses import FamilyCheck, TooManyMisses, family_of
 from gpurpc.errors import TooLargeError, count_text, size_text
 from gpurpc.graph import Graph, inside
-from gpurpc.paths.search import Search, scratch_for
+from gpurpc.paths.repair import list_slacks, repair_scratch, room_for_slacks, slack_bytes
+from gpurpc.paths.search import Search
 from gpurpc.paths.survey import estimate, require_work
 from gpurpc.paths.walk import Walk
 from gpurpc.progress import Progress, announce, stage
@@ -105,15 +115,19 @@ class _VerifyingJob:
 
     def unserved(self, sources: NDArray[np.int64]) -> Unserved | None:
         batches = self._in_doubt(sources)
-        for part in spans(len(sources), self._search.trees_at_once()):
+        backend = self._backend
+        net = self._search.net
+        may_fail = backend.xp.full(net.m + net.n, 1, np.uint8)
+        for part in spans(len(sources), self._search.trees_at_once(slack_bytes(net))):
             wanted = self._walk.pairs.of(sources[part])
             trees = self._search.trees(sources[part])
+            slacks = room_for_slacks(backend.xp, net, len(trees.planes), self._tolerance > 0)
+            list_slacks(backend, net, trees, may_fail, slacks)
             for sets in batches():
-                found = self._first_entries(wanted, trees, sets)
+                found = self._first_entries(wanted, trees, slacks, sets)
                 for row in np.flatnonzero(found >= 0)[:1]:
-                    return *divmod(int(wanted.keys[found[row]]), self._walk.net.n), sets[
-                        row
-                    ].tolist()
+                    source, target = divmod(int(wanted.keys[found[row]]), net.n)
+                    return source, target, sets[row].tolist()
         return None
 
     def _in_doubt(self, sources: NDArray[np.int64]) -> Callable[[], Iterator[NDArray[np.int32]]]:
@@ -150,7 +164,7 @@ class _VerifyingJob:
         return np.sort(np.array(drawn, np.int32).reshape(-1, f))
 
     def _first_entries(
-        self, wanted: Wanted, trees: Trees, sets: NDArray[np.int32]
+        self, wanted: Wanted, trees: Trees, slacks: Slacks, sets: NDArray[np.int32]
     ) -> NDArray[np.int64]:
         """Return for each set the first entry that its subgraphs do not serve, or -1."""
         backend = self._backend
@@ -159,10 +173,19 @@ class _VerifyingJob:
         hits = forest.answer(forest.backend.put(sets), host=True)
         if len(sets) > 1 and not backend.can_keep(4 * (hits.indices.nbytes + 32 * len(sets))):
             halves = np.array_split(sets, 2)
-            return np.concatenate([self._first_entries(wanted, trees, half) for half in halves])
+            return np.concatenate(
+                [self._first_entries(wanted, trees, slacks, half) for half in halves]
+            )
         groups = int(np.diff(hits.indptr).max()) // 63 + 1
         sources = len(wanted.sources)
         found = backend.xp.empty(len(sets), np.int64)
+        definition = Definition(
+            self._walk.rules.max_hops,
+            self._tolerance,
+            Scratch(np.float64, net.n),
+            Scratch(np.int32, 3 * net.n),
+            Scratch(np.uint64, 3 * net.n + groups * (net.m + net.n), zeroed=True),
+        )
         backend.run(
             "find_unserved",
             len(sets),
@@ -170,13 +193,12 @@ class _VerifyingJob:
             placed(backend, wanted),
             sources,
             trees,
-            self._walk.rules.max_hops,
-            self._tolerance,
+            slacks,
             Sets.of(backend.put(sets)),
             placed(backend, HitLists(hits.indptr, hits.indices)),
             self._rows,
-            scratch_for(net, 2),
-            Scratch(np.uint64, 3 * net.n + groups * (net.m + net.n), zeroed=True),
+            repair_scratch(net),
+            definition,
             found,
             cost=(10 * sources + 64) * (net.n + net.m),
         )

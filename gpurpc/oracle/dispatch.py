@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import collections
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -183,7 +183,11 @@ class Dispatcher:
         worst_pairs = place.xp.empty((2, len(sets)), np.int64)
         done = 0
         with stage(progress, "failure sets", len(sets)) as report:
-            for places, sums in self._sums(sets, scenarios, engine, step, client):
+            if client is None:
+                found = self._sums(sets, scenarios, engine, lambda more: report(done + more))
+            else:
+                found = self._sums_from_cluster(sets, scenarios, engine, step, client)
+            for places, sums in found:
                 totals[:, places] = place.put(sums.totals).T
                 worst_pairs[0, places] = place.put(sums.worst_source)
                 worst_pairs[1, places] = place.put(sums.worst_target)
@@ -205,12 +209,20 @@ class Dispatcher:
         return min(_MOST_SETS_A_STEP, 32 * (int(on_all_workers) // 32 + 1))
 
     def _sums(
+        self, sets: FailureSets, scenarios: Scenarios, engine: str, report: Callable[[int], None]
+    ) -> Iterator[tuple[Places, Sums]]:
+        """Take many sets at once, as each part has the trees of all sources grown again."""
+        for places, normal, _ in self._parts(sets, self._room(4), 80):
+
+            def report_share(share: float, count: int = len(normal)) -> None:
+                if share < 1:
+                    report(int(share * count))
+
+            yield places, scenarios.by(engine).impact(normal, report_share)
+
+    def _sums_from_cluster(
         self, sets: FailureSets, scenarios: Scenarios, engine: str, step: int, client: Any
     ) -> Iterator[tuple[Places, Sums]]:
-        if client is None:
-            for places, normal, _ in self._parts(sets, self._room(4), 80, step):
-                yield places, scenarios.by(engine).impact(normal)
-            return
         step = min(step, max(64, len(sets) // (8 * worker_count(client))))
         under_way: collections.deque[Places] = collections.deque()
 

@@ -22,13 +22,14 @@ class ReportedPairs:
     targets: Ids
     demands: Demands | None = None
     volume_scale: float = 1.0  # by which the volumes of `demands` have been multiplied
+    has_whole_volumes: bool = True  # and so exact sums of them
 
     @classmethod
     def of_demands(cls, graph: Graph, demands: Demands) -> "ReportedPairs":
         """Volumes that are short decimals become integers, so that their sums are exact."""
         units = to_units(demands.volumes, len(demands.volumes) + 1)
         ends = np.unique(demands.sources), np.unique(demands.targets)
-        return cls(graph, *ends, demands._replace(volumes=units.lengths), units.scale)
+        return cls(graph, *ends, demands._replace(volumes=units.lengths), units.scale, units.exact)
 
     def counted(self, sources: Ids) -> tuple[Ids, Ids, NDArray[np.float64]]:
         """Return the pairs of a run of the sources: their place in it, target and volume."""
@@ -45,6 +46,9 @@ class ReportedPairs:
 
     def volumes(self, sources: Ids) -> NDArray[np.float64]:
         """Return the same as a matrix, from these sources to every node."""
+        if self.demands is None:
+            pairs = counted_pairs(self.graph, self.sources, self.targets)
+            return pairs.marks(sources, np.arange(self.graph.n)).astype(np.float64)
         places, targets, volumes = self.counted(sources)
         matrix = np.zeros((len(sources), self.graph.n))
         matrix[places, targets] = volumes

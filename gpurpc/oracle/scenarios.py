@@ -28,7 +28,7 @@ class Scenarios:
 
     @cached_property
     def _sweeping(self) -> Sweeping:
-        return Sweeping(self._engines.elimination(), self._engines.search, self.pairs)
+        return Sweeping(self._engines.elimination(), self.pairs)
 
     def choose(self, sets: float, failures: float, purpose: str) -> Estimate:
         ends = len(self.pairs.sources), len(self.pairs.targets)
@@ -40,5 +40,6 @@ class Scenarios:
     def impact_for_client(self, sets: NDArray[np.int32]) -> Sums:
         engine = self.by(self._engines.name)
         parts = spans(len(sets), self._engines.backend.batch_bytes() // (64 + sets[0].nbytes))
-        results = [tuple(map(to_host, engine.impact(sets[part])[1:])) for part in parts]
+        sums = (engine.impact(sets[part], lambda _: None) for part in parts)
+        results = [tuple(map(to_host, part[1:])) for part in sums]
         return Sums(len(sets), *map(np.concatenate, zip(*results, strict=True)))

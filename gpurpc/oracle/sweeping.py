@@ -1,11 +1,10 @@
 """All distances under each failure set, by sweeps through an elimination."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpurpc import costs
 from gpurpc.backends.base import Array, on_device, placed, spans, to_caller
@@ -14,7 +13,6 @@ from gpurpc.graph import inside
 from gpurpc.oracle.impact import add_shares, no_impact, room_for_shares
 from gpurpc.oracle.reported import Ids, ReportedPairs
 from gpurpc.paths.elimination.lanes import Elimination
-from gpurpc.paths.search import Search
 
 
 class _SourceBlock(NamedTuple):
@@ -26,9 +24,8 @@ class _SourceBlock(NamedTuple):
 
 
 class Sweeping:
-    def __init__(self, elimination: Elimination, search: Search, pairs: ReportedPairs) -> None:
+    def __init__(self, elimination: Elimination, pairs: ReportedPairs) -> None:
         self._elimination = elimination
-        self._search = search
         self._pairs = pairs
         self._backend = elimination.backend
         self._is_turned = costs.sweeps_backwards(len(pairs.sources), len(pairs.targets))
@@ -36,7 +33,7 @@ class Sweeping:
 
     @cached_property
     def _on_host(self) -> "Sweeping":
-        return Sweeping(self._elimination.on_host, self._search.on_host, self._pairs)
+        return Sweeping(self._elimination.on_host, self._pairs)
 
     def _for_sets(self, count: int) -> "Sweeping":
         """Return this object or, for work that the backend leaves to the host, the host's."""
@@ -70,24 +67,10 @@ class Sweeping:
                 if not in_place:
                     out[some, part] = to_caller(matrix, on_device(out))
 
-    def _in_preorder(self, sources: Ids, places: Ids, targets: Ids) -> NDArray[np.int64]:
-        """Return the order in which a search adds up these pairs, to get the same bits."""
-        positions = np.empty(len(places), np.int64)
-        for part in spans(len(sources), self._search.trees_at_once()):
-            own = slice(*places.searchsorted([part.start, part.stop]))
-            entered = self._search.preorder_positions(sources[part])
-            positions[own] = entered[places[own] - part.start, targets[own]]
-        return np.lexsort((positions, places))
-
     def _block(self, sources: Ids) -> _SourceBlock | None:
         places, targets, volumes = self._pairs.counted(sources)
         if not len(places):
             return None
-        if not self._is_turned:  # or their trees would take far longer than all the sweeps
-            order = self._in_preorder(sources, places, targets)
-            places = places[order]
-            targets = targets[order]
-            volumes = volumes[order]
         ends, columns = np.unique(targets, return_inverse=True)
         sweep = self._elimination.sweep(sources, ends, self._is_turned)
         pairs = len(sources) * len(ends)
@@ -115,13 +98,14 @@ class Sweeping:
                 self._kept = [block]
             yield block
 
-    def impact(self, sets: Array) -> Sums:
-        """Return per set (cut off, longer, added, worst stretch) in units, and the worst pair."""
+    def impact(self, sets: Array, report: Callable[[float], None]) -> Sums:
+        """Return what `Repairing.impact` does."""
         if (other := self._for_sets(len(sets))) is not self:
-            return other.impact(sets)
+            return other.impact(sets, report)
         backend = self._backend
         sums = no_impact(backend, len(sets))
         tolerance = inside(self._pairs.graph).units.tolerance
+        done = 0
         for sweep, pairs, counted in self._blocks():
             sources = len(counted.sources)
             cost = 100 + 30 * len(counted.rows) / sources
@@ -130,4 +114,6 @@ class Sweeping:
                 items = sources * (found.stride // backend.lanes)
                 backend.run("lane_impact", items, found, counted, tolerance, shares, cost=cost)
                 add_shares(backend, shares, sources, sums, some)
+                report((done + sources * some.stop / len(sets)) / len(self._pairs.sources))
+            done += sources
         return sums

@@ -10,7 +10,7 @@ from gpurpc import costs
 from gpurpc.backends import memory_budget
 from gpurpc.backends.base import Array, Backend, Scratch, placed, spans, to_host
 from gpurpc.backends.batches import listed_marks
-from gpurpc.backends.structs import BitRows, DistanceTable, HitLists, Queries, Trees
+from gpurpc.backends.structs import BitRows, DistanceTable, HitLists, Queries
 from gpurpc.covering.covering import Covering, forest_of
 from gpurpc.covering.forests.base import words_for
 from gpurpc.errors import InputError, TooLargeError, size_text
@@ -54,6 +54,12 @@ def _subgraphs_as_sets(
         marks = marks.reshape(64 * len(octets), -1)[: leaves - 64 * part.start]
         width = max(1, int(listed_marks(marks, 0)[1].max()))
         yield 64 * part.start, listed_marks(marks, width)[0]
+
+
+def _by_distance(distances: NDArray[np.float64], sources: NDArray[Any]) -> NDArray[np.int32]:
+    """Return for each source itself, and then the other nodes, the nearest first."""
+    is_source = np.arange(distances.shape[1]) == sources[:, None]
+    return np.where(is_source, -1, distances).argsort(axis=1).astype(np.int32)
 
 
 class Tables:
@@ -194,11 +200,13 @@ class Tables:
         for part in spans(len(self._sources), step):
             trees = self._search.trees(self._sources[part])
             own = self._rows_of(part)
-            plain = to_host(trees.distances)[:, self._targets]
+            distances = to_host(trees.distances)
+            plain = distances[:, self._targets]
+            orders = backend.put(_by_distance(distances, self._sources[part]))
             lower = np.arange(columns) <= np.arange(part.start, part.stop)[:, None]
             base[own] = plain[lower] if self.triangle else plain.ravel()
             for tile in spans(words, width):
-                self._fill_tile(trees, part, own, removed[tile], 64 * tile.start)
+                self._fill_tile(orders, part, own, removed[tile], 64 * tile.start)
             yield part.stop
 
     def _table(self, values: Array) -> DistanceTable:
@@ -207,7 +215,7 @@ class Tables:
         )
 
     def _fill_tile(
-        self, trees: Trees, sources: slice, rows: slice, removed: NDArray[Any], first_leaf: int
+        self, orders: Array, sources: slice, rows: slice, removed: NDArray[Any], first_leaf: int
     ) -> None:
         backend = self._backend
         net = self._search.net
@@ -217,9 +225,9 @@ class Tables:
         out = self.values[rows] if in_place else backend.xp.empty(shape, self.dtype)
         backend.run(
             "fill_tables",
-            len(trees.planes) * len(removed),
+            len(orders) * len(removed),
             net,
-            trees,
+            orders,
             sources.start,
             backend.put(self._targets.astype(np.int32)),
             backend.put(removed),

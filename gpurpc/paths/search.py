@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.backends.base import Array, Backend, Scratch, placed, spans, to_host
-from gpurpc.backends.structs import ENTER, PLANES, Net, Queries, RouteLists, Sets, Trees, Work
+from gpurpc.backends.structs import PLANES, Net, Queries, RouteLists, Sets, Trees, Work
 from gpurpc.costs import Reach
 from gpurpc.paths.routes import Routes, packed
 
-TREE_BYTES_PER_NODE = 28
+TREE_BYTES_PER_NODE = 16 + 4 * PLANES
 _PROBES = 8  # pairs that show how far searches go
 _EDGES_PER_ROUTE = 64  # a first guess
 
@@ -62,25 +62,22 @@ class Search:
         reached = max(1, int(np.count_nonzero(np.diff(routes.indptr))))
         return Reach(net.n, net.m, max(len(routes.edges) / reached, 1), int(met[0]) / _PROBES)
 
-    def trees_at_once(self) -> int:
-        """Return how many trees make a block. One thread repairs them all in well under 1 s."""
-        each = TREE_BYTES_PER_NODE * self.net.n + 4 * self.net.m + 1
+    def trees_at_once(self, more_each: int = 0) -> int:
+        """Return how many trees make a block, if each comes with so many more bytes."""
+        each = TREE_BYTES_PER_NODE * self.net.n + 4 * self.net.m + more_each + 1
         return max(1, min(self.backend.block_bytes(), self._memory // 4) // each)
 
     def trees(self, sources: NDArray[np.int64]) -> Trees:
         if (other := self.for_work(len(sources), self.net.search_cost)) is not self:
             return placed(self.backend, other.trees(sources))
         backend = self.backend
-        n = self.net.n
-        shape = len(sources), PLANES, n
-        trees = Trees(backend.xp.empty(shape[::2], np.float64), backend.xp.empty(shape, np.int32))
+        empty = backend.xp.empty
+        shape = len(sources), self.net.n
+        planes = empty((len(sources), PLANES, self.net.n), np.int32)
+        trees = Trees(empty(shape, np.float64), empty(shape, np.int64), planes)
         args = self.net, backend.put(sources.astype(np.int32)), scratch_for(self.net), trees
         backend.run("grow_trees", len(sources), *args, cost=self.net.search_cost)
         return trees
-
-    def preorder_positions(self, sources: NDArray[np.int64]) -> NDArray[np.int32]:
-        """Return where each node comes in each source's tree, on the host."""
-        return to_host(self.trees(sources).planes[:, ENTER].copy())
 
     def fill(
         self, queries: Queries, by_source: NDArray[np.int64], failures: float, out: Array
@@ -105,7 +102,7 @@ class Search:
             trees = backend.put(tree_of), self.trees(busy[part])
             work = scratch_for(self.net)._replace(ints=Scratch(np.int32, 4 * n))
             most_met = max(16, int(self.reach.met / 2))  # past that, searching from both ends wins
-            args = self.net, *trees, queries, most_met, work, out
+            args = self.net, *trees, queries, most_met, work, out, xp.zeros(1, np.int64)
             backend.run("tree_distances", len(out), *args, cost=self.net.search_cost / 100)
         none = xp.empty(0, np.int64)
         self._search_pairs(queries, out, RouteLists(0, none, none, none, xp.empty(0, np.int32)))

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.backends.base import Array, Backend, placed, spans, to_host
+from gpurpc.backends.base import Array, Backend, placed, scratch_bytes, spans, to_host
 from gpurpc.backends.structs import (
     BRANCHES_AND_GUARDS,
     BY_LEVEL,
@@ -16,6 +16,7 @@ from gpurpc.backends.structs import (
     HOPS,
     LONGEST,
     PAIRS_AND_STEPS,
+    PLANES,
     PORTIONS_TAKEN,
     UNFINISHED,
     Core,
@@ -29,12 +30,13 @@ from gpurpc.backends.structs import (
 from gpurpc.graph import Graph, inside
 from gpurpc.graph.failures import Faults
 from gpurpc.paths.adjacency import net_of
+from gpurpc.paths.repair import repair_scratch, room_for_slacks, slack_bytes
 from gpurpc.paths.search import Search
 from gpurpc.paths.wanted import AllBetween, Ids, PairSet
 
 _LEAST_SOURCES_PER_TASK = 24
 _PAIRS_PER_TASK = 12_000  # of nodes; fewer make the work on the host show
-_ARCS_PER_LAUNCH = 2_000_000  # for each walker; about 20 ms of a CPU core
+_NODES_PER_LAUNCH = 500_000  # for each walker; about 20 ms of a CPU core
 _FIRST_ROOM = 1 << 13  # pairs in a batch; it grows while batches fill up
 _MOST_PARTS = 256  # of one pair; a path seldom has more runs of edges
 _CACHE_LINE = 8  # values between the counts that different walkers write
@@ -69,12 +71,16 @@ class Launcher(NamedTuple):
 
 @dataclass(frozen=True)
 class Walk:
-    """What to walk. It is on the host, and can be sent to a worker."""
+    """What to walk. It is on the host, and can be sent to a worker.
+
+    `by_node` is as in `Slacks`. Inexact weights need it wherever the last bit of a distance counts.
+    """
 
     net: Net
     faults: Faults
     rules: Rules
     pairs: PairSet
+    by_node: bool = False
 
     @classmethod
     def for_covering(
@@ -102,8 +108,10 @@ class Walk:
         pairs = AllBetween(net.n, sources, targets, None if graph.directed else ranks, selves)
         rules = rules_for(faults, f, net.n if L is None else min(L, net.n))
         # Rounded sums can break the ties of a path and of its extension differently.
-        rules = rules._replace(with_paths=1, skip_contained=int(inside(graph).units.exact))
-        return cls(net, faults, rules, pairs)
+        is_exact = inside(graph).units.exact
+        rules = rules._replace(with_paths=1, skip_contained=int(is_exact))
+        # Of two paths that tie but for rounding, only one may be within L edges.
+        return cls(net, faults, rules, pairs, by_node=not is_exact and L is not None)
 
     @property
     def f(self) -> int:
@@ -120,7 +128,11 @@ class Walk:
     def walker_bytes(self) -> int:
         """The state of one walker, and what it may add to a full batch."""
         state = sum(size * np.dtype(dtype).itemsize for size, dtype in self._layout().values())
-        return state + self._pair_bytes * self.net.n
+        return state + self._repair_bytes + self._pair_bytes * self.net.n
+
+    @property
+    def _repair_bytes(self) -> int:
+        return self.f * slack_bytes(self.net) + scratch_bytes(repair_scratch(self.net))
 
     def _layout(self) -> dict[str, tuple[int, Any]]:
         """Return the size and type of each array of `Walks`, for one walker."""
@@ -137,7 +149,8 @@ class Walk:
             **dict.fromkeys(("changed", "old_step", "targets"), (levels * n, np.int32)),
             "old_distance": (levels * n, np.float64),
             "old_label": (levels * n, np.int64),
-            "branches": (2 * levels * n, np.int32),
+            "forks": (2 * levels * n, np.int32),
+            "planes": (self.f * PLANES * n, np.int32),
         }
 
     @property
@@ -172,7 +185,9 @@ class Walk:
         walkers = min(walkers, sources * parts)
         wanted = placed(backend, wanted)
         state = Walks(**self._fresh_state(backend.xp, walkers))
-        arguments = placed(backend, self.net), self.rules, wanted, state
+        slacks = room_for_slacks(backend.xp, self.net, walkers * self.f, self.by_node)
+        net = placed(backend, self.net)
+        arguments = net, self.rules, wanted, state, slacks, repair_scratch(net)
         yield wanted, Launcher("walk_on", arguments, walkers, sources * parts, parts)
 
     def _fresh_state(self, xp: Any, walkers: int) -> dict[str, Array]:
@@ -192,7 +207,7 @@ class Walk:
         out = self._core(backend.xp, room + walkers * self.net.n)
         while True:
             tallies = counts[first_tally:]
-            quota = Quota(portions, parts, _ARCS_PER_LAUNCH, room, counts, tallies, tally_width)
+            quota = Quota(portions, parts, _NODES_PER_LAUNCH, room, counts, tallies, tally_width)
             backend.run(kernel, walkers, *arguments, quota, out, cost=1e7)
             found = to_host(counts).copy()
             counts[PORTIONS_TAKEN + 1 :] = 0
@@ -235,6 +250,8 @@ class PairWalk(Walk):
 
     It always lists distances. Its paths serve the analyses, but no covering.
     """
+
+    _repair_bytes = 0
 
     def _layout(self) -> dict[str, tuple[int, Any]]:
         """Return the size and type of each array of `PairWalks`, for one walker."""

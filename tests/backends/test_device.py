@@ -153,7 +153,7 @@ def test_nothing_is_shared_while_a_kernel_may_still_write_it(emulator):
         oracle = make()
         assert not emulator.busy
     repairing = oracle._dispatcher.scenarios.by("search")
-    assert next(repairing._blocks())[1] is repairing._kept
+    assert next(repairing._tree_blocks())[1] is repairing._kept
     assert not emulator.busy
 
 

@@ -233,7 +233,7 @@ def test_both_walks_agree_on_streets(backend, faults, directed, monkeypatch):
 
 @pytest.mark.usefixtures("either_walk")
 def test_a_longer_detour_in_a_later_batch_brings_its_own_failures(backend, monkeypatch):
-    monkeypatch.setattr(walk, "_ARCS_PER_LAUNCH", 1)
+    monkeypatch.setattr(walk, "_NODES_PER_LAUNCH", 1)
     graph = Graph.from_edges([(0, 1)] * 4, weights=[1, 2, 3, 4])
     case = Oracle(graph, backend=backend).worst_case(2)
     assert (case.longest.tolist(), case.longest_failures.tolist()) == ([3], [[0, 1]])

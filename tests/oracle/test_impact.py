@@ -66,7 +66,7 @@ def test_an_undirected_pair_counts_once_among_chosen_nodes():
 def test_sums_do_not_depend_on_the_blocks_of_sources(monkeypatch):
     graph = Graph.from_edges(scattered(20, 40).edges, np.random.default_rng(0).random(40))
     whole = Oracle(graph).impact(itertools.combinations(range(40), 2))
-    monkeypatch.setattr(Search, "trees_at_once", lambda self: 3)
+    monkeypatch.setattr(Search, "trees_at_once", lambda *_: 3)
     blocks = Oracle(graph).impact(itertools.combinations(range(40), 2))
     assert pd.DataFrame(whole).equals(pd.DataFrame(blocks))
     assert pd.DataFrame(whole).shape == (780, 6)

@@ -15,7 +15,7 @@ from gpurpc.backends.source import kernel_signatures
 
 
 @functools.cache
-def twin(kernel: str) -> Callable[..., None]:
+def twin(kernel: str) -> Callable[..., Any]:
     """Return the numba function that has the name of a CUDA kernel."""
     family = kernel_signatures()[kernel].family
     return getattr(importlib.import_module(f"{__name__}.twins.{family}"), kernel)
@@ -69,7 +69,7 @@ class CpuBackend:
     ) -> None:
         function = twin(kernel)
 
-        def start_worker() -> Callable[[int, int], None]:
+        def start_worker() -> pool.Chunk:
             own = [map_fields(_for_worker, arg) for arg in args]
             return lambda begin, end: function(begin, end, *own)
 

@@ -18,6 +18,8 @@ import numpy as np
 from gpurpc.backends.base import spans
 from gpurpc.errors import whole_number
 
+Chunk = Callable[[int, int], int | None]
+
 _CHUNK_NANOSECONDS = 4e6
 _WORTH_A_THREAD_NANOSECONDS = 1.5e5
 _local = threading.local()
@@ -56,21 +58,26 @@ def single_thread() -> Iterator[None]:
 
 
 def run_chunks(
-    start_worker: Callable[[], Callable[[int, int], None]],
+    start_worker: Callable[[], Chunk],
     count: int,
     cost: float,
     most_threads: int = 0,
 ) -> None:
-    """Cover 0..count with calls `work(begin, end)`, where each thread makes its own `work`."""
+    """Cover 0..count with calls `work(begin, end)`, where each thread makes its own `work`.
+
+    A call may stop early, and return the next item. It is then called again, unless another thread
+    has met Ctrl-C or an error.
+    """
     cost = max(cost, 1.0)
     available = thread_count()
     threads = max(1, min(available, count, int(count * cost / _WORTH_A_THREAD_NANOSECONDS)))
     threads = min(threads, most_threads or threads)
     lock = threading.Lock()
     cursor = 0
+    has_failed = False
 
     def drain() -> None:
-        nonlocal cursor
+        nonlocal cursor, has_failed
         try:
             work = start_worker()
             step = guess = max(1, int(_CHUNK_NANOSECONDS / cost))
@@ -84,12 +91,16 @@ def run_chunks(
                 if begin == end:
                     return
                 started = time.perf_counter_ns()
-                work(begin, end)
+                while begin < end and not has_failed:
+                    begin = work(begin, end) or end
                 spent = time.perf_counter_ns() - started
                 if spent > 10 * _CHUNK_NANOSECONDS:
                     step = max(1, step // 4)
                 elif spent < _CHUNK_NANOSECONDS / 8:  # but later items may cost what was guessed
                     step = min(2 * step, 16 * guess)
+        except BaseException:
+            has_failed = True
+            raise
         finally:
             with lock:
                 cursor = count
@@ -105,7 +116,11 @@ def run_chunks(
         with lock:
             cursor = count
         running = [helper for helper in helpers if not helper.cancel()]
-        wait(running)
+        try:
+            wait(running)
+        except KeyboardInterrupt:
+            has_failed = True
+            raise
     for helper in running:
         helper.result()
 

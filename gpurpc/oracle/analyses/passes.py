@@ -50,12 +50,17 @@ class Setting:
     def memory(self) -> int:
         return memory_budget(self.backend.host, self.max_memory)
 
-    def walk(self, faults: Faults, f: int, pairs: PairSet, **lists: int) -> tuple[Walk, Survey]:
-        """Return the quicker walk that lists all distances, and fails a link's two arcs as one."""
+    def walk(
+        self, faults: Faults, f: int, pairs: PairSet, may_round: bool = False, **lists: int
+    ) -> tuple[Walk, Survey]:
+        """Return the quicker walk that lists all distances, and fails a link's two arcs as one.
+
+        Unless it `may_round`, each distance is the sum along its path, to the last bit.
+        """
         rules = rules_for(faults, f, self.graph.n)._replace(with_distances=1, **lists)
         has_partners = inside(self.graph).links.partners is not None
         net = net_of(self.graph, by_link=True) if has_partners else self.net
-        walk = Walk(net, faults, rules, pairs)
+        walk = Walk(net, faults, rules, pairs, not (may_round or inside(self.graph).units.exact))
         # With one failure, a pair's whole walk takes no longer than two probes.
         survey = estimate(walk, probes_per_pair=1 / 8 if walk.f == 1 else 2)
         return PairWalk(net, faults, rules, pairs) if costs.walks_by_pair(survey) else walk, survey

@@ -21,6 +21,8 @@ from gpurpc.paths.wanted import Listed, PairSet
 from gpurpc.progress import announce, stage
 
 _SUMMED = ["cut_off", "longer", "added"]
+# The relative error of the difference of two inexact distances, if it is just past the tolerance.
+_DIFFERENCE_ERROR = 1e-3
 
 
 class BySumming:
@@ -46,11 +48,17 @@ class BySumming:
         self._weighing = Weighing(keys, volumes, scales, units.tolerance)
         self._scales = np.array([scales.volume, scales.volume, scales.added * units.scale])
         self._scales *= question.scenarios.pairs.volume_scale
-        rounding = 1 + 1e-12 + 2.0**-51 * (pairs.count + len(distinct))
+        rounding = (
+            1
+            + (1e-12 if units.exact else _DIFFERENCE_ERROR)
+            + 2.0**-51 * (pairs.count + len(distinct))
+        )
         self._margins = np.where(
             [scales.count_is_exact] * 2 + [scales.added_is_exact], 1.0, rounding
         )
-        self.walk, self.survey = setting.walk(faults, question.f, pairs, with_guards=1, ends_fail=1)
+        self.walk, self.survey = setting.walk(
+            faults, question.f, pairs, may_round=True, with_guards=1, ends_fail=1
+        )
 
     @staticmethod
     def can_answer(question: Question) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc import costs
-from gpurpc.backends.base import Array, Backend, Scratch, placed, spans, to_host
+from gpurpc.backends.base import Array, Backend, Scratch, placed, scratch_bytes, spans, to_host
 from gpurpc.backends.structs import (
     STARTS_AT_ONCE,
     Found,
@@ -80,7 +80,7 @@ class Elimination:
             Scratch(self._dtype, (2 * self._given.n + 1) * backend.lanes),
             Scratch(np.uint64, 3 * self._words),
         )
-        each = sum(part.size * np.dtype(part.dtype).itemsize for part in scratch)
+        each = scratch_bytes(scratch)
         backend.run(
             "meet_lanes",
             -(-groups.size // backend.lanes),

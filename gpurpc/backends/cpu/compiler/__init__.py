@@ -85,12 +85,12 @@ def opened(_: Any, values: Any) -> Any:
     return _opened_type(values)(values), emit
 
 
-def _body(*args: Any) -> None:
+def _body(*args: Any) -> Any:
     """Each copy of an entry has its own kernel under this name."""
 
 
-def _entry(*args: Any) -> None:
-    _body(*opened(args))
+def _entry(*args: Any) -> Any:
+    return _body(*opened(args))
 
 
 @functools.cache
@@ -102,7 +102,7 @@ def _sources_digest() -> str:
     return digest.hexdigest()[:16]
 
 
-def kernel(function: Callable[..., None], template: Any = _entry) -> Callable[..., None]:
+def kernel(function: Callable[..., Any], template: Any = _entry) -> Callable[..., Any]:
     """Compile on first use, and keep the code on disk if any cache folder is writable."""
     entry = FunctionType(template.__code__, template.__globals__ | {"_body": helper(function)})
     entry.__qualname__ = f"{function.__name__}_{_sources_digest()}"  # which names the cache's file

@@ -16,8 +16,19 @@ from gpurpc.backends.cpu.compiler.intrinsics import (
     load_alone,
     low_bits,
 )
-from gpurpc.backends.cpu.twins.repair import find_affected, mark, open_work, repair
-from gpurpc.backends.structs import PLANES, BitRows, HitLists, Net, Sets, Trees, Wanted, Work
+from gpurpc.backends.cpu.twins.repair import mark, repair_under, shifted
+from gpurpc.backends.cpu.twins.trees import slacks_at, tree_at
+from gpurpc.backends.structs import (
+    BitRows,
+    Definition,
+    HitLists,
+    Net,
+    Repairs,
+    Sets,
+    Slacks,
+    Trees,
+    Wanted,
+)
 
 GROUP = 63
 
@@ -92,61 +103,52 @@ def find_unserved(
     wanted: Wanted,
     tree_count: int,
     trees: Trees,
-    max_hops: int,
-    tolerance: float,
+    slacks: Slacks,
     sets: Sets,
     hits: HitLists,
     rows: BitRows,
-    work: Work,
-    words: Pointer,
+    work: Repairs,
+    definition: Definition,
     unserved: Pointer,
 ) -> None:
-    """Write to `unserved[i]` the first entry that the subgraphs of set i do not serve, or -1.
-
-    `work` is for two sides. `words` is zeroed, and has 3n words and m + n for each 63 subgraphs.
-    """
+    """Write to `unserved[i]` the first entry that the subgraphs of set i do not serve, or -1."""
     n = net.n
     elements = net.m + net.n
-    own = open_work(net.n, work)
-    distance = at(work.reals, 2 * n)
-    is_open = at(work.ints, 5 * n)
+    max_hops, tolerance, distance, queues, words = definition
+    is_open = at(queues, 2 * n)
     for item in range(begin, end):
         failed = at(sets.ids, item * sets.width)
         listed = at(hits.indices, hits.indptr[item])
         count = hits.indptr[item + 1] - hits.indptr[item]
         made = 0
         found = -1
-        mark(own.down, failed, sets.width, 1)
+        mark(work.down, failed, sets.width, 1)
         for slot in range(tree_count):
             source = wanted.sources[slot]
-            base = at(trees.distances, slot * n)
-            affected = find_affected(
-                net, own, at(trees.planes, slot * PLANES * n), failed, sets.width
-            )
-            repair(net, own, source, base, affected)
+            tree = tree_at(n, trees, slot)
             for node in range(n):
-                distance[node] = base[node]
-            for index in range(affected):
-                distance[own.affected[index]] = own.fresh[own.affected[index]]
+                distance[node] = tree.distance[node]
+            own = slacks_at(n, slacks, slot)
+            for run in range(repair_under(net, tree, own, work, failed, sets.width)):
+                for position in range(work.runs[3 * run], work.runs[3 * run + 1]):
+                    node = tree.nodes[position]
+                    distance[node] = shifted(slacks, distance[node], work.shifts[run])
             for group in range(max(1, (count + GROUP - 1) // GROUP)):
                 masks = at(words, 3 * n + group * elements)
                 if group == made:
                     lanes = min(GROUP, count - GROUP * group)
                     made += 1
-                    _keeping(rows, at(listed, GROUP * group), lanes, own.down, elements, masks)
-                _spread(
-                    net, source, distance, masks, max_hops, tolerance, words, at(work.ints, 3 * n)
-                )
+                    _keeping(rows, at(listed, GROUP * group), lanes, work.down, elements, masks)
+                _spread(net, source, distance, masks, max_hops, tolerance, words, queues)
                 found = -1
                 for entry in range(wanted.starts[slot + 1] - 1, wanted.starts[slot] - 1, -1):
                     node = wanted.targets[entry]
-                    is_open[node] = (is_open[node] != 0 if group else node != source) and words[
-                        node
-                    ] == ONE
+                    was_open = is_open[node] != 0 if group else node != source
+                    is_open[node] = was_open and words[node] == ONE
                     found = entry if is_open[node] else found
                 if found < 0:
                     break
             if found >= 0:
                 break
         unserved[item] = found
-        mark(own.down, failed, sets.width, 0)
+        mark(work.down, failed, sets.width, 0)

@@ -12,19 +12,17 @@ import numpy as np
 from gpurpc.backends.cpu.compiler import helper, kernel
 from gpurpc.backends.cpu.compiler.intrinsics import Pointer, at, atomic_add
 from gpurpc.backends.cpu.twins.heap import MET, pop, push
-from gpurpc.backends.cpu.twins.repair import LOW, below, find_subtrees, mark, other_end, subtree_end
+from gpurpc.backends.cpu.twins.repair import find_subtrees, mark
+from gpurpc.backends.cpu.twins.trees import Tree, other_end, position_below, tree_at, via
 from gpurpc.backends.structs import (
     BRANCHES_AND_GUARDS,
     BY_LEVEL,
-    ENTER,
     FRAME,
     HOPS,
-    LEAVE,
     LONGEST,
+    LOW,
     PAIRS_AND_STEPS,
-    PLANES,
     PORTIONS_TAKEN,
-    SETTLED,
     UNFINISHED,
     Core,
     Net,
@@ -46,8 +44,7 @@ _OPEN, _POSITION, _GUARDS, _RUN, _SOLVED = range(5)  # that of a level
 class Detour(NamedTuple):
     """A source's tree, and the scratch of one search."""
 
-    tree: Pointer
-    base: Pointer
+    tree: Tree
     down: Pointer
     remaining: Pointer  # per node: its distance to the target
     onward: Pointer  # per node: the entering arc by which it was reached from the target
@@ -59,15 +56,14 @@ class Detour(NamedTuple):
 @helper
 def _open(n: int, trees: Trees, slot: int, work: Work) -> Detour:
     heap = at(work.reals, n), at(work.ints, 3 * n), work.places
-    tree = at(trees.planes, slot * PLANES * n)
-    base = at(trees.distances, slot * n)
     ints = work.ints
-    return Detour(tree, base, work.down, work.reals, ints, at(ints, n), at(ints, 2 * n), heap)
+    tree = tree_at(n, trees, slot)
+    return Detour(tree, work.down, work.reals, ints, at(ints, n), at(ints, 2 * n), heap)
 
 
 @helper
-def _is_hit(n: int, detour: Detour, subtrees: int, node: int) -> bool:
-    position = detour.tree[ENTER * n + node]
+def _is_hit(detour: Detour, subtrees: int, node: int) -> bool:
+    position = detour.tree.positions[node]
     low, high = 0, subtrees
     while low < high:
         middle = (low + high) >> 1
@@ -75,7 +71,7 @@ def _is_hit(n: int, detour: Detour, subtrees: int, node: int) -> bool:
             low = middle + 1
         else:
             high = middle
-    return low > 0 and position < subtree_end(n, detour.tree, detour.roots[low - 1])
+    return low > 0 and position < detour.tree.ends[detour.roots[low - 1]]
 
 
 @helper
@@ -86,14 +82,15 @@ def _search(
 
     The failures are marked in `down`. It gives up after meeting more than `most` nodes.
     """
-    n, m = net.n, net.m
-    tree, base, down, remaining, onward, met, roots, heap = detour
+    m = net.m
+    tree, down, remaining, onward, met, roots, heap = detour
     keys, _, places = heap
-    source = tree[SETTLED * n]
+    base = tree.distance
+    source = tree.nodes[0]
     if down[m + source] or down[m + target] or base[target] == np.inf:
         return _CUT_OFF, 0
     subtrees = find_subtrees(net, tree, failed, width, roots)
-    if not _is_hit(n, detour, subtrees, target):
+    if not _is_hit(detour, subtrees, target):
         return target, 0
     remaining[target] = 0.0
     met[0] = target
@@ -122,7 +119,7 @@ def _search(
                 continue
             onward[other] = arc
             if not places[other]:
-                if not _is_hit(n, detour, subtrees, other):
+                if not _is_hit(detour, subtrees, other):
                     best = key
                     fork = other
                     continue
@@ -141,7 +138,7 @@ def _distance(net: Net, detour: Detour, fork: int, target: int) -> float:
     if fork < 0:
         return np.inf
     node = fork
-    distance = detour.base[node]
+    distance = detour.tree.distance[node]
     while node != target:
         arc = detour.onward[node]
         distance += net.lengths[arc]
@@ -160,9 +157,14 @@ def tree_distances(
     most_met: int,
     work: Work,
     out: Pointer,
+    all_met: Pointer,
 ) -> None:
-    """Answer the queries whose source has a tree, unless that means meeting too many nodes."""
+    """Answer the queries whose source has a tree, unless that means meeting too many nodes.
+
+    The nodes that the searches meet are added to `all_met`.
+    """
     n = net.n
+    total = 0
     width = queries.sets.width
     for item in range(begin, end):
         slot = tree_of[queries.sources[item]]
@@ -171,22 +173,24 @@ def tree_distances(
             continue
         detour = _open(n, trees, slot, work)
         failed = at(queries.sets.ids, item * width)
-        position = detour.tree[ENTER * n + target]
+        position = detour.tree.positions[target]
         is_hit = False
         for index in range(width):
             if failed[index] < 0:
                 break
-            root = below(net, detour.tree, failed[index])
+            root = position_below(net, detour.tree, failed[index])
             if root >= 0:
-                is_hit |= detour.tree[ENTER * n + root] <= position < detour.tree[LEAVE * n + root]
+                is_hit |= root <= position < detour.tree.ends[root]
         if not is_hit:
-            out[item] = detour.base[target]
+            out[item] = detour.tree.distance[target]
             continue
         mark(work.down, failed, width, 1)
-        fork, _ = _search(net, detour, failed, width, target, most_met)
+        fork, met = _search(net, detour, failed, width, target, most_met)
+        total += met
         mark(work.down, failed, width, 0)
         if fork != _GIVEN_UP:
             out[item] = _distance(net, detour, fork, target)
+    atomic_add(all_met, total)
 
 
 @helper
@@ -223,8 +227,8 @@ def _keep_open_end(
         detour.met[hops] = edge
         hops += 1
     count = 0
-    while detour.tree[node] >= 0 and not guarded[node]:  # only the source has no edge into it
-        edge = detour.met[hops - 1 - count] if count < hops else detour.tree[node]
+    while via(detour.tree.label, node) >= 0 and not guarded[node]:
+        edge = detour.met[hops - 1 - count] if count < hops else via(detour.tree.label, node)
         path[2 * count] = edge
         path[2 * count + 1] = node
         node = other_end(net.ends, edge, node)
@@ -339,7 +343,7 @@ def _solve(
         path = at(walker.path, 2 * depth * net.n)
         hops = _keep_open_end(net, detour, walker.guarded, fork, target, path)
     walker.frames[FRAME * depth + _OPEN] = hops
-    return 10 * met + hops
+    return 3 * met + hops
 
 
 @kernel
@@ -368,7 +372,7 @@ def walk_pairs(
         tally = at(quota.tallies, slot * quota.tally_width)
         depth = progress[_LEVELS] - 1
         portion = progress[_PORTION]
-        left = quota.arcs
+        left = quota.nodes
         fullest = 0
         while left > 0 and fullest < quota.room:
             if depth < 0:
@@ -378,7 +382,7 @@ def walk_pairs(
             index = portion // quota.parts
             part = portion % quota.parts
             detour = _open(net.n, trees, tree_of[index], work)
-            source, target = detour.tree[SETTLED * net.n], wanted.targets[first_entry + index]
+            source, target = detour.tree.nodes[0], wanted.targets[first_entry + index]
             frame = at(walker.frames, FRAME * depth)
             if depth >= 0:
                 path = at(walker.path, 2 * depth * net.n)
@@ -404,7 +408,7 @@ def walk_pairs(
             frame[_SOLVED] = 1
             goes_on = depth < rules.f and walker.distances[depth] < np.inf
             own[_POSITION] = 2 * own[_OPEN] - (depth > 0) if goes_on else -1
-            left -= 10 + own[_OPEN]
+            left -= 1 + own[_OPEN]
             if depth or not part:
                 fullest = _write(net, rules, walker, depth, first_entry + index, quota, out)
                 tally[LONGEST] = max(tally[LONGEST], own[_OPEN])

@@ -428,6 +428,8 @@ def lane_impact(
                     continue
                 share[1] += volume
                 share[2] += volume * (distance - base)
-                if distance / base > share[3]:
-                    share[3] = distance / base
+                stretch = distance / base
+                is_lower = counted.targets[pair] < shares.worst_target[place + lane]
+                if stretch > share[3] or (stretch == share[3] and is_lower):
+                    share[3] = stretch
                     shares.worst_target[place + lane] = counted.targets[pair]

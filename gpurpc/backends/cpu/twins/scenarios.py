@@ -1,14 +1,31 @@
 """All distances under a failure set. The twin is kernels/scenarios.cu.
 
-Only the pairs whose tree path meets a failure are looked at, by repairing the tree below it.
+Only the subtrees below the failures are looked at. An item can take anything from nanoseconds to a
+whole search, so these kernels stop early when they have done much, and return the next item.
 """
 
 import numpy as np
 
-from gpurpc.backends.cpu.compiler import kernel
+from gpurpc.backends.cpu.compiler import helper, kernel
 from gpurpc.backends.cpu.compiler.intrinsics import Pointer, at, copy_values
-from gpurpc.backends.cpu.twins.repair import find_affected, mark, open_work, repair
-from gpurpc.backends.structs import PLANES, SETTLED, Matrix, Net, Sets, Sums, Trees, Work
+from gpurpc.backends.cpu.twins.repair import find_subtrees, mark, repair
+from gpurpc.backends.cpu.twins.trees import Tree, slacks_at, tree_at
+from gpurpc.backends.structs import Loads, Matrix, Net, Repairs, Sets, Slacks, Sums, Trees
+
+_NODES_A_CALL = 1 << 20  # that are repaired; a few hundredths of a second
+_ROUNDING = 1 + 2.0**-48  # more than the error of a stretch
+
+
+@helper
+def _sum_below(tree: Tree, roots: Pointer, subtrees: int, before: Pointer) -> tuple[int, float]:
+    """Return the nodes of some subtrees, and the sum of what `before` accumulates over them."""
+    nodes = 0
+    total = 0.0
+    for index in range(subtrees):
+        root = roots[index]
+        nodes += tree.ends[root] - root
+        total += before[tree.ends[root]] - before[root]
+    return nodes, total
 
 
 @kernel
@@ -17,33 +34,128 @@ def scenario_matrix(
     end: int,
     net: Net,
     trees: Trees,
-    tree_count: int,
+    slacks: Slacks,
     sets: Sets,
-    work: Work,
+    set_count: int,
+    work: Repairs,
     out: Matrix,
-) -> None:
+) -> int:
     """Copy a tree's row of `unchanged` into the matrix of a set, and correct it.
 
-    item = set * tree_count + tree.
+    item = tree * set_count + set.
     """
-    n = net.n
-    own = open_work(net.n, work)
     columns = out.columns
+    repaired = 0
     for item in range(begin, end):
-        scenario = item // tree_count
-        slot = item % tree_count
+        if repaired > _NODES_A_CALL:
+            return item
+        slot = item // set_count
+        scenario = item % set_count
         row = at(out.values, (scenario * out.rows + out.first_row + slot) * columns)
         copy_values(row, at(out.unchanged, slot * columns), columns)
         failed = at(sets.ids, scenario * sets.width)
-        tree = at(trees.planes, slot * PLANES * n)
-        mark(own.down, failed, sets.width, 1)
-        count = find_affected(net, own, tree, failed, sets.width)
-        repair(net, own, tree[SETTLED * n], at(trees.distances, slot * n), count)
-        for index in range(count):
-            node = own.affected[index]
-            if out.column_of[node] >= 0:
-                row[out.column_of[node]] = own.fresh[node] / out.scale
-        mark(own.down, failed, sets.width, 0)
+        tree = tree_at(net.n, trees, slot)
+        subtrees = find_subtrees(net, tree, failed, sets.width, work.roots)
+        if not subtrees:
+            continue
+        mark(work.down, failed, sets.width, 1)
+        runs = repair(net, tree, slacks_at(net.n, slacks, slot), work, failed, sets.width, subtrees)
+        mark(work.down, failed, sets.width, 0)
+        for run in range(runs):
+            repaired += work.runs[3 * run + 1] - work.runs[3 * run]
+            for position in range(work.runs[3 * run], work.runs[3 * run + 1]):
+                node = tree.nodes[position]
+                if out.column_of[node] >= 0:
+                    row[out.column_of[node]] = (tree.distance[node] + work.shifts[run]) / out.scale
+    return end
+
+
+@kernel
+def sum_volumes(begin: int, end: int, net: Net, trees: Trees, volumes: Pointer, out: Loads) -> None:
+    """Put each tree's row of `volumes`, which goes by node, in the order of its positions."""
+    n = net.n
+    for item in range(begin, end):
+        tree = tree_at(n, trees, item)
+        before = at(out.before, item * (n + 1))
+        before[0] = total = farthest = 0.0
+        for position in range(tree.ends[0]):
+            node = tree.nodes[position]
+            volume = out.volumes[item * n + position] = volumes[item * n + node]
+            total += volume if out.is_whole else np.float64(volume != 0)
+            before[position + 1] = total
+            farthest = max(farthest, tree.distance[node])
+        out.farthest[item] = farthest
+
+
+@helper
+def _volume_moved(tree: Tree, loads: Loads, first: int, stop: int, shift: float) -> float:
+    """Return the volume of the nodes of a run whose distance grows by more than the tolerance."""
+    volume = loads.before[stop] - loads.before[first]
+    if loads.is_whole and shift > loads.tolerance * loads.farthest[0]:
+        return volume
+    if volume == 0 or shift == 0:
+        return 0.0
+    volume = 0.0
+    for position in range(first, stop):
+        if shift > loads.tolerance * tree.distance[tree.nodes[position]]:
+            volume += loads.volumes[position]
+    return volume
+
+
+@helper
+def _most_stretched(
+    tree: Tree, loads: Loads, first: int, stop: int, shift: float, worst: float, target: int
+) -> tuple[float, int]:
+    """Improve the worst stretch and its lowest target by a run. Stretch falls down a subtree."""
+    position = first
+    while position < stop:
+        node = np.int64(tree.nodes[position])
+        distance = tree.distance[node]
+        end = np.int64(tree.ends[position])
+        is_empty = loads.before[end] == loads.before[position]
+        if is_empty or (distance + shift) * _ROUNDING < worst * distance:
+            position = end
+            continue
+        if loads.volumes[position] != 0 and shift > loads.tolerance * distance:
+            stretch = (distance + shift) / distance
+            if stretch > worst or (stretch == worst and node < target):
+                worst = stretch
+                target = node
+        position += 1
+    return worst, target
+
+
+@helper
+def _write_share(
+    tree: Tree, loads: Loads, work: Repairs, subtrees: int, runs: int, share: Pointer
+) -> int:
+    """Sum the runs of a repair in their order, and return the most stretched target."""
+    cut_off = longer = added = 0.0
+    for run in range(runs):
+        shift = work.shifts[run]
+        volume = _volume_moved(tree, loads, work.runs[3 * run], work.runs[3 * run + 1], shift)
+        if shift == np.inf:
+            cut_off += volume
+        else:
+            longer += volume
+            added += volume * shift
+    nearest = np.inf
+    for index in range(subtrees):
+        nearest = min(nearest, tree.distance[tree.nodes[work.roots[index]]])
+    worst = 1.0
+    target = -1
+    for run in range(runs - 1 if longer else -1, -1, -1):  # from the greatest shift down
+        shift = work.shifts[run]
+        if shift == 0 or (nearest + shift) * _ROUNDING < worst * nearest:
+            break
+        if shift < np.inf:
+            first, stop = work.runs[3 * run], work.runs[3 * run + 1]
+            worst, target = _most_stretched(tree, loads, first, stop, shift, worst, target)
+    share[0] = cut_off
+    share[1] = longer
+    share[2] = added
+    share[3] = worst
+    return target
 
 
 @kernel
@@ -52,61 +164,46 @@ def scenario_impact(
     end: int,
     net: Net,
     trees: Trees,
+    slacks: Slacks,
     sets: Sets,
-    volumes: Pointer,
-    tolerance: float,
-    work: Work,
+    loads: Loads,
+    work: Repairs,
     shares: Sums,
-) -> None:
+) -> int:
     """Write what one set does to the pairs of one source: item = tree * shares.sets + set.
 
-    `volumes[tree, target]` weighs each pair. Targets are added in preorder on either backend.
     A share that is nothing gets only its `worst_source`, which is -1.
     """
     n = net.n
-    own = open_work(net.n, work)
-    slot = begin // shares.sets
-    scenario = begin % shares.sets
-    for item in range(begin, end):
-        tree = at(trees.planes, slot * PLANES * n)
-        base = at(trees.distances, slot * n)
-        failed = at(sets.ids, scenario * sets.width)
-        volume = at(volumes, slot * n)
-        mark(own.down, failed, sets.width, 1)
-        count = find_affected(net, own, tree, failed, sets.width)
-        first = 0
-        while first < count and volume[own.affected[first]] == 0:
-            first += 1
-        shares.worst_source[item] = tree[SETTLED * n] if first < count else -1
-        if first < count:
-            repair(net, own, tree[SETTLED * n], base, count)
-            cut_off = 0.0
-            longer = 0.0
-            added = 0.0
-            worst = 1.0
-            target = -1
-            for index in range(first, count):
-                node = own.affected[index]
-                length = own.fresh[node]
-                if length == np.inf:
-                    cut_off += volume[node]
-                elif volume[node] != 0 and length > base[node] * (1 + tolerance):
-                    longer += volume[node]
-                    added += volume[node] * (length - base[node])
-                    if length / base[node] > worst:
-                        worst = length / base[node]
-                        target = node
-            share = at(shares.totals, 4 * item)
-            share[0] = cut_off
-            share[1] = longer
-            share[2] = added
-            share[3] = worst
-            shares.worst_target[item] = target
-        mark(own.down, failed, sets.width, 0)
-        scenario += 1
-        if scenario == shares.sets:
-            slot += 1
-            scenario = 0
+    repaired = 0
+    for slot in range(begin // shares.sets, (end - 1) // shares.sets + 1):
+        tree = tree_at(n, trees, slot)
+        own_slacks = slacks_at(n, slacks, slot)
+        own = Loads(
+            loads.is_whole,
+            loads.tolerance,
+            at(loads.volumes, slot * n),
+            at(loads.before, slot * (n + 1)),
+            at(loads.farthest, slot),
+        )
+        first = slot * shares.sets
+        for item in range(max(begin, first), min(end, first + shares.sets)):
+            if repaired > _NODES_A_CALL:
+                return item
+            failed = at(sets.ids, (item - first) * sets.width)
+            subtrees = find_subtrees(net, tree, failed, sets.width, work.roots)
+            nodes, volume = _sum_below(tree, work.roots, subtrees, own.before)
+            shares.worst_source[item] = tree.nodes[0] if volume else -1
+            if not volume:
+                continue
+            mark(work.down, failed, sets.width, 1)
+            runs = repair(net, tree, own_slacks, work, failed, sets.width, subtrees)
+            mark(work.down, failed, sets.width, 0)
+            shares.worst_target[item] = _write_share(
+                tree, own, work, subtrees, runs, at(shares.totals, 4 * item)
+            )
+            repaired += nodes
+    return end
 
 
 @kernel

@@ -8,71 +8,9 @@ import numpy as np
 from gpurpc.backends.cpu.compiler import helper, kernel
 from gpurpc.backends.cpu.compiler.intrinsics import Pointer, at, atomic_add, atomic_load
 from gpurpc.backends.cpu.twins.heap import pop, push
-from gpurpc.backends.cpu.twins.repair import (
-    mark,
-    open_work,
-    other_end,
-)
-from gpurpc.backends.structs import (
-    ENTER,
-    LEAVE,
-    PLANES,
-    PREORDER,
-    SETTLED,
-    TERMINAL,
-    Net,
-    Queries,
-    RouteLists,
-    Trees,
-    Work,
-)
-
-
-@kernel
-def grow_trees(begin: int, end: int, net: Net, sources: Pointer, work: Work, trees: Trees) -> None:
-    """Run Dijkstra's algorithm without failures from each source, and lay out its tree."""
-    n = net.n
-    heap = open_work(net.n, work).heap
-    for item in range(begin, end):
-        distance = at(trees.distances, item * n)
-        via = at(trees.planes, item * PLANES * n)
-        enter = at(via, ENTER * n)
-        leave = at(via, LEAVE * n)
-        preorder = at(via, PREORDER * n)
-        settled = at(via, SETTLED * n)
-        for node in range(n):
-            distance[node] = np.inf
-            enter[node] = 0
-            leave[node] = 0
-            via[node] = preorder[node] = settled[node] = -1
-        distance[sources[item]] = 0.0
-        size = push(heap, 0, sources[item], 0.0)
-        count = 0
-        while size:
-            size -= 1
-            node = settled[count] = pop(heap, size)
-            count += 1
-            if count > 1 and net.no_transit[node]:
-                continue
-            for arc in range(net.offsets[node], net.offsets[node + 1]):
-                other = net.arcs[2 * arc]
-                length = distance[node] + net.lengths[arc]
-                if length < distance[other]:
-                    distance[other] = length
-                    via[other] = net.arcs[2 * arc + 1]
-                    size = push(heap, size, other, length)
-        for index in range(count - 1, 0, -1):  # `leave` first counts each node's descendants
-            node = settled[index]
-            leave[other_end(net.ends, via[node], node)] += leave[node] + 1
-        for index in range(count):  # and then is the next free place below the node
-            node = settled[index]
-            if index:
-                parent = other_end(net.ends, via[node], node)
-                enter[node] = leave[parent]
-                leave[parent] += leave[node] + 1
-            leave[node] = enter[node] + 1
-            preorder[enter[node]] = node
-            work.places[node] = 0
+from gpurpc.backends.cpu.twins.repair import mark
+from gpurpc.backends.cpu.twins.trees import other_end
+from gpurpc.backends.structs import TERMINAL, Net, Queries, RouteLists, Work
 
 
 @helper
@@ -125,7 +63,7 @@ def search_pairs(
     """Answer queries by Dijkstra's algorithm from both ends.
 
     If `routes` are wanted, a query whose route finds no room is left unanswered. The nodes that
-    the searches for routes meet are added to `all_met`.
+    the searches meet are added to `all_met`.
     """
     n = net.n
     m = net.m
@@ -135,6 +73,7 @@ def search_pairs(
     keys = at(distance, 2 * n)
     met = at(via, 2 * n)
     nodes = at(via, 4 * n)
+    total = 0
     for item in range(begin, end):
         if out[item] == out[item] or (routes.room and atomic_load(routes.used) > routes.room):
             continue
@@ -200,8 +139,8 @@ def search_pairs(
         has_route = routes.room > 0 and middle >= 0
         if not has_route or _write_route(net, via, source, middle, target, item, routes):
             out[item] = best
-            if routes.room:
-                atomic_add(all_met, count)
+        total += count
         for index in range(count):
             places[met[index]] = 0
         mark(broken, failed, width, 0)
+    atomic_add(all_met, total)

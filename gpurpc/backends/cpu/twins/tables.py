@@ -20,16 +20,7 @@ from gpurpc.backends.cpu.compiler.intrinsics import (
 )
 from gpurpc.backends.cpu.compiler.simd import LANES, copy_lanes, least_lane, relax_lanes
 from gpurpc.backends.cpu.twins.query import avoiding, set_size
-from gpurpc.backends.structs import (
-    PLANES,
-    SETTLED,
-    BitRows,
-    DistanceTable,
-    HitLists,
-    Net,
-    Queries,
-    Trees,
-)
+from gpurpc.backends.structs import BitRows, DistanceTable, HitLists, Net, Queries
 
 _MOST_LINES = 32  # of a row that are fetched ahead
 
@@ -56,7 +47,7 @@ def fill_tables(
     begin: int,
     end: int,
     net: Net,
-    trees: Trees,
+    orders: Pointer,
     first_source: int,
     targets: Pointer,
     removed: Pointer,
@@ -66,9 +57,9 @@ def fill_tables(
 ) -> None:
     """Search from one source in 64 subgraphs at once: item = tree * words + word.
 
-    `removed[word, element]` marks the subgraphs without an element. Nodes are visited in order of
-    their distance without failures, again and again, until no label falls. The tile starts with
-    the row of the source at the position `first_source`.
+    `removed[word, element]` marks the subgraphs without an element. Nodes are visited again and
+    again, until no label falls, as they come in the source's row of `orders`: it first, and then
+    the others by distance. The tile starts with the row of the source at the position `first_source`.
     """
     n = net.n
     m = net.m
@@ -80,7 +71,7 @@ def fill_tables(
     for item in range(begin, end):
         tree = item // words
         word = item % words
-        order = at(trees.planes, (tree * PLANES + SETTLED) * n)
+        order = at(orders, tree * n)
         gone = at(removed, word * (m + n))
         for lane in range(LANES):
             distance[lane] = infinity
@@ -97,8 +88,6 @@ def fill_tables(
             again = False
             for rank in range(n):
                 node = order[rank]
-                if node < 0:
-                    break
                 if not changed[node]:
                     continue
                 changed[node] = 0

@@ -2,35 +2,60 @@
 
 Only a failure on the current path changes it, so a depth-first walk fails one element of the
 shortest-path tree at a time, f levels deep, and repairs the subtree below it for all targets at
-once. Paths are least by (length, edges, id of the last edge), which stays true of a path when
-other elements fail. A branch guards the elements before its own, so every query (s, t, F) belongs
-to exactly one core pair: the one with F' in F and P clear of F.
+once. A path is least by length and then by edges, which stays true of it when other elements fail.
+Each failure guards the elements before it on its path, so every query (s, t, F) belongs to exactly
+one core pair: the one with F' in F and P clear of F.
+
+A walker has one tree, in `distance` and `label`, and a stack of levels. Level d holds:
+
+    changed   the nodes that its failure moved, with their old values, to undo it
+    targets   those of them that were targets of level d - 1, and can still be reached
+    forks     the unguarded elements on the paths to those, which level d + 1 fails in turn
+    planes    the subtrees below the forks, laid out once for all their repairs, with their slacks
+
+Level 0 has no failure, and has changed every node.
 """
 
 import numpy as np
 
 from gpurpc.backends.cpu.compiler import helper, kernel
-from gpurpc.backends.cpu.compiler.intrinsics import Index, Pointer, at, atomic_add
-from gpurpc.backends.cpu.twins.repair import LOW, Repair, other_end, repair
+from gpurpc.backends.cpu.compiler.intrinsics import Pointer, at, atomic_add
+from gpurpc.backends.cpu.twins.repair import CUT_OFF, repair, shifted
+from gpurpc.backends.cpu.twins.trees import (
+    NO_LABEL,
+    Tree,
+    first_places,
+    grow,
+    list_range,
+    number,
+    parent_of,
+    slacks_at,
+    tree_with,
+    via,
+)
 from gpurpc.backends.structs import (
     BRANCHES_AND_GUARDS,
     BY_LEVEL,
     FRAME,
     HOPS,
     LONGEST,
+    LOW,
     PAIRS_AND_STEPS,
+    PLANES,
     PORTIONS_TAKEN,
     UNFINISHED,
     Core,
     Net,
     Quota,
+    Repairs,
     Rules,
+    Slacks,
     Walks,
     Wanted,
 )
 
 _LEVELS, _PORTION = range(2)  # a walker's own frame
-_CHANGED, _BRANCHES, _TAKEN, _FAILED, _GUARDS = range(5)  # that of a level
+_CHANGED, _FORKS, _TAKEN, _FAILED, _GUARDS = range(5)  # that of a level
 
 
 @helper
@@ -57,54 +82,53 @@ def _open(net: Net, f: int, walks: Walks, slot: int) -> Walks:
         at(walks.old_label, levels),
         at(walks.old_step, levels),
         at(walks.targets, levels),
-        at(walks.branches, 2 * levels),
+        at(walks.forks, 2 * levels),
+        at(walks.planes, PLANES * own * f),
     )
 
 
 @helper
-def _via(label: Pointer, node: int) -> Index:
-    return np.int64(np.int32(label[node] & LOW))
+def _tree_of(n: int, walker: Walks, depth: int) -> Tree:
+    return tree_with(n, walker.distance, walker.label, at(walker.planes, depth * PLANES * n))
 
 
 @helper
-def _parent(ends: Pointer, label: Pointer, node: int) -> Index:
-    edge = _via(label, node)
-    return -1 if edge < 0 else other_end(ends, edge, node)
+def _with_failures(work: Repairs, down: Pointer) -> Repairs:
+    _, marks, roots, places, offered, offered_ties, heads, runs, shifts, ties = work
+    return Repairs(down, marks, roots, places, offered, offered_ties, heads, runs, shifts, ties)
 
 
 @helper
-def _start(n: int, walker: Walks, wanted: Wanted, index: int) -> None:
-    """Begin with a source. All other nodes are to be repaired, and come after it in the list."""
-    source = wanted.sources[index]
-    changed = walker.changed
-    for node in range(n):
+def _start(net: Net, walker: Walks, wanted: Wanted, index: int) -> None:
+    """Enter level 0: grow a source's tree, and keep its distances as the level's old ones."""
+    heap = walker.keys, walker.spare, walker.places
+    grow(net, wanted.sources[index], walker.distance, walker.label, heap)
+    for node in range(net.n):
         walker.target_depth[node] = walker.step[node] = -1
-        changed[node] = node
-    changed[source] = 0
-    changed[0] = source
+        walker.changed[node] = node
+        walker.old_distance[node] = walker.distance[node]
     for entry in range(wanted.starts[index], wanted.starts[index + 1]):
         walker.target_depth[wanted.targets[entry]] = 0
         walker.entry[wanted.targets[entry]] = entry
-    walker.distance[source] = 0.0
-    walker.label[source] = LOW
-    walker.frames[_CHANGED] = n
+    walker.frames[_CHANGED] = net.n
     walker.frames[_GUARDS] = 0
 
 
 @helper
-def _fail(net: Net, rules: Rules, walker: Walks, depth: int, branch: int) -> None:
-    """Enter a level: fail the edge into a node, or for n + v the node, and list its subtree."""
+def _fail(net: Net, rules: Rules, walker: Walks, depth: int, fork: int) -> None:
+    """Enter a level: fail the edge into a node, or for n + v the node, and add the guards."""
     frame = at(walker.frames, FRAME * depth)
     label = walker.label
-    root = branch % net.n
+    root = fork - net.n if fork >= net.n else fork
     first = 0 if rules.edges_fail else net.m
-    element = net.m + root if branch >= net.n else _via(label, root)
+    element = net.m + root if fork >= net.n else via(label, root)
     walker.down[element] = 1
+    walker.changed[depth * net.n] = root
     frame[_FAILED] = element
     top = frame[_GUARDS - FRAME]
     node = root
     while node >= 0 and not walker.guarded[node]:
-        edge = _via(label, node)
+        edge = via(label, node)
         if node != root:
             walker.guarded[node] = depth
             if rules.nodes_fail and (edge >= 0 or rules.ends_fail):
@@ -113,19 +137,7 @@ def _fail(net: Net, rules: Rules, walker: Walks, depth: int, branch: int) -> Non
         if rules.edges_fail and edge >= 0 and edge != element:
             walker.guards[top] = edge
             top += 1
-        node = _parent(net.ends, label, node)
-    changed = at(walker.changed, depth * net.n)
-    count = 1
-    index = 0
-    changed[0] = root
-    while index < count:
-        node = changed[index]
-        index += 1
-        for arc in range(net.offsets[node], net.offsets[node + 1]):
-            if _via(label, net.arcs[2 * arc]) == net.arcs[2 * arc + 1]:
-                changed[count] = net.arcs[2 * arc]
-                count += 1
-    frame[_CHANGED] = count
+        node = parent_of(net.ends, label, node)
     frame[_GUARDS] = top
 
 
@@ -141,31 +153,38 @@ def _leave(net: Net, walker: Walks, depth: int) -> None:
         walker.step[node] = walker.old_step[depth * n + index]
         walker.target_depth[node] = min(walker.target_depth[node], depth - 1)
     walker.down[frame[_FAILED]] = 0
-    node = _parent(net.ends, walker.label, changed[0])
+    node = parent_of(net.ends, walker.label, changed[0])
     while node >= 0 and walker.guarded[node] == depth:
         walker.guarded[node] = 0
-        node = _parent(net.ends, walker.label, node)
+        node = parent_of(net.ends, walker.label, node)
 
 
 @helper
-def _repair(net: Net, walker: Walks, source: int, depth: int) -> int:
-    """Search the changed nodes anew, and log what they had. Return about the arcs scanned."""
-    first = 0 if depth else 1  # the source stays
-    count = walker.frames[FRAME * depth + _CHANGED] - first
-    start = depth * net.n + first
-    scanned = 0
-    for place in range(start, start + count):
-        node = walker.changed[place]
-        walker.old_distance[place] = walker.distance[node]
-        walker.old_label[place] = walker.label[node]
-        walker.old_step[place] = walker.step[node]
-        walker.step[node] = -1
-        scanned += 8 + net.offsets[net.back + node + 1] - net.offsets[net.back + node]
-    heap = walker.keys, walker.spare, walker.places
-    changed = at(walker.changed, start)
-    work = Repair(walker.down, walker.distance, changed, walker.listed, heap, walker.label)
-    repair(net, work, source, walker.distance, count)
-    return scanned
+def _repair(net: Net, walker: Walks, slacks: Slacks, work: Repairs, depth: int) -> None:
+    """Repair the subtree below a level's failure, and log what its nodes had, in preorder."""
+    frame = at(walker.frames, FRAME * depth)
+    tree = _tree_of(net.n, walker, depth - 1)
+    root = work.roots[0] = tree.positions[walker.changed[depth * net.n]]
+    frame[_CHANGED] = tree.ends[root] - root
+    for run in range(repair(net, tree, slacks, work, at(frame, _FAILED), 1, 1)):
+        top = work.runs[3 * run + 2]
+        shift = work.shifts[run]
+        hops = work.ties[run] & ~LOW
+        for position in range(work.runs[3 * run], work.runs[3 * run + 1]):
+            node = tree.nodes[position]
+            place = depth * net.n + position - root
+            walker.changed[place] = node
+            distance = walker.old_distance[place] = walker.distance[node]
+            label = walker.old_label[place] = walker.label[node]
+            walker.old_step[place] = walker.step[node]
+            walker.step[node] = -1
+            walker.distance[node] = shifted(slacks, distance, shift)
+            if top == CUT_OFF:
+                walker.label[node] = NO_LABEL
+            elif top == position:
+                walker.label[node] = work.ties[run] + (0 if slacks.by_node else label & ~LOW)
+            else:
+                walker.label[node] = label + hops
 
 
 @helper
@@ -182,12 +201,12 @@ def _climb(
     """List once each node on the paths to `nodes`, or to their parents, while `stops` is `free`."""
     found = 0
     for index in range(count):
-        node = _parent(ends, walker.label, nodes[index]) if above else np.int64(nodes[index])
+        node = parent_of(ends, walker.label, nodes[index]) if above else np.int64(nodes[index])
         while node >= 0 and stops[node] == free and not walker.places[node]:
             walker.places[node] = 1
             out[found] = node
             found += 1
-            node = _parent(ends, walker.label, node)
+            node = parent_of(ends, walker.label, node)
     for index in range(found):
         walker.places[out[index]] = 0
     return found
@@ -206,7 +225,7 @@ def _extend_failures(
     if rules.skip_contained and walker.label[node] >> 32 < rules.max_hops:
         for arc in range(net.offsets[node], net.offsets[node + 1]):
             child, edge = net.arcs[2 * arc], net.arcs[2 * arc + 1]
-            if _via(walker.label, child) == edge and walker.target_depth[child] >= 0:
+            if via(walker.label, child) == edge and walker.target_depth[child] >= 0:
                 extensions += 1
                 if extensions > rules.f:
                     return -1
@@ -271,7 +290,7 @@ def _write(
     changed = at(walker.changed, depth * n)
     steps = 0
     if rules.with_paths:
-        tips = at(walker.branches, 2 * depth * n)  # which are not yet known for this level
+        tips = at(walker.forks, 2 * depth * n)  # which are not yet known for this level
         for index in range(count):
             tips[index] = changed[walker.listed[index]]
         steps = _climb(net.ends, walker, tips, count, 0, walker.step, -1, walker.spare)
@@ -283,9 +302,9 @@ def _write(
     for index in range(steps):
         node = walker.spare[index]
         row = at(out.steps, 3 * (first_step + index))
-        parent = _parent(net.ends, label, node)
+        parent = parent_of(net.ends, label, node)
         row[0] = -1 if parent < 0 else walker.step[parent]
-        row[1] = _via(label, node)
+        row[1] = via(label, node)
         row[2] = node
     for index in range(count):
         pair = first_pair + index
@@ -308,8 +327,8 @@ def _write(
             out.distances[3 * pair + 2] = base[node]
         if rules.with_paths and rules.with_guards:
             hops = 0
-            while _via(label, node) >= 0 and not walker.guarded[node]:
-                node = _parent(net.ends, label, node)
+            while via(label, node) >= 0 and not walker.guarded[node]:
+                node = parent_of(net.ends, label, node)
                 hops += 1
             out.open_hops[pair] = hops
     fullest = max(first_pair + count, first_step + steps)
@@ -329,22 +348,36 @@ def _write(
 
 
 @helper
-def _find_branches(net: Net, rules: Rules, walker: Walks, depth: int, targets: int) -> int:
+def _find_forks(net: Net, rules: Rules, walker: Walks, depth: int, targets: int) -> int:
     """List the failable, unguarded elements on the paths to this level's targets."""
     n = net.n
     count = 0
     nodes = at(walker.targets, depth * n)
-    branches = at(walker.branches, 2 * depth * n)
+    forks = at(walker.forks, 2 * depth * n)
     for of_nodes in range(1 - rules.edges_fail, 1 + rules.nodes_fail):
         above = of_nodes * (1 - rules.ends_fail)
-        for index in range(
-            _climb(net.ends, walker, nodes, targets, above, walker.guarded, 0, walker.spare)
-        ):
+        found = _climb(net.ends, walker, nodes, targets, above, walker.guarded, 0, walker.spare)
+        for index in range(found):
             node = walker.spare[index]
-            if _via(walker.label, node) >= 0 or (of_nodes and rules.ends_fail):
-                branches[count] = of_nodes * n + node
+            if via(walker.label, node) >= 0 or (of_nodes and rules.ends_fail):
+                forks[count] = of_nodes * n + node
                 count += 1
     return count
+
+
+@helper
+def _lay_out(
+    net: Net, rules: Rules, walker: Walks, slacks: Slacks, stack: Pointer, depth: int, source: int
+) -> int:
+    """Lay out the subtrees below a level's forks, and return their size."""
+    tree = _tree_of(net.n, walker, depth)
+    size = 0 if depth else number(net, tree, source, 0, stack)
+    for index in range(walker.frames[FRAME * depth + _FORKS] if depth else 0):
+        node = walker.forks[2 * depth * net.n + index] - (0 if rules.edges_fail else net.n)
+        if node < net.n and walker.guarded[parent_of(net.ends, walker.label, node)]:
+            size = number(net, tree, node, size, stack)
+    list_range(net, tree, size, 0, size, walker.down, slacks, first_places(net))
+    return size
 
 
 @kernel
@@ -355,10 +388,12 @@ def walk_on(
     rules: Rules,
     wanted: Wanted,
     walks: Walks,
+    slacks: Slacks,
+    scratch: Repairs,
     quota: Quota,
     out: Core,
 ) -> None:
-    """Let each walker go on until its quota is met.
+    """Let each walker go on until its quota is met. It has f of the `slacks`, one for each level.
 
     A part of a source has the first failures below the nodes that equal it modulo `quota.parts`.
     """
@@ -368,7 +403,8 @@ def walk_on(
     counters = quota.counters
     for slot in range(begin, end):
         walker = _open(net, f, walks, slot)
-        left = quota.arcs
+        work = _with_failures(scratch, walker.down)
+        left = quota.nodes
         fullest = 0
         own = at(walker.frames, -FRAME)
         base = walker.old_distance
@@ -383,23 +419,21 @@ def walk_on(
                 portion = atomic_add(at(counters, PORTIONS_TAKEN), 1)
                 if portion >= quota.portions:
                     break
-                _start(n, walker, wanted, portion // parts)
+                _start(net, walker, wanted, portion // parts)
             else:
                 frame = at(walker.frames, FRAME * depth)
-                if frame[_TAKEN] == frame[_BRANCHES]:
+                if frame[_TAKEN] == frame[_FORKS]:
                     if depth:
                         _leave(net, walker, depth)
                     depth -= 1
                     continue
-                branch = walker.branches[2 * depth * n + frame[_TAKEN]]
+                fork = walker.forks[2 * depth * n + frame[_TAKEN]]
                 frame[_TAKEN] += 1
-                if not depth and (branch - portion) % parts:
+                if not depth and (fork - portion) % parts:
                     continue
-                _fail(net, rules, walker, depth + 1, branch)
+                _fail(net, rules, walker, depth + 1, fork)
+                _repair(net, walker, slacks_at(n, slacks, slot * f + depth), work, depth + 1)
             depth += 1
-            left -= _repair(net, walker, wanted.sources[portion // parts], depth)
-            for node in range(0 if depth else n):
-                base[node] = walker.distance[node]
             is_own = depth > 0 or portion % parts == 0
             tally = at(quota.tallies, slot * quota.tally_width)
             targets, listed = _choose(net, rules, walker, depth, tally, is_own)
@@ -407,9 +441,12 @@ def walk_on(
                 fullest = _write(net, rules, walker, depth, listed, base, counters, out)
             frame = at(walker.frames, FRAME * depth)
             frame[_TAKEN] = 0
-            frame[_BRANCHES] = (
-                _find_branches(net, rules, walker, depth, targets) if depth < f else 0
-            )
+            frame[_FORKS] = _find_forks(net, rules, walker, depth, targets) if depth < f else 0
+            left -= 1 + frame[_CHANGED]
+            if frame[_FORKS]:
+                source = wanted.sources[portion // parts]
+                own_slacks = slacks_at(n, slacks, slot * f + depth)
+                left -= _lay_out(net, rules, walker, own_slacks, work.runs, depth, source)
         own[_LEVELS] = depth + 1
         own[_PORTION] = portion
         if depth >= 0:
