@@ -1,8 +1,8 @@
-"""What work will cost, from counts alone, so that one input always takes one path.
+"""What the steps of each algorithm cost. With counts of steps, they give estimates with no clock.
 
-Every figure is in seconds of one CPU core, fitted to ISP and road networks on a 2 GHz Xeon. They
+Every figure is in seconds of one CPU core, fitted to ISP and road networks on a 2.4 GHz EPYC. They
 choose between algorithms and give the estimates that we print, and need only be right within a
-few times.
+few times. The figures for a device are not fitted to anything: no GPU has run this code.
 """
 
 from __future__ import annotations
@@ -17,49 +17,55 @@ if TYPE_CHECKING:
     from gpurpc.paths.survey import Survey
 
 _NANOSECOND = 1e-9
-_GROUP = 16  # sets; the choice of an engine must not depend on the backend
+GROUP = 16  # sets that a CPU eliminates together
 TO_LOAD_KERNELS = 0.03  # so work that takes less never pays for another algorithm
+
+
+# A device
+
+# How many CPU cores' work a device does with a warp for each of its workers, at a guess. The steps
+# of elimination are regular. A repair waits for memory, and a single search leaves most lanes idle.
+DEVICE_SPEEDUPS = {"elimination": 100, "repairs": 25, "queries": 2}
+_TO_USE_A_DEVICE = 1e-3  # for the arguments to arrive, and the first result to come back
+
+
+def on_device(seconds: float, work: str, items: float, workers: int) -> float:
+    """Return the time on a device of work that takes one CPU core `seconds`, in so many items."""
+    busy = min(1.0, max(items, 1) / workers)
+    return _TO_USE_A_DEVICE + seconds / (DEVICE_SPEEDUPS[work] * busy)
 
 
 # Searching
 
 
-class Reach(NamedTuple):
-    """How far searches go in a graph: the edges on a path, and the nodes met from both its ends."""
+def settling_seconds(n: int, m: int) -> float:
+    """Return the time for one node of a search. Large graphs miss the cache."""
+    return (40 + 12 * m / max(n, 1)) * min(1 + n / 100_000, 4) * _NANOSECOND
 
-    n: int
-    m: int
-    hops: float
-    met: float
 
-    @classmethod
-    def at_worst(cls, n: int, m: int) -> Reach:
-        return cls(n, m, math.sqrt(n), n)
+def tree_seconds(n: int, m: int) -> float:
+    return n * settling_seconds(n, m)
 
-    @property
-    def per_node(self) -> float:
-        """The time to settle a node. Large graphs miss the cache."""
-        return (55 + 14 * self.m / max(self.n, 1)) * min(1 + self.n / 100_000, 4) * _NANOSECOND
 
-    @property
-    def tree(self) -> float:
-        return self.n * self.per_node
+def looking_seconds(failures: float) -> float:
+    """Return the time to see where a failure set lies, before any search."""
+    return (30 + 10 * failures) * _NANOSECOND
 
-    @property
-    def pair(self) -> float:
-        return self.met * self.per_node
 
-    def hit(self, failures: float) -> float:
-        """Return the share of paths that random failures meet."""
-        return -math.expm1(-failures * self.hops / max(self.m, 1))
+def shifting_seconds(n: int, arcs: int, failures: float) -> float:
+    """Return the time of a repair for each node below its failures.
 
-    def pair_by_tree(self, failures: float) -> float:
-        detour = min(self.met, (5 + self.met / 20) * max(1, failures * self.hops / max(self.m, 1)))
-        return (20 + 10 * failures) * _NANOSECOND + self.hit(failures) * detour * self.per_node
+    Each arc beyond those of a two-way tree may start a branch, and so does each failure.
+    """
+    crossing = max(arcs / max(n, 1) - 2, 0)
+    per_node = 4 + 14 * min(crossing, 1 + crossing / 4) + 400 * min(failures / max(n, 1), 0.1)
+    return per_node * min(1 + n / 400_000, 4) * _NANOSECOND
 
-    def queries_worth_a_tree(self, failures: float) -> float:
-        saved = self.pair - self.pair_by_tree(failures)
-        return max(self.tree / saved, 2) if saved > 0 else math.inf
+
+def tabling_seconds(n: int, m: int, hops: float, failures: float) -> float:
+    """Return the time for one source in one subgraph. 64 share a search, repeated as they differ."""
+    hit = -math.expm1(-failures * hops / max(m, 1))
+    return (1 + math.sqrt(hops) * hit) * (n + m) * 0.45 * _NANOSECOND
 
 
 # Elimination
@@ -95,7 +101,7 @@ class Fill(NamedTuple):
     def nbytes(self) -> float:
         """The memory of the schedule, and of one group at work."""
         each = self.ways * self.item_bytes
-        per_arc = 100 + (2 + _GROUP) * each
+        per_arc = 100 + (2 + GROUP) * each
         return float(self.triangles.sum() * (4 + each) + self.arcs.sum() * per_arc)
 
     def above(self, count: float) -> NDArray[np.float64]:
@@ -109,12 +115,12 @@ class Fill(NamedTuple):
 
 
 def ordering_seconds(n: int, m: int) -> float:
-    return TO_LOAD_KERNELS + (n + m) * 1.5e-6
+    return TO_LOAD_KERNELS / 3 + (n + m) * 4e-7
 
 
 def scheduling_seconds(fill: Fill) -> float:
     return (
-        float(fill.triangles.sum() * 15 + fill.arcs.sum() * 300 + fill.nodes.sum() * 800)
+        float(fill.triangles.sum() * 10 + fill.arcs.sum() * 150 + fill.nodes.sum() * 400)
         * _NANOSECOND
     )
 
@@ -122,12 +128,12 @@ def scheduling_seconds(fill: Fill) -> float:
 def customizing_seconds(fill: Fill, failures: float) -> float:
     """Return the time for one group, with so many failures in each set."""
     steps = fill.ways * (fill.triangles + 4 * fill.arcs) + 10 * fill.nodes
-    return float(fill.above(_GROUP * failures) @ steps + 10 * _GROUP * failures + 100) * fill.step
+    return float(fill.above(GROUP * failures) @ steps + 10 * GROUP * failures + 100) * fill.step
 
 
 def meeting_seconds(fill: Fill, failures: float) -> float:
     """Return the time for one group of queries."""
-    climbing = 2 * fill.above(_GROUP) @ (fill.arcs + 10 * fill.nodes)
+    climbing = 2 * fill.above(GROUP) @ (fill.arcs + 10 * fill.nodes)
     return customizing_seconds(fill, failures) + float(climbing) * fill.step
 
 
@@ -143,63 +149,27 @@ def sweeping_seconds(fill: Fill, starts: int, ends: int) -> float:
     return starts * float(up + down + 2 * ends) * fill.step
 
 
-# Batches, by either engine
+def meeting_batch_seconds(fill: Fill, queries: float, failures: float) -> float:
+    return math.ceil(queries / GROUP) * meeting_seconds(fill, failures) + 2e-7 * queries + 3e-4
 
 
-class QueryLoad(NamedTuple):
-    """Single queries, of which `by_source` counts those of each source."""
-
-    by_source: NDArray[Any]
-    failures: float
-
-    def by_search(self, reach: Reach) -> float:
-        by_tree = reach.tree + self.by_source * reach.pair_by_tree(self.failures)
-        return float(np.minimum(self.by_source * reach.pair, by_tree).sum())
-
-    def by_elimination(self, reach: Reach, fill: Fill) -> float:
-        count = float(self.by_source.sum())
-        return (
-            math.ceil(count / _GROUP) * meeting_seconds(fill, self.failures) + 2e-7 * count + 3e-4
-        )
-
-
-class MatrixLoad(NamedTuple):
-    """All distances from some sources to some targets, under each set."""
-
-    sets: float
-    failures: float
-    sources: int
-    targets: int
-    purpose: str  # "matrix", "impact" or "tables"
-
-    def by_search(self, reach: Reach) -> float:
-        if self.purpose == "tables":
-            # 64 subgraphs share a search, which is repeated as they differ.
-            passes = 1 + math.sqrt(reach.hops) * reach.hit(self.failures)
-            each = passes * (reach.n + reach.m) * 0.45 * _NANOSECOND
-        else:
-            each = (30 + 10 * self.failures) * _NANOSECOND + reach.hit(self.failures) * reach.tree
-        written = self.targets * 2 * _NANOSECOND * (self.purpose == "matrix")
-        return self.sources * (reach.tree + self.sets * (each + written))
-
-    def by_elimination(self, reach: Reach, fill: Fill) -> float:
-        is_turned = sweeps_backwards(self.sources, self.targets)
-        starts, ends = (self.targets, self.sources) if is_turned else (self.sources, self.targets)
-        pairs = self.sources * self.targets
-        blocks = math.ceil(pairs / 500_000)
-        per_pair = {"matrix": 4, "impact": 1 + 4 * reach.hit(self.failures), "tables": 2}
-        group = (
-            blocks * customizing_seconds(fill, self.failures)
-            + sweeping_seconds(fill, starts, ends)
-            + pairs * _GROUP * per_pair[self.purpose] * _NANOSECOND
-        )
-        fixed = blocks * (5e-4 + 30 * reach.n * _NANOSECOND)
-        if self.purpose == "impact":
-            fixed += group + 150 * pairs * _NANOSECOND + self.sources * reach.tree * (not is_turned)
-        return fixed + math.ceil(self.sets / _GROUP) * group
-
-
-Load = QueryLoad | MatrixLoad
+def sweeping_batch_seconds(
+    fill: Fill, sets: float, failures: float, sources: int, targets: int, purpose: str
+) -> float:
+    """Return the time for all pairs under some sets, for a "matrix", "impact" or "tables"."""
+    starts, ends = (targets, sources) if sweeps_backwards(sources, targets) else (sources, targets)
+    pairs = sources * targets
+    blocks = math.ceil(pairs / 500_000)
+    per_pair = {"matrix": 4, "impact": 1 + 4 * min(failures / 100, 1), "tables": 2}[purpose]
+    group = (
+        blocks * customizing_seconds(fill, failures)
+        + sweeping_seconds(fill, starts, ends)
+        + pairs * GROUP * per_pair * _NANOSECOND
+    )
+    fixed = blocks * (5e-4 + 30 * float(fill.nodes.sum()) * _NANOSECOND)
+    if purpose == "impact":
+        fixed += group + 100 * pairs * _NANOSECOND
+    return fixed + math.ceil(sets / GROUP) * group
 
 
 def printing_seconds(rows: float) -> float:
@@ -210,7 +180,7 @@ def printing_seconds(rows: float) -> float:
 
 
 def _repairing(survey: Survey) -> float:
-    return survey.repairs * (1 + survey.degree / 8) * 2.5e-7
+    return survey.repairs * (1 + survey.degree / 5) * 8e-8
 
 
 def _detouring(survey: Survey) -> float:

@@ -13,6 +13,7 @@ import numpy as np
 from gpurpc import Covering, Graph, Oracle, build, read_graph
 from gpurpc.backends import get_backend
 from gpurpc.backends.base import Backend, to_host
+from gpurpc.backends.budget import Budget
 from gpurpc.backends.source import kernel_signatures
 from gpurpc.covering.covering import covering_state, restored_covering
 from gpurpc.errors import log
@@ -119,14 +120,12 @@ class Trial:
         case = oracle.worst_case(self.f)
         bounds = oracle.availability(0.01, self.f)
         faults = Faults.of(self.graph, "edges")
-        engines = Engines(self.graph, get_backend(backend), "search", None)
+        engines = Engines(self.graph, get_backend(backend), "search", Budget())
         ends = oracle.sources, oracle.targets
         dispatcher = Dispatcher(engines, ends)
-        setting = Setting(self.graph, engines.search.host_net, engines.backend, ends)
+        setting = Setting(self.graph, engines.net, engines.backend, ends, engines.budget)
         units = Failables.of(self.graph, faults)
-        question = Question(
-            setting, dispatcher, dispatcher.scenarios, units, self.f, 5, "added", 999
-        )
+        question = Question(setting, dispatcher, dispatcher.pairs, units, self.f, 5, "added", 999)
         ranking = BySumming(question, faults).ranking()
         return [*dataclasses.astuple(case), bounds.low, bounds.high, ranking.sets, ranking.sample]
 

@@ -38,6 +38,18 @@ def streets(side, seed=0, directed=False):
     return Graph.from_edges(pairs, generator.integers(1, 100, len(pairs)), directed)
 
 
+def awkward_town(seed, side=7, inexact=False):
+    """Return streets with deep subtrees, ties, zero weights, parallel links and terminals."""
+    generator = np.random.default_rng(seed)
+    grid = streets(side, seed, directed=seed % 2 == 1)
+    kept = grid.edges[generator.random(grid.m) < 0.8]
+    pairs = np.vstack([kept, kept[generator.integers(len(kept), size=side)]])
+    weights = generator.choice([(1,), (0, 1, 2), (0, 3, 17, 40, 41)][seed % 3], len(pairs))
+    terminals = generator.integers(grid.n, size=seed % 4)
+    lengths = weights * np.pi / 7 if inexact else weights
+    return Graph.from_edges(pairs, lengths, grid.directed, range(grid.n), terminals=terminals)
+
+
 def moved(cover, backend):
     """Return the same covering on another backend."""
     return restored_covering(cover.graph, *covering_state(cover), backend)

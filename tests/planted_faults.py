@@ -22,17 +22,26 @@ LATE = "tests/backends/test_device.py::test_offsets_past_two_to_the_31"
 QUERY, PAIRS = "tests/covering/test_query.py", "tests/covering/test_derandomize.py"
 DISTANCES, ANALYSES = "tests/oracle/test_distances.py", "tests/oracle/test_analyses.py"
 ELIMINATION, ROUTES = "tests/oracle/test_elimination.py", "tests/oracle/test_routes.py"
+REPAIR = "tests/paths/test_repair.py"
 PATIENCE = 600  # seconds, several times what the slowest of these tests takes
 PLAIN_ADD = "template <class T>\nT plain_add(T* to, T more) { return (*to += more) - more; }\n#define atomicAdd plain_add\n"
 
 # The name, which starts with a kernel's; the file; the right text; the wrong; the tests to run.
 FAULTS = [
     *((f"{kernel}: atomicAdd is a plain addition", file, "\nPER_", None, tests) for kernel, file, tests in [
-        ("find_misses", "check.cu", PAIRS), ("walk_on", "walk.cu", "tests/paths"), ("mark_implied", "pruning.cu", PAIRS),
+        ("find_misses", "check.cu", PAIRS), ("walk_on", "walk.cu", "tests/paths/test_walk.py"), ("mark_implied", "pruning.cu", PAIRS),
         ("decide_elements", "scoring.cu", PAIRS), ("weigh_outcomes", "outcomes.cu", ANALYSES)]),
     ("find_misses: shared scratch", "check.cu", "words.of(warp_index())", "words.of(0)", PAIRS),
     ("search_pairs: shared scratch", "search.cu", "net.m;\n    const i64 worker = warp_index()", "net.m;\n    const i64 worker = 0", DISTANCES),
-    ("scenario_matrix: shared scratch in the repair", "repair.cuh", "work.reals.of(warp_index())", "work.reals.of(0)", DISTANCES),
+    ("scenario_matrix: shared scratch in the repair", "repair.cuh", "all.marks.of(warp_index())", "all.marks.of(0)", REPAIR),
+    ("scenario_matrix: a run goes on below another failure", "repair.cuh", "if (below >= 0) atomicOr", "if (below < -1) atomicOr", REPAIR),
+    ("scenario_matrix: a failed edge makes an offer", "repair.cuh", "vote = !down[offer.tie & LOW];", "", REPAIR),
+    ("scenario_matrix: a top makes no offer to its parent", "repair.cuh", "top, top + 1, least.shift", "top, top, least.shift", REPAIR),
+    ("scenario_matrix: stops stay for the next repair", "repair.cuh", "fill_bits(stops(), first, end, false);", "", REPAIR),
+    ("list_slacks: a terminal makes offers", "trees.cuh", " || !passes_on(from.x)) continue;", ") continue;", REPAIR),
+    ("list_slacks: forgets failed nodes", "trees.cu", "may_fail[net.m + node] || ", "", REPAIR),
+    ("sum_volumes: forgets earlier rounds", "impact.cu", "total + warp_prefix_sum", "warp_prefix_sum", REPAIR),
+    ("walk_on: offers are not ordered by hops", "trees.cuh", "hops_part(label[from.x]) - hops_before + HOP", "0 * hops_before", "tests/paths/test_walk.py"),
     ("fill_tables: converges without `high`", "tables.cu", " || high != old_high", "", CHECK),
     ("sample_rows: a row offset of 32 bits", "sampling.cu", "row = rows + item * stride", "row = rows + (i32)(u32)(item * stride)", LATE),
     ("sample_rows: no barrier between levels", "sampling.cu", "            __syncwarp();\n", "", QUERY),
@@ -43,9 +52,10 @@ FAULTS = [
     ("intersect: forgets earlier words", "query.cu", "starts[item] + found + through", "starts[item] + through", QUERY),
     ("rank_sets: counts a value twice", "query.cu", "previous < value", "previous <= value", QUERY),
     ("gather_hits: skips lanes", "query.cu", "index += 32", "index += 64", QUERY),
-    ("grow_trees: runs through terminals", "search.cu", "if (count++ && net.no_transit[node]) continue;", "++count;", DISTANCES),
+    ("grow_trees: runs through terminals", "net.cuh", "net.no_transit[to.x] || ", "", REPAIR),
+    ("grow_trees: no barrier between levels", "trees.cuh", "level > 0; --level) {\n            __syncwarp();", "level > 0; --level) {", REPAIR),
     ("tree_distances: shared scratch", "detours.cu", "worker = thread_index();\n    const i64 width", "worker = 0;\n    const i64 width", DISTANCES),
-    ("tree_distances: misses a subtree's root", "detours.cu", "span.x <= position", "span.x < position", DISTANCES),
+    ("tree_distances: misses a subtree's root", "detours.cu", "root <= position &&", "root < position &&", DISTANCES),
     ("walk_pairs: shares a detour with any next edge", "detours.cu", "if (!hop) return false;", "if (hop) return true;", ANALYSES),
     ("search_pairs: a route's place is not reserved", "search.cu", "routes.starts[item] = start;", "routes.starts[item] = 0;", ROUTES),
     ("list_marks: forgets earlier rounds", "query.cu", "row[size + votes_below(votes)]", "row[votes_below(votes)]", "tests/oracle/test_masks.py"),
@@ -56,11 +66,11 @@ FAULTS = [
     ("meet_lanes: climbs to the target along the upward lengths", "elimination.cu", "climb(metric, tree.back,", "climb(metric, 0,", ELIMINATION),
     ("sweep_lanes: a failed node is at 0 from itself", "elimination.cu", "is_down ? (Length)tree.infinity", "is_down ? (Length)0", ELIMINATION),
     ("write_matrix: no barrier before the tile is read", "elimination.cu", "        __syncthreads();\n        FOR_BLOCK_WARPS(set,", "        FOR_BLOCK_WARPS(set,", ELIMINATION),
-    ("lane_impact: the last of equal stretches", "elimination.cu", "distance / base > worst", "distance / base >= worst", ELIMINATION),
+    ("lane_impact: the last of equal stretches", "elimination.cu", "counted.targets[pair] < target", "counted.targets[pair] > target", ELIMINATION),
     ("table_distances: reads half a word", "tables.cu", "leaf < 64 && bits", "leaf < 32 && bits", DISTANCES),
-    ("scenario_impact: the last of equal stretches", "scenarios.cu", "length / before > worst", "length / before >= worst", "tests/oracle/test_impact.py"),
-    ("add_shares: the last of equal sources", "scenarios.cu", "share[3] > worst", "share[3] >= worst", "tests/oracle/test_impact.py"),
-    ("walk_on: keeps steps of earlier batches", "walk.cu", "walker.level(walks.old_step, level)[node] = -1", "", "tests/paths"),
+    ("scenario_impact: the last of equal stretches", "impact.cu", "warp_least(worst == most ? (u32)target : ~0u)", "-warp_least(worst == most ? -target : 1)", REPAIR),
+    ("add_shares: the last of equal sources", "impact.cu", "share[3] > worst", "share[3] >= worst", "tests/oracle/test_impact.py"),
+    ("walk_on: keeps steps of earlier batches", "walk.cu", "walker.level(walks.old_step, level)[node] = -1", "", "tests/paths/test_walk.py"),
     ("link_paths: reads paths one way only", "pruning.cu", "bool backward = forward", "bool backward = false", PAIRS),
     ("select_pairs: forgets earlier rounds", "pruning.cu", "place += __popc(votes)", "place = __popc(votes)", PAIRS),
     ("index_pairs: counts elements that the parent keeps", "scoring.cu", "if (matters[element]) length", "length", PAIRS),

@@ -238,31 +238,57 @@ def decide_in_groups(pairs, states, groups, scoring):
     return {element for element, choice in choices.items() if choice == 2}
 
 
+def least_tree(graph, source):
+    """Return {node: (length, hops, edge, parent)} for the paths that are least in that order."""
+    left, best = list(arcs(graph)), {source: (0, 0, -1, None)}
+    for _ in range(graph.n * graph.n):
+        offers = [
+            (v, (best[u][0] + length, best[u][1] + 1, edge, u))
+            for u, v, edge, length in left
+            if u in best and v != source and (u == source or u not in graph.terminals)
+        ]
+        best, before = {source: best[source]} | dict(sorted(offers, reverse=True)), best
+        if best == before:
+            break
+    return best
+
+
+def path_in(graph, tree, node):
+    """Return the elements from the source to a node."""
+    _, _, edge, parent = tree[node]
+    return (*(() if parent is None else (*path_in(graph, tree, parent), edge)), graph.m + node)
+
+
+def repaired(graph, tree, gone):
+    """Return a tree after some failures. The branch that moves least is hung up again first."""
+    new = {v: own for v, own in tree.items() if not set(path_in(graph, tree, v)) & set(gone)}
+    left = list(arcs(graph, gone))
+    while offers := [
+        (new[u][0] + length - tree[v][0], new[u][1] + 1 - tree[v][1], edge, u, v)
+        for u, v, edge, length in left
+        if u in new and v not in new and (new[u][3] is None or u not in graph.terminals)
+    ]:
+        shift, more_hops, edge, parent, top = min(offers)
+        for v in tree.keys() - new.keys():
+            path = path_in(graph, tree, v)
+            if graph.m + top in path and not set(path[path.index(graph.m + top) :]) & set(gone):
+                link = (edge, parent) if v == top else tree[v][2:]
+                new[v] = tree[v][0] + shift, tree[v][1] + more_hops, *link
+    return new
+
+
 def core_pairs(graph, faults, f, source, target, ends_fail):
     """Yield (F', guards, distance, path) for one pair, by branching on the path's elements."""
     failable = set(elements(graph, faults)) - (
         set() if ends_fail else {graph.m + source, graph.m + target}
     )
 
-    def least_path(gone):
-        left, best = list(arcs(graph, gone)), {source: (0, 0, -1, (graph.m + source,))}
-        for _ in range(graph.n * graph.n * (graph.m + source not in gone)):
-            offers = [
-                (v, (best[u][0] + length, best[u][1] + 1, edge, (*best[u][3], edge, graph.m + v)))
-                for u, v, edge, length in left
-                if u in best and v != source and (u == source or u not in graph.terminals)
-            ]
-            best, before = {source: best[source]} | dict(sorted(offers, reverse=True)), best
-            if best == before:
-                break
-        return best.get(target)
-
-    def branch(failed, guards):
-        found = least_path(failed)
-        path = [x for x in found[3] if x in failable] if found else []
-        yield failed, guards, float(found[0]) if found else math.inf, tuple(path)
+    def branch(tree, failed, guards):
+        path = [x for x in path_in(graph, tree, target) if x in failable] if target in tree else []
+        yield failed, guards, float(tree[target][0]) if target in tree else math.inf, tuple(path)
         for place, element in enumerate(path if len(failed) < f else ()):
             if element not in guards:
-                yield from branch((*failed, element), guards | set(path[:place]))
+                gone = (*failed, element)
+                yield from branch(repaired(graph, tree, gone), gone, guards | set(path[:place]))
 
-    return branch((), frozenset())
+    return branch(least_tree(graph, source), (), frozenset())

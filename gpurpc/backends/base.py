@@ -11,6 +11,7 @@ Array = Any  # a NumPy array on the CPU, a CuPy array on CUDA
 T = TypeVar("T")
 
 _UPLOAD_BYTES = 32 << 20  # bounds the copy that a strided array needs
+_WORTH_A_COPY = 1 << 18  # bytes; for less, a copy of its own from a device is mostly waiting
 
 
 class Scratch(NamedTuple):
@@ -29,6 +30,7 @@ class Backend(Protocol):
     name: str
     xp: Any  # numpy or cupy
     has_own_memory: bool  # whether its arrays are copies, apart from those of the host
+    is_optional: bool  # whether "auto" chose it, and so the host may take work that suits it better
     lanes: int  # the failure sets that elimination takes together
 
     @property
@@ -101,6 +103,19 @@ def on_device(array: Any) -> bool:
 
 def to_host(array: Array) -> NDArray[Any]:
     return array.get() if on_device(array) else array
+
+
+def copy_out(array: Array, out: Array) -> None:
+    """Copy a contiguous array into `out`, wherever each is, with no copy between where possible."""
+    if on_device(out):
+        out[...] = upload(sys.modules["cupy"], array)
+    elif on_device(array) and out.flags.c_contiguous:
+        array.get(out=out)
+    elif on_device(array) and out.ndim > 1 and out[0].nbytes >= _WORTH_A_COPY:
+        for row, target in zip(array, out, strict=True):
+            copy_out(row, target)
+    else:
+        out[...] = to_host(array)
 
 
 def to_caller(array: Array, device: bool) -> Array:

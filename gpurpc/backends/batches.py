@@ -1,25 +1,30 @@
 """Checking a batch of failure sets and bringing it into the form that kernels read."""
 
+import sys
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.backends import get_backend, memory_budget
-from gpurpc.backends.base import Array, Backend, on_device, spans, to_host
+from gpurpc.backends import get_backend
+from gpurpc.backends.base import Array, Backend, on_device, spans, to_caller, to_host
+from gpurpc.backends.budget import Budget
 from gpurpc.backends.cpu import CPU
-from gpurpc.errors import InputError, TooLargeError, log, size_text
+from gpurpc.errors import InputError, TooLargeError, log
 from gpurpc.graph import Graph
 from gpurpc.graph.failures import Faults, check_integers
 
 # What `normalize_sets` says of a set, from best to worst.
 WITHIN_LIMITS, TOO_MANY, WRONG_KIND, UNKNOWN_ID = range(4)
 
-_LISTED_AT_ONCE = 1 << 20  # elements that are held as Python objects
+_LISTED_AT_ONCE = 1 << 16  # elements that are held as Python objects
 _BYTES_PER_SET = 100  # for its size, and for the results that it will have
 _FREE_PADDING = 1 << 20  # slots; with more, sets of very different sizes are taken apart
 _INSERTED_QUICKLY = 32  # elements of a set; the kernel takes quadratic time to sort more
+_BYTES_PER_SLOT = 48  # of a padded set, while it is gathered and normalized
+_SAMPLED_SLOTS = 1 << 16
+_BOOLEANS = bool, np.bool_
 
 Places = slice | NDArray[np.int64]
 
@@ -32,8 +37,9 @@ class FailureSets:
         on_device: whether it came in a CuPy array.
     """
 
-    def __init__(self, graph: Graph, given: Any, max_memory: float | None = None) -> None:
-        self._max_memory = max_memory
+    def __init__(self, graph: Graph, given: Any, budget: Budget | None = None) -> None:
+        self._budget = budget or Budget()
+        self._is_set: NDArray[Any] | None = None  # for each of `_flat`, if a mask stores zeros
         self._array: Array = None  # ids or a mask; or else the next two hold the ids
         self._sizes = self._flat = np.zeros(0, np.int64)
         if hasattr(given, "tocsr"):
@@ -47,7 +53,7 @@ class FailureSets:
         self.on_device = on_device(self._array)
         if self._array is None:
             self._width = int(self._sizes.max(initial=0))
-            self.failures = len(self._flat) / max(len(self), 1)
+            self.failures = int(self._sizes.sum()) / max(len(self), 1)
 
     def __len__(self) -> int:
         return len(self._sizes if self._array is None else self._array)
@@ -56,11 +62,15 @@ class FailureSets:
         _check_mask(graph, given.shape)
         rows = given.tocsr()
         rows = rows.get() if on_device(rows.data) else rows
-        if not ((rows.data == 0) | (rows.data == 1)).all():
-            raise InputError("a sparse batch of failure sets is a mask, so it holds only 0 and 1")
-        is_set = rows.data != 0
-        self._flat = rows.indices[is_set]
-        self._sizes = np.diff(np.concatenate([[0], is_set.cumsum()])[rows.indptr])
+        for part in spans(len(rows.data), _LISTED_AT_ONCE):
+            values = rows.data[part]
+            if not ((values == 0) | (values == 1)).all():
+                raise InputError(
+                    "a sparse batch of failure sets is a mask, so it holds only 0 and 1"
+                )
+        self._flat = rows.indices
+        self._is_set = None if np.count_nonzero(rows.data) == len(rows.data) else rows.data
+        self._sizes = np.diff(rows.indptr).astype(np.int64)
 
     def _take_array(self, graph: Graph, array: Array) -> None:
         if array.ndim == 1 and not array.size:
@@ -73,10 +83,8 @@ class FailureSets:
         self._array = array
         if array.dtype == np.bool_:
             _check_mask(graph, array.shape)
-            sizes = [
-                listed_marks(array[part], 0)[1]
-                for part in spans(len(array), (64 << 20) // max(array.shape[1], 1))
-            ]
+            step = self._budget.share(1 / 4, 64 << 20) // (array.shape[1] + 8)
+            sizes = [listed_marks(array[part], 0)[1] for part in spans(len(array), step)]
             self._width = max((int(part.max()) for part in sizes), default=0)
             self.failures = sum(int(part.sum()) for part in sizes) / max(len(array), 1)
             return
@@ -84,19 +92,21 @@ class FailureSets:
         self._width = array.shape[1]
         some = array[:: len(array) // 256 + 1]
         self.failures = int((some >= 0).sum()) / len(some) if some.size else 0.0
-        is_as_wide = self._width > 8 and self._width in (graph.m, graph.m + graph.n)
-        if some.size and is_as_wide and (int(some.min()), int(some.max())) == (0, 1):
-            log.warning("the failure sets are read as ids; if they are a mask, make it boolean")
+        _warn_if_mask(graph, array, self._width)
 
     def _take_lists(self, graph: Graph, given: Any) -> None:
+        if isinstance(given, list | tuple) and "cupy" in sys.modules:
+            given = [to_host(failure_set) for failure_set in given]
         sizes: list[int] = []
         parts: list[NDArray[Any]] = []
         elements: list[Any] = []
+        boolean_rows = 0
         try:
             for failure_set in given:
                 before = len(elements)
                 elements.extend(failure_set)
                 sizes.append(len(elements) - before)
+                boolean_rows += len(elements) > before and type(elements[before]) in _BOOLEANS
                 if len(elements) >= _LISTED_AT_ONCE:
                     parts.append(np.array(elements))
                     elements = []
@@ -116,18 +126,24 @@ class FailureSets:
         if flat.dtype == np.bool_ and len(set(sizes)) == 1:
             self._take_array(graph, flat.reshape(len(sizes), -1))
             return
+        if boolean_rows:
+            raise InputError(
+                "this batch of failure sets has rows of True and False, but is no mask as a whole: "
+                "give ids in every row, as from numpy.flatnonzero, or a mask with equal rows"
+            )
         check_integers("failures", flat)
-        self._flat = flat.astype(np.int64)
+        if len(set(sizes)) == 1:
+            _warn_if_mask(graph, flat, sizes[0])
+        self._flat = flat.astype(np.int64, copy=False)
         self._sizes = np.array(sizes, np.int64)
 
     def _require(self, size: float, count: int) -> None:
-        if size > 1 << 24 and size > (budget := memory_budget(CPU, self._max_memory)):
-            raise TooLargeError(
-                f"{count:,} of these failure sets take {size_text(size)}, but max_memory is "
-                f"{size_text(budget)}: give fewer at once"
+        if size > 1 << 24:
+            self._budget.require(
+                f"{count:,} of these failure sets take", size, "give fewer at once"
             )
 
-    def _rows(self, rows: slice) -> Array:
+    def _rows(self, rows: Array) -> Array:
         is_mask = self._array.dtype == np.bool_
         return listed_marks(self._array[rows], self._width)[0] if is_mask else self._array[rows]
 
@@ -136,7 +152,9 @@ class FailureSets:
         slots = np.arange(sizes.max(initial=0))
         is_used = slots < sizes[:, None]
         sets = np.full(is_used.shape, -1, np.int64)
-        sets[is_used] = self._flat[(starts[rows, None] + slots)[is_used]]
+        places = (starts[rows, None] + slots)[is_used]
+        ids = self._flat[places]
+        sets[is_used] = ids if self._is_set is None else np.where(self._is_set[places], ids, -1)
         return sets
 
     def padded(self) -> Array:
@@ -146,11 +164,22 @@ class FailureSets:
         self._require(25 * len(self) * self._width, len(self))
         return self._gathered(slice(None), self._sizes.cumsum() - self._sizes)
 
+    def sample(self) -> tuple[NDArray[np.int64], NDArray[Any]]:
+        """Return the places of some evenly spread sets, and those sets, padded, on the host."""
+        rows = spread_rows(len(self), _SAMPLED_SLOTS // max(self._width, 16))
+        if self._array is None:
+            return rows, self._gathered(rows, self._sizes.cumsum() - self._sizes)
+        if self._array.dtype == np.bool_:
+            rows = rows[:: len(rows) * self._array.shape[1] // (16 * _SAMPLED_SLOTS) + 1]
+        return rows, to_host(self._rows(to_caller(rows, self.on_device)))
+
     def parts(self, room: int, per_set: int, most: int = 2**62) -> Iterator[tuple[Places, Array]]:
         """Yield rows with their sets, in about `room` bytes. No wide set pads the rest."""
         if self._array is not None:
             copied = self._array.shape[1] * (
-                self._array.dtype == np.bool_ and not self._array.flags.c_contiguous
+                self._array.dtype == np.bool_
+                and not self.on_device
+                and not self._array.flags.carray
             )
             for part in spans(len(self), min(most, room // (per_set + 20 * self._width + copied))):
                 yield part, self._rows(part)
@@ -162,11 +191,27 @@ class FailureSets:
         for size_class in np.flatnonzero(np.bincount(classes)):
             rows = np.flatnonzero(classes == size_class)
             width = int(self._sizes[rows].max())
-            for part in spans(len(rows), min(most, room // (per_set + 33 * width))):
+            for part in spans(len(rows), min(most, room // (per_set + _BYTES_PER_SLOT * width))):
                 yield (
                     part if len(rows) == len(self) else rows[part],
                     self._gathered(rows[part], starts),
                 )
+
+
+def spread_rows(count: int, most: int) -> NDArray[np.int64]:
+    """Return up to `most` of 0..count-1, in order, evenly but in step with no pattern of a batch."""
+    if count <= most:
+        return np.arange(count)
+    return np.unique(
+        (np.arange(1, max(most, 1) + 1) * (5**0.5 - 1) / 2 % 1 * count).astype(np.int64)
+    )
+
+
+def _warn_if_mask(graph: Graph, ids: Array, width: int) -> None:
+    if width not in (graph.m, graph.m + graph.n) or not ids.size:
+        return
+    if int(ids.min()) >= 0 and int(ids.max()) <= 1:
+        log.warning("the failure sets are read as ids; if they are a mask, make it boolean")
 
 
 def listed_marks(mask: Array, width: int) -> tuple[Array, Array]:
@@ -219,6 +264,27 @@ def normalize(
             f"failure set {number} {_complaint(graph, to_host(given[row]), faults, f)}"
         )
     return result, statuses
+
+
+def as_mask(graph: Graph, sets: FailureSets, budget: Budget) -> Any:
+    """Return a batch as a sparse mask, in which no wide set pads the others."""
+    from scipy import sparse
+
+    every = Faults.of(graph, "both")
+    size = 24 * int(sets.failures * len(sets))
+    if size > 1 << 24:
+        budget.require("these failure sets take", size, "give fewer at once")
+    rows = [np.zeros(0, np.int32)]
+    elements = [np.zeros(0, np.int32)]
+    for places, padded in sets.parts(budget.share(1 / 4, CPU.batch_bytes()), 32):
+        ids, _ = normalize(
+            CPU, graph, to_host(padded), every, every.count, strict=False, places=places
+        )
+        own = np.arange(places.start, places.stop) if isinstance(places, slice) else places
+        rows.append(own.astype(np.int32).repeat((ids >= 0).sum(axis=1)))
+        elements.append(ids[ids >= 0])
+    cells = np.concatenate(rows), np.concatenate(elements)
+    return sparse.csr_array((np.ones(len(cells[0]), np.bool_), cells), (len(sets), every.count))
 
 
 def _complaint(graph: Graph, row: Any, faults: Faults, f: int) -> str:

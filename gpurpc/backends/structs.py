@@ -95,7 +95,7 @@ class Repairs(NamedTuple):
     ties: Array  # int64 per run: of the offer that settled its branch
 
 
-class Loads(NamedTuple):
+class TargetVolumes(NamedTuple):
     """What the pairs of each tree's source count for, by the position of their target.
 
     `before` sums the volumes of all earlier positions if `is_whole`, which promises that such sums

@@ -11,6 +11,8 @@ from gpurpc.cli.output import check_outputs, note
 from gpurpc.errors import BackendError, InputError
 
 if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
     from gpurpc import Covering, Graph, Oracle
     from gpurpc.readers.assembly import Network
     from gpurpc.readers.layout import Dialect
@@ -100,15 +102,15 @@ class Reading(NamedTuple):
         read = [given.get(name) for name in ("scenarios", "demands", "pairs", "sources", "targets")]
         check_outputs(written, [graph, self.terminals, *read])
 
-    def nodes(self, given: dict[str, Any], opened: Opened) -> None:
-        """Replace the options --sources and --targets with the node ids that they name."""
+    def nodes(self, given: str | None, opened: Opened) -> NDArray[Any] | None:
+        """Return the node ids that --sources or --targets names."""
         from gpurpc.readers.node_lists import read_nodes
 
-        for name in ("sources", "targets"):
-            if given[name] is not None:
-                given[name] = read_nodes(
-                    given[name], opened.graph, self.dialect_beside(opened.path)
-                )
+        dialect = self.dialect_beside(opened.path)
+        return None if given is None else read_nodes(given, opened.graph, dialect)
+
+    def ends(self, given: Mapping[str, Any], opened: Opened) -> dict[str, Any]:
+        return {name: self.nodes(given[name], opened) for name in ("sources", "targets")}
 
 
 class Opened(NamedTuple):

@@ -120,6 +120,13 @@ engine = click.option(
     show_default=True,
     help="How to find distances; the answers are the same.",
 )
+graph_engine = click.option(
+    "--engine",
+    type=click.Choice(["auto", "search", "elimination"]),
+    default="auto",
+    show_default=True,
+    help="How to find distances, without tables or to fill them.",
+)
 
 
 def scenarios(required: bool) -> Callable[[Command], Command]:

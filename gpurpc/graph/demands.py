@@ -1,6 +1,6 @@
 """Traffic demands, in the forms in which users hold them."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,15 +50,10 @@ class Demands(NamedTuple):
     def from_ids(
         cls, graph: Graph, sources: Any, targets: Any, volumes: Any, place: str = "demands"
     ) -> "Demands":
-        try:
-            volumes = np.array(volumes, np.float64).reshape(len(sources))
-        except (TypeError, ValueError) as error:
-            raise InputError(f"demand volumes must be numbers: {error}") from None
-        for bad in np.flatnonzero(~(np.isfinite(volumes) & (volumes >= 0)))[:1]:
-            raise InputError(
-                f"the demand from {graph.nodes[sources[bad]]!r} to {graph.nodes[targets[bad]]!r} "
-                f"is {volumes[bad]}: volumes must be finite and zero or positive"
-            )
+        def pair(row: int) -> str:
+            return f"from {graph.nodes[sources[row]]!r} to {graph.nodes[targets[row]]!r}"
+
+        volumes = checked_volumes(volumes, len(sources), pair)
         if inside_one := float(volumes[sources == targets].sum()):
             log.info(
                 f"{place}: left out a volume of {inside_one:,.10g} from nodes to themselves, "
@@ -67,6 +62,19 @@ class Demands(NamedTuple):
         keep = np.flatnonzero((volumes > 0) & (sources != targets))
         keep = keep[np.argsort(sources[keep], kind="stable")]
         return cls(sources[keep], targets[keep], volumes[keep])
+
+
+def checked_volumes(given: Any, count: int, name: Callable[[int], str]) -> NDArray[np.float64]:
+    """Return `count` volumes, or raise with the `name` of a demand that has none."""
+    try:
+        volumes = np.array(given, np.float64).reshape(count)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"demand volumes must be numbers: {error}") from None
+    for bad in np.flatnonzero(~(np.isfinite(volumes) & (volumes >= 0)))[:1]:
+        raise InputError(
+            f"the demand {name(int(bad))} is {volumes[bad]}: volumes must be finite and zero or positive"
+        )
+    return volumes
 
 
 def frame_rows(graph: Graph, frame: Any, with_volumes: bool = True) -> list[tuple[Any, ...]]:

@@ -1,6 +1,6 @@
 """The distance to the nearest of several targets, as that from one hub which is joined to them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -10,14 +10,13 @@ from gpurpc.backends.base import Array, to_host
 from gpurpc.backends.batches import FailureSets, Places
 from gpurpc.graph import Graph, inside
 from gpurpc.graph.conversions import is_record
-from gpurpc.graph.demands import Demands
+from gpurpc.graph.demands import Demands, checked_volumes
 from gpurpc.oracle.dispatch import Dispatcher
 from gpurpc.oracle.engines import Engines
 from gpurpc.oracle.impact import Impact
 from gpurpc.oracle.reported import Ids, ReportedPairs
-from gpurpc.oracle.scenarios import Scenarios
 from gpurpc.paths.node_lists import Ends
-from gpurpc.paths.routes import Routes, packed
+from gpurpc.paths.routes import Routes, SomeRoutes
 
 
 def _with_hub(graph: Graph, targets: Ids) -> Graph:
@@ -29,7 +28,10 @@ def _with_hub(graph: Graph, targets: Ids) -> Graph:
     edges = np.vstack([graph.edges[:, ::-1], spokes])
     weights = np.append(graph.weights, np.zeros(len(targets)))
     terminals = np.setdiff1d(graph.terminals, targets)
-    return Graph(list(range(graph.n + 1)), edges, weights, graph.directed, terminals=terminals)
+    joined = Graph(list(range(graph.n + 1)), edges, weights, graph.directed, terminals=terminals)
+    units = inside(graph).units  # the hub makes no path longer, so sums are as exact as they were
+    inside(joined).units = replace(units, lengths=np.append(units.lengths, np.zeros(len(targets))))
+    return joined
 
 
 class Nearest(Dispatcher):
@@ -39,7 +41,7 @@ class Nearest(Dispatcher):
         graph = engines.graph
         sources, targets = ends
         self._hub = np.array([graph.n])
-        own = Engines(_with_hub(graph, targets), engines.backend, engines.name, engines.max_memory)
+        own = Engines(_with_hub(graph, targets), engines.backend, engines.name, engines.budget)
         super().__init__(own, (self._hub, sources))
         self.asked_about = graph
 
@@ -49,10 +51,10 @@ class Nearest(Dispatcher):
         spokes = self.graph.m - m  # which come before the nodes among the elements
         return (normal + (normal >= m) * spokes).astype(np.int32), statuses
 
-    def counting(self, demands: Any) -> Scenarios:
+    def counting(self, demands: Any) -> ReportedPairs:
         """Take `{source: volume}`, or any demands, of which only the sources then matter."""
         if demands is None:
-            return self.scenarios
+            return self.pairs
         graph = self.asked_about
         rows = (
             list(demands.items())
@@ -63,11 +65,13 @@ class Nearest(Dispatcher):
             isinstance(volume, Mapping) or _is_pair(graph, key) for key, volume in rows
         ):
             sources = graph.node_ids(key for key, _ in rows)
-            volumes: Any = [volume for _, volume in rows]
+            volumes = checked_volumes(
+                [volume for _, volume in rows], len(rows), lambda row: f"from {rows[row][0]!r}"
+            )
         else:
             sources, _, volumes = Demands.of(graph, to_host(demands))
         own = Demands.from_ids(self.graph, self._hub.repeat(len(sources)), sources, volumes)
-        return Scenarios(self.engines, ReportedPairs.of_demands(self.graph, own))
+        return ReportedPairs.of_demands(self.graph, own)
 
     def impact(self, *question: Any, **options: Any) -> Impact:
         found = super().impact(*question, **options)
@@ -75,9 +79,14 @@ class Nearest(Dispatcher):
         return replace(found, worst_source=found.worst_target, worst_target=found.worst_source)
 
     def routes_from(self, sources: Array, sets: FailureSets) -> Routes:
-        found = self.routes(self._hub.repeat(len(sets)), sources, sets)
-        sizes = np.maximum(np.diff(found.indptr) - 1, 0)  # less the edge from the hub
-        return packed(found.distances, found.indptr[1:] - 1, sizes, found.edges, step=-1)
+        return self.routes(self._hub.repeat(len(sets)), sources, sets)
+
+    def _some_routes(
+        self, sources: Array, targets: Array, sets: FailureSets
+    ) -> Iterator[SomeRoutes]:
+        for found in super()._some_routes(sources, targets, sets):
+            sizes = np.maximum(found.sizes - 1, 0)  # less the edge from the hub
+            yield found._replace(starts=found.starts + sizes, sizes=sizes, step=-1)
 
 
 def _is_pair(graph: Graph, key: Any) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -12,8 +13,8 @@ from numpy.typing import NDArray
 
 from gpurpc.backends import get_backend
 from gpurpc.backends.base import Array, on_device, to_caller, to_host
-from gpurpc.backends.batches import FailureSets
-from gpurpc.costs import QueryLoad
+from gpurpc.backends.batches import FailureSets, as_mask
+from gpurpc.backends.budget import Budget
 from gpurpc.covering.covering import Covering, covering_state, forest_of, restored_covering
 from gpurpc.errors import (
     InputError,
@@ -27,7 +28,7 @@ from gpurpc.graph.failures import Failables, Faults
 from gpurpc.graph.labels import as_ids
 from gpurpc.oracle.analyses.availability import Availability, availability
 from gpurpc.oracle.analyses.passes import Setting
-from gpurpc.oracle.analyses.question import Combinable, Question
+from gpurpc.oracle.analyses.question import Question, ScenarioUnits
 from gpurpc.oracle.analyses.worst_case import WorstCase, worst_case
 from gpurpc.oracle.analyses.worst_failures import worst_failures
 from gpurpc.oracle.dispatch import Dispatcher
@@ -35,8 +36,9 @@ from gpurpc.oracle.engines import Engines, Estimate
 from gpurpc.oracle.impact import Impact
 from gpurpc.oracle.nearest import Nearest
 from gpurpc.oracle.ranking import RANKED_BY, Ranking
+from gpurpc.oracle.reported import ReportedPairs
 from gpurpc.oracle.series import first_in_series
-from gpurpc.paths.node_lists import chosen_nodes, query_nodes
+from gpurpc.paths.node_lists import chosen_nodes, pair_ends, query_nodes
 from gpurpc.paths.routes import Routes, nodes_along
 from gpurpc.progress import Progress
 from gpurpc.storage import container
@@ -88,7 +90,7 @@ class Oracle:
     ) -> None:
         self._prepare(network, sources, targets, backend, engine, max_memory)
         if self._tables:
-            self._tables.fill(max_memory, progress)
+            self._tables.fill(progress)
 
     def _prepare(
         self,
@@ -116,7 +118,7 @@ class Oracle:
         self.backend = chosen.name
         self.sources = chosen_nodes(self.graph, "sources", sources)
         self.targets = chosen_nodes(self.graph, "targets", targets)
-        self._engines = Engines(self.graph, chosen, engine, max_memory)
+        self._engines = Engines(self.graph, chosen, engine, Budget(max_memory))
         self._dispatcher = Dispatcher(self._engines, (self.sources, self.targets), self.cover)
         self._tables = self._dispatcher.tables
 
@@ -128,7 +130,7 @@ class Oracle:
         return self._nearest if nearest else self._dispatcher
 
     def _sets(self, failures: Any) -> FailureSets:
-        return FailureSets(self.graph, failures, self._engines.max_memory)
+        return FailureSets(self.graph, failures, self._engines.budget)
 
     def _queries(self, sources: Any, targets: Any, failures: Any) -> tuple[Any, Any, FailureSets]:
         sets = self._sets(failures)
@@ -239,14 +241,14 @@ class Oracle:
         Raises:
             TooLargeError: the result would not fit in memory.
         """
-        scenarios = self._dispatcher.scenarios
+        pairs = self._dispatcher.pairs
         if sources is not None or targets is not None:
             starts = (
                 self.sources if sources is None else chosen_nodes(self.graph, "sources", sources)
             )
             ends = self.targets if targets is None else chosen_nodes(self.graph, "targets", targets)
-            scenarios = self._dispatcher.between((starts, ends))
-        return self._dispatcher.matrix(self._sets(failures), scenarios)
+            pairs = ReportedPairs(self.graph, starts, ends)
+        return self._dispatcher.matrix(self._sets(failures), pairs)
 
     @explains_memory_errors
     def nearest(self, failures: Any) -> Array:
@@ -258,7 +260,7 @@ class Oracle:
         >>> Oracle(g, sources=["home"], targets=["clinic", "hospital"]).nearest([[], [0]]).tolist()
         [[1.0], [4.0]]
         """
-        return self._nearest.matrix(self._sets(failures), self._nearest.scenarios)[:, 0]
+        return self._nearest.matrix(self._sets(failures), self._nearest.pairs)[:, 0]
 
     @explains_memory_errors
     def estimate(self, failures: Any, pairs: Any = None, *, nearest: bool = False) -> Estimate:
@@ -269,13 +271,11 @@ class Oracle:
         """
         sets = self._sets(failures)
         if pairs is None:
-            return self._dispatcher_for(nearest).scenarios.choose(
-                len(sets), sets.failures, "matrix"
-            )
-        by_source = np.bincount(
-            to_host(query_nodes(self.graph, "sources", pairs[0], len(pairs[0])))
-        )
-        return self._engines.choose(QueryLoad(by_source[by_source > 0] * len(sets), sets.failures))
+            dispatcher = self._dispatcher_for(nearest)
+            choice = dispatcher.choose(dispatcher.pairs, sets, "matrix")
+        else:
+            choice = self._dispatcher.choose_for_queries(*pair_ends(self.graph, pairs), sets)
+        return Estimate(choice.engine, choice.seconds)
 
     @explains_memory_errors
     def impact(
@@ -318,20 +318,25 @@ class Oracle:
         [0, 0, 2]
         """
         dispatcher = self._dispatcher_for(nearest)
-        scenarios = dispatcher.counting(demands)
-        sets = self._sets(to_host(failures))
-        engine = scenarios.choose(len(sets), sets.failures, "impact").engine
-        return first_in_series(
-            sets.padded(),
-            lambda some: dispatcher.impact(self._sets(some), scenarios, None, None, engine),
-        )
+        pairs = dispatcher.counting(demands)
+        scrambled = replace(pairs, is_scrambled=True, has_whole_volumes=True)
+        sets = self._sets(failures)
+        choice = dispatcher.choose(pairs, sets, "impact")
+
+        def impact(mask: Any, is_scrambled: bool) -> Impact:
+            counted = scrambled if is_scrambled else pairs
+            return dispatcher.impact(self._sets(mask), counted, choice=choice)
+
+        return first_in_series(as_mask(self.graph, sets, self._engines.budget), impact)
 
     def _setting(
         self, progress: Progress, client: Any, max_memory: float | None, max_work: float | None
     ) -> Setting:
-        memory = self._engines.max_memory if max_memory is None else max_memory
-        where = self.graph, self._engines.search.host_net, self._engines.backend
-        return Setting(*where, (self.sources, self.targets), progress, client, memory, max_work)
+        engines = self._engines
+        is_own = max_memory is not None and max_memory != engines.budget.limit
+        budget = Budget(max_memory) if is_own else engines.budget
+        where = self.graph, engines.net, engines.backend, (self.sources, self.targets)
+        return Setting(*where, budget, progress, client, max_work)
 
     @explains_memory_errors
     def worst_failures(
@@ -395,10 +400,10 @@ class Oracle:
         """
         setting = self._setting(progress, client, max_memory, max_work)
         failable = Faults.of(self.graph, faults)
-        if max_memory in (None, self._engines.max_memory):
+        if setting.budget is self._engines.budget:
             dispatcher = self._dispatcher_for(nearest)
         else:  # the engines must keep to the limit too
-            engines = Engines(self.graph, self._engines.backend, self.engine, max_memory)
+            engines = Engines(self.graph, self._engines.backend, self.engine, setting.budget)
             dispatcher = (Nearest if nearest else Dispatcher)(engines, setting.ends)
         question = Question(
             setting,
@@ -406,7 +411,7 @@ class Oracle:
             dispatcher.counting(demands),
             Failables.of(self.graph, failable)
             if scenarios is None
-            else Combinable(self.graph, self._sets(scenarios)),
+            else ScenarioUnits(as_mask(self.graph, self._sets(scenarios), setting.budget)),
             whole_number("f", f),
             None if top is None else whole_number("top", top, 0) or None,
             one_of("by", by, RANKED_BY),
@@ -511,13 +516,9 @@ class Oracle:
             network = restored_covering(
                 graph, description["covering"], tensors, backend, max_memory
             )
-        return cls._adopt(cls.__new__(cls), network, tensors, backend, engine)
-
-    def _adopt(
-        self, network: Covering | Graph, tensors: container.Tensors, backend: str, engine: str
-    ) -> Oracle:
+        self = cls.__new__(cls)
         ends = as_ids(tensors["oracle.sources"]), as_ids(tensors["oracle.targets"])
-        self._prepare(network, *ends, backend, engine, None)
+        self._prepare(network, *ends, backend, engine, max_memory)
         if self._tables:
             self._tables.adopt(tensors["oracle.values"], tensors["oracle.base"])
         return self
@@ -527,7 +528,7 @@ class Oracle:
             self.graph,
             *self._state(),
             "cpu" if self.backend == "cpu" else "auto",
-            None,
+            self._engines.budget.limit,
             self.engine,
         )
 

@@ -23,6 +23,7 @@ class ReportedPairs:
     demands: Demands | None = None
     volume_scale: float = 1.0  # by which the volumes of `demands` have been multiplied
     has_whole_volumes: bool = True  # and so exact sums of them
+    is_scrambled: bool = False  # gives each pair that counts an arbitrary whole volume instead
 
     @classmethod
     def of_demands(cls, graph: Graph, demands: Demands) -> "ReportedPairs":
@@ -36,17 +37,27 @@ class ReportedPairs:
         if self.demands is None:
             pairs = counted_pairs(self.graph, self.sources, self.targets)
             places, columns = pairs.marks(sources, self.targets).nonzero()
-            return places, self.targets[columns], np.ones(len(places))
+            targets = self.targets[columns]
+            return places, targets, self._scrambled(sources[places], targets, np.ones(len(places)))
         starts, ends, volumes = self.demands
         own = slice(*starts.searchsorted([sources[0], sources[-1] + 1]))
         keys = sources.searchsorted(starts[own]) * self.graph.n + ends[own]
         keys, rows = np.unique(keys, return_inverse=True)
         places, targets = np.divmod(keys, self.graph.n)
-        return places, targets, np.bincount(rows, volumes[own]).astype(np.float64)
+        summed = np.bincount(rows, volumes[own]).astype(np.float64)
+        return places, targets, self._scrambled(sources[places], targets, summed)
+
+    def _scrambled(
+        self, sources: Ids, targets: Ids, volumes: NDArray[np.float64]
+    ) -> NDArray[np.float64]:
+        if not self.is_scrambled:
+            return volumes
+        factors = np.random.default_rng(0).integers(1, 1024, (2, self.graph.n))
+        return (factors[0, sources] * factors[1, targets]).astype(np.float64)
 
     def volumes(self, sources: Ids) -> NDArray[np.float64]:
         """Return the same as a matrix, from these sources to every node."""
-        if self.demands is None:
+        if self.demands is None and not self.is_scrambled:
             pairs = counted_pairs(self.graph, self.sources, self.targets)
             return pairs.marks(sources, np.arange(self.graph.n)).astype(np.float64)
         places, targets, volumes = self.counted(sources)

@@ -8,28 +8,39 @@ from numpy.typing import NDArray
 
 from gpurpc.oracle.impact import Impact
 
-_MOST_ROUNDS = 50  # so many runs of exactly the same harm are told apart; the rest stay single
+# Takes a sparse mask, and whether to scramble the volumes of the pairs.
+ImpactOf = Callable[[Any, bool], Impact]
 
 
-def first_in_series(
-    sets: NDArray[Any], impact: Callable[[NDArray[Any]], Impact]
-) -> NDArray[np.int64]:
-    """Return for each of some padded sets the place of the first that it is in series with."""
+def _leaders(kinds: NDArray[np.float64], waiting: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Return for each waiting set the first waiting one that has the same row of `kinds`."""
+    _, firsts, own = np.unique(kinds[waiting], True, True, axis=0)
+    return waiting[firsts][own.ravel()]
 
-    def harm_of(some: NDArray[Any]) -> NDArray[np.float64]:
-        return np.column_stack(list(impact(some).values())).astype(np.float64)
 
-    harms = harm_of(sets)
-    firsts = np.arange(len(sets))
+def first_in_series(mask: Any, impact: ImpactOf) -> NDArray[np.int64]:
+    """Return for each row of a sparse mask the place of the first that it is in series with.
+
+    Sets in series harm the very same pairs. Others can do equal harm too, like the many dead ends of
+    a city, and scrambled volumes tell those apart without trying each two together.
+    """
+
+    def harm_of(some: Any, is_scrambled: bool = False) -> NDArray[np.float64]:
+        return np.column_stack(list(impact(some, is_scrambled).values())).astype(np.float64)
+
+    harms = harm_of(mask)
+    firsts = np.arange(len(harms))
     waiting = np.flatnonzero(harms[:, :2].any(axis=1))
-    for _ in range(_MOST_ROUNDS):
-        _, leaders, kinds = np.unique(harms[waiting], True, True, axis=0)
-        leaders = waiting[leaders][kinds.ravel()]
+    leaders = _leaders(harms, waiting)
+    waiting = waiting[np.bincount(leaders)[leaders] > 1]
+    kinds = np.column_stack([harms, np.zeros((len(harms), 2))])
+    if len(waiting):
+        kinds[waiting, -2:] = harm_of(mask[waiting], is_scrambled=True)[:, :2]
+    while True:
+        leaders = _leaders(kinds, waiting)
         leaders, waiting = leaders[leaders != waiting], waiting[leaders != waiting]
         if not len(waiting):
-            break
-        together = harm_of(np.hstack([sets[leaders], sets[waiting]]))
-        in_series = (together == harms[waiting]).all(axis=1)
+            return firsts
+        in_series = (harm_of(mask[leaders] + mask[waiting]) == harms[waiting]).all(axis=1)
         firsts[waiting[in_series]] = leaders[in_series]
         waiting = waiting[~in_series]
-    return firsts

@@ -42,6 +42,24 @@ def query_nodes(graph: Graph, name: str, given: Any, count: int) -> Array:
     return ids
 
 
+def pair_ends(graph: Graph, pairs: Any) -> Ends:
+    """Return an array of source ids and one of target ids, on the host."""
+    try:
+        sources, targets = pairs
+        count = len(sources)
+    except (TypeError, ValueError):
+        count = -1
+    if (
+        count < 0
+        or hasattr(pairs, "keys")
+        or not hasattr(targets, "__len__")
+        or len(targets) != count
+    ):
+        raise InputError("pairs must be two arrays of the same length: source ids, and target ids")
+    starts = to_host(query_nodes(graph, "sources", sources, count))
+    return starts, to_host(query_nodes(graph, "targets", targets, count))
+
+
 def chosen_nodes(graph: Graph, name: str, given: Any) -> NDArray[np.int64]:
     """Return the ids of distinct nodes, given as labels or as an integer array of ids."""
     given = as_ids(np.arange(graph.n)) if given is None else to_host(given)

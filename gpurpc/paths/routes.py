@@ -1,9 +1,9 @@
 """Shortest paths as lists of edges."""
 
 import operator
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,17 +36,33 @@ class Routes:
         return (self[index] for index in range(len(self)))
 
 
-def packed(
-    distances: NDArray[Any],
-    starts: NDArray[Any],
-    sizes: NDArray[Any],
-    edges: NDArray[Any],
-    step: int = 1,
-) -> Routes:
-    """Return the routes that have `sizes` edges from `starts` on, going by `step`."""
-    indptr = np.concatenate([[0], sizes.cumsum()])
-    places = step * np.arange(indptr[-1]) + (starts - step * indptr[:-1]).repeat(sizes)
-    return Routes(distances, indptr, edges[places])
+class SomeRoutes(NamedTuple):
+    """The routes of the queries `rows`. Each has `sizes` of the `edges`, from `starts` by `step`."""
+
+    rows: NDArray[np.int64]
+    distances: NDArray[np.float64]
+    starts: NDArray[np.int64]
+    sizes: NDArray[np.int64]
+    edges: NDArray[np.int32]
+    step: int = 1
+
+
+def assembled(count: int, found: Iterable[SomeRoutes]) -> Routes:
+    """Put the routes of `count` queries in order."""
+    parts = list(found)
+    distances = np.empty(count)
+    indptr = np.zeros(count + 1, np.int64)
+    for part in parts:
+        distances[part.rows] = part.distances
+        indptr[part.rows + 1] = part.sizes
+    indptr = indptr.cumsum()
+    edges = np.empty(indptr[-1], np.int32)
+    for part in parts:
+        hops = np.arange(part.sizes.sum())
+        hops -= (part.sizes.cumsum() - part.sizes).repeat(part.sizes)
+        listed = part.edges[part.starts.repeat(part.sizes) + part.step * hops]
+        edges[indptr[part.rows].repeat(part.sizes) + hops] = listed
+    return Routes(distances, indptr, edges)
 
 
 def nodes_along(source: int, edges: Any, ends: NDArray[Any]) -> list[int]:

@@ -8,8 +8,9 @@ import numpy as np
 
 from gpurpc import costs
 from gpurpc.backends.cpu import CPU
+from gpurpc.backends.structs import Queries, Sets
 from gpurpc.errors import InputError, TooLargeError, count_text
-from gpurpc.paths.routes import nodes_along
+from gpurpc.paths.routes import assembled, nodes_along
 from gpurpc.paths.search import Search
 from gpurpc.paths.walk import Walk
 
@@ -121,7 +122,8 @@ def estimate(walk: Walk, probes_per_pair: float = 2) -> Survey:
     active = list(range(count))
     failable = range(faults.first, faults.stop)
     for level in range(f + 1):
-        found = search.routes(sources[active], targets[active], sets[active])
+        ends = sources[active].astype(np.int32), targets[active].astype(np.int32)
+        found = assembled(len(active), search.routes(Queries(*ends, Sets.of(sets[active]))))
         branching = []
         for probe, distance, route in zip(active, found.distances, found, strict=True):
             if distance == np.inf:

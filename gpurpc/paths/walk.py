@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.backends.base import Array, Backend, placed, scratch_bytes, spans, to_host
+from gpurpc.backends.budget import Budget
 from gpurpc.backends.structs import (
     BRANCHES_AND_GUARDS,
     BY_LEVEL,
@@ -273,7 +274,7 @@ class PairWalk(Walk):
     def _launchers(
         self, backend: Backend, wanted: Wanted, walkers: int, memory: int
     ) -> Iterator[tuple[Wanted, Launcher]]:
-        search = Search(backend, self.net, max(memory, 8 << 20))
+        search = Search(backend, self.net, Budget(max(2 * memory, 16 << 20)))
         own = placed(backend, wanted)
         for part in spans(len(wanted.sources), search.trees_at_once()):
             starts = wanted.starts[part.start : part.stop + 1]

@@ -100,3 +100,32 @@ def test_limits_shrinking_and_growth_curves(run):
     assert len(run(f"plan {name} -L 4,8 -f 1,2,3")) == 1 + 6 * 6
     run(f"compare {name} -L 4,64 -f 1,3 --methods flat,certified --max-memory 1MB --plot c.svg")
     assert "planned, not built" in Path("c.svg").read_text()
+
+
+def test_detours_go_round_each_link(run, write):
+    write("n.csv", "source,target,weight,name\na,b,1,x\nb,a,5,y\nb,c,2,z\nc,a,4,\nc,d,0.5,w\n")
+    assert run("detours n.csv --names name") == [
+        ["source", "target", "length", "detour", "stretch", "link"],
+        ["a", "b", "1", "5", "5", "x"],
+        ["b", "a", "5", "1", "0.2", "y"],
+        ["b", "c", "2", "5", "2.5", "z"],
+        ["c", "a", "4", "3", "0.75", ""],
+        ["c", "d", "0.5", "inf", "inf", "w"],
+    ]
+    assert run("detours net.csv --routes --json")[0]["route"] == ["a", "c", "b"]
+
+
+def test_a_two_way_link_has_one_detour(run, write):
+    write("n.csv", "source,target,weight\na,b,1\nb,a,1\na,c,2\nc,b,3\n")
+    assert [row[3] for row in run("detours n.csv --directed")[1:]] == ["5", "inf", "inf", "inf"]
+    assert [row[3] for row in run("detours n.csv --directed --both-ways")[1:]] == [
+        "5",
+        "inf",
+        "inf",
+    ]
+
+
+def test_harmless_links_are_not_in_series_with_a_bridge(run, write):
+    write("n.csv", "source,target\na,b\nb,d\nd,c\nc,x\nc,y\n")
+    (row,) = run("impact n.csv -f 2 --sources a --targets c --group-series --top 1 --json")
+    assert row["series"] == "a -- b + b -- d + d -- c"

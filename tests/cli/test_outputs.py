@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from gpurpc.cli.cells import for_the_eye
-from gpurpc.oracle.tables import Tables
+from gpurpc.oracle.engines.tables import Tables
 
 ROADS = """name,source,target,length
 A1,P,Q,1.001

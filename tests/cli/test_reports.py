@@ -60,6 +60,17 @@ def test_a_report_is_self_contained_and_names_stay_text(run, write, command):
     assert all(html.escape(name) in page for name in ODD)
 
 
+def test_the_map_of_single_failures_colours_every_link_that_does_harm(run):
+    rows = run(f"impact {GERMANY} -f 1 --top 0 --report all.html")[1:]
+    assert run(f"impact {GERMANY} -f 1 --top 3 --report r.html")[1:] == rows[:3]
+    page = Path("r.html").read_text()
+    classes = _Tags(page.partition('<g id="harm">')[2].partition("</g>")[0]).tags
+    assert sum(own["d"].count("l") for _, own in classes) == sum(row[2] != "0" for row in rows)
+    assert len({own["stroke"] for _, own in classes}) == 5
+    assert all(f"--mark: {own['stroke']}" in page for _, own in classes)
+    assert "distance added, from" in page
+
+
 # Chooses a row, and puts what is then to be seen into the page's title.
 _LOOK = """<script>
 rows[ROW].click();

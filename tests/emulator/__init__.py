@@ -15,7 +15,9 @@ from tests.emulator import fake_cupy
 @contextlib.contextmanager
 def installed(**settings):
     """Put the emulator in CuPy's place, and yield the state of its device."""
-    real, sys.modules["cupy"] = sys.modules.get("cupy"), fake_cupy
+    # Some modules of the real CuPy load when they are first looked at, and would then get the fake.
+    real = {name: sys.modules.pop(name) for name in list(sys.modules) if name.startswith("cupy")}
+    sys.modules["cupy"] = fake_cupy
     probe_cuda.cache_clear()
     try:
         with mock.patch.object(fake_cupy, "state", fake_cupy.State(**settings)):
@@ -23,5 +25,4 @@ def installed(**settings):
     finally:
         probe_cuda.cache_clear()
         del sys.modules["cupy"]
-        if real is not None:
-            sys.modules["cupy"] = real
+        sys.modules.update(real)

@@ -1,7 +1,8 @@
 """A stand-in for the few parts of CuPy that gpurpc uses, at least as strict as CuPy.
 
 Its arrays are no NumPy arrays and never turn into them unasked. New memory holds garbage, is
-aligned as a device's, and counts against the device's size.
+aligned as a device's, and counts against the device's size. Freed memory stays in a pool, and
+what the pool cannot supply is counted as a call to the driver.
 """
 
 import collections
@@ -20,12 +21,24 @@ class OutOfMemoryError(MemoryError):
     pass
 
 
+class CUDARuntimeError(RuntimeError):
+    pass
+
+
+class CUDADriverError(RuntimeError):
+    pass
+
+
 class State:
     """The emulated device. A test makes its own, as `fake_cupy.state`."""
 
     def __init__(self, reverse=False, size=1 << 32, multiprocessors=2, count_traffic=False):
         self.reverse, self.size, self.multiprocessors = reverse, size, multiprocessors
         self.used = self.peak = self.split = 0  # `split` is what the pool holds but cannot use
+        self.pooled = self.from_driver = self.emptied = 0  # bytes, bytes, and times
+        self.uploads = self.host_copies = 0  # times, and the bytes of new arrays that `get` made
+        self.compiled = set()  # CuPy's own operations that take seconds to compile
+        self.fault = None  # an error that the next wait for the device raises
         self.reads = self.to_host = self.to_device = self.pinned = 0
         self.busy = False  # whether a kernel may still be running
         self.allocations_left = None  # so many more succeed, whatever `memGetInfo` says
@@ -39,6 +52,8 @@ class State:
         if self.used + self.split + size > self.size or self.allocations_left == -1:
             raise OutOfMemoryError(f"Out of memory allocating {size:,} bytes")
         block = np.full(size + 2 * _ALIGNMENT, _GARBAGE, np.uint8)
+        self.from_driver += max(size - self.pooled, 0)
+        self.pooled = max(self.pooled - size, 0)
         self.used += size
         self.peak = max(self.peak, self.used)
         weakref.finalize(block, self._release, size)
@@ -47,9 +62,20 @@ class State:
 
     def _release(self, size):
         self.used -= size
+        self.pooled += size
+
+    def empty_pool(self):
+        self.pooled = 0
+        self.emptied += 1
+
+    def wait(self):
+        self.busy = False
+        if self.fault:
+            raise self.fault
 
     def read(self, size):
-        self.reads, self.to_host, self.busy = self.reads + 1, self.to_host + size, False
+        self.wait()
+        self.reads, self.to_host = self.reads + 1, self.to_host + size
 
 
 _addressed = weakref.WeakSet()  # live arrays whose address has been taken, as for a struct
@@ -125,13 +151,19 @@ class ndarray:
     def __bool__(self):
         return bool(self.item())
 
-    def get(self):
+    def get(self, stream=None, order="C", out=None):
         state.read(self.nbytes)
-        return self._data.copy()
+        if out is None:
+            state.host_copies += self.nbytes
+            return self._data.copy()
+        assert (out.shape, out.dtype, out.flags.c_contiguous) == (self.shape, self.dtype, True)
+        out[...] = self._data
+        return out
 
     def set(self, arr):
         assert (arr.shape, arr.dtype) == (self.shape, self.dtype)
         assert self.flags.c_contiguous
+        state.uploads += 1
         state.to_device += arr.nbytes
         self._data[...] = arr
 
@@ -223,7 +255,10 @@ def ascontiguousarray(a):
 
 
 def cumsum(a, axis=None):
-    return _new(np.cumsum(a._data, axis))
+    if axis is None or axis == a.ndim - 1:
+        return _new(np.cumsum(a._data, axis))
+    last = _new(np.cumsum(np.moveaxis(a._data, axis, -1), -1))  # CuPy scans the last axis
+    return last._derived(np.moveaxis(last._data, -1, axis))
 
 
 def arange(start, stop=None, step=1, dtype=None):
@@ -234,12 +269,20 @@ def concatenate(tup, axis=0):
     return _new(np.concatenate([one._data for one in tup], axis))
 
 
+def _sorted(a, values):
+    """Thrust needs a second copy of what it moves, and a key for each value if there are rows."""
+    workspace = state.allocate(a.nbytes + values.nbytes + 16 * a.size * (a.ndim > 1), np.uint8)
+    result = _new(values)
+    del workspace
+    return result
+
+
 def sort(a, axis=-1):
-    return _new(np.sort(a._data, axis))
+    return _sorted(a, np.sort(a._data, axis))
 
 
 def argsort(a, axis=-1, kind=None):
-    return _new(np.argsort(a._data, axis, kind))
+    return _sorted(a, np.argsort(a._data, axis, kind))
 
 
 def flatnonzero(a):
@@ -256,7 +299,9 @@ def isnan(a):
 
 
 def bincount(x):
-    state.read(8)
+    state.read(8)  # its least value
+    state.read(8)  # and its greatest
+    state.compiled.add("bincount")
     return _new(np.bincount(x._data))
 
 
@@ -273,6 +318,7 @@ class RawModule:
                     arg = np.uint64(arg._data.ctypes.data)
                 elif not isinstance(arg, np.generic):
                     assert (type(arg), arg.size) == (np.ndarray, 1)
+                    assert arg.dtype.names is None, "CuPy takes five times as long for fields"
                     held = set(np.frombuffer(arg.tobytes(), np.uint64).tolist())
                     ranges += [one.bounds for one in list(_addressed) if one.bounds[0] in held]
                 values.append(np.array(arg))
@@ -288,8 +334,8 @@ class RawModule:
 
 def get_default_memory_pool():
     return SimpleNamespace(
-        free_bytes=lambda: state.split,
-        free_all_blocks=lambda: None,
+        free_bytes=lambda: state.split + state.pooled,
+        free_all_blocks=state.empty_pool,
         get_limit=lambda: 0,
         used_bytes=lambda: state.used,
     )
@@ -297,10 +343,12 @@ def get_default_memory_pool():
 
 cuda = SimpleNamespace(
     Device=lambda: SimpleNamespace(id=0, attributes={"MultiProcessorCount": state.multiprocessors}),
-    get_current_stream=lambda: SimpleNamespace(synchronize=lambda: setattr(state, "busy", False)),
+    get_current_stream=lambda: SimpleNamespace(synchronize=state.wait),
+    driver=SimpleNamespace(CUDADriverError=CUDADriverError),
     runtime=SimpleNamespace(
+        CUDARuntimeError=CUDARuntimeError,
         getDeviceCount=lambda: 1,
         getDeviceProperties=lambda device: {"name": b"an emulator, not a GPU"},
-        memGetInfo=lambda: (state.size - state.used - state.split, state.size),
+        memGetInfo=lambda: (state.size - state.used - state.split - state.pooled, state.size),
     ),
 )

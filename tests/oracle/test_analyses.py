@@ -50,7 +50,9 @@ def both_ways(oracle, faults, f, top, by, demands=None, memory=None):
     scenarios, failable = oracle._dispatcher.counting(demands), Faults.of(oracle.graph, faults)
     setting, units = oracle._setting(None, None, memory, None), Failables.of(oracle.graph, failable)
     question = Question(setting, oracle._dispatcher, scenarios, units, f, top, by, 10**6)
-    return BySumming(question, failable).ranking(), by_trying(question, "search")
+    return BySumming(question, failable).ranking(), by_trying(
+        question, question.choose(1, "search")
+    )
 
 
 def assert_same(summed, tried):

@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gpurpc import Covering, Graph, InputError, Oracle, TooLargeError, build
-from gpurpc.costs import Reach
 from gpurpc.graph import inside
+from gpurpc.oracle.engines.loads import QueryLoad
 from tests import graphs, reference
 from tests.graphs import AWKWARD, moved, scattered
 
@@ -91,7 +91,7 @@ def test_the_minimum_spans_whole_and_partial_words(backend, scale):
 
 @pytest.mark.parametrize("directed", [False, True])
 def test_detours_from_a_tree_are_exact(backend, directed, monkeypatch):
-    monkeypatch.setattr(Reach, "queries_worth_a_tree", lambda *_: 1)
+    monkeypatch.setattr(QueryLoad, "worth_a_tree", lambda load: np.unique(load.sources))
     graph = graphs.streets(4, directed=directed)
     sets = np.random.default_rng(0).integers(0, graph.m + graph.n, (12, 3)).tolist()
     assert_exact(Oracle(graph, backend=backend, engine="search"), sets)

@@ -25,6 +25,7 @@ class CpuBackend:
     name = "cpu"
     xp: Any = np
     has_own_memory = False
+    is_optional = False
     lanes = 16  # of uint32 fill a cache line
 
     @property

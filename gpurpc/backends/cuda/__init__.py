@@ -29,7 +29,7 @@ class CudaBackend:
 
     def __init__(self, cupy: Any) -> None:
         self.xp = cupy
-        self._is_optional = False
+        self.is_optional = False
         self._modules: dict[tuple[str, str], Any] = {}
         self._sizes: dict[int, int] = {}
 
@@ -59,12 +59,12 @@ class CudaBackend:
     def optional(self) -> "CudaBackend":
         """Return this backend as "auto" chooses it, which leaves small work to the CPU."""
         other = copy.copy(self)
-        other._is_optional = True  # noqa: SLF001
+        other.is_optional = True
         return other
 
     def for_work(self, items: int, cost: float) -> Backend:
         small = items < self.workers() // 4 or items * cost < _WORTH_A_DEVICE_NANOSECONDS
-        return CPU if small and self._is_optional else self
+        return CPU if small and self.is_optional else self
 
     def free_memory(self) -> int:
         # The pool's own count of free bytes includes split blocks, which it cannot hand out whole.

@@ -72,9 +72,10 @@ class Arguments:
         for parameter, value in self._given:
             if parameter.form == "array":
                 values.append(value)
-            else:  # CuPy passes a structured array of one element by value
-                packed = np.array([self._flat(parameter, value, workers)], dtype_of(parameter))
-                values.append(packed if packed.dtype.names else packed[0])
+                continue
+            packed = np.array([self._flat(parameter, value, workers)], dtype_of(parameter))
+            # CuPy passes an array of one element by value. It is far quicker if that has no fields.
+            values.append(packed.view(f"V{packed.itemsize}") if packed.dtype.names else packed[0])
         return values
 
     def _flat(self, parameter: Parameter, value: Any, workers: int) -> Any:

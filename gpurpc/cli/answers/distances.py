@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from gpurpc import Covering, Oracle, build, costs
 from gpurpc.backends.base import spans
-from gpurpc.cli.answers.asked import ROUTES_AT_ONCE, ROWS_AT_ONCE, Asked
+from gpurpc.cli.answers.request import ROUTES_AT_ONCE, ROWS_AT_ONCE, Request
 from gpurpc.cli.cells import Block, Coded
 from gpurpc.cli.names import route_columns
 from gpurpc.cli.output import note
@@ -24,16 +24,16 @@ Way = Callable[[Sets], Iterator[tuple[NDArray[Any], NDArray[Any] | None, NDArray
 _BYTES_PER_ROW = 400  # while it is spelled
 
 
-def _with_tables(asked: Asked, sets: Sets, pairs: Ends) -> Oracle | None:
+def _with_tables(request: Request, sets: Sets, pairs: Ends) -> Oracle | None:
     """Return an oracle with tables if they were saved or asked for."""
-    options = asked.options
-    saved = asked.opened.saved
-    if options["engine"] not in ("auto", "tables"):
+    options = request.options
+    saved = request.opened.saved
+    if options.engine not in ("auto", "tables"):
         return None
     if isinstance(saved, Oracle) and saved.cover is not None:
         note("using tables, as saved")
         return saved
-    if options["engine"] == "auto":
+    if options.engine == "auto":
         return None
     note("using tables, as asked")
     ends: dict[str, Any] = {
@@ -41,19 +41,19 @@ def _with_tables(asked: Asked, sets: Sets, pairs: Ends) -> Oracle | None:
         "targets": as_ids(np.unique(pairs[1])),
     }
     if not isinstance(saved, Covering):
-        kinds = {element >= asked.graph.m for elements in sets for element in elements}
+        kinds = {element >= request.graph.m for elements in sets for element in elements}
         faults = "both" if len(kinds) > 1 else "nodes" if True in kinds else "edges"
         f = max([1, *map(len, sets)])
         saved = build(
-            asked.graph,
+            request.graph,
             f,
             faults=faults,
-            backend=options["backend"],
+            backend=options.backend,
             progress=True,
             **ends,
-            **asked.limits,
+            **request.limits,
         )
-    return Oracle(saved, max_memory=options["max_memory"], progress=True, **ends)
+    return Oracle(saved, max_memory=options.max_memory, progress=True, **ends)
 
 
 def _pair_by_pair(oracle: Oracle, pairs: Ends, room: int) -> Way:
@@ -94,19 +94,20 @@ def _all_pairs(oracle: Oracle, room: int) -> Way:
     return way
 
 
-def _chosen(asked: Asked, sets: Sets, room: int) -> tuple[Oracle, Way, int]:
+def _chosen(request: Request, sets: Sets, room: int) -> tuple[Oracle, Way, int]:
     """Return the oracle, how to ask it, and how many values that holds for each set."""
-    pairs, _ = asked.pairs()
-    nearest = asked.options["nearest"]
+    pairs, _ = request.pairs()
+    nearest = request.options.nearest
+    ends = {}
     if pairs is not None:
         width = 1 + max(map(len, sets), default=0) // 16
-        if tables := _with_tables(asked, sets, pairs):
+        if tables := _with_tables(request, sets, pairs):
             return tables, _pair_by_pair(tables, pairs, room // width), len(pairs[0]) * width
-        asked.options |= {
+        ends = {
             "sources": as_ids(np.unique(pairs[0])),
             "targets": as_ids(np.unique(pairs[1])),
         }
-    oracle = asked.oracle()
+    oracle = request.oracle(**ends)
     count = len(oracle.sources) * (1 if nearest else len(oracle.targets))
     printed = count if pairs is None else len(pairs[0])
     if pairs is None:
@@ -133,28 +134,28 @@ def _chosen(asked: Asked, sets: Sets, room: int) -> tuple[Oracle, Way, int]:
     return oracle, way, count
 
 
-def answer_distances(asked: Asked) -> None:
-    options = asked.options
-    scenarios, graph = asked.scenarios()
+def answer_distances(request: Request) -> None:
+    options = request.options
+    scenarios, graph = request.scenarios()
     names = list(scenarios)
     sets = list(scenarios.values())
-    room = max(1, min(ROWS_AT_ONCE, (options["max_memory"] or 2**62) // _BYTES_PER_ROW))
-    oracle, way, count = _chosen(asked, sets, room)
-    with_routes = options["routes"] or asked.shapes
-    columns = ["scenario", "source", *["target"] * (not options["nearest"]), "distance"]
+    room = max(1, min(ROWS_AT_ONCE, (options.max_memory or 2**62) // _BYTES_PER_ROW))
+    oracle, way, count = _chosen(request, sets, room)
+    with_routes = options.routes or request.shapes
+    columns = ["scenario", "source", *["target"] * (not options.nearest), "distance"]
 
     def block(
         scenario: NDArray[Any], sources: NDArray[Any], targets: Any, distances: NDArray[Any]
     ) -> Block:
         rows: Block = {"scenario": Coded(scenario, names), "distance": distances}
-        rows |= asked.end_columns(sources, targets)
+        rows |= request.end_columns(sources, targets)
         if with_routes:
             failures = [sets[index] for index in scenario.tolist()]
             routes = oracle.routes(
                 as_ids(sources), None if targets is None else as_ids(targets), failures
             )
-            rows |= route_columns(graph, sources, routes, "route") if options["routes"] else {}
-            rows |= {GEOMETRY: asked.shapes.of_routes(sources, routes)} if asked.shapes else {}
+            rows |= route_columns(graph, sources, routes, "route") if options.routes else {}
+            rows |= {GEOMETRY: request.shapes.of_routes(sources, routes)} if request.shapes else {}
         return rows
 
     def blocks() -> Iterator[Block]:
@@ -168,4 +169,4 @@ def answer_distances(asked: Asked) -> None:
                         yield block(part.start + scenario, *ends, values[some])
                 report(part.stop)
 
-    asked.write(columns + ["route", "route_links"] * options["routes"], blocks())
+    request.write(columns + ["route", "route_links"] * options.routes, blocks())

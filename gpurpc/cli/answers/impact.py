@@ -1,5 +1,6 @@
 """`impact`: the failure sets that hurt most."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,18 +9,19 @@ from numpy.typing import NDArray
 from gpurpc import Oracle
 from gpurpc.backends.base import spans
 from gpurpc.cli import inputs
-from gpurpc.cli.answers.asked import KINDS, ROUTES_AT_ONCE, Asked, short_name
-from gpurpc.cli.answers.suffering import Suffering
+from gpurpc.cli.answers.marking import MarkFinder
+from gpurpc.cli.answers.request import KINDS, ROUTES_AT_ONCE, Request, short_name
 from gpurpc.cli.cells import Block, Coded, Joined, values_of
 from gpurpc.cli.names import link_names, set_name
 from gpurpc.cli.output import note
 from gpurpc.cli.pictures import plots
-from gpurpc.cli.pictures.maps import Marks
+from gpurpc.cli.pictures.maps import Harm, Marks
 from gpurpc.cli.pictures.report import MOST_ROWS
 from gpurpc.cli.writers import GEOMETRY
-from gpurpc.errors import InputError, whole_number
+from gpurpc.errors import InputError
 from gpurpc.graph import inside
 from gpurpc.graph.demands import Demands
+from gpurpc.oracle.impact import Impact
 from gpurpc.oracle.ranking import Ranking
 from gpurpc.readers.demands import read_source_volumes, read_volumes
 
@@ -27,66 +29,104 @@ _SAMPLED = 4_000_000  # sets, for the histograms of a plot
 _RANKED_PER_RUN = 50  # sets that are ranked for each row, where a row is a run in series
 
 
-def _demands(asked: Asked) -> Any:
-    path = asked.options["demands"]
-    graph = asked.graph
-    chosen = asked.options["sources"]
+def _demands(request: Request) -> Any:
+    path = request.options.demands
+    graph = request.graph
+    chosen = request.sources
     if not path:
         return None
-    if asked.options["nearest"]:
-        volumes = read_source_volumes(path, graph, asked.dialect)
+    if request.options.nearest:
+        volumes = read_source_volumes(path, graph, request.dialect)
         kept = volumes.keys() if chosen is None else {graph.nodes[node] for node in chosen.tolist()}
         return {label: volume for label, volume in volumes.items() if label in kept}
-    demands = read_volumes(path, graph, asked.dialect)
-    between = asked.is_between_ends(demands.sources, demands.targets)
+    demands = read_volumes(path, graph, request.dialect)
+    between = request.is_between_ends(demands.sources, demands.targets)
     return Demands._make(column[between] for column in demands)
 
 
 class _Ranked:
     """A ranking, with what its rows are called and which of them are in series."""
 
-    def __init__(self, asked: Asked, oracle: Oracle, demands: Any) -> None:
-        options = self._options = asked.options
-        self._asked = asked
-        self._graph = asked.graph
-        self.size = 1 if options["f"] is None else whole_number("f", options["f"])
-        file = asked.scenarios() if options["scenarios"] else None
+    def __init__(self, request: Request, oracle: Oracle, demands: Any) -> None:
+        options = self._options = request.options
+        self._request = request
+        self._graph = request.graph
+        self.size = options.failures
+        file = request.scenarios() if options.scenarios else None
         self._scenarios = list(file.scenarios.items()) if file else None
         if self._scenarios is not None and len(self._scenarios) < self.size:
             some = f"only {len(self._scenarios)} scenarios" if self._scenarios else "no scenario"
-            raise InputError(f"{options['scenarios']} has {some}")
-        is_grouped = self._scenarios is None and any(
-            map(options.get, ("group_series", "report", "plot"))
+            raise InputError(f"{options.scenarios} has {some}")
+        is_grouped = self._scenarios is None and bool(
+            options.group_series or options.report or options.plot
         )
-        shown = options["top"] if options["group_series"] else min(options["top"], MOST_ROWS)
-        top = max(options["top"], _RANKED_PER_RUN * shown * is_grouped)
-        with inputs.connected(options["scheduler"]) as client:
+        self._shows_all = bool(options.report) and self.size == 1 and self._scenarios is None
+        shown = options.top if options.group_series else min(options.top, MOST_ROWS)
+        top = 0 if self._shows_all else max(options.top, _RANKED_PER_RUN * shown * is_grouped)
+        with inputs.connected(options.scheduler) as client:
             self.ranking: Ranking = oracle.ranking(
                 self.size,
-                options["faults"],
+                options.faults,
                 top,
-                options["by"],
+                options.by,
                 demands,
                 scenarios=self._scenarios and [elements for _, elements in self._scenarios],
-                nearest=options["nearest"],
-                sample=_SAMPLED * bool(options["plot"]),
+                nearest=options.nearest,
+                sample=_SAMPLED * bool(options.plot),
                 progress=True,
                 client=client,
-                **asked.limits,
+                **request.limits,
             )
         note(f"ranked {self.ranking.total:,} failure sets")
         self._firsts = np.arange(len(self.ranking.sets))
-        if is_grouped:
-            some_sets = self.ranking.sets[
-                : None if options["group_series"] else _RANKED_PER_RUN * MOST_ROWS
+        self._matters = self.ranking.sets >= 0
+        if not is_grouped:
+            return
+        count = _RANKED_PER_RUN * shown or (
+            None if options.group_series else _RANKED_PER_RUN * MOST_ROWS
+        )
+        sets = self.ranking.sets[: max(count, options.top) if count else None]
+        self._firsts[: len(sets)] = oracle.series(sets, demands, nearest=options.nearest)
+        if self.size > 1:
+            self._find_idle(lambda some: oracle.impact(some, demands, nearest=options.nearest))
+
+    def _find_idle(self, impact: Callable[[NDArray[Any]], Impact]) -> None:
+        """Unmark the elements of sets in series without which their set does the same harm."""
+        (rows,) = (np.bincount(self._firsts)[self._firsts] > 1).nonzero()
+        units = np.append(
+            inside(self._graph).links.first_arcs, self._graph.m + np.arange(self._graph.n)
+        )
+        sets = self.ranking.sets[rows]
+        for slot in range(sets.shape[1] if len(rows) else 0):
+            without = impact(np.where(units[sets] == units[sets[:, slot, None]], -1, sets))
+            differs = [
+                without[name] != self.ranking.impact[name][rows] for name in ("cut_off", "added")
             ]
-            self._firsts[: len(some_sets)] = oracle.series(
-                some_sets, demands, nearest=options["nearest"]
-            )
+            self._matters[rows, slot] &= np.any(differs, axis=0)
+
+    def harm(self, unit: str) -> Harm | None:
+        """Return what each single failure does, if all were ranked."""
+        if not self._shows_all:
+            return None
+        name = "added" if self._options.by == "cut_off" else self._options.by
+        values = self.ranking.impact[name]
+        titles = {
+            "added": "distance added",
+            "longer": f"{unit} made longer",
+            "worst_stretch": "worst stretch",
+        }
+        detours = np.where(self.ranking.impact.longer > 0, values, 0)
+        return Harm(
+            self.ranking.sets[:, 0],
+            detours,
+            titles[name],
+            self.ranking.impact.cut_off,
+            f"{unit} cut off",
+        )
 
     def rows(self, grouped: bool) -> NDArray[np.int64]:
         every = np.arange(len(self._firsts))
-        return (every[self._firsts == every] if grouped else every)[: self._options["top"] or None]
+        return (every[self._firsts == every] if grouped else every)[: self._options.top or None]
 
     def elements(self, row: int) -> list[int]:
         own = self.ranking.sets[row].tolist()
@@ -95,9 +135,10 @@ class _Ranked:
         return sorted({element for place in own for element in self._scenarios[place][1]})
 
     def in_series(self, row: int) -> list[int]:
-        """Return the elements of all sets in a row's run, or none if it stands alone."""
-        run = self.ranking.sets[self._firsts == row]
-        return np.unique(run[run >= 0]).tolist() if len(run) > 1 else []
+        """Return the elements that matter in the sets of a row's run, or none if all are its own."""
+        is_in_run = self._firsts == row
+        elements = np.unique(self.ranking.sets[is_in_run][self._matters[is_in_run]])
+        return [] if np.isin(elements, self.ranking.sets[row]).all() else elements.tolist()
 
     def _title(self, row: int) -> Joined:
         if self._scenarios is None:
@@ -121,7 +162,7 @@ class _Ranked:
         table |= {name: column[rows] for name, column in self.ranking.impact.items()}
         for name in ("worst_source", "worst_target"):
             table[name] = Coded(self.ranking.impact[name][rows], graph.nodes)
-        if self._options["nearest"]:
+        if self._options.nearest:
             del table["worst_target"]
         if inside(graph).links.names:
             table["links"] = [link_names(graph, self.elements(row)) for row in rows.tolist()]
@@ -131,30 +172,30 @@ class _Ranked:
 
     def block_to_write(self, rows: NDArray[np.int64], grouped: bool) -> Block:
         table = self.block(rows, grouped)
-        if shapes := self._asked.shapes:
+        if shapes := self._request.shapes:
             runs = (self.in_series(row) * grouped or self.elements(row) for row in rows.tolist())
             table[GEOMETRY] = list(map(shapes.of_set, runs))
         return table
 
 
-def _show(asked: Asked, ranked: _Ranked, suffering: Suffering) -> None:
+def _show(request: Request, ranked: _Ranked, finder: MarkFinder) -> None:
     """Draw the plot and write the report, where they are wanted."""
-    options = asked.options
+    options = request.options
     ranking = ranked.ranking
     all_rows = ranked.rows(grouped=True)
-    rows = all_rows[: MOST_ROWS if options["report"] else len(plots.MARKS)]
+    rows = all_rows[: MOST_ROWS if options.report else len(plots.MARKS)]
     table = ranked.block(rows, grouped=True)
     if not any(table["series"]):
         del table["series"]
     pairs = ranking.impact.worst_source, ranking.impact.worst_target
     marks: list[Marks] = [
-        suffering.marks(ranked.elements(row), int(pairs[0][row]), int(pairs[1][row]))._replace(
+        finder.marks(ranked.elements(row), int(pairs[0][row]), int(pairs[1][row]))._replace(
             series=ranked.in_series(row)
         )
         for row in rows.tolist()
     ]
-    unit = "demand" if options["demands"] else "sources" if options["nearest"] else "pairs"
-    if options["plot"]:
+    unit = "demand" if options.demands else "sources" if options.nearest else "pairs"
+    if options.plot:
         names = values_of(table.get("links", [""] * len(rows)))
         titles = [
             title
@@ -164,22 +205,23 @@ def _show(asked: Asked, ranked: _Ranked, suffering: Suffering) -> None:
         ]
         worst = ranking.impact.cut_off[rows], ranking.impact.added[rows]
         plots.draw_impact(
-            options["plot"], asked.path, asked.graph, titles, marks, worst, ranking, unit
+            options.plot, request.path, request.graph, titles, marks, worst, ranking, unit
         )
-    if options["report"]:
-        path = options["scenarios"]
-        among = f"scenarios in {short_name(path)}" if path else KINDS[options["faults"]]
+    if options.report:
+        path = options.scenarios
+        among = f"scenarios in {short_name(path)}" if path else KINDS[options.faults]
         facts = {
             "failing": f"{ranked.size} of the {among}",
             "counting": unit,
-            "ranked by": options["by"].replace("_", " "),
+            "ranked by": options.by.replace("_", " "),
         }
-        asked.report(
+        request.report(
             f"the worst of {ranking.total:,} failure sets",
             facts,
             table,
             len(all_rows),
             marks,
+            ranked.harm(unit),
             failed="failed",
             series="in series, with the same harm",
             usual="the usual routes of those stretched most",
@@ -188,16 +230,16 @@ def _show(asked: Asked, ranked: _Ranked, suffering: Suffering) -> None:
         )
 
 
-def answer_impact(asked: Asked) -> None:
-    options = asked.options
-    demands = _demands(asked)
-    oracle = asked.oracle()
-    ranked = _Ranked(asked, oracle, demands)
-    if options["plot"] or options["report"]:
-        _show(asked, ranked, Suffering(oracle, demands, options["nearest"]))
-    grouped = options["group_series"]
+def answer_impact(request: Request) -> None:
+    options = request.options
+    demands = _demands(request)
+    oracle = request.oracle()
+    ranked = _Ranked(request, oracle, demands)
+    if options.plot or options.report:
+        _show(request, ranked, MarkFinder(oracle, demands, options.nearest))
+    grouped = options.group_series
     rows = ranked.rows(grouped)
     blocks = (
         ranked.block_to_write(rows[part], grouped) for part in spans(len(rows), ROUTES_AT_ONCE)
     )
-    asked.write(list(ranked.block(rows[:0], grouped)), blocks)
+    request.write(list(ranked.block(rows[:0], grouped)), blocks)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from gpurpc import Oracle
 from gpurpc.backends.base import spans
 from gpurpc.cli import inputs
-from gpurpc.cli.answers.asked import KINDS, ROUTES_AT_ONCE, Asked
+from gpurpc.cli.answers.request import KINDS, ROUTES_AT_ONCE, Request
 from gpurpc.cli.cells import Block, Coded
 from gpurpc.cli.names import link_names, route_columns, set_name
 from gpurpc.cli.pictures.maps import Marks
@@ -26,18 +26,18 @@ def _stretch(case: WorstCase) -> NDArray[np.float64]:
         return np.where(case.longest == case.distance, 1.0, case.longest / case.distance)
 
 
-def _worst_first(asked: Asked, case: WorstCase) -> NDArray[np.int64]:
-    graph = asked.graph
+def _worst_first(request: Request, case: WorstCase) -> NDArray[np.int64]:
+    graph = request.graph
     is_first_arc = inside(graph).links.first_arcs == np.arange(graph.m)
     counts = np.append(is_first_arc, [True] * graph.n + [False])  # the last is for the padding
     cut_by = np.where(case.cut_failures[:, 0] < 0, np.inf, counts[case.cut_failures].sum(axis=1))
     cut_by[np.isinf(case.distance)] = 0
-    return np.lexsort((-case.longest, -_stretch(case), cut_by))[: asked.options["top"] or None]
+    return np.lexsort((-case.longest, -_stretch(case), cut_by))[: request.options.top or None]
 
 
-def _table(asked: Asked, case: WorstCase) -> Block:
-    graph = asked.graph
-    rows = asked.end_columns(case.source, case.target)
+def _table(request: Request, case: WorstCase) -> Block:
+    graph = request.graph
+    rows = request.end_columns(case.source, case.target)
     rows |= {"distance": case.distance, "longest": case.longest, "stretch": _stretch(case)}
     namings = {"failures": set_name} | ({"links": link_names} if inside(graph).links.names else {})
     for suffix, name_of in namings.items():
@@ -61,34 +61,34 @@ def _taken(case: WorstCase, rows: NDArray[np.int64]) -> WorstCase:
 
 
 def _blocks(
-    asked: Asked, oracle: Oracle, case: WorstCase, order: NDArray[np.int64]
+    request: Request, oracle: Oracle, case: WorstCase, order: NDArray[np.int64]
 ) -> Iterator[Block]:
     for part in spans(len(order), ROUTES_AT_ONCE):
         some = _taken(case, order[part])
-        rows = _table(asked, some)
-        routes = _routes(oracle, some) if asked.options["routes"] or asked.shapes else {}
-        for name, found in routes.items() if asked.options["routes"] else ():
-            rows |= route_columns(asked.graph, some.source, found, name)
-        if asked.shapes is None:
+        rows = _table(request, some)
+        routes = _routes(oracle, some) if request.options.routes or request.shapes else {}
+        for name, found in routes.items() if request.options.routes else ():
+            rows |= route_columns(request.graph, some.source, found, name)
+        if request.shapes is None:
             yield rows
             continue
         for line, found in zip(("longest", "usual"), routes.values(), strict=True):
-            shapes: list[Any] = asked.shapes.of_routes(some.source, found)
+            shapes: list[Any] = request.shapes.of_routes(some.source, found)
             yield rows | {"line": [line] * len(shapes), GEOMETRY: shapes}
 
 
-def answer_worst(asked: Asked) -> None:
-    options = asked.options
-    oracle = asked.oracle()
-    pairs = asked.labelled(asked.pairs()[0])
-    with inputs.connected(options["scheduler"]) as client:
+def answer_worst(request: Request) -> None:
+    options = request.options
+    oracle = request.oracle()
+    pairs = request.labelled(request.pairs()[0])
+    with inputs.connected(options.scheduler) as client:
         case = oracle.worst_case(
-            options["f"], options["faults"], pairs, progress=True, client=client, **asked.limits
+            options.failures, options.faults, pairs, progress=True, client=client, **request.limits
         )
-    order = _worst_first(asked, case)
+    order = _worst_first(request, case)
     first = _taken(case, order[:MOST_ROWS])
-    table = _table(asked, first)
-    if options["report"]:
+    table = _table(request, first)
+    if options.report:
         detours, usual = _routes(oracle, first).values()
         ends = np.column_stack([first.source, first.target]).tolist()
         marks = [
@@ -101,9 +101,9 @@ def answer_worst(asked: Asked) -> None:
             )
             for row in range(len(ends))
         ]
-        asked.report(
+        request.report(
             "each pair's worst case",
-            {"failing": f"up to {options['f']} of the {KINDS[options['faults']]}"},
+            {"failing": f"up to {options.f} of the {KINDS[options.faults]}"},
             table,
             len(order),
             marks,
@@ -113,5 +113,5 @@ def answer_worst(asked: Asked) -> None:
             cut="the fewest that cut the pair off",
         )
     columns = list(table)
-    columns += ["route", "route_links", "usual_route", "usual_route_links"] * options["routes"]
-    asked.write(columns + ["line"] * bool(asked.shapes), _blocks(asked, oracle, case, order))
+    columns += ["route", "route_links", "usual_route", "usual_route_links"] * options.routes
+    request.write(columns + ["line"] * bool(request.shapes), _blocks(request, oracle, case, order))

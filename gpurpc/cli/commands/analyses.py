@@ -1,4 +1,4 @@
-"""The commands on what failures do: distances, impact, worst, availability and unreachable."""
+"""The commands on what failures do: from distances to availability."""
 
 from __future__ import annotations
 
@@ -45,12 +45,12 @@ def _top(default: int) -> Any:
 @_how
 def distances(graph: str, reading: Reading, **given: Any) -> None:
     """Print exact distances under each scenario; inf means cut off."""
-    from gpurpc.cli.answers.asked import Asked
     from gpurpc.cli.answers.distances import answer_distances
+    from gpurpc.cli.answers.request import Request
 
     if given["nearest"] and given["pairs"]:
         raise InputError("--nearest goes with --sources and --targets, not with --pairs")
-    answer_distances(Asked(graph, reading, given))
+    answer_distances(Request(graph, reading, given))
 
 
 @click.command()
@@ -80,14 +80,32 @@ def impact(graph: str, reading: Reading, **given: Any) -> None:
     Give -f, or --scenarios, or both to try every so many of the scenarios together. Ties go by
     pairs cut off, and then by the distance added to the other pairs.
     """
-    from gpurpc.cli.answers.asked import Asked
     from gpurpc.cli.answers.impact import answer_impact
+    from gpurpc.cli.answers.request import Request
 
     if given["f"] is None and given["scenarios"] is None:
         raise InputError("give -f, or --scenarios, or both")
     if given["group_series"] and given["scenarios"]:
         raise InputError("--group-series is for links and nodes, not for --scenarios")
-    answer_impact(Asked(graph, reading, given))
+    answer_impact(Request(graph, reading, given))
+
+
+@click.command()
+@_graph
+@options.routes
+@options.graph_engine
+@options.both_ways
+@options.shaped_output
+@options.backend
+@options.max_memory
+@options.as_json
+@options.graph_reading
+def detours(graph: str, reading: Reading, **given: Any) -> None:
+    """Print for each link the shortest way between its ends without it; inf means a bridge."""
+    from gpurpc.cli.answers.detours import answer_detours
+    from gpurpc.cli.answers.request import Request
+
+    answer_detours(Request(graph, reading, given))
 
 
 @click.command()
@@ -103,10 +121,10 @@ def worst(graph: str, reading: Reading, **given: Any) -> None:
 
     The pairs that the fewest failures cut off come first, and then those with the most stretch.
     """
-    from gpurpc.cli.answers.asked import Asked
+    from gpurpc.cli.answers.request import Request
     from gpurpc.cli.answers.worst import answer_worst
 
-    answer_worst(Asked(graph, reading, given))
+    answer_worst(Request(graph, reading, given))
 
 
 @click.command()
@@ -140,8 +158,8 @@ def availability(graph: str, reading: Reading, **given: Any) -> None:
     Links fail independently. The chance lies between low and high, which are no further apart than
     the chance of more than f failures. The pairs with the lowest come first.
     """
-    from gpurpc.cli.answers.asked import Asked
     from gpurpc.cli.answers.availability import answer_availability
+    from gpurpc.cli.answers.request import Request
 
     if given["limit"] is not None and given["stretch"] is not None:
         raise InputError("give --limit or --stretch, not both")
@@ -150,7 +168,7 @@ def availability(graph: str, reading: Reading, **given: Any) -> None:
             f"--limit {given['limit']} is no length: for a multiple of each pair's distance, give "
             "--stretch, as in --stretch 1.5"
         )
-    answer_availability(Asked(graph, reading, given))
+    answer_availability(Request(graph, reading, given))
 
 
 @click.command()
@@ -175,4 +193,4 @@ def unreachable(graph: str, reading: Reading, **given: Any) -> None:
     write_blocks(destination, ["node"], [block])
 
 
-COMMANDS = distances, impact, worst, availability, unreachable
+COMMANDS = distances, impact, detours, worst, availability, unreachable

@@ -87,12 +87,7 @@ def _kept_aside(cover: Covering, output: str) -> Iterator[Callable[[Covering], N
 @click.option("--shrink", is_flag=True, help="Make a certified covering smaller by local search.")
 @click.option("--effort", type=float, help="Of --shrink; 1 takes about a minute.  [default: 1]")
 @click.option("--tables", is_flag=True, help="Save an oracle: the covering and its distances.")
-@click.option(
-    "--engine",
-    type=click.Choice(["auto", "search", "elimination"]),
-    default="auto",
-    help="How to fill the tables.",
-)
+@options.graph_engine
 @click.option("--checkpoint", metavar="FILE", help="Keep progress here, and resume from it.")
 @options.scheduler
 @options.backend
@@ -123,7 +118,7 @@ def build(
         raise InputError("--shrink works on flat and certain coverings: use --method certified")
     recipe["method"] = "certified" if shrink else recipe["method"]
     opened = reading.open(graph)
-    reading.nodes(recipe, opened)
+    recipe |= reading.ends(recipe, opened)
     started = time.perf_counter()
     with inputs.connected(scheduler) as client:
         cover = gpurpc.build(opened.graph, progress=True, client=client, **recipe)

@@ -30,7 +30,7 @@ def plan(graph: str, output: str | None, as_json: bool, reading: Reading, **give
     reading.check_outputs(graph, given | {"output": output})
     opened = reading.open(graph)
     budget = memory_budget(get_backend(given["backend"]), given["max_memory"])
-    reading.nodes(given, opened)
+    given |= reading.ends(given, opened)
     given["max_memory"] = budget
     rows = gpurpc.plan(opened.graph, **given)
     note(f"planned for {size_text(budget)} of memory")

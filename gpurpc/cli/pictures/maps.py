@@ -31,6 +31,16 @@ class Marks(NamedTuple):
     series: Any = ()  # the elements that do the same harm as `failed`
 
 
+class Harm(NamedTuple):
+    """What each of some elements does when it fails alone: by detours, and by cutting off."""
+
+    elements: NDArray[Any]
+    detours: NDArray[Any]
+    detours_title: str
+    cut_off: NDArray[Any]
+    cut_off_title: str
+
+
 class Label(NamedTuple):
     node: int
     x: float  # of its lower left corner

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from decimal import ROUND_FLOOR, Context
 from importlib import resources
 from typing import Any
 
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 
 from gpurpc import Graph, __version__
 from gpurpc.cli.cells import Block, Coded, for_the_eye, values_of
-from gpurpc.cli.pictures.maps import LONGEST_NAME, SIZE, SMALL, Map, Marks, shortened
+from gpurpc.cli.pictures.maps import LONGEST_NAME, SIZE, SMALL, Harm, Map, Marks, shortened
 from gpurpc.graph.spelling import visible
 from gpurpc.storage.files import replacing
 
@@ -20,6 +21,16 @@ _GRID = 30  # whole steps to a unit of the map, which is a metre or so in a city
 _MOST_LABELLED = 40  # nodes of one row
 _MOST_DOTS = 60_000  # for the nodes that are cut off, in all rows together
 _MOST_PARTS = 100  # names in a cell
+# The classes of harm: the share of the harmful links below each, its colour, and its width. A few
+# links do most of the harm, so the upper classes are small.
+_DETOUR_CLASSES = (
+    (0.0, "#f6dc8c", 1.0),
+    (0.6, "#f8b04c", 1.5),
+    (0.85, "#f07828", 2.3),
+    (0.95, "#d7261e", 3.2),
+    (0.99, "#7f0019", 4.6),
+)
+_CUT_CLASSES = (0.0, "#c5c3e3", 1.0), (0.9, "#8a80c4", 2.0), (0.99, "#46208c", 3.6)
 
 
 class _Drawing:
@@ -71,6 +82,32 @@ class _Drawing:
             "labels": self.labels(busiest.tolist()),
         }
 
+    def scale(
+        self, title: str, elements: NDArray[Any], values: NDArray[Any], classes: Sequence[Any]
+    ) -> dict[str, Any]:
+        """Divide the elements with a positive value into classes, whose bounds are round numbers."""
+        m = self._graph.m
+        elements, values = elements[values > 0], values[values > 0]
+        bounds = [
+            _round_down(np.quantile(values, share, method="higher"))
+            for share, *_ in classes[: len(values) and None]
+        ]
+        ranks = np.searchsorted(bounds, values, "right") - 1
+        shown = []
+        for rank in np.unique(ranks).tolist():
+            own = elements[ranks == rank]
+            _, colour, width = classes[rank]
+            shown.append(
+                {
+                    "least": _text("", bounds[rank]),
+                    "colour": colour,
+                    "width": width * (2 if self._graph.n <= SMALL else 1),
+                    "lines": self.lines(np.sort(own).tolist()),
+                    "dots": self.dots(own[own >= m] - m),
+                }
+            )
+        return {"title": title, "classes": shown}
+
     def layer(self, marks: Marks, most_dots: int) -> dict[str, Any]:
         m = self._graph.m
         lines = {
@@ -94,6 +131,11 @@ class _Drawing:
             "labels": self.labels(named[:_MOST_LABELLED]),
             "box": "" if window is None else self.box(window),
         }
+
+
+def _round_down(value: float) -> float:
+    """Keep two digits of a positive number."""
+    return float(Context(2, ROUND_FLOOR).create_decimal(repr(float(value))))
 
 
 def _outline(lines: Iterable[list[list[int]]]) -> str:
@@ -137,6 +179,7 @@ def write_report(
     total: int,
     marks: Sequence[Marks],
     legend: Mapping[str, str],
+    harm: Harm | None,
 ) -> None:
     """`rows` and `marks` are the first of `total`, and `legend` explains each kind of mark."""
     drawing = _Drawing(graph)
@@ -148,6 +191,12 @@ def write_report(
         for kind, drawn in layer[part].items()
         if drawn
     }
+    scales = []
+    if harm is not None:
+        scales = [
+            drawing.scale(harm.cut_off_title, harm.elements, harm.cut_off, _CUT_CLASSES),
+            drawing.scale(harm.detours_title, harm.elements, harm.detours, _DETOUR_CLASSES),
+        ]
     source = resources.files(__package__).joinpath("report.html.jinja").read_text(encoding="utf-8")
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     page = environment.from_string(source).render(
@@ -155,6 +204,7 @@ def write_report(
         facts={name: _text(name, value) for name, value in facts.items() if value is not None},
         network=drawing.network(),
         layers=layers,
+        scales=[scale for scale in scales if scale["classes"]],
         legend={kind: meaning for kind, meaning in legend.items() if kind in used},
         columns=[name.replace("_", " ") for name in rows],
         rows=list(zip(*(_cells(name, column) for name, column in rows.items()), strict=True)),

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc import costs
-from gpurpc.backends import memory_budget
 from gpurpc.backends.base import Backend
+from gpurpc.backends.budget import Budget
 from gpurpc.backends.structs import Net, Wanted
 from gpurpc.cluster import Workers, core_count, worker_count
-from gpurpc.errors import InputError, TooLargeError, size_text
+from gpurpc.errors import InputError
 from gpurpc.graph import Graph, inside
 from gpurpc.graph.conversions import is_record
 from gpurpc.graph.demands import frame_rows
@@ -37,9 +37,9 @@ class Setting:
     net: Net  # on the host
     backend: Backend
     ends: Ends
+    budget: Budget
     progress: Progress = None
     client: Any = None
-    max_memory: float | None = None
     max_work: float | None = None
 
     def __post_init__(self) -> None:
@@ -48,7 +48,7 @@ class Setting:
 
     @property
     def memory(self) -> int:
-        return memory_budget(self.backend.host, self.max_memory)
+        return self.budget.left
 
     def walk(
         self, faults: Faults, f: int, pairs: PairSet, may_round: bool = False, **lists: int
@@ -66,11 +66,7 @@ class Setting:
         return PairWalk(net, faults, rules, pairs) if costs.walks_by_pair(survey) else walk, survey
 
     def require_memory(self, what: str, size: float, advice: str) -> None:
-        if size > self.memory:
-            raise TooLargeError(
-                f"{what} take {size_text(size)}, but max_memory is {size_text(self.memory)}: "
-                f"{advice}"
-            )
+        self.budget.require(f"{what} take", size, advice)
 
     def pairs(self, given: Any, bytes_each: int) -> Ends:
         """Return the ids of pairs of labels, or by default of those that a report counts."""

@@ -8,44 +8,30 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.backends.base import to_host
-from gpurpc.backends.batches import FailureSets, normalize
-from gpurpc.backends.cpu import CPU
+from gpurpc.backends.batches import FailureSets, spread_rows
 from gpurpc.errors import InputError, TooLargeError, count_text
-from gpurpc.graph import Graph
-from gpurpc.graph.failures import Failables, Faults, nth_combinations
+from gpurpc.graph.failures import Failables, nth_combinations
 from gpurpc.oracle.analyses.passes import Setting
 from gpurpc.oracle.dispatch import Dispatcher
+from gpurpc.oracle.engines import Choice
 from gpurpc.oracle.impact import Impact
 from gpurpc.oracle.ranking import Ranking, Worst, sample_stride
-from gpurpc.oracle.scenarios import Scenarios
+from gpurpc.oracle.reported import ReportedPairs
 from gpurpc.paths.survey import require_work
 from gpurpc.progress import Progress
 
 _SETS_AT_ONCE = 1 << 19
 _BYTES_PER_SET = 400  # while it is ranked
 _BYTES_PER_ELEMENT = 50  # of a set, while it is tried or returned
+_SAMPLED_ELEMENTS = 1 << 16
 _INSTEAD = "list the likely ones as scenarios"
 
 
-class Combinable:
-    """Scenarios that each count as one failure. Sparse rows keep a wide one from padding others."""
+class ScenarioUnits:
+    """Scenarios that each count as one failure, as the rows of a sparse mask."""
 
-    def __init__(self, graph: Graph, given: FailureSets) -> None:
-        from scipy import sparse
-
-        every = Faults.of(graph, "both")
-        rows = [np.zeros(0, np.int64)]
-        elements = [np.zeros(0, np.int32)]
-        for places, padded in given.parts(CPU.batch_bytes(), 32):
-            sets = normalize(
-                CPU, graph, to_host(padded), every, every.count, strict=False, places=places
-            )[0]
-            rows.append(np.arange(len(given))[places][(sets >= 0).nonzero()[0]])
-            elements.append(sets[sets >= 0])
-        cells = np.concatenate(rows), np.concatenate(elements)
-        marks = np.ones(len(cells[0]), np.bool_)
-        self._members = sparse.csr_array((marks, cells), (len(given), every.count))
+    def __init__(self, members: Any) -> None:
+        self._members = members
         self.sizes = np.diff(self._members.indptr)
 
     def __len__(self) -> int:
@@ -62,8 +48,8 @@ class Question:
 
     setting: Setting
     dispatcher: Dispatcher
-    scenarios: Scenarios
-    units: Failables | Combinable
+    pairs: ReportedPairs
+    units: Failables | ScenarioUnits
     f: int
     top: int | None
     by: str
@@ -104,8 +90,15 @@ class Question:
         what = f"there are {count_text(self.total)} sets of {self.f} failures to rank"
         require_work(what, self.total * steps_per_set, self.setting.max_work, _INSTEAD)
 
+    def choose(self, count: int, engine: str | None = None) -> Choice:
+        """Return how to try so many of the sets."""
+        numbers = spread_rows(self.total, int(_SAMPLED_ELEMENTS // max(self.failures, 16)))
+        some = self.units.elements(nth_combinations(len(self.units), self.f, numbers))
+        sample = FailureSets(self.setting.graph, some)
+        return self.dispatcher.choose(self.pairs, sample, "impact", count, engine)
+
     def impacts(
-        self, numbers: NDArray[np.int64], engine: str, progress: Progress = None
+        self, numbers: NDArray[np.int64], choice: Choice, progress: Progress = None
     ) -> Iterator[Impact]:
         """Try the sets of some numbers, as many at once as fit. Only long work reports progress."""
         ranks = nth_combinations(len(self.units), self.f, numbers)
@@ -114,7 +107,7 @@ class Question:
         client = self.setting.client if progress else None
         for some in np.split(ranks, np.flatnonzero(np.diff(chunks)) + 1):
             sets = FailureSets(self.setting.graph, self.units.elements(some))
-            yield self.dispatcher.impact(sets, self.scenarios, progress, client, engine)
+            yield self.dispatcher.impact(sets, self.pairs, progress, client, choice)
 
     def ranking(self, worst: Worst, sample: NDArray[np.float64]) -> Ranking:
         ranks = nth_combinations(len(self.units), self.f, worst.numbers)

@@ -32,7 +32,7 @@ class BySumming:
         setting = question.setting
         graph = setting.graph
         units = inside(setting.graph).units
-        demands = question.scenarios.pairs.demands
+        demands = question.pairs.demands
         pairs: PairSet = counted_pairs(graph, *setting.ends)
         keys = None
         total = float(pairs.count)
@@ -47,7 +47,7 @@ class BySumming:
         scales = Scales.of(distinct, total, units)
         self._weighing = Weighing(keys, volumes, scales, units.tolerance)
         self._scales = np.array([scales.volume, scales.volume, scales.added * units.scale])
-        self._scales *= question.scenarios.pairs.volume_scale
+        self._scales *= question.pairs.volume_scale
         rounding = (
             1
             + (1e-12 if units.exact else _DIFFERENCE_ERROR)
@@ -92,14 +92,11 @@ class BySumming:
 
     def _tried(self, numbers: NDArray[np.int64]) -> Worst:
         question = self._question
-        engine = question.dispatcher.engines.name
-        if inside(question.setting.graph).units.exact:
-            engine = question.scenarios.choose(len(numbers), question.failures, "impact").engine
         # Inexact sums must all come from one engine, or equal sets would not tie.
-        impacts = [
-            impact.values()
-            for impact in question.impacts(numbers, engine.replace("auto", "search"))
-        ]
+        is_exact = inside(question.setting.graph).units.exact and question.pairs.has_whole_volumes
+        engine = None if is_exact else question.dispatcher.engines.name.replace("auto", "search")
+        choice = question.choose(len(numbers), engine)
+        impacts = [impact.values() for impact in question.impacts(numbers, choice)]
         return Worst(numbers, Impact(*map(np.concatenate, zip(*impacts, strict=True))))
 
     @staticmethod

@@ -11,6 +11,7 @@ from gpurpc.errors import TooLargeError, log
 from gpurpc.graph.failures import Faults
 from gpurpc.oracle.analyses.question import Question
 from gpurpc.oracle.analyses.summing import BySumming
+from gpurpc.oracle.engines import Choice
 from gpurpc.oracle.impact import Impact
 from gpurpc.oracle.ranking import Ranking, rank
 from gpurpc.progress import announce, stage
@@ -19,7 +20,7 @@ _STEPS_PER_SET = 10  # that is tried; summing the terms of one is a single step
 _PATIENCE = 3600  # seconds of trying each set that are better than a refusal
 
 
-def by_trying(question: Question, engine: str) -> Ranking:
+def by_trying(question: Question, choice: Choice) -> Ranking:
     def batches(report: Callable[[int], None]) -> Iterator[Impact]:
         finished = 0
 
@@ -27,7 +28,7 @@ def by_trying(question: Question, engine: str) -> Ranking:
             report(finished + done)
 
         for part in spans(question.total, question.sets_at_once):
-            for impact in question.impacts(np.arange(part.start, part.stop), engine, progress):
+            for impact in question.impacts(np.arange(part.start, part.stop), choice, progress):
                 finished += len(impact.added)
                 yield impact
 
@@ -41,7 +42,8 @@ def worst_failures(question: Question, faults: Faults | None) -> Ranking:
     Without `faults`, the question is one that the walk knows nothing of.
     """
     question.require_work(1)
-    engine, trying = question.scenarios.choose(question.total, question.failures, "impact")
+    choice = question.choose(question.total)
+    trying = choice.seconds
     if faults and trying > costs.TO_LOAD_KERNELS and BySumming.can_answer(question):
         summing = BySumming(question, faults)
         try:
@@ -52,6 +54,6 @@ def worst_failures(question: Question, faults: Faults | None) -> Ranking:
                 raise
             log.info(f"{error}. Trying each set instead")
     question.require_work(_STEPS_PER_SET)
-    cores = core_count(question.setting.backend, question.setting.client)
-    announce(f"trying {question.total:,} failure sets by {engine}", trying, cores)
-    return by_trying(question, engine)
+    cores = core_count(choice.backend, question.setting.client)
+    announce(f"trying {question.total:,} failure sets by {choice.engine}", trying, cores)
+    return by_trying(question, choice)

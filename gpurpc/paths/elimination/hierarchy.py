@@ -55,7 +55,7 @@ class Outline:
         TooLargeError: the graph fills up.
     """
 
-    def __init__(self, graph: Graph) -> None:
+    def __init__(self, graph: Graph, for_device: bool) -> None:
         from gpurpc.backends.cpu import filling  # loads numba
         from gpurpc.paths.elimination import order  # loads SciPy
 
@@ -76,7 +76,9 @@ class Outline:
             raise _fills_up("all its parts touch each other, like those of an expander")
         first = self.n - neighbours.shape[0]
         ranks = np.empty(self.n, np.int64)
-        ranks[nodes] = np.concatenate([np.arange(first), first + order.ranks_of(neighbours)])
+        ranks[nodes] = np.concatenate(
+            [np.arange(first), first + order.ranks_of(neighbours, for_device)]
+        )
         ranks = self._in_postorder(ranks, tails, heads)
         self.as_source, self.as_target = ranks[: graph.n], ranks[entered]
         self._ways = _Ways(ranks[tails], ranks[heads], edges)

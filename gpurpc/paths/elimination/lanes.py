@@ -1,13 +1,13 @@
 """Running failure sets through a hierarchy, a few groups of lanes at a time."""
 
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc import costs
 from gpurpc.backends.base import Array, Backend, Scratch, placed, scratch_bytes, spans, to_host
+from gpurpc.backends.budget import Budget
 from gpurpc.backends.structs import (
     STARTS_AT_ONCE,
     Found,
@@ -27,16 +27,16 @@ _MOST_GROUPS_A_THREAD = 16
 
 
 class Elimination:
-    """A hierarchy on a backend, with at most `memory` bytes of lanes at work.
+    """A hierarchy on a backend, with as many lanes at work as its budget allows.
 
     Distances are in the graph's units.
     """
 
-    def __init__(self, backend: Backend, outline: Outline, tree: Hierarchy, memory: int) -> None:
+    def __init__(self, backend: Backend, outline: Outline, tree: Hierarchy, budget: Budget) -> None:
         self.backend = backend
         self._outline = outline
         self._given = tree
-        self._memory = memory
+        self._budget = budget
         self._fill = outline.fill
         self._m = len(tree.spares) - len(outline.as_source)
         self._dtype = tree.own.dtype
@@ -52,16 +52,9 @@ class Elimination:
         self._places = backend.put(places)
         backend.finish()
 
-    @cached_property
-    def on_host(self) -> "Elimination":
-        if not self.backend.has_own_memory:
-            return self
-        return Elimination(self.backend.host, self._outline, self._given, self._memory)
-
-    def for_work(self, starts: int) -> "Elimination":
-        """Return this object or, where so many starts in all are too few for it, the host's."""
-        cost = 1e9 * costs.sweeping_seconds(self._fill, 1, 1) / self.backend.lanes
-        return self if self.backend.for_work(starts, cost) is self.backend else self.on_host
+    @property
+    def _memory(self) -> int:
+        return self._budget.share(3 / 8, 2**62)
 
     def fill(self, queries: Queries, out: Array) -> None:
         """Answer the queries that have NaN in `out`."""

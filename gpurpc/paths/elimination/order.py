@@ -79,10 +79,16 @@ def is_tangled(neighbours: Any) -> bool:
     return int(touching[:count, :count].sum()) > _MOST_TANGLED * count
 
 
-def ranks_of(neighbours: Any) -> NDArray[np.int64]:
-    """Rank by nested dissection or, where pymetis is not installed, by minimum degree."""
+def ranks_of(neighbours: Any, for_device: bool) -> NDArray[np.int64]:
+    """Rank by minimum degree or, for a device and if pymetis is installed, by nested dissection.
+
+    A CPU is as fast with either. A device takes the levels of the tree in turn, and dissection
+    leaves about half as many.
+    """
     if not neighbours.nnz:
         return np.arange(neighbours.shape[0])
+    if not for_device:
+        return by_minimum_degree(neighbours)
     try:
         return by_nested_dissection(neighbours)
     except ImportError:

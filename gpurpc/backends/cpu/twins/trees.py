@@ -228,7 +228,7 @@ def _list_entering(
 
 
 @helper
-def first_places(net: Net) -> tuple[int, int]:
+def first_places(net: Net) -> tuple[int, Index]:
     """Return where the arcs by tail start, and where those by head do."""
     return net.n, net.n + np.int64(net.offsets[net.n])
 

@@ -7,15 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc import costs
-from gpurpc.backends import memory_budget
 from gpurpc.backends.base import Array, Backend, Scratch, placed, spans, to_host
 from gpurpc.backends.batches import listed_marks
 from gpurpc.backends.structs import BitRows, DistanceTable, HitLists, Queries
 from gpurpc.covering.covering import Covering, forest_of
 from gpurpc.covering.forests.base import words_for
-from gpurpc.errors import InputError, TooLargeError, size_text
+from gpurpc.errors import InputError
 from gpurpc.graph import Graph, inside
 from gpurpc.oracle.engines import Engines
+from gpurpc.oracle.engines.loads import MatrixLoad, TreeSample
+from gpurpc.paths.search import Search
 from gpurpc.progress import Progress, stage
 from gpurpc.storage.checks import within
 
@@ -74,7 +75,6 @@ class Tables:
     ) -> None:
         self._cover = cover
         self._engines = engines
-        self._search = engines.search
         self._backend = engines.backend
         sources = sources[np.isin(sources, cover.sources)]
         targets = targets[np.isin(targets, cover.targets)]
@@ -90,6 +90,10 @@ class Tables:
         self._positions = positions
         self.values: Array = None
         self.base: Array = None
+
+    @property
+    def _search(self) -> Search:
+        return self._engines.search(self._backend)
 
     def _rows_before(self, source: int) -> int:
         return pairs_before(source, len(self._targets), self.triangle)
@@ -117,6 +121,7 @@ class Tables:
 
     def _allocate(self, make: Callable[[Backend], Array]) -> None:
         """Make `values` at home or, should a device refuse after all, on the host."""
+        self._engines.budget.hold(self, self.nbytes)
         try:
             self.values = make(self._home)
         except MemoryError:
@@ -130,26 +135,27 @@ class Tables:
         self._positions = self._home.put(self._positions)
         self._backend.finish()
 
-    def fill(self, max_memory: float | None, progress: Progress) -> None:
-        backend = self._backend
+    def fill(self, progress: Progress) -> None:
+        budget = self._engines.budget
         forest = forest_of(self._cover)
-        n, m = self._search.net[:2]
+        n, m = self._engines.net[:2]
         rows, leaves = self.shape
         words = words_for(leaves)
-        budget = memory_budget(backend.host, max_memory)
-        needed = self.nbytes + 16 * words * (m + n)
-        if needed > budget and not (self._home.has_own_memory and max_memory is None):
-            raise TooLargeError(
-                f"tables for {rows:,} pairs in {leaves:,} subgraphs take {size_text(needed)}, but "
-                f"max_memory is {size_text(budget)}: name fewer `sources` and `targets`, use a "
-                "certified covering, which is the smallest, or search with Oracle(graph)"
+        if budget.limit is not None or not self._home.has_own_memory:
+            budget.require(
+                f"tables for {rows:,} pairs in {leaves:,} subgraphs take",
+                self.nbytes + 16 * words * (m + n),
+                "name fewer `sources` and `targets`, use a certified covering, which is the "
+                "smallest, or search with Oracle(graph)",
             )
         self._allocate(lambda home: home.xp.empty(self.shape, self.dtype))
         removed = np.zeros((words, m + n), np.uint64)
         removed[:, forest.faults.first : forest.faults.stop] = forest.leaf_words(slice(0, words)).T
         removed[-1:] &= np.uint64(2 ** ((leaves - 1) % 64 + 1) - 1)
         failures = int(np.bitwise_count(removed).sum()) / max(leaves, 1)
-        load = costs.MatrixLoad(leaves, failures, len(self._sources), len(self._targets), "tables")
+        trees = TreeSample(self._engines.search(self._backend.host), self._sources)
+        ends = len(self._sources), len(self._targets)
+        load = MatrixLoad(trees, leaves, failures, None, *ends, "tables")
         is_swept = rows and leaves and self._engines.choose(load).engine == "elimination"
         base = np.empty(rows)
         with stage(progress, "distance tables", len(self._sources)) as report:
@@ -162,9 +168,10 @@ class Tables:
 
     def _by_sweeps(self, removed: NDArray[np.uint64], base: NDArray[Any]) -> Iterator[int]:
         """Fill the tables with a subgraph to each lane. Yield how many sources are done."""
-        elimination = self._engines.elimination()
+        elimination = self._engines.elimination(self._backend)
         backend = elimination.backend
         home = self._home
+        room = self._engines.budget.share(1 / 4, backend.batch_bytes())
         is_turned = costs.sweeps_backwards(len(self._sources), len(self._targets))
         for part in spans(len(self._sources), elimination.sources_at_once(len(self._targets))):
             targets = self._targets[: part.stop if self.triangle else None]
@@ -174,7 +181,7 @@ class Tables:
             own = self._rows_of(part)
             base[own] = elimination.base_distances(sweep, kept.size)[rows]
             rows = backend.put(rows)
-            for first, sets in _subgraphs_as_sets(removed, self.shape[1], backend.batch_bytes()):
+            for first, sets in _subgraphs_as_sets(removed, self.shape[1], room):
                 for some, found in elimination.distances(backend.put(sets), sweep, kept.size):
                     values = found.values.reshape(-1, found.stride).take(rows, axis=0)
                     if self.infinity < found.infinity:
@@ -247,18 +254,20 @@ class Tables:
     def bytes_per_query(self) -> int:
         return 0 if self._flat_rows() else forest_of(self._cover).trees
 
-    def look_up(self, queries: Queries, statuses: Array, raw: bool, out: Array) -> None:
-        """Write the distances that the tables vouch for to `out`; with `raw`, every estimate."""
+    def look_up(self, queries: Queries, statuses: Array, raw: bool, out: Array) -> Array:
+        """Return `out` with the distances that the tables vouch for; with `raw`, every estimate."""
         home = self._home
         xp = self._home.xp
         forest = forest_of(self._cover)
         hits = HitLists(xp.empty(0, np.int64), xp.empty(0, np.int32))
         rows = self._flat_rows()
         if rows is None:
-            listed = forest.answer(queries.sets.ids, host=not home.has_own_memory)
+            listed = forest.answer(
+                forest.backend.put(queries.sets.ids), host=not home.has_own_memory
+            )
             rows = BitRows(xp.empty(0, np.uint64), 0, 0, 0)
             hits = HitLists(listed.indptr, listed.indices)
-        search = self._search if home is self._backend else self._search.on_host
+        search = self._engines.search(home)
         found = home.put(out)
         home.run(
             "table_distances",
@@ -276,5 +285,4 @@ class Tables:
             found,
             cost=100 + forest.trees / 4,
         )
-        if home is not self._backend:
-            out[:] = self._backend.put(found)
+        return found

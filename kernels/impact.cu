@@ -1,5 +1,5 @@
 // All distances under a failure set: a warp repairs one tree for one set.
-// The twin is gpurpc/backends/cpu/twins/scenarios.py.
+// The twin is gpurpc/backends/cpu/twins/impact.py.
 #include "repair.cuh"
 
 STRUCT Matrix {
@@ -10,14 +10,14 @@ STRUCT Matrix {
     f64 scale;
 };
 
-STRUCT Loads {
+STRUCT TargetVolumes {
     i64 is_whole;
     f64 tolerance;
     f64* volumes;
     f64* before;
     f64* farthest;
 
-    __device__ Loads at(i64 n, i64 slot) const {
+    __device__ TargetVolumes at(i64 n, i64 slot) const {
         return {is_whole, tolerance, volumes + slot * n, before + slot * (n + 1), farthest + slot};
     }
 };
@@ -48,10 +48,10 @@ PER_WARP void scenario_matrix(i64 begin, i64 end, Net net, Trees trees, Slacks s
 }
 
 PER_WARP void sum_volumes(i64 begin, i64 end, Net net, Trees trees, const f64* __restrict__ volumes,
-                          Loads out) {
+                          TargetVolumes out) {
     FOR_WARP_ITEMS(item) {
         const Tree tree(net, trees, item);
-        const Loads own = out.at(net.n, item);
+        const TargetVolumes own = out.at(net.n, item);
         const int size = tree.ends[0];
         f64 total = 0;
         f64 farthest = 0;
@@ -74,28 +74,28 @@ PER_WARP void sum_volumes(i64 begin, i64 end, Net net, Trees trees, const f64* _
 }
 
 // The volume of the nodes of a run whose distance grows by more than the tolerance.
-__device__ inline f64 volume_moved(const Tree& tree, const Loads& loads, const Run& run) {
-    f64 volume = loads.before[run.stop] - loads.before[run.first];
-    if (volume == 0 || (loads.is_whole && run.shift > loads.tolerance * loads.farthest[0])) return volume;
+__device__ inline f64 volume_moved(const Tree& tree, const TargetVolumes& counted, const Run& run) {
+    f64 volume = counted.before[run.stop] - counted.before[run.first];
+    if (volume == 0 || (counted.is_whole && run.shift > counted.tolerance * counted.farthest[0])) return volume;
     volume = 0;
     for (int position = run.first; position < run.stop; ++position) {
-        if (run.shift > loads.tolerance * tree.distance[tree.nodes[position]]) volume += loads.volumes[position];
+        if (run.shift > counted.tolerance * tree.distance[tree.nodes[position]]) volume += counted.volumes[position];
     }
     return volume;
 }
 
 // Improve the worst stretch and its lowest target by a run.
-__device__ inline void find_most_stretched(const Tree& tree, const Loads& loads, const Run& run,
+__device__ inline void find_most_stretched(const Tree& tree, const TargetVolumes& counted, const Run& run,
                                            f64& worst, i32& target) {
     for (int position = run.first; position < run.stop;) {
         const i32 node = tree.nodes[position];
         const f64 distance = tree.distance[node];
         const int end = tree.ends[position];
-        if (loads.before[end] == loads.before[position] || (distance + run.shift) * ROUNDING < worst * distance) {
+        if (counted.before[end] == counted.before[position] || (distance + run.shift) * ROUNDING < worst * distance) {
             position = end;
             continue;
         }
-        if (loads.volumes[position] != 0 && run.shift > loads.tolerance * distance) {
+        if (counted.volumes[position] != 0 && run.shift > counted.tolerance * distance) {
             const f64 stretch = (distance + run.shift) / distance;
             if (stretch > worst || (stretch == worst && node < target)) {
                 worst = stretch;
@@ -107,7 +107,7 @@ __device__ inline void find_most_stretched(const Tree& tree, const Loads& loads,
 }
 
 // A lane takes a run, and then all lanes add the terms one by one, in the order of the CPU.
-__device__ inline i32 write_share(const Tree& tree, const Loads& loads, const Repair& repair, int runs,
+__device__ inline i32 write_share(const Tree& tree, const TargetVolumes& counted, const Repair& repair, int runs,
                                   f64* share) {
     f64 cut_off = 0;
     f64 longer = 0;
@@ -116,8 +116,8 @@ __device__ inline i32 write_share(const Tree& tree, const Loads& loads, const Re
     i32 target = -1;
     for (int index = lane_index(); index - lane_index() < runs; index += 32) {
         const Run run = repair.run(smaller(index, runs - 1));
-        const f64 volume = index < runs && run.shift != 0 ? volume_moved(tree, loads, run) : 0;
-        if (volume != 0 && run.shift != unreachable()) find_most_stretched(tree, loads, run, worst, target);
+        const f64 volume = index < runs && run.shift != 0 ? volume_moved(tree, counted, run) : 0;
+        if (volume != 0 && run.shift != unreachable()) find_most_stretched(tree, counted, run, worst, target);
         for_voters(volume != 0, [&](int lane) {
             const f64 term = __shfl_sync(FULL_WARP, volume, lane);
             const f64 shift = __shfl_sync(FULL_WARP, run.shift, lane);
@@ -136,11 +136,11 @@ __device__ inline i32 write_share(const Tree& tree, const Loads& loads, const Re
 }
 
 PER_WARP void scenario_impact(i64 begin, i64 end, Net net, Trees trees, Slacks slacks, Sets sets,
-                              Loads loads, Repairs work, Sums shares) {
+                              TargetVolumes counted, Repairs work, Sums shares) {
     const Repair repair(work);
     const auto meets_volume = [&](i64 item) {
         const Tree tree(net, trees, item / shares.sets);
-        const f64* before = loads.at(net.n, item / shares.sets).before;
+        const f64* before = counted.at(net.n, item / shares.sets).before;
         bool meets = false;
         for (i64 slot = 0; slot < sets.width && !meets; ++slot) {
             const i32 root = tree.position_below(sets.of(item % shares.sets)[slot]);
@@ -157,7 +157,7 @@ PER_WARP void scenario_impact(i64 begin, i64 end, Net net, Trees trees, Slacks s
         mark(repair.down, failed, sets.width, 1);
         const int runs = repair.repair(tree, slacks.at(net.n, slot), failed, sets.width, subtrees);
         mark(repair.down, failed, sets.width, 0);
-        const i32 target = write_share(tree, loads.at(net.n, slot), repair, runs, shares.totals + 4 * item);
+        const i32 target = write_share(tree, counted.at(net.n, slot), repair, runs, shares.totals + 4 * item);
         if (!lane_index()) shares.worst_target[item] = target;
     });
 }

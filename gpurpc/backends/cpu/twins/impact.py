@@ -1,4 +1,4 @@
-"""All distances under a failure set. The twin is kernels/scenarios.cu.
+"""All distances under a failure set. The twin is kernels/impact.cu.
 
 Only the subtrees below the failures are looked at. An item can take anything from nanoseconds to a
 whole search, so these kernels stop early when they have done much, and return the next item.
@@ -10,7 +10,7 @@ from gpurpc.backends.cpu.compiler import helper, kernel
 from gpurpc.backends.cpu.compiler.intrinsics import Pointer, at, copy_values
 from gpurpc.backends.cpu.twins.repair import find_subtrees, mark, repair
 from gpurpc.backends.cpu.twins.trees import Tree, slacks_at, tree_at
-from gpurpc.backends.structs import Loads, Matrix, Net, Repairs, Sets, Slacks, Sums, Trees
+from gpurpc.backends.structs import Matrix, Net, Repairs, Sets, Slacks, Sums, TargetVolumes, Trees
 
 _NODES_A_CALL = 1 << 20  # that are repaired; a few hundredths of a second
 _ROUNDING = 1 + 2.0**-48  # more than the error of a stretch
@@ -71,7 +71,9 @@ def scenario_matrix(
 
 
 @kernel
-def sum_volumes(begin: int, end: int, net: Net, trees: Trees, volumes: Pointer, out: Loads) -> None:
+def sum_volumes(
+    begin: int, end: int, net: Net, trees: Trees, volumes: Pointer, out: TargetVolumes
+) -> None:
     """Put each tree's row of `volumes`, which goes by node, in the order of its positions."""
     n = net.n
     for item in range(begin, end):
@@ -88,35 +90,41 @@ def sum_volumes(begin: int, end: int, net: Net, trees: Trees, volumes: Pointer, 
 
 
 @helper
-def _volume_moved(tree: Tree, loads: Loads, first: int, stop: int, shift: float) -> float:
+def _volume_moved(tree: Tree, counted: TargetVolumes, first: int, stop: int, shift: float) -> float:
     """Return the volume of the nodes of a run whose distance grows by more than the tolerance."""
-    volume = loads.before[stop] - loads.before[first]
-    if loads.is_whole and shift > loads.tolerance * loads.farthest[0]:
+    volume = counted.before[stop] - counted.before[first]
+    if counted.is_whole and shift > counted.tolerance * counted.farthest[0]:
         return volume
     if volume == 0 or shift == 0:
         return 0.0
     volume = 0.0
     for position in range(first, stop):
-        if shift > loads.tolerance * tree.distance[tree.nodes[position]]:
-            volume += loads.volumes[position]
+        if shift > counted.tolerance * tree.distance[tree.nodes[position]]:
+            volume += counted.volumes[position]
     return volume
 
 
 @helper
 def _most_stretched(
-    tree: Tree, loads: Loads, first: int, stop: int, shift: float, worst: float, target: int
+    tree: Tree,
+    counted: TargetVolumes,
+    first: int,
+    stop: int,
+    shift: float,
+    worst: float,
+    target: int,
 ) -> tuple[float, int]:
     """Improve the worst stretch and its lowest target by a run. Stretch falls down a subtree."""
     position = first
     while position < stop:
-        node = np.int64(tree.nodes[position])
+        node = tree.nodes[position]
         distance = tree.distance[node]
-        end = np.int64(tree.ends[position])
-        is_empty = loads.before[end] == loads.before[position]
+        end = tree.ends[position]
+        is_empty = counted.before[end] == counted.before[position]
         if is_empty or (distance + shift) * _ROUNDING < worst * distance:
             position = end
             continue
-        if loads.volumes[position] != 0 and shift > loads.tolerance * distance:
+        if counted.volumes[position] != 0 and shift > counted.tolerance * distance:
             stretch = (distance + shift) / distance
             if stretch > worst or (stretch == worst and node < target):
                 worst = stretch
@@ -127,13 +135,13 @@ def _most_stretched(
 
 @helper
 def _write_share(
-    tree: Tree, loads: Loads, work: Repairs, subtrees: int, runs: int, share: Pointer
+    tree: Tree, counted: TargetVolumes, work: Repairs, subtrees: int, runs: int, share: Pointer
 ) -> int:
     """Sum the runs of a repair in their order, and return the most stretched target."""
     cut_off = longer = added = 0.0
     for run in range(runs):
         shift = work.shifts[run]
-        volume = _volume_moved(tree, loads, work.runs[3 * run], work.runs[3 * run + 1], shift)
+        volume = _volume_moved(tree, counted, work.runs[3 * run], work.runs[3 * run + 1], shift)
         if shift == np.inf:
             cut_off += volume
         else:
@@ -150,7 +158,7 @@ def _write_share(
             break
         if shift < np.inf:
             first, stop = work.runs[3 * run], work.runs[3 * run + 1]
-            worst, target = _most_stretched(tree, loads, first, stop, shift, worst, target)
+            worst, target = _most_stretched(tree, counted, first, stop, shift, worst, target)
     share[0] = cut_off
     share[1] = longer
     share[2] = added
@@ -166,7 +174,7 @@ def scenario_impact(
     trees: Trees,
     slacks: Slacks,
     sets: Sets,
-    loads: Loads,
+    counted: TargetVolumes,
     work: Repairs,
     shares: Sums,
 ) -> int:
@@ -179,12 +187,12 @@ def scenario_impact(
     for slot in range(begin // shares.sets, (end - 1) // shares.sets + 1):
         tree = tree_at(n, trees, slot)
         own_slacks = slacks_at(n, slacks, slot)
-        own = Loads(
-            loads.is_whole,
-            loads.tolerance,
-            at(loads.volumes, slot * n),
-            at(loads.before, slot * (n + 1)),
-            at(loads.farthest, slot),
+        own = TargetVolumes(
+            counted.is_whole,
+            counted.tolerance,
+            at(counted.volumes, slot * n),
+            at(counted.before, slot * (n + 1)),
+            at(counted.farthest, slot),
         )
         first = slot * shares.sets
         for item in range(max(begin, first), min(end, first + shares.sets)):

@@ -1,13 +1,12 @@
 """All distances under each failure set, by sweeps through an elimination."""
 
 from collections.abc import Callable, Iterator
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from gpurpc import costs
-from gpurpc.backends.base import Array, on_device, placed, spans, to_caller
+from gpurpc.backends.base import Array, copy_out, placed, spans
 from gpurpc.backends.structs import MATRIX_TILE, Counted, Sums, Sweep
 from gpurpc.graph import inside
 from gpurpc.oracle.impact import add_shares, no_impact, room_for_shares
@@ -27,19 +26,9 @@ class Sweeping:
     def __init__(self, elimination: Elimination, pairs: ReportedPairs) -> None:
         self._elimination = elimination
         self._pairs = pairs
-        self._backend = elimination.backend
+        self.backend = elimination.backend
         self._is_turned = costs.sweeps_backwards(len(pairs.sources), len(pairs.targets))
         self._kept: list[_SourceBlock] = []
-
-    @cached_property
-    def _on_host(self) -> "Sweeping":
-        return Sweeping(self._elimination.on_host, self._pairs)
-
-    def _for_sets(self, count: int) -> "Sweeping":
-        """Return this object or, for work that the backend leaves to the host, the host's."""
-        starts = min(len(self._pairs.sources), len(self._pairs.targets))
-        is_ours = self._elimination.for_work(count * starts) is self._elimination
-        return self if is_ours else self._on_host
 
     def _source_blocks(self) -> Iterator[slice]:
         sources, targets = len(self._pairs.sources), len(self._pairs.targets)
@@ -47,9 +36,7 @@ class Sweeping:
 
     def matrix(self, sets: Array, out: Array) -> None:
         """Fill `out[set, source, target]`, which is on the backend or on the host."""
-        if isinstance(out, np.ndarray) and (other := self._for_sets(len(sets))) is not self:
-            return other.matrix(sets, out)
-        backend = self._backend
+        backend = self.backend
         targets = self._pairs.targets
         in_place = isinstance(out, backend.xp.ndarray)
         scale = inside(self._pairs.graph).units.scale
@@ -65,7 +52,7 @@ class Sweeping:
                 given = found, scale, first, matrix.shape[1] * len(targets), matrix
                 backend.run("write_matrix", items, *given, cost=4 * MATRIX_TILE * backend.lanes)
                 if not in_place:
-                    out[some, part] = to_caller(matrix, on_device(out))
+                    copy_out(matrix, out[some, part])
 
     def _block(self, sources: Ids) -> _SourceBlock | None:
         places, targets, volumes = self._pairs.counted(sources)
@@ -85,7 +72,7 @@ class Sweeping:
             volumes[kept],
             base[kept],
         )
-        return _SourceBlock(sweep, pairs, placed(self._backend, counted))
+        return _SourceBlock(sweep, pairs, placed(self.backend, counted))
 
     def _blocks(self) -> Iterator[_SourceBlock]:
         if self._kept:
@@ -94,15 +81,13 @@ class Sweeping:
         parts = list(self._source_blocks())
         for block in filter(None, (self._block(self._pairs.sources[part]) for part in parts)):
             if len(parts) == 1:
-                self._backend.finish()
+                self.backend.finish()
                 self._kept = [block]
             yield block
 
     def impact(self, sets: Array, report: Callable[[float], None]) -> Sums:
         """Return what `Repairing.impact` does."""
-        if (other := self._for_sets(len(sets))) is not self:
-            return other.impact(sets, report)
-        backend = self._backend
+        backend = self.backend
         sums = no_impact(backend, len(sets))
         tolerance = inside(self._pairs.graph).units.tolerance
         done = 0

@@ -14,7 +14,9 @@ from gpurpc.graph.labels import as_ids
 from gpurpc.paths.node_lists import counted_pairs
 
 _PAIRS_SHOWN = 3
-_MOST_SEARCHED = 2_000_000  # sources times nodes; past that, only the worst pair's source is asked
+_MOST_SEARCHED = (
+    2_000_000  # sources times nodes; past that, only the worst pair's source is request
+)
 
 
 def _most_stretched(before: NDArray[Any], after: NDArray[Any]) -> NDArray[np.int64]:
@@ -23,7 +25,7 @@ def _most_stretched(before: NDArray[Any], after: NDArray[Any]) -> NDArray[np.int
         return longer[np.argsort(-after[longer] / before[longer], kind="stable")[:_PAIRS_SHOWN]]
 
 
-class Suffering:
+class MarkFinder:
     def __init__(self, oracle: Oracle, demands: Any, nearest: bool) -> None:
         self._oracle = oracle
         self._graph = oracle.graph

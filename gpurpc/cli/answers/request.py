@@ -1,6 +1,7 @@
 """A command's network and options, and where its answer goes."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import PurePath
 from typing import Any
 
@@ -12,11 +13,11 @@ from gpurpc.cli.cells import Block, Coded
 from gpurpc.cli.inputs import Reading
 from gpurpc.cli.output import Destination, note
 from gpurpc.cli.pictures import plots
-from gpurpc.cli.pictures.maps import Marks
+from gpurpc.cli.pictures.maps import Harm, Marks
 from gpurpc.cli.pictures.report import write_report
 from gpurpc.cli.shapes import Shapes
 from gpurpc.cli.writers import write_blocks
-from gpurpc.errors import InputError
+from gpurpc.errors import InputError, whole_number
 from gpurpc.graph.labels import as_ids
 from gpurpc.paths.node_lists import Ends
 from gpurpc.readers.demands import read_pairs
@@ -31,26 +32,73 @@ def short_name(path: str) -> str:
     return path if path.startswith("topohub:") else PurePath(path).name
 
 
-class Asked:
-    def __init__(self, path: str, reading: Reading, options: dict[str, Any]) -> None:
+@dataclass(frozen=True)
+class CommandOptions:
+    """The options of the commands that analyse a network. Each command has some of them."""
+
+    output: str | None
+    as_json: bool
+    backend: str
+    max_memory: int | None
+    both_ways: bool
+    max_work: float | None = None
+    sources: str | None = None
+    targets: str | None = None
+    scenarios: str | None = None
+    scenarios_where: tuple[str, ...] = ()
+    pairs: str | None = None
+    demands: str | None = None
+    nearest: bool = False
+    routes: bool = False
+    engine: str = "auto"
+    scheduler: str | None = None
+    report: str | None = None
+    plot: str | None = None
+    f: int | None = None
+    faults: str = "edges"
+    top: int = 0
+    by: str = "cut_off"
+    group_series: bool = False
+    probability: str = ""
+    node_probability: str = "0"
+    up: bool | None = None
+    limit: str | None = None
+    stretch: float | None = None
+
+    @property
+    def failures(self) -> int:
+        return 1 if self.f is None else whole_number("f", self.f)
+
+
+class Request:
+    """Attributes:
+    sources, targets: the node ids that the options name, or None.
+    limits: the arguments that limit an analysis.
+    """
+
+    def __init__(self, path: str, reading: Reading, given: dict[str, Any]) -> None:
         self.path = path
-        self.options = options
+        self.options = options = CommandOptions(**given)
         self.dialect = reading.dialect_beside(path)
-        self.limits = {name: options[name] for name in ("max_memory", "max_work")}
-        self._destination = Destination.of(options["output"], options["as_json"], has_shapes=True)
-        reading.check_outputs(path, options)
-        if options.get("plot"):
-            plots.require(options["plot"])
+        self.limits: dict[str, Any] = {
+            "max_memory": options.max_memory,
+            "max_work": options.max_work,
+        }
+        self._destination = Destination.of(options.output, options.as_json, has_shapes=True)
+        reading.check_outputs(path, given)
+        if options.plot:
+            plots.require(options.plot)
         self.opened = reading.open(
             path,
-            options["backend"],
-            options["both_ways"],
-            also_used=(options.get("probability", ""),),
-            minds_groups=not options.get("scenarios"),
+            options.backend,
+            options.both_ways,
+            also_used=(options.probability,),
+            minds_groups=not options.scenarios,
         )
         self.graph = self.opened.graph
-        reading.nodes(options, self.opened)
-        if options.get("nearest") and options["targets"] is None:
+        self.sources = reading.nodes(options.sources, self.opened)
+        self.targets = reading.nodes(options.targets, self.opened)
+        if options.nearest and options.targets is None:
             raise InputError("--nearest needs --targets, such as the hospitals")
         is_for_gis = self._destination.kind == "geojson"
         self.shapes = Shapes(self.graph, self.opened.on_earth) if is_for_gis else None
@@ -64,20 +112,23 @@ class Asked:
 
     def ends(self) -> dict[str, Any]:
         """Return the sources and targets that the options or a saved file name."""
-        given = {name: self.options[name] for name in ("sources", "targets")}
+        given = {"sources": self.sources, "targets": self.targets}
         return {
             name: getattr(self.opened.saved, name, None) if nodes is None else nodes
             for name, nodes in given.items()
         }
 
-    def oracle(self) -> Oracle:
+    def oracle(self, **ends: Any) -> Oracle:
         """Return an oracle without tables, which only single queries would read."""
-        engine = self.options.get("engine", "auto").replace("tables", "auto")
-        where = {"backend": self.options["backend"], "max_memory": self.options["max_memory"]}
-        return Oracle(self.graph, engine=engine, **where, **self.ends())
+        engine = self.options.engine.replace("tables", "auto")
+        where: dict[str, Any] = {
+            "backend": self.options.backend,
+            "max_memory": self.options.max_memory,
+        }
+        return Oracle(self.graph, engine=engine, **where, **self.ends() | ends)
 
     def scenarios(self) -> ScenarioFile:
-        path = self.options["scenarios"]
+        path = str(self.options.scenarios)
         network = self.opened.network
         if network is None:
             return scenarios_in(path, self.graph, self.dialect)
@@ -86,22 +137,21 @@ class Asked:
     def is_between_ends(self, sources: NDArray[Any], targets: NDArray[Any]) -> NDArray[np.bool_]:
         """Mark the pairs that --sources and --targets leave."""
 
-        def among(nodes: NDArray[Any], name: str) -> NDArray[np.bool_]:
-            chosen = self.options[name]
+        def among(nodes: NDArray[Any], chosen: NDArray[Any] | None) -> NDArray[np.bool_]:
             return np.ones(len(nodes), np.bool_) if chosen is None else np.isin(nodes, chosen)
 
-        marks = among(sources, "sources") & among(targets, "targets")
+        marks = among(sources, self.sources) & among(targets, self.targets)
         return (
             marks
             if self.graph.directed
-            else marks | among(targets, "sources") & among(sources, "targets")
+            else marks | among(targets, self.sources) & among(sources, self.targets)
         )
 
     def pairs(self) -> tuple[Ends | None, NDArray[np.bool_] | None]:
         """Return the pairs of --pairs between the chosen ends, and which of its rows those are."""
-        if not self.options["pairs"]:
+        if not self.options.pairs:
             return None, None
-        sources, targets = read_pairs(self.options["pairs"], self.graph, self.dialect)
+        sources, targets = read_pairs(self.options.pairs, self.graph, self.dialect)
         kept = self.is_between_ends(sources, targets)
         return (as_ids(sources[kept]), as_ids(targets[kept])), kept
 
@@ -126,6 +176,7 @@ class Asked:
         rows: Block,
         total: int,
         marks: list[Marks],
+        harm: Harm | None = None,
         **legend: str,
     ) -> None:
         graph = self.graph
@@ -137,10 +188,9 @@ class Asked:
             "nodes unreachable to begin with": self._unreachable or None,
             **facts,
         }
-        shown |= {
-            name: short_name(path)
-            for name in ("demands", "pairs")
-            if (path := self.options.get(name))
-        }
+        files = {"demands": self.options.demands, "pairs": self.options.pairs}
+        shown |= {name: short_name(path) for name, path in files.items() if path}
         title = f"{short_name(self.path)}: {title}"
-        write_report(self.options["report"], title, shown, graph, rows, total, marks, legend)
+        write_report(
+            str(self.options.report), title, shown, graph, rows, total, marks, legend, harm
+        )

@@ -1,0 +1,65 @@
+"""The choice between searches, trees and elimination follows how far the queries have to look."""
+
+import numpy as np
+import pytest
+
+from gpurpc import InputError, Oracle
+from gpurpc.oracle.engines import Engines
+from gpurpc.paths.search import Search
+from tests.graphs import streets
+
+
+@pytest.fixture
+def trees(monkeypatch):
+    """Return the list of the sources that get a tree."""
+    grown, grow = [], Search.trees
+    monkeypatch.setattr(Search, "trees", lambda own, some: grown.extend(some) or grow(own, some))
+    return grown
+
+
+def test_short_queries_earn_no_tree_and_no_elimination(trees, monkeypatch):
+    monkeypatch.delattr(Engines, "_outline")
+    graph = streets(60)
+    edges = np.tile(np.arange(graph.m), 2)
+    detours = Oracle(graph).distances(*graph.edges[edges].T, edges[:, None])
+    assert np.isfinite(detours).all()
+    assert trees == []
+
+
+def test_far_queries_from_few_sources_get_trees(trees):
+    graph = streets(60)
+    targets = np.arange(graph.n)
+    Oracle(graph, engine="search").distances(targets % 3, targets, targets[:, None])
+    assert set(trees) == {0, 1, 2}
+
+
+def test_failures_on_the_route_cost_more_than_others():
+    graph = streets(80)
+    ends = np.array([0]), np.array([graph.n - 1])
+    oracle = Oracle(graph, sources=ends[0], targets=ends[1], engine="search")
+    generator = np.random.default_rng(0)
+    on_route = generator.choice(oracle.routes(*ends, [[]])[0], (3000, 2))
+    anywhere = generator.integers(graph.m, size=(3000, 2))
+    for pairs in (None, ends):
+        assert (
+            oracle.estimate(on_route, pairs).seconds > 5 * oracle.estimate(anywhere, pairs).seconds
+        )
+
+
+def test_an_estimate_prepares_no_schedule(monkeypatch):
+    monkeypatch.delattr(Engines, "_schedule")
+    graph = streets(50)
+    floods = np.random.default_rng(0).random((500, graph.m)) < 0.02
+    assert (
+        Oracle(graph, sources=range(0, 2500, 25), targets=range(50)).estimate(floods).engine
+        == "elimination"
+    )
+
+
+@pytest.mark.parametrize(
+    "pairs",
+    [3, (0, 1), {(0, 1): 2}, [[0, 1]], ([0], [1, 2]), ([0], 1), (["a"], ["b"]), ([0], [99])],
+)
+def test_odd_pairs_are_refused(pairs):
+    with pytest.raises(InputError, match=r"pairs must be|integer ids|unknown node id"):
+        Oracle(streets(3)).estimate([[0]], pairs)
