@@ -201,9 +201,12 @@ def analysis_seconds(survey: Survey) -> float:
 
 
 def walk_steps(survey: Survey, by_pair: bool = False) -> float:
-    """Return the steps that `max_work` limits. A core pair is 100, for each node it repairs."""
+    """Return the steps that `max_work` limits. A core pair is 100 for each node it repairs.
+
+    With one failure it is a quarter of that, as no tree is changed and changed back.
+    """
     share = min(1.0, _detouring(survey) / _repairing(survey)) if by_pair else 1.0
-    return 100 * survey.core_pairs * survey.repairs * share
+    return (25 if survey.f == 1 else 100) * survey.core_pairs * survey.repairs * share
 
 
 def check_seconds(survey: Survey, subgraphs: float) -> float:
@@ -223,6 +226,16 @@ def certifying_seconds(
     listed = min(survey.pairs(survey.f), sample)
     passes = walks * walk_seconds(survey) + 1.5 * check_seconds(survey, subgraphs)
     return passes, subgraphs * listed * (survey.length + survey.f) * 2e-9
+
+
+def single_check_seconds(survey: Survey) -> float:
+    """Return the time to check all sources under single failures."""
+    return survey.core_pairs * survey.repairs * (1 + survey.degree / 5) * 2e-8
+
+
+def single_certifying_seconds(survey: Survey, subgraphs: float, sample: int) -> float:
+    listed = min(survey.pairs(1), sample)
+    return 1.3 * single_check_seconds(survey) + subgraphs * listed * 5e-8
 
 
 def derandomizing_seconds(survey: Survey, subgraphs: float) -> tuple[float, float]:

@@ -13,16 +13,6 @@ STRUCT Family {
     i64 column_words;
 };
 
-STRUCT Thinning {
-    i64 salt, stride, sparsity;
-};
-
-STRUCT Misses {
-    Pairs pairs;
-    i64 most_pairs, most_elements;
-    i64* counts;
-};
-
 // One core pair.
 struct Case {
     const Core& pairs;

@@ -38,9 +38,19 @@ STRUCT Core {
     i32* guards;
 };
 
+STRUCT Thinning {
+    i64 salt, stride, sparsity;
+};
+
 STRUCT Pairs {
     i64* starts;
     i32* paths;
     i32* path_of;
     i32* failed;
+};
+
+STRUCT Misses {
+    Pairs pairs;
+    i64 most_pairs, most_elements;
+    i64* counts;
 };

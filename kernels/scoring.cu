@@ -1,6 +1,6 @@
-// The method of conditional expectations. A block takes one shard of the pairs, and a launch one
-// step: it applies the decisions that the last launch's sums imply, and adds up the next gains. So
-// a whole level of a tree is decided with no trip to the host.
+// The method of conditional expectations. A block takes one shard of the pairs. A step applies the
+// decisions that the last one's sums imply, and adds up the next gains. Where a node has several
+// shards, each step is a launch. Otherwise a block takes all the steps, and a level is one launch.
 // The twin is gpurpc/backends/cpu/twins/scoring.py.
 #include "core.cuh"
 #include "warp.cuh"
@@ -29,7 +29,7 @@ STRUCT Agenda {
     const i32* order;
     i64 groups;
     const i32* bounds;
-    i64 sweeps;
+    i64 sweeps, steps_at_once;
 };
 
 STRUCT Scoring {
@@ -160,9 +160,11 @@ PER_BLOCK void decide_elements(i64 begin, i64 end, Shards shards, States states,
     const i64 per_sweep = agenda.nodes * shards.elements;
     const i64 last = agenda.groups * agenda.sweeps;
     const i64 shadow = states.shadow;
-    FOR_BLOCK_ITEMS(item) {
-        const i64 child = item / shards.count / (last + 1), step = item / shards.count % (last + 1);
+    FOR_BLOCK_ITEMS(item) for (i64 done = 0; done < agenda.steps_at_once; ++done) {
+        const i64 child = (item / shards.count + done) / (last + 1);
+        const i64 step = (item / shards.count + done) % (last + 1);
         const i64 shard = item % shards.count;
+        if (done) __syncthreads();
         const i64* tables = scoring.gains + child * scoring.per_child;
         i32* now = states.now + shards.starts[shard];
         i64* own = gains + child * agenda.sweeps * per_sweep + shards.nodes[shard] * shards.elements;

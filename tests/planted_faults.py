@@ -23,6 +23,7 @@ QUERY, PAIRS = "tests/covering/test_query.py", "tests/covering/test_derandomize.
 DISTANCES, ANALYSES = "tests/oracle/test_distances.py", "tests/oracle/test_analyses.py"
 ELIMINATION, ROUTES = "tests/oracle/test_elimination.py", "tests/oracle/test_routes.py"
 REPAIR = "tests/paths/test_repair.py"
+SINGLE = "tests/covering/test_single.py"
 PATIENCE = 600  # seconds, several times what the slowest of these tests takes
 PLAIN_ADD = "template <class T>\nT plain_add(T* to, T more) { return (*to += more) - more; }\n#define atomicAdd plain_add\n"
 
@@ -42,6 +43,17 @@ FAULTS = [
     ("list_slacks: forgets failed nodes", "trees.cu", "may_fail[net.m + node] || ", "", REPAIR),
     ("sum_volumes: forgets earlier rounds", "impact.cu", "total + warp_prefix_sum", "warp_prefix_sum", REPAIR),
     ("walk_on: offers are not ordered by hops", "trees.cuh", "hops_part(label[from.x]) - hops_before + HOP", "0 * hops_before", "tests/paths/test_walk.py"),
+    ("trace_family: an anchor need be no target", "single_check.cu", "parent < 0 || is_listed(parent) ? parent", "true ? parent", SINGLE),
+    ("trace_family: a step forgets its node", "single_check.cu", "if (rules.nodes_fail) kept &=", "if (false) kept &=", SINGLE),
+    ("check_failures: nothing serves the targets above", "single_check.cu", "if (anchor >= 0 &&", "if (anchor < -1 &&", SINGLE),
+    ("check_failures: a subgraph need not remove the failure", "single_check.cu", "node, word) & removing(word)", "node, word)", SINGLE),
+    ("check_failures: tips below the failure keep their paths", "single_check.cu", " & ~below;", ";", SINGLE),
+    ("count_uses: counts a path once", "single_greedy.cu", "atomicAdd(uses + path_of[pair], 1)", "atomicOr(uses + path_of[pair], 1)", SINGLE),
+    ("copy_paths: takes the first paths", "single_greedy.cu", "pairs.starts[chosen[path]]", "pairs.starts[path]", SINGLE),
+    ("index_paths: counts paths for pairs", "single_greedy.cu", "(u64)uses[path]", "1ull", SINGLE),
+    ("choose_elements: puts nothing back", "single_greedy.cu", "gain < 0 ? -1 : 0", "0", SINGLE),
+    ("choose_elements: losses stay for the next subgraph", "single_greedy.cu", "        own.losses[element] = 0;\n", "", SINGLE),
+    ("decide_elements: no barrier between a block's steps", "scoring.cu", "if (done) __syncthreads();", "", PAIRS),
     ("fill_tables: converges without `high`", "tables.cu", " || high != old_high", "", CHECK),
     ("sample_rows: a row offset of 32 bits", "sampling.cu", "row = rows + item * stride", "row = rows + (i32)(u32)(item * stride)", LATE),
     ("sample_rows: no barrier between levels", "sampling.cu", "            __syncwarp();\n", "", QUERY),

@@ -292,3 +292,42 @@ def core_pairs(graph, faults, f, source, target, ends_fail):
                 yield from branch(repaired(graph, tree, gone), gone, guards | set(path[:place]))
 
     return branch(least_tree(graph, source), (), frozenset())
+
+
+def single_misses(graph, faults, family, pairs, L):
+    """Return each (sorted path, failure or -1) that a family misses, and the most hops on a path."""
+    failable = elements(graph, faults)
+    removed = [{failable.start + x for x in np.flatnonzero(row).tolist()} for row in family]
+    tree_of = functools.cache(lambda source: least_tree(graph, source))
+    after = functools.cache(lambda source, gone: repaired(graph, tree_of(source), gone))
+    found, longest = set(), 0
+    for (source, target), failed in itertools.product(pairs, [-1, *failable]):
+        tree = after(source, (failed,))
+        if target not in tree:
+            continue
+        path, hops = {x for x in path_in(graph, tree, target) if x in failable}, tree[target][1]
+        longest = max(longest, hops)
+        is_asked = hops <= (L or graph.n) and (failed >= 0 or len(path) == len(failable))
+        if is_asked and not any((failed < 0 or failed in own) and not own & path for own in removed):
+            found.add((tuple(sorted(path)), failed))
+    return found, longest
+
+
+def single_subgraph(pairs, count, salt):
+    """Choose the elements to remove for some pairs (P, e), in four sweeps of eight groups."""
+    removed, rows = set(), -(-count // 8)
+
+    def served(gone, among=pairs):
+        return sum(4 + len(path) for path, e in among if e in gone and not gone & set(path))
+
+    for turn in range(32):
+        group = {8 * row + (turn + (_mix(salt * rows + row) >> 32)) % 8 for row in range(rows)}
+        flips = set()
+        for element in group & set(range(count)):
+            holding = [pair for pair in pairs if element in pair[0] or element == pair[1]]
+            change = served(removed ^ {element}, holding) - served(removed, holding)
+            margin = 3 * max(23 - turn, 0) * sum(element in path for path, _ in holding) // 23
+            if change > margin and (element not in removed or turn >= 24):
+                flips.add(element)
+        removed ^= flips
+    return removed

@@ -9,6 +9,8 @@ from pathlib import Path
 import pytest
 
 import gpurpc
+from gpurpc.covering.forests.base import pack
+from gpurpc.storage import container
 from tests import interface
 from tests.graphs import RECIPES, scattered
 
@@ -124,6 +126,15 @@ def test_pickles_of_the_second_release_open_whole():
 )
 def test_released_names_can_be_imported(name):
     assert pkgutil.resolve_name(name).__name__ == name.rpartition(".")[2]
+
+
+def test_a_released_checkpoint_for_one_failure_keeps_its_subgraphs(tmp_path):
+    path = shutil.copy(DATA / "v2-single.checkpoint", tmp_path)
+    kept = container.read(path)[1]["family"]
+    cover = gpurpc.build(scattered(40, 70), 1, checkpoint=path)
+    assert len(cover) > len(kept) > 0
+    assert (pack(cover.removed(range(len(kept)))) == kept).all()
+    assert cover.verify().ok
 
 
 @pytest.mark.parametrize(("name", "n", "m"), [("certified", 30, 50), ("coverage", 8, 12)])

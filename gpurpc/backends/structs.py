@@ -17,6 +17,15 @@ NODES = 1  # per position
 ENDS = 2  # per position: the first one after its subtree
 PLANES = 3
 LOW = 2**32 - 1  # the half of a label, or of a tie, that holds an edge
+# The planes of `Traces`, each of n + 1 int32 by position.
+PARENTS = 0
+TARGETS_BEFORE = 1  # the targets at earlier positions
+TIPS_BEFORE = 2  # the tips at earlier positions
+TIPS = 3  # the position of each tip
+ANCHORS = 4  # the deepest target above it that is within L edges, or -1
+TRACE_PLANES = 5
+GROUPS, SWEEPS = 8, 4  # in which a subgraph's elements are judged, for one failure
+STEPS_PER_SUBGRAPH = 2 * GROUPS * SWEEPS + 2
 # A walk's counters. The middle two each hold one count times 2^32 plus the other.
 PORTIONS_TAKEN, PAIRS_AND_STEPS, BRANCHES_AND_GUARDS, UNFINISHED, COUNTERS = range(5)
 # A walker's tally: the most edges on a path, the edges of all listed paths, and the pairs by level.
@@ -496,6 +505,68 @@ class Misses(NamedTuple):
     counts: Array  # int64: the pairs, and the paths times 2^36 plus their elements
 
 
+class Removals(NamedTuple):
+    """Which of some `subgraphs` remove each element, in rows of whole cache lines."""
+
+    elements: int
+    subgraphs: int
+    words: int  # in a row; a multiple of 8
+    rows: Array  # (elements, words)
+
+
+class Traces(NamedTuple):
+    """What a flat family does to some trees. A row has a bit for each subgraph, as in `Removals`.
+
+    A *tip* is a target within L edges that has no such target below it. A subgraph that keeps its
+    path keeps the paths to all targets above it.
+    """
+
+    planes: Array  # int32 (trees, TRACE_PLANES, n + 1)
+    steps: Array  # (trees, n, words): those that keep a position's node, and the edge into it
+    paths: Array  # (trees, n, words): those that keep its whole path
+    tip_words: int
+    lost: Array  # (trees, subgraphs, tip_words): the tips whose path a subgraph does not keep
+
+
+class SingleMisses(NamedTuple):
+    """What a check of single failures finds. Both of its rows of marks start as they say."""
+
+    misses: Misses  # a pair's `path_of` is -1 - i for the path `numbers[i]`
+    numbers: Array  # int32 (trees, n), from -1: of the tree's own path to a position, once written
+    is_suspect: Array  # int32, from 0: for each element that fails in a miss, and then for none
+    longest: Array  # one int64: the most edges on a path to a target
+
+
+class PathIndex(NamedTuple):
+    """Open pairs with at most one failure, by their failure, and their paths by element.
+
+    The paths are cut into equal `shards`. On a CPU, only one thread writes to those of a shard.
+    """
+
+    elements: int
+    paths: int
+    shards: int
+    keys: Array  # int64 per pair: its failure times 2^32 plus its path, in order; -1 once served
+    key_starts: Array  # int64 per element
+    key_counts: Array  # int64 per element: its pairs that are open, which come first
+    offsets: Array  # int64 (shards * elements + 1): where the paths through an element start
+    entries: Array  # int32
+    crossing: Array  # int64 (shards, elements): the open pairs whose path has the element
+
+
+class Choosing(NamedTuple):
+    """The state of the subgraph that is being chosen, and those that have been."""
+
+    salt: int
+    states: Array  # int64 per path: see twins/single_greedy.py
+    spread: Array  # int32 per path, on a CPU only: its served pairs, as far as `losses` knows
+    queue: Array  # int32 per path, on a CPU only
+    losses: Array  # int64 (shards, elements), zeroed between subgraphs
+    changes: Array  # int32 per element: 1 to remove it, -1 to put it back, or 0
+    removed: Array  # uint8 (subgraphs, elements), from 0
+    served: Array  # int64 per subgraph, from 0
+
+
 class Shards(NamedTuple):
     """Some of a list of pairs, in runs that one worker scores. Each run belongs to one tree node.
 
@@ -531,13 +602,18 @@ class States(NamedTuple):
 
 
 class Agenda(NamedTuple):
-    """Node x decides the elements `order[x, bounds[g]:bounds[g + 1]]` together, as group g."""
+    """Node x decides the elements `order[x, bounds[g]:bounds[g + 1]]` together, as group g.
+
+    If each node has a single shard, no worker waits for another. An item is then a whole shard, and
+    takes `steps_at_once` steps: those of all children. Otherwise that is 1.
+    """
 
     nodes: int
     order: Array  # int32 (nodes, elements)
     groups: int
     bounds: Array  # int32
     sweeps: int
+    steps_at_once: int
 
 
 class Scoring(NamedTuple):

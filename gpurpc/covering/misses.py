@@ -23,8 +23,8 @@ def family_of(rows: NDArray[np.uint64], leaves: int) -> Family:
     """Lay out a flat family, given as a row of packed bits per element."""
     elements = len(rows)
     words = words_for(leaves)
-    padded = _aligned(elements, words)
-    columns = _aligned(leaves + 1, words_for(elements))
+    padded = aligned_rows(elements, words)
+    columns = aligned_rows(leaves + 1, words_for(elements))
     padded[:, :words] = rows
     for part in spans(words, (1 << 18) // max(1, elements)):
         bits = unpack(rows[:, part], min(leaves, 64 * part.stop) - 64 * part.start).T
@@ -33,14 +33,14 @@ def family_of(rows: NDArray[np.uint64], leaves: int) -> Family:
     return Family(elements, leaves, padded, padded.shape[1], planes, columns, columns.shape[1])
 
 
-def _aligned(rows: int, words: int) -> NDArray[np.uint64]:
+def aligned_rows(rows: int, words: int) -> NDArray[np.uint64]:
     """Return zeroed rows of whole cache lines, so that no vector load straddles two."""
     width = -(-words // 8) * 8
     flat = np.zeros(rows * width + 8, np.uint64)
     return flat[-flat.ctypes.data % 64 // 8 :][: rows * width].reshape(rows, width)
 
 
-def _trimmed(array: Array, size: int) -> Array:
+def trimmed(array: Array, size: int) -> Array:
     """Return the start of an array, as a copy if a view would waste most of the memory."""
     return array[:size] if 2 * size >= len(array) else array[:size].copy()
 
@@ -96,7 +96,7 @@ class FamilyCheck:
             if pairs <= self._room[0] and elements <= self._room[1]:
                 self._left -= pairs
                 sizes = paths + 1, elements, pairs, pairs
-                yield Pairs(*map(_trimmed, out, sizes))
+                yield Pairs(*map(trimmed, out, sizes))
                 continue
             del out
             middle = (part.start + part.stop) // 2

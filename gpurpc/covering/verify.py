@@ -18,6 +18,7 @@ from gpurpc.backends.structs import (
     Definition,
     Family,
     HitLists,
+    Removals,
     Sets,
     Slacks,
     Trees,
@@ -27,6 +28,7 @@ from gpurpc.cluster import Workers, core_count, worker_count
 from gpurpc.covering.forests import KINDS, Forest
 from gpurpc.covering.forests.base import State, words_for
 from gpurpc.covering.misses import FamilyCheck, TooManyMisses, family_of
+from gpurpc.covering.single_check import SingleCheck, removals_of
 from gpurpc.errors import TooLargeError, count_text, size_text
 from gpurpc.graph import Graph, inside
 from gpurpc.paths.repair import list_slacks, repair_scratch, room_for_slacks, slack_bytes
@@ -106,7 +108,9 @@ class _VerifyingJob:
         self._tolerance = tolerance
         self._forest = forest
         words = backend.host.put(forest.leaf_words(slice(0, words_for(forest.leaves))))
-        self._family = family_of(words, forest.leaves) if forest.is_flat else None
+        self._family: Family | Removals | None = None
+        if forest.is_flat:
+            self._family = (removals_of if walk.f == 1 else family_of)(words, forest.leaves)
         self._backend = backend if backend.can_keep(4 * words.nbytes) else backend.host
         self._rows = BitRows(
             self._backend.put(words), words.shape[1], walk.faults.first, walk.faults.stop
@@ -145,9 +149,12 @@ class _VerifyingJob:
             sets for size in range(walk.f + 1) for sets in faults.every_set(size, _SETS_AT_ONCE)
         )
 
-    def _suspects(self, family: Family, sources: NDArray[np.int64]) -> NDArray[np.int32]:
+    def _suspects(self, family: Family | Removals, sources: NDArray[np.int64]) -> NDArray[np.int32]:
         walk = self._walk
         backend = self._backend
+        if isinstance(family, Removals):
+            single = SingleCheck(self._backend, walk, memory_budget(self._backend, None) // 2)
+            return single.misses(sources, family, limit=0).suspects.astype(np.int32)[:, None]
         check = FamilyCheck(backend, walk, family, _MOST_SUSPECTS)
         found = [np.zeros((0, walk.f), np.int32)]
         for batch in walk.batches(backend, walk.pairs.of(sources), memory_budget(backend, None)):
@@ -239,6 +246,7 @@ def _require_feasible(walk: Walk, forest: Forest, max_work: float | None) -> flo
         survey = estimate(walk)
         survey.require_checkable("verification", max_work, advice)
         seconds = costs.walk_seconds(survey) + costs.check_seconds(survey, forest.leaves)
+        seconds = costs.single_check_seconds(survey) if walk.f == 1 else seconds
     else:
         arcs = min(sets, 10**200) * sources * (walk.net.n + walk.net.m)
         what = (

@@ -206,6 +206,9 @@ class ndarray:
     def take(self, indices, axis=None):
         return _new(self._data.take(_inner(indices), axis))
 
+    def __rsub__(self, other):
+        return _new(_inner(other) - self._data)
+
     def __neg__(self):
         return _new(-self._data)
 
@@ -218,10 +221,10 @@ class ndarray:
 
 
 def _binary(name):
-    return lambda self, other: _new(getattr(operator, name)(self._data, _inner(other)))
+    return lambda self, other: _new(getattr(operator, f"__{name}__")(self._data, _inner(other)))
 
 
-for _name in ("add", "sub", "mul", "truediv", "eq", "ne", "lt", "gt", "ge"):
+for _name in ("add", "sub", "mul", "truediv", "eq", "ne", "lt", "gt", "ge", "lshift", "rshift", "and"):
     setattr(ndarray, f"__{_name}__", _binary(_name))
 for _name in ("shape", "dtype", "ndim", "size", "nbytes", "flags"):
     setattr(ndarray, _name, property(operator.attrgetter(f"_data.{_name}")))
@@ -292,6 +295,18 @@ def flatnonzero(a):
 
 def minimum(x1, x2):
     return _new(np.minimum(x1._data, _inner(x2)))
+
+
+def maximum(x1, x2):
+    return _new(np.maximum(x1._data, _inner(x2)))
+
+
+def where(condition, x=None, y=None):
+    return _new(np.where(condition._data, _inner(x), _inner(y)))
+
+
+def searchsorted(a, v):
+    return _new(np.searchsorted(a._data, v._data))
 
 
 def isnan(a):

@@ -40,6 +40,8 @@ class Level:
         size = max(
             _FEWEST, min(2 * elements, _MOST), min(len(ids) // (2 * backend.workers()), _CACHED)
         )
+        if backend.has_own_memory and sizes.max() <= _CACHED:  # a launch would outlast a step
+            size = _CACHED
         counts = -(-sizes // size)
         self._first_shards = np.concatenate([[0], counts.cumsum()])
         self._nodes = nodes = np.arange(len(sizes)).repeat(counts)
@@ -131,7 +133,7 @@ class Level:
         self._index_pairs(write=1)
         bounds = np.arange(used + 1) if bounds is None else bounds
         self._agenda = Agenda(
-            len(self._order), self._order, len(bounds) - 1, backend.put(bounds.astype(np.int32)), 1
+            len(self._order), self._order, len(bounds) - 1, backend.put(bounds.astype(np.int32)), 1, 1
         )
 
     def decide(self, scoring: Scoring, children: range, sweeps: int = 1) -> tuple[Array, Array]:
@@ -142,23 +144,16 @@ class Level:
         """
         xp = self._backend.xp
         shards = self.shards
-        agenda = self._agenda._replace(sweeps=sweeps)
+        steps = len(children) * (self._agenda.groups * sweeps + 1)
+        at_once = steps if shards.count == self._agenda.nodes else 1
+        agenda = self._agenda._replace(sweeps=sweeps, steps_at_once=at_once)
         gains = xp.zeros((len(children), sweeps, agenda.nodes, shards.elements), np.int64)
         served = xp.zeros((len(children), shards.count), np.int64)
-        items = (agenda.groups * sweeps + 1) * shards.count
-        cost = 2 * (sweeps * len(shards.entries) + len(shards.ids)) / items + 20
-        args = (
-            shards,
-            self._states,
-            agenda,
-            scoring,
-            children.start,
-            gains,
-            served,
-        )
-        self._backend.run(
-            "decide_elements", len(children) * items, *args, cost=cost, in_step=shards.count
-        )
+        items = steps // at_once * shards.count
+        work = 2 * len(children) * (sweeps * len(shards.entries) + len(shards.ids))
+        args = shards, self._states, agenda, scoring, children.start, gains, served
+        cost = work / items + 20 * at_once
+        self._backend.run("decide_elements", items, *args, cost=cost, in_step=shards.count)
         return gains, served
 
     def waiting(self) -> int:

@@ -260,10 +260,11 @@ def decide_elements(
     per_sweep = agenda.nodes * shards.elements
     last = agenda.groups * agenda.sweeps
     shadow = states.shadow
-    for item in range(begin, end):
-        child = item // shards.count // (last + 1)
-        step = item // shards.count % (last + 1)
-        shard = item % shards.count
+    at_once = agenda.steps_at_once
+    for task in range(begin * at_once, end * at_once):
+        shard = task // at_once % shards.count
+        steps = task // at_once // shards.count + task % at_once
+        child, step = steps // (last + 1), steps % (last + 1)
         tables = at(scoring.gains, child * scoring.per_child - scoring.least)
         start = shards.starts[shard]
         size = shards.starts[shard + 1] - shards.starts[shard]

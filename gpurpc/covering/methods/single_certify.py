@@ -1,0 +1,231 @@
+"""The certified construction for one failure, in a single pass over the sources.
+
+Adding a subgraph never unserves a query. So the sources are checked once, in a shuffled order. All
+their misses go on one list, half of which is served whenever it is full, and the rest at the end.
+That is the certificate. At first, a few sources would fill the list, and subgraphs made for those
+would do little for the others. So the pass begins after some stages that serve even samples.
+
+Each step follows from exact counts, and from sets of pairs in whatever order. So the family does
+not depend on the backend, the threads or the workers.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpurpc import costs
+from gpurpc.backends import memory_budget
+from gpurpc.backends.base import Backend, placed
+from gpurpc.backends.cpu import CPU
+from gpurpc.backends.structs import Pairs, Removals, Thinning
+from gpurpc.cluster import Workers, core_count, worker_count
+from gpurpc.covering.forests.base import pack, unpack, words_for
+from gpurpc.covering.methods.certify import WALK_SHARE, certified_size, sample_size
+from gpurpc.covering.methods.single_greedy import single_round
+from gpurpc.covering.misses import EVERY_MISS
+from gpurpc.covering.single_check import Checked, SingleCheck, removals_of
+from gpurpc.covering.validation import checked_pairs
+from gpurpc.graph.failures import Faults
+from gpurpc.paths.pairs import home_for, joined
+from gpurpc.paths.survey import Survey
+from gpurpc.paths.walk import Walk
+from gpurpc.paths.wanted import Ids
+from gpurpc.progress import Progress, announce, stage
+from gpurpc.storage.checkpoint import Checkpoint, Snapshot, tensors_of
+from gpurpc.storage.checks import integer, require, tensor
+
+import os
+def _E(n,d): return type(d)(os.environ.get(n,d))
+_SAMPLED_SOURCES = _E("SS",256)  # of a stage, if there are so many
+_MOST_STRIDE = _E("ST",8)  # a stage checks at least one failure in so many, or few elements would be in it
+_SHRINK = _E("SH",8.0)  # a stage leaves one pair in so many; past that, greedy fits only the sample
+_SOURCES_PER_LIST = _E("SL",100)  # the pass begins when the misses of so many sources fit the list
+_LONGEST_LIST = 2  # samples
+_ROUNDS = 24  # the fewest in which a pass takes the sources
+_PART = _E("PART",0.5)
+_TASKS_PER_WORKER = 2  # in a round
+
+_NO_PAIRS = joined(CPU, [], 1)
+
+
+@dataclass(frozen=True)
+class _State:
+    """A point between two steps. The rest of the build follows from it and the seed."""
+
+    sample: int  # the pairs of a full list
+    unserved: float  # an estimate, for all sources
+    longest: int = 0
+    steps: int = 0
+    checked: int = 0  # the sources of the pass whose misses have all been listed
+    is_sampling: bool = True
+    enough: int = 0  # pairs are served until only so many are open
+    family: tuple[NDArray[np.uint64], ...] = ()  # packed
+    pairs: Pairs = _NO_PAIRS
+
+    def packed(self, elements: int) -> NDArray[np.uint64]:
+        return np.array(self.family, np.uint64).reshape(len(self.family), words_for(elements))
+
+    def snapshot(self, elements: int) -> Snapshot:
+        numbers = {k: v for k, v in vars(self).items() if k not in ("family", "pairs")}
+        pairs = tensors_of("pairs", placed(CPU, self.pairs), Pairs._fields)
+        return numbers, {"family": self.packed(elements)} | pairs
+
+    @classmethod
+    def restore(cls, faults: Faults, sources: int, fresh: _State, snapshot: Snapshot) -> _State:
+        numbers, tensors = snapshot
+        family = tensor(tensors, "family", np.uint64, None, words_for(faults.count))
+        if "checked" not in numbers:  # the staged build of an earlier release; its subgraphs stay
+            return replace(fresh, family=tuple(family))
+        for name, least, most in (("sample", 1, 2**22), ("steps", 0, 2**31), ("checked", 0, sources), ("enough", 0, 2**62)):
+            integer(numbers, name, least, most)
+        require(0 <= numbers["unserved"] < math.inf, f"unserved is {numbers['unserved']}")
+        on_path = faults.on_path(integer(numbers, "longest", 0, faults.count))
+        return cls(**numbers, family=tuple(family), pairs=checked_pairs(tensors, faults.count, 1, on_path))
+
+
+class _CheckingJob:
+    """One process's part."""
+
+    def __init__(self, backend: Backend, walk: Walk, memory: int, is_remote: bool) -> None:
+        self._check = SingleCheck(backend, walk, memory)
+        self._home = backend.host if is_remote else backend
+
+    def misses(self, sources: Ids, family: Removals, limit: int, thinning: Thinning) -> Checked:
+        found = self._check.misses(sources, family, limit, thinning)
+        home = home_for(self._home, *found.lists)
+        return found._replace(lists=[placed(home, part) for part in found.lists])
+
+
+class _Build:
+    """Takes a build from one state to the next."""
+
+    def __init__(self, backend: Backend, walk: Walk, memory: int, seed: int, client: Any) -> None:
+        self._backend = backend
+        self._elements = walk.faults.count
+        self._seed = seed
+        self._client = client
+        self._workers = Workers(client, backend, _CheckingJob, walk, memory, client is not None)
+        self.sources = self._shuffled(np.sort(walk.pairs.sources), 0)
+        self._removals = removals_of(np.zeros((self._elements, 0), np.uint64), 0)
+
+    def _salt(self, number: int) -> int:
+        return (self._seed * 0x9E3779B1 + number * 0x85EBCA6B) % 2**31
+
+    def _shuffled(self, sources: Ids, number: int) -> Ids:
+        """Order by a hash, which no version of NumPy will change."""
+        keys = (sources.astype(np.uint64) + np.uint64(self._salt(number))) * np.uint64(0x9E3779B97F4A7C15)
+        keys = (keys ^ keys >> np.uint64(29)) * np.uint64(0xBF58476D1CE4E5B9)
+        return sources[np.argsort(keys)]
+
+    def _misses(self, state: _State, sources: Ids, thinning: Thinning) -> Checked:
+        """Return the misses of some sources, with no list if it would be too long."""
+        if self._removals.subgraphs != len(state.family):
+            rows = pack(unpack(state.packed(self._elements), self._elements).T)
+            self._removals = removals_of(rows, len(state.family))
+        limit = _LONGEST_LIST * state.sample - state.pairs.size
+        count = 1 if self._client is None else _TASKS_PER_WORKER * worker_count(self._client)
+        tasks = np.array_split(sources, min(count, len(sources)))
+        found = list(self._workers.map("misses", tasks, self._removals, limit, thinning))
+        total = sum(one.count for one in found)
+        lists = [part for one in found for part in one.lists] if total <= limit else []
+        return Checked(total, lists, np.zeros(0, np.int64), max(one.longest for one in found))
+
+    def _with(self, state: _State, found: Checked, **changes: Any) -> _State:
+        parts = state.pairs, *found.lists
+        pairs = joined(home_for(self._backend, *parts), parts, 1)
+        longest = max(state.longest, found.longest)
+        return replace(state, pairs=pairs, longest=longest, steps=state.steps + 1, **changes)
+
+    def _thinning(self, state: _State, factor: float) -> Thinning:
+        """Keep about one miss in `factor`."""
+        sparsity = 1 << min(max(0, math.frexp(factor / _MOST_STRIDE)[1]), 40)
+        return Thinning(self._salt(state.steps) << 31, max(1, round(factor / sparsity)), sparsity)
+
+    def serve(self, state: _State) -> _State:
+        home = home_for(self._backend, state.pairs)
+        given = placed(home, state.pairs), self._elements, state.enough
+        added, pairs = single_round(home, *given, self._salt(0) + len(state.family))
+        share = max(pairs.size, 1) / state.pairs.size
+        unserved = state.unserved * share**0.8  # queries off the list fare somewhat worse
+        return replace(state, family=(*state.family, *pack(added)), pairs=pairs, unserved=unserved)
+
+    def sample(self, state: _State) -> _State:
+        """List an even sample of all misses, or begin the pass if they are few enough."""
+        state = replace(state, pairs=_NO_PAIRS)
+        factor = state.unserved / state.sample
+        if factor <= max(_LONGEST_LIST, len(self.sources) / _SOURCES_PER_LIST):
+            return replace(state, is_sampling=False, enough=state.sample)
+        count = min(len(self.sources), max(_SAMPLED_SOURCES, int(len(self.sources) / factor)))
+        thinning = self._thinning(state, factor * count / len(self.sources))
+        found = self._misses(state, self._shuffled(self.sources, state.steps + 1)[:count], thinning)
+        unserved = found.count * thinning.factor * len(self.sources) / count
+        if found.count < state.sample / 3:  # the estimate was too high
+            found = found._replace(lists=[])
+        return self._with(state, found, unserved=unserved, enough=int(found.count / _SHRINK))
+
+    def check(self, state: _State) -> _State:
+        """List the misses of the next sources. If they overflow the list, take a sample of them."""
+        total = len(self.sources)
+        fitting = state.sample / 2 / max(state.unserved / total, 1)
+        most = max(math.ceil(total / _ROUNDS), _SAMPLED_SOURCES // 2)
+        sources = self.sources[state.checked :][: int(min(max(fitting, 1), most))]
+        found = self._misses(state, sources, EVERY_MISS)
+        unserved = (state.unserved + found.count * total / len(sources)) / 2
+        checked = state.checked + len(sources)
+        if found.count and not found.lists:
+            checked = state.checked
+            found = self._misses(state, sources, self._thinning(state, 2 * found.count / state.sample))
+        size = state.pairs.size + found.count
+        enough = int(size * _PART) if size > state.sample or checked == state.checked else state.sample
+        return self._with(state, found, unserved=unserved, checked=checked, enough=enough * (checked < total))
+
+
+def certify_single(
+    backend: Backend,
+    walk: Walk,
+    guess: Survey,
+    max_memory: float | None,
+    seed: int,
+    checkpoint: Checkpoint,
+    progress: Progress,
+    client: Any,
+) -> tuple[NDArray[np.bool_], int]:
+    """Return the family, of shape (subgraphs, elements), and the longest replacement path."""
+    elements = walk.faults.count
+    budget = memory_budget(CPU, max_memory)
+    # About a third of the targets are tips, and at first each is missed under every failure.
+    state = _State(sample_size(guess, budget, max_memory is None), walk.pairs.count * elements / 3)
+    total = len(walk.pairs.sources)
+    if checkpoint.found:
+        state = checkpoint.restored(functools.partial(_State.restore, walk.faults, total, state))
+    else:
+        seconds = costs.single_certifying_seconds(guess, certified_size(guess), state.sample)
+        announce("certifying", seconds, core_count(backend, None))
+    build = _Build(backend, walk, int(WALK_SHARE * budget), seed, client)
+
+    def reached(state: _State) -> _State:
+        checkpoint.reached(functools.partial(state.snapshot, elements))
+        if os.environ.get("V"): print(state.is_sampling, state.checked, len(state.family), state.pairs.size, len(state.pairs.starts), state.enough, f"{state.unserved:.3g}", flush=True)
+        return state
+
+    expected = math.ceil(certified_size(guess))
+    with stage(progress, "subgraphs for samples", expected) as report:
+        while state.is_sampling:
+            state = reached(build.serve(state) if state.pairs.size > state.enough else build.sample(state))
+            report(min(len(state.family), expected))
+    with stage(progress, "checking sources", total) as report:
+        while state.checked < total:
+            state = reached(build.serve(state) if state.pairs.size > state.enough else build.check(state))
+            report(state.checked)
+    listed = state.pairs.size
+    with stage(progress, "serving pairs", listed) as report:
+        while state.pairs.size:
+            state = reached(build.serve(replace(state, enough=0)))
+            report(listed - state.pairs.size)
+    return unpack(state.packed(elements), elements), state.longest
