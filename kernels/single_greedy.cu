@@ -4,8 +4,8 @@
 #include "core.cuh"
 #include "warp.cuh"
 
-enum { GROUPS = 8, SWEEPS = 4, STEPS_PER_SUBGRAPH = 2 * GROUPS * SWEEPS + 2 };
-enum { LEAST_WEIGHT = 4, MARGIN = 3, FALLING = (SWEEPS - 1) * GROUPS - 1 };
+enum { GROUPS = 7, SWEEPS = 6, STEPS_PER_SUBGRAPH = 2 * GROUPS * SWEEPS + 2 };
+enum { LEAST_WEIGHT = 4, MARGIN = 4, FALLING = (SWEEPS - 1) * GROUPS - 1 };
 #define BLOCKED (1ll << 40)
 #define LIVE (1ll << 16)
 #define LOSS_WEIGHT (1ll << 24)
@@ -21,7 +21,7 @@ STRUCT PathIndex {
 };
 
 STRUCT Choosing {
-    i64 salt;
+    i64 salt, mean_length;
     i64* states;
     i32* spread;
     i32* queue;
@@ -74,7 +74,6 @@ struct Chooser {
 
     // By a warp. Returns 1 to remove an element, -1 to put it back, or 0.
     __device__ int judge(i64 element, bool is_removed, i64 turn) const {
-        if (is_removed && turn <= FALLING) return 0;
         i64 gain = 0;
         FOR_LANES(place, index.key_counts[element]) {
             const i64 state = own.states[keys(element)[place] & LOW];
@@ -84,10 +83,10 @@ struct Chooser {
             const i64 state = own.states[index.entries[place]] - BLOCKED;
             gain -= served_in(state) * weight_in(state);
         }
-        gain = warp_sum(gain);
-        if (is_removed) return gain < 0 ? -1 : 0;
-        const i64 margin = MARGIN * larger(FALLING - turn, 0ll) * index.crossing[element] / FALLING;
-        return gain > own.losses[element] / LOSS_WEIGHT + margin;
+        const i64 left = larger(FALLING - turn, 0ll);
+        const i64 surplus = warp_sum(gain) - MARGIN * left * left * index.crossing[element] / (FALLING * FALLING);
+        if (is_removed) return surplus < 0 ? -1 : 0;
+        return surplus > own.losses[element] / LOSS_WEIGHT;
     }
 
     // By a block: move `count` paths by a step. The warp of one that then serves other pairs tells
@@ -151,7 +150,8 @@ PER_BLOCK void choose_elements(i64 begin, i64 end, Pairs pairs, PathIndex index,
         };
         if (step == 0) {
             FOR_THREADS_IN(path, index.paths * team / teams, index.paths * (team + 1) / teams) {
-                own.states[path] = smaller(LEAST_WEIGHT + pairs.starts[path + 1] - pairs.starts[path], LIVE - 1);
+                const i64 length = pairs.starts[path + 1] - pairs.starts[path];
+                own.states[path] = smaller(LEAST_WEIGHT + length * length / own.mean_length, LIVE - 1);
             }
         } else if (step == STEPS_PER_SUBGRAPH - 1) {
             FOR_WARPS_IN(element, index.elements * team / teams, index.elements * (team + 1) / teams) {

@@ -51,7 +51,7 @@ FAULTS = [
     ("count_uses: counts a path once", "single_greedy.cu", "atomicAdd(uses + path_of[pair], 1)", "atomicOr(uses + path_of[pair], 1)", SINGLE),
     ("copy_paths: takes the first paths", "single_greedy.cu", "pairs.starts[chosen[path]]", "pairs.starts[path]", SINGLE),
     ("index_paths: counts paths for pairs", "single_greedy.cu", "(u64)uses[path]", "1ull", SINGLE),
-    ("choose_elements: puts nothing back", "single_greedy.cu", "gain < 0 ? -1 : 0", "0", SINGLE),
+    ("choose_elements: puts nothing back", "single_greedy.cu", "surplus < 0 ? -1 : 0", "0", SINGLE),
     ("choose_elements: losses stay for the next subgraph", "single_greedy.cu", "        own.losses[element] = 0;\n", "", SINGLE),
     ("decide_elements: no barrier between a block's steps", "scoring.cu", "if (done) __syncthreads();", "", PAIRS),
     ("fill_tables: converges without `high`", "tables.cu", " || high != old_high", "", CHECK),

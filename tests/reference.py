@@ -308,26 +308,30 @@ def single_misses(graph, faults, family, pairs, L):
         path, hops = {x for x in path_in(graph, tree, target) if x in failable}, tree[target][1]
         longest = max(longest, hops)
         is_asked = hops <= (L or graph.n) and (failed >= 0 or len(path) == len(failable))
-        if is_asked and not any((failed < 0 or failed in own) and not own & path for own in removed):
+        if is_asked and not any(
+            (failed < 0 or failed in own) and not own & path for own in removed
+        ):
             found.add((tuple(sorted(path)), failed))
     return found, longest
 
 
-def single_subgraph(pairs, count, salt):
-    """Choose the elements to remove for some pairs (P, e), in four sweeps of eight groups."""
-    removed, rows = set(), -(-count // 8)
+def single_subgraph(pairs, count, salt, mean_length):
+    """Choose the elements to remove for some pairs (P, e), in six sweeps of seven groups."""
+    removed, rows = set(), -(-count // 7)
 
-    def served(gone, among=pairs):
-        return sum(4 + len(path) for path, e in among if e in gone and not gone & set(path))
+    def served(gone, among):
+        whole = (path for path, e in among if e in gone and not gone & set(path))
+        return sum(4 + len(path) ** 2 // mean_length for path in whole)
 
-    for turn in range(32):
-        group = {8 * row + (turn + (_mix(salt * rows + row) >> 32)) % 8 for row in range(rows)}
+    for turn in range(42):
+        group = {7 * row + (turn + (_mix(salt * rows + row) >> 32)) % 7 for row in range(rows)}
         flips = set()
         for element in group & set(range(count)):
             holding = [pair for pair in pairs if element in pair[0] or element == pair[1]]
-            change = served(removed ^ {element}, holding) - served(removed, holding)
-            margin = 3 * max(23 - turn, 0) * sum(element in path for path, _ in holding) // 23
-            if change > margin and (element not in removed or turn >= 24):
+            worth = served(removed | {element}, holding) - served(removed - {element}, holding)
+            crossing = sum(element in path for path, _ in holding)
+            margin = 4 * max(34 - turn, 0) ** 2 * crossing // 34**2
+            if worth < margin if element in removed else worth > margin:
                 flips.add(element)
         removed ^= flips
     return removed

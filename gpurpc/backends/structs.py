@@ -24,7 +24,9 @@ TIPS_BEFORE = 2  # the tips at earlier positions
 TIPS = 3  # the position of each tip
 ANCHORS = 4  # the deepest target above it that is within L edges, or -1
 TRACE_PLANES = 5
-GROUPS, SWEEPS = 8, 4  # in which a subgraph's elements are judged, for one failure
+# In which a subgraph's elements are judged, for one failure. For as many steps, more sweeps with
+# fewer groups give smaller families, down to about so many groups.
+GROUPS, SWEEPS = 7, 6
 STEPS_PER_SUBGRAPH = 2 * GROUPS * SWEEPS + 2
 # A walk's counters. The middle two each hold one count times 2^32 plus the other.
 PORTIONS_TAKEN, PAIRS_AND_STEPS, BRANCHES_AND_GUARDS, UNFINISHED, COUNTERS = range(5)
@@ -558,6 +560,7 @@ class Choosing(NamedTuple):
     """The state of the subgraph that is being chosen, and those that have been."""
 
     salt: int
+    mean_length: int  # of the paths, rounded down, plus 1
     states: Array  # int64 per path: see twins/single_greedy.py
     spread: Array  # int32 per path, on a CPU only: its served pairs, as far as `losses` knows
     queue: Array  # int32 per path, on a CPU only

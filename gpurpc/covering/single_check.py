@@ -79,7 +79,9 @@ class SingleCheck:
         net = self._search.net
         n = net.n
         tip_words = 8 * words_for(-(-n // 8))
-        trace_bytes = 4 * (TRACE_PLANES + 2) * n + 16 * n * family.words + 8 * family.subgraphs * tip_words
+        trace_bytes = (
+            4 * (TRACE_PLANES + 2) * n + 16 * n * family.words + 8 * family.subgraphs * tip_words
+        )
         step = min(len(sources), self._search.trees_at_once(slack_bytes(net) + trace_bytes))
         slacks = room_for_slacks(backend.xp, net, step, self._walk.by_node)
         traces = Traces(
@@ -137,7 +139,9 @@ class SingleCheck:
                 return found, longest, None
             if found <= most_pairs and elements <= most_elements:
                 break
-            length = max(self._room[1] / self._room[0], 1.25 * elements / max(min(found, most_pairs), 1))
+            length = max(
+                self._room[1] / self._room[0], 1.25 * elements / max(min(found, most_pairs), 1)
+            )
             room = max(self._room[0], 2 * found)
             self._room = room, int(room * length) + 1
         pairs.starts[0] = 0

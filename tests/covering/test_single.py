@@ -79,11 +79,16 @@ def test_a_sample_is_even_and_the_same_on_each_backend(backend, stride, sparsity
     family = np.random.default_rng(0).random((20, graph.m)) < 0.05
     _, every = check("cpu", graph, "edges", family, ends=ends)
     thinning = Thinning(5, stride, sparsity)
-    some, twin = (check(name, graph, "edges", family, None, ends, thinning)[1] for name in (backend, "cpu"))
+    some, twin = (
+        check(name, graph, "edges", family, None, ends, thinning)[1] for name in (backend, "cpu")
+    )
     assert listed(some.lists) == listed(twin.lists)
     assert set(listed(some.lists)) < set(listed(every.lists))
     assert some.count * thinning.factor == pytest.approx(every.count, rel=0.3)
-    assert check(backend, graph, "edges", family, None, ends, thinning, 5)[1][:2] == (some.count, [])
+    assert check(backend, graph, "edges", family, None, ends, thinning, 5)[1][:2] == (
+        some.count,
+        [],
+    )
 
 
 @pytest.mark.parametrize("threads", [1, 3])
@@ -93,7 +98,12 @@ def test_greedy_decides_as_the_reference_does(backend, seed, threads, monkeypatc
     monkeypatch.setattr(single_greedy, "_PAIRS_PER_THREAD", 1)
     generator, elements = np.random.default_rng(seed), 45
     paths = [generator.permutation(elements)[: generator.integers(0, 9)] for _ in range(150)]
-    pairs = [(path, e) for path in generator.integers(150, size=400) for e in [generator.integers(elements)] if e not in paths[path]]
+    pairs = [
+        (path, e)
+        for path in generator.integers(150, size=400)
+        for e in [generator.integers(elements)]
+        if e not in paths[path]
+    ]
     starts = np.cumsum([0, *map(len, paths)])
     path_of, failed = np.array(pairs, np.int32).T
     given = Pairs(starts, np.concatenate(paths).astype(np.int32), path_of, failed[:, None])
@@ -101,7 +111,7 @@ def test_greedy_decides_as_the_reference_does(backend, seed, threads, monkeypatc
     family, left = single_greedy.single_round(chosen, placed(chosen, given), elements, 250, 7)
     waiting = [(tuple(sorted(paths[path].tolist())), element) for path, element in pairs]
     for salt, row in enumerate(family, 7):
-        removed = reference.single_subgraph(waiting, elements, salt)
+        removed = reference.single_subgraph(waiting, elements, salt, starts[-1] // 150 + 1)
         assert set(np.flatnonzero(row)) == removed
         waiting = [(path, e) for path, e in waiting if e not in removed or removed & set(path)]
     assert listed([left]) == sorted(waiting)
@@ -118,14 +128,18 @@ def test_awkward_graphs_are_covered(name, faults):
 
 def lengths_without(graph, removed):
     kept = graph.edges[~removed]
-    return csgraph.dijkstra(csr_array((graph.weights[~removed], kept.T), (graph.n,) * 2), graph.directed)
+    return csgraph.dijkstra(
+        csr_array((graph.weights[~removed], kept.T), (graph.n,) * 2), graph.directed
+    )
 
 
 @pytest.mark.parametrize("memory", [None, 3 << 20])
 @pytest.mark.parametrize("directed", [False, True])
 def test_a_town_is_covered_through_samples_and_full_lists(directed, memory, monkeypatch):
     graph, stages = streets(11, directed=directed), set()
-    cover = build(graph, 1, max_memory=memory, progress=lambda name, done, _: done and stages.add(name))
+    cover = build(
+        graph, 1, max_memory=memory, progress=lambda name, done, _: done and stages.add(name)
+    )
     assert stages == {"subgraphs for samples", "checking sources", "serving pairs"}
     family = cover.removed(range(len(cover)))
     tables = np.array([lengths_without(graph, row) for row in family])
@@ -139,7 +153,10 @@ def test_a_town_is_covered_through_samples_and_full_lists(directed, memory, monk
 def test_both_backends_certify_the_same(cuda):
     graph = awkward_town(1, 3)
     options = {"faults": "both", "max_memory": 200_000}
-    assert build(graph, 1, backend=cuda, **options).fingerprint == build(graph, 1, **options).fingerprint
+    assert (
+        build(graph, 1, backend=cuda, **options).fingerprint
+        == build(graph, 1, **options).fingerprint
+    )
 
 
 @pytest.mark.parametrize("damage", ["on the path", "off the path", "above", "on the detour"])
@@ -158,7 +175,13 @@ def test_verify_finds_each_kind_of_damage(backend, damage):
     else:
         failed = path[-1] if damage == "above" else np.setdiff1d(np.arange(graph.m), path)[0]
         family[failed, path[0]] = True
-    _, found = check(backend, graph, "edges", family, ends=(np.array([0]), np.array([graph.edges[path[0]].max(), 15])))
+    _, found = check(
+        backend,
+        graph,
+        "edges",
+        family,
+        ends=(np.array([0]), np.array([graph.edges[path[0]].max(), 15])),
+    )
     assert found.suspects.tolist() == [failed]
     result = Covering.from_removed(graph, family, 1, graph.n, backend=backend).verify()
     assert result.counterexample.failures.ids == (failed,)
@@ -185,4 +208,7 @@ def test_an_interrupted_build_ends_the_same(tmp_path):
 @pytest.mark.xdist_group("cluster")
 def test_a_cluster_certifies_the_same(cluster):
     graph, options = streets(9, directed=True), {"max_memory": 2 << 20}
-    assert build(graph, 1, client=cluster, **options).fingerprint == build(graph, 1, **options).fingerprint
+    assert (
+        build(graph, 1, client=cluster, **options).fingerprint
+        == build(graph, 1, **options).fingerprint
+    )

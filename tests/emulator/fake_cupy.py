@@ -224,7 +224,20 @@ def _binary(name):
     return lambda self, other: _new(getattr(operator, f"__{name}__")(self._data, _inner(other)))
 
 
-for _name in ("add", "sub", "mul", "truediv", "eq", "ne", "lt", "gt", "ge", "lshift", "rshift", "and"):
+for _name in (
+    "add",
+    "sub",
+    "mul",
+    "truediv",
+    "eq",
+    "ne",
+    "lt",
+    "gt",
+    "ge",
+    "lshift",
+    "rshift",
+    "and",
+):
     setattr(ndarray, f"__{_name}__", _binary(_name))
 for _name in ("shape", "dtype", "ndim", "size", "nbytes", "flags"):
     setattr(ndarray, _name, property(operator.attrgetter(f"_data.{_name}")))

@@ -100,7 +100,7 @@ class _State:
 def _wanted_sample(survey: Survey) -> int:
     """Return how many pairs a stage should list: enough to outnumber a subgraph's bits by far."""
     if survey.f == 1:
-        return min(max(50_000, int(float(__import__("os").environ.get("PN",120)) * max(survey.nodes, survey.elements / 2.5))), 4_000_000)
+        return min(max(50_000, 200 * survey.nodes, 80 * survey.elements), 4_000_000)
     return min(max(400_000, 400 * survey.elements), 4_000_000)
 
 
@@ -143,7 +143,11 @@ def sample_size(survey: Survey, budget: int, is_default: bool = False) -> int:
     """
     wanted = _wanted_sample(survey)
     least = min(10 * survey.elements, wanted, math.ceil(survey.pairs(survey.f) / _LIST_ALL_WITHIN))
-    per_sample = (3 if survey.f == 1 else _MOST_SAMPLES) * bytes_per_pair(survey.f, survey.length) / (1 - WALK_SHARE)
+    per_sample = (
+        (3 if survey.f == 1 else _MOST_SAMPLES)
+        * bytes_per_pair(survey.f, survey.length)
+        / (1 - WALK_SHARE)
+    )
     if least * per_sample > budget:
         raise TooLargeError(
             f"method='certified' needs about {size_text(least * per_sample)} of memory for its "

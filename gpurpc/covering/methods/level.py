@@ -133,7 +133,12 @@ class Level:
         self._index_pairs(write=1)
         bounds = np.arange(used + 1) if bounds is None else bounds
         self._agenda = Agenda(
-            len(self._order), self._order, len(bounds) - 1, backend.put(bounds.astype(np.int32)), 1, 1
+            len(self._order),
+            self._order,
+            len(bounds) - 1,
+            backend.put(bounds.astype(np.int32)),
+            1,
+            1,
         )
 
     def decide(self, scoring: Scoring, children: range, sweeps: int = 1) -> tuple[Array, Array]:

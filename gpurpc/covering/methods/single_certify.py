@@ -1,7 +1,7 @@
 """The certified construction for one failure, in a single pass over the sources.
 
 Adding a subgraph never unserves a query. So the sources are checked once, in a shuffled order. All
-their misses go on one list, half of which is served whenever it is full, and the rest at the end.
+their misses go on one list, a part of which is served whenever it is full, and the rest at the end.
 That is the certificate. At first, a few sources would fill the list, and subgraphs made for those
 would do little for the others. So the pass begins after some stages that serve even samples.
 
@@ -40,15 +40,13 @@ from gpurpc.progress import Progress, announce, stage
 from gpurpc.storage.checkpoint import Checkpoint, Snapshot, tensors_of
 from gpurpc.storage.checks import integer, require, tensor
 
-import os
-def _E(n,d): return type(d)(os.environ.get(n,d))
-_SAMPLED_SOURCES = _E("SS",256)  # of a stage, if there are so many
-_MOST_STRIDE = _E("ST",8)  # a stage checks at least one failure in so many, or few elements would be in it
-_SHRINK = _E("SH",8.0)  # a stage leaves one pair in so many; past that, greedy fits only the sample
-_SOURCES_PER_LIST = _E("SL",100)  # the pass begins when the misses of so many sources fit the list
+_SAMPLED_SOURCES = 256  # of a stage, if there are so many
+_MOST_STRIDE = 8  # a stage checks at least one failure in so many, or few elements would be in it
+_SHRINK = 8  # a stage leaves one pair in so many; past that, greedy fits only the sample
+_SOURCES_PER_LIST = 100  # the pass begins when the misses of so many sources fit the list
 _LONGEST_LIST = 2  # samples
 _ROUNDS = 24  # the fewest in which a pass takes the sources
-_PART = _E("PART",0.5)
+_LEFT_OF_A_LIST = 0.7  # serving less at a time keeps the list fresher, which saves subgraphs
 _TASKS_PER_WORKER = 2  # in a round
 
 _NO_PAIRS = joined(CPU, [], 1)
@@ -82,11 +80,18 @@ class _State:
         family = tensor(tensors, "family", np.uint64, None, words_for(faults.count))
         if "checked" not in numbers:  # the staged build of an earlier release; its subgraphs stay
             return replace(fresh, family=tuple(family))
-        for name, least, most in (("sample", 1, 2**22), ("steps", 0, 2**31), ("checked", 0, sources), ("enough", 0, 2**62)):
+        for name, least, most in (
+            ("sample", 1, 2**22),
+            ("steps", 0, 2**31),
+            ("checked", 0, sources),
+            ("enough", 0, 2**62),
+        ):
             integer(numbers, name, least, most)
         require(0 <= numbers["unserved"] < math.inf, f"unserved is {numbers['unserved']}")
         on_path = faults.on_path(integer(numbers, "longest", 0, faults.count))
-        return cls(**numbers, family=tuple(family), pairs=checked_pairs(tensors, faults.count, 1, on_path))
+        return cls(
+            **numbers, family=tuple(family), pairs=checked_pairs(tensors, faults.count, 1, on_path)
+        )
 
 
 class _CheckingJob:
@@ -119,7 +124,9 @@ class _Build:
 
     def _shuffled(self, sources: Ids, number: int) -> Ids:
         """Order by a hash, which no version of NumPy will change."""
-        keys = (sources.astype(np.uint64) + np.uint64(self._salt(number))) * np.uint64(0x9E3779B97F4A7C15)
+        keys = (sources.astype(np.uint64) + np.uint64(self._salt(number))) * np.uint64(
+            0x9E3779B97F4A7C15
+        )
         keys = (keys ^ keys >> np.uint64(29)) * np.uint64(0xBF58476D1CE4E5B9)
         return sources[np.argsort(keys)]
 
@@ -180,10 +187,18 @@ class _Build:
         checked = state.checked + len(sources)
         if found.count and not found.lists:
             checked = state.checked
-            found = self._misses(state, sources, self._thinning(state, 2 * found.count / state.sample))
+            found = self._misses(
+                state, sources, self._thinning(state, 2 * found.count / state.sample)
+            )
         size = state.pairs.size + found.count
-        enough = int(size * _PART) if size > state.sample or checked == state.checked else state.sample
-        return self._with(state, found, unserved=unserved, checked=checked, enough=enough * (checked < total))
+        enough = (
+            int(size * _LEFT_OF_A_LIST)
+            if size > state.sample or checked == state.checked
+            else state.sample
+        )
+        return self._with(
+            state, found, unserved=unserved, checked=checked, enough=enough * (checked < total)
+        )
 
 
 def certify_single(
@@ -211,17 +226,20 @@ def certify_single(
 
     def reached(state: _State) -> _State:
         checkpoint.reached(functools.partial(state.snapshot, elements))
-        if os.environ.get("V"): print(state.is_sampling, state.checked, len(state.family), state.pairs.size, len(state.pairs.starts), state.enough, f"{state.unserved:.3g}", flush=True)
         return state
 
     expected = math.ceil(certified_size(guess))
     with stage(progress, "subgraphs for samples", expected) as report:
         while state.is_sampling:
-            state = reached(build.serve(state) if state.pairs.size > state.enough else build.sample(state))
+            state = reached(
+                build.serve(state) if state.pairs.size > state.enough else build.sample(state)
+            )
             report(min(len(state.family), expected))
     with stage(progress, "checking sources", total) as report:
         while state.checked < total:
-            state = reached(build.serve(state) if state.pairs.size > state.enough else build.check(state))
+            state = reached(
+                build.serve(state) if state.pairs.size > state.enough else build.check(state)
+            )
             report(state.checked)
     listed = state.pairs.size
     with stage(progress, "serving pairs", listed) as report:

@@ -82,6 +82,7 @@ def single_round(
     index = _index(backend, pairs, elements, teams, shards)
     on_cpu = index.paths * (not backend.has_own_memory)
     state = (
+        len(pairs.paths) // index.paths + 1,
         xp.empty(index.paths, np.int64),
         xp.empty(on_cpu, np.int32),
         xp.empty(on_cpu, np.int32),
@@ -94,7 +95,9 @@ def single_round(
     count = 1
     chosen: list[NDArray[np.bool_]] = []
     while remaining > goal:
-        own = Choosing(salt, *state, xp.zeros((count, elements), np.uint8), xp.zeros(count, np.int64))
+        own = Choosing(
+            salt, *state, xp.zeros((count, elements), np.uint8), xp.zeros(count, np.int64)
+        )
         items = count * STEPS_PER_SUBGRAPH * teams
         backend.run("choose_elements", items, pairs, index, teams, own, cost=cost, in_step=teams)
         served = to_host(own.served)

@@ -171,7 +171,9 @@ def trace_family(
             node = tree.nodes[position]
             parent = tree.positions[parent_of(net.ends, tree.label, node)] if position else -1
             trace.parents[position] = parent
-            trace.targets_before[position + 1] = trace.targets_before[position] + is_target[item * n + node]
+            trace.targets_before[position + 1] = (
+                trace.targets_before[position] + is_target[item * n + node]
+            )
             is_listed = is_target[item * n + node] != 0 and tree.label[node] >> 32 <= rules.max_hops
             trace.tips_before[position + 1] = trace.tips_before[position] + is_listed  # for now
             trace.anchors[position] = -1
@@ -247,14 +249,23 @@ def _reserve(failure: Failure, elements: int, count: int, out: SingleMisses) -> 
 
 @helper
 def _record_unmoved(
-    net: Net, rules: Rules, tree: Tree, trace: Trace, failure: Failure, position: int, place: int, out: SingleMisses
+    net: Net,
+    rules: Rules,
+    tree: Tree,
+    trace: Trace,
+    failure: Failure,
+    position: int,
+    place: int,
+    out: SingleMisses,
 ) -> None:
     """List a miss of the tree's own path to a position. The first of them writes the path."""
     index = failure.slot * net.n + position
     number = at(out.numbers, index)
     if atomic_load(number) == -1 and atomic_replace(number, -1, -2) == -1:
         hops = tree.label[tree.nodes[position]] >> 32
-        atomic_swap(number, _write_path(net, rules, tree, trace, position, hops, (0, 0, trace.parents), out))
+        atomic_swap(
+            number, _write_path(net, rules, tree, trace, position, hops, (0, 0, trace.parents), out)
+        )
     out.misses.pairs.path_of[place] = -1 - index
     out.misses.pairs.failed[place] = failure.element
 
@@ -309,7 +320,9 @@ def _check_tips(
             if (start ^ phase) & (failure.sparsity - 1) & -64:
                 continue
             below = low_bits(max(stop - start, 0)) & ~low_bits(max(first - start, 0))
-            bits = np.uint64(missed[word - base]) & sampled & low_bits(max(tips - start, 0)) & ~below
+            bits = (
+                np.uint64(missed[word - base]) & sampled & low_bits(max(tips - start, 0)) & ~below
+            )
             place = _reserve(failure, family.elements, count_bits(bits), out) if bits else -1
             while bits and place >= 0:
                 tip = trace.tips[start + lowest_bit(bits)]
@@ -320,12 +333,21 @@ def _check_tips(
 
 @helper
 def _check_one(
-    net: Net, rules: Rules, tree: Tree, trace: Trace, family: Removals, failure: Failure, position: int, out: SingleMisses
+    net: Net,
+    rules: Rules,
+    tree: Tree,
+    trace: Trace,
+    family: Removals,
+    failure: Failure,
+    position: int,
+    out: SingleMisses,
 ) -> None:
     """List the tree's own path to a position, unless a subgraph without the failure keeps it."""
     serving = ZERO
     for word in range(family.words):
-        removing = family.rows[failure.element * family.words + word] if failure.element >= 0 else ALL
+        removing = (
+            family.rows[failure.element * family.words + word] if failure.element >= 0 else ALL
+        )
         serving |= removing & trace.paths[position * family.words + word]
     if not serving and _is_sampled(failure, position):
         place = _reserve(failure, family.elements, 1, out)
@@ -372,7 +394,11 @@ def _pass_rows(
                 edge = own[1] = tie & LOW
                 parent = own[0] = tree.positions[other_end(net.ends, edge, node)]
                 is_inside = root <= parent < failure.stop
-                above = at(rows, (parent - root) * words) if is_inside else at(trace.paths, parent * words)
+                above = (
+                    at(rows, (parent - root) * words)
+                    if is_inside
+                    else at(trace.paths, parent * words)
+                )
                 for word in range(words):
                     step = _keeping(net, rules, family, edge, node, word)
                     row[word] = above[word] & step & family.rows[failure.element * words + word]
@@ -383,7 +409,9 @@ def _pass_rows(
                 own[1] = via(tree.label, node)
                 above = at(rows, (own[0] - root) * words)
                 for word in range(0, words, BLOCK):
-                    block = load_block(at(above, word)) & load_block(at(trace.steps, position * words + word))
+                    block = load_block(at(above, word)) & load_block(
+                        at(trace.steps, position * words + word)
+                    )
                     store_block(at(row, word), block)
                     serving = serving | block
             hops = _hops_of(tree, slacks, position, tie)
@@ -423,13 +451,21 @@ def _list_moved(
             if place >= 0:
                 hops = _hops_of(tree, slacks, position, work.ties[run])
                 moved = root, failure.stop, hangs
-                out.misses.pairs.path_of[place] = _write_path(net, rules, tree, trace, position, hops, moved, out)
+                out.misses.pairs.path_of[place] = _write_path(
+                    net, rules, tree, trace, position, hops, moved, out
+                )
                 out.misses.pairs.failed[place] = failure.element
 
 
 @helper
 def _check_no_failure(
-    net: Net, rules: Rules, tree: Tree, trace: Trace, family: Removals, failure: Failure, out: SingleMisses
+    net: Net,
+    rules: Rules,
+    tree: Tree,
+    trace: Trace,
+    family: Removals,
+    failure: Failure,
+    out: SingleMisses,
 ) -> int:
     """Check the paths that leave no element to fail. Return the most hops to a target."""
     longest = 0
@@ -496,8 +532,12 @@ def check_failures(
         work.down[first + element] = 1
         runs = repair(net, tree, own, work, failed, 1, 1)
         work.down[first + element] = 0
-        misses, hops = _pass_rows(net, rules, tree, own, trace, family, failure, work, runs, rows, ints)
+        misses, hops = _pass_rows(
+            net, rules, tree, own, trace, family, failure, work, runs, rows, ints
+        )
         longest = max(longest, hops)
         if misses:
-            _list_moved(net, rules, tree, own, trace, family.elements, failure, work, runs, ints, out)
+            _list_moved(
+                net, rules, tree, own, trace, family.elements, failure, work, runs, ints, out
+            )
     atomic_max(out.longest, longest)

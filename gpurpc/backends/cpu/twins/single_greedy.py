@@ -7,8 +7,8 @@ removal touches the paths. A pair is *served* while its failure is removed and i
     loss of e         the weight and the number of the served pairs whose path has e
     gain of e         the weight of the pairs that fail e and have a whole path
 
-An element is removed if its gain exceeds its loss by a margin for each open pair that it would
-block. The margin falls to 0 over three sweeps, and a fourth also puts back what does not pay. A
+An element is to be removed while its gain exceeds its loss by a margin for each open pair that it
+would block, and is put back when it no longer does. The margin falls to 0 before the last sweep. A
 sweep takes the elements in GROUPS, each with a step that judges its elements side by side, and one
 that applies the changes. All sums are integers, so no order of work changes a decision.
 """
@@ -35,8 +35,9 @@ _WEIGHT_BITS = 16
 _LIVE = 1 << _WEIGHT_BITS
 _MOST_WEIGHT = _LIVE - 1
 _LOSS_WEIGHT = 1 << 24  # of a loss, whose lower bits count pairs
-_LEAST_WEIGHT = 4  # a pair weighs this plus its length: short paths get served by chance later
-_MARGIN = 3  # at the start, for each open pair whose path has the element
+# A pair weighs this, plus its length squared over the mean. Short paths get served by chance later.
+_LEAST_WEIGHT = 4
+_MARGIN = 4  # at the start, for each open pair whose path has the element
 _FALLING = (SWEEPS - 1) * GROUPS - 1  # the turn at which the margin is 0
 
 
@@ -52,7 +53,9 @@ def copy_paths(begin: int, end: int, pairs: Pairs, chosen: Pointer, out: Pairs) 
     """Make path i of `out`, whose starts are set, the path `chosen[i]`."""
     for path in range(begin, end):
         length = out.starts[path + 1] - out.starts[path]
-        copy_values(at(out.paths, out.starts[path]), at(pairs.paths, pairs.starts[chosen[path]]), length)
+        copy_values(
+            at(out.paths, out.starts[path]), at(pairs.paths, pairs.starts[chosen[path]]), length
+        )
 
 
 @helper
@@ -127,12 +130,14 @@ def _regained(index: PathIndex, states: Pointer, element: int) -> int:
 @helper
 def _judge(index: PathIndex, own: Choosing, is_removed: int, turn: int, element: int) -> int:
     """Return 1 to remove an element, -1 to put it back, or 0."""
+    left = max(_FALLING - turn, 0)
+    crossing = _sum_over_shards(index, index.crossing, element)
+    surplus = _gain(index, own.states, element) - _MARGIN * left * left * crossing // (
+        _FALLING * _FALLING
+    )
     if is_removed:
-        is_last_sweep = turn > _FALLING
-        return -1 if is_last_sweep and _regained(index, own.states, element) > _gain(index, own.states, element) else 0
-    loss = _sum_over_shards(index, own.losses, element) // _LOSS_WEIGHT
-    margin = _MARGIN * max(_FALLING - turn, 0) * _sum_over_shards(index, index.crossing, element) // _FALLING
-    return 1 if _gain(index, own.states, element) > loss + margin else 0
+        return -1 if surplus < _regained(index, own.states, element) else 0
+    return 1 if surplus > _sum_over_shards(index, own.losses, element) // _LOSS_WEIGHT else 0
 
 
 @helper
@@ -148,7 +153,9 @@ def _move(own: Choosing, queue: Pointer, queued: int, path: int, step: int) -> i
 
 
 @helper
-def _apply(pairs: Pairs, index: PathIndex, own: Choosing, salt: int, group: int, shard: int) -> None:
+def _apply(
+    pairs: Pairs, index: PathIndex, own: Choosing, salt: int, group: int, shard: int
+) -> None:
     """Apply a group's changes to a shard's paths. Each path then tells its elements, just once."""
     first, stop = _first_path(index, shard), _first_path(index, shard + 1)
     queue = at(own.queue, first)
@@ -216,18 +223,25 @@ def choose_elements(
         turn = (step - 1) >> 1
         if step == 0:
             for path in range(index.paths * team // teams, index.paths * (team + 1) // teams):
-                own.states[path] = min(_LEAST_WEIGHT + pairs.starts[path + 1] - pairs.starts[path], _MOST_WEIGHT)
+                length = pairs.starts[path + 1] - pairs.starts[path]
+                own.states[path] = min(
+                    _LEAST_WEIGHT + length * length // own.mean_length, _MOST_WEIGHT
+                )
                 own.spread[path] = 0
         elif step == STEPS_PER_SUBGRAPH - 1:
             served = 0
-            for element in range(index.elements * team // teams, index.elements * (team + 1) // teams):
+            for element in range(
+                index.elements * team // teams, index.elements * (team + 1) // teams
+            ):
                 served += _take(index, own, removed[element], element)
             atomic_add(at(own.served, subgraph), served)
         elif step & 1:
             for row in range(rows * team // teams, rows * (team + 1) // teams):
                 element = _member(salt, turn % GROUPS, row)
                 if element < index.elements:
-                    change = own.changes[element] = _judge(index, own, removed[element], turn, element)
+                    change = own.changes[element] = _judge(
+                        index, own, removed[element], turn, element
+                    )
                     removed[element] += change
         elif team < index.shards:
             _apply(pairs, index, own, salt, turn % GROUPS, team)
