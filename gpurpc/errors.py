@@ -61,8 +61,11 @@ def size_text(size: float) -> str:
     return f"{count_text(size)} bytes"
 
 
-def explains_memory_errors(function: Callable[P, R]) -> Callable[P, R]:
-    """Turn a failed allocation, NumPy's or CuPy's, into a `TooLargeError`."""
+def explains_errors(function: Callable[P, R]) -> Callable[P, R]:
+    """Turn a failed allocation, NumPy's or CuPy's, into a `TooLargeError`.
+
+    What CuPy passes on from the driver becomes a `BackendError`.
+    """
 
     @functools.wraps(function)
     def wrapper(*args: P.args, **kwargs: P.kwargs) -> R:
@@ -74,6 +77,15 @@ def explains_memory_errors(function: Callable[P, R]) -> Callable[P, R]:
             raise TooLargeError(
                 f"out of memory ({error}): use a smaller batch or max_memory, free some memory, "
                 "or, if it is the GPU's, use backend='cpu'"
+            ) from error
+        except RuntimeError as error:
+            if type(error).__name__ not in ("CUDARuntimeError", "CUDADriverError"):
+                raise
+            raise BackendError(
+                f"the GPU failed ({error}). After a timeout, as on a card that drives a display, it "
+                "is lost to this process: start again, and choose another card with "
+                "CUDA_VISIBLE_DEVICES, or use backend='cpu' (--backend cpu). For any other cause, "
+                "`gpurpc backends --check` tests the card"
             ) from error
 
     return wrapper

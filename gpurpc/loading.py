@@ -8,7 +8,7 @@ from gpurpc.backends import get_backend, memory_budget
 from gpurpc.backends.cpu import CPU
 from gpurpc.covering.covering import Covering, restored_covering
 from gpurpc.covering.validation import check_covering
-from gpurpc.errors import InputError, explains_memory_errors
+from gpurpc.errors import InputError, explains_errors
 from gpurpc.oracle.oracle import Oracle, restored_oracle
 from gpurpc.storage import container
 from gpurpc.storage.checks import reading, require, tensor
@@ -16,7 +16,7 @@ from gpurpc.storage.files import PathLike
 from gpurpc.storage.saved_graph import graph_from
 
 
-@explains_memory_errors
+@explains_errors
 def load(
     path: PathLike, backend: str = "auto", *, max_memory: float | None = None, engine: str = "auto"
 ) -> Covering | Oracle:

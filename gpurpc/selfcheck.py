@@ -3,6 +3,7 @@
 import collections
 import contextlib
 import dataclasses
+import functools
 import logging
 import time
 from collections.abc import Callable, Iterator
@@ -10,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpurpc import Covering, Graph, Oracle, build, read_graph
+from gpurpc import Covering, Graph, Oracle, build, read_graph, uses
 from gpurpc.backends import get_backend
 from gpurpc.backends.base import Backend, to_host
 from gpurpc.backends.budget import Budget
@@ -32,6 +33,7 @@ ROUNDS = (
     ("caida/2024-08/20115", 1, 100_000),
 )
 _QUICK_SECONDS = 2
+_RING_NODES = 200
 
 
 def _network(name: str) -> Graph:
@@ -77,7 +79,7 @@ class Trial:
         return [cover.query(self._sets).indices for cover in covers]
 
     def certifying(self, backend: str) -> list[Any]:
-        return [build(self.graph, self.f, backend=backend).fingerprint]
+        return [build(self.graph, f, backend=backend).fingerprint for f in {1, self.f}]
 
     def derandomizing(self, backend: str) -> list[Any]:
         return [
@@ -132,8 +134,11 @@ class Trial:
     def few_pairs(self, backend: str) -> list[Any]:
         nodes = self.graph.nodes
         pairs = list(zip(nodes[: len(nodes) // 2], nodes[::-1], strict=False))
-        oracle = Oracle(self.graph, backend=backend)
-        return [*dataclasses.astuple(oracle.worst_case(2, "both", pairs))]
+        case = Oracle(self.graph, backend=backend).worst_case(2, "both", pairs)
+        # Only a pair with a long path gets searches of its own.
+        ring = Graph.from_edges([(node, (node + 1) % _RING_NODES) for node in range(_RING_NODES)])
+        across = Oracle(ring, backend=backend).worst_case(1, pairs=[(0, _RING_NODES // 2)])
+        return [*dataclasses.astuple(case), *dataclasses.astuple(across)]
 
 
 WORKS: list[Callable[[Trial, str], list[Any]]] = [
@@ -202,7 +207,7 @@ def check_backends(report: Callable[[str], None]) -> list[Outcome]:
     rows = []
     for kernel in kernel_signatures():
         cpu_seconds, cuda_seconds = times.get(kernel, (0.0, 0.0))
-        ratio = float(f"{cpu_seconds / cuda_seconds:.3g}") if cuda_seconds else None
+        ratio = float(f"{cpu_seconds / cuda_seconds:.3g}") if cpu_seconds and cuda_seconds else None
         rows.append(
             Outcome(
                 kernel,
@@ -213,3 +218,42 @@ def check_backends(report: Callable[[str], None]) -> list[Outcome]:
             )
         )
     return rows
+
+
+def _use(make: Callable[..., uses.Use], side: int, *more: int) -> uses.Use:
+    return make(uses.town(side), *more)
+
+
+# Each use at a tiny size, which also compiles, and then at larger ones up to a real one.
+USES: tuple[tuple[Callable[[], uses.Use], ...], ...] = (
+    tuple(
+        functools.partial(_use, uses.failure_sets, *size)
+        for size in ((5, 40), (60, 1000), (180, 10_000))
+    ),
+    tuple(functools.partial(_use, uses.certifying, side) for side in (3, 15, 45)),
+    tuple(functools.partial(_use, uses.floods, *size) for size in ((4, 8), (60, 200), (180, 2000))),
+)
+_MOST_SECONDS = 6  # on the device, for the next size to be tried; that one takes far longer
+
+
+def check_uses(report: Callable[[str], None]) -> bool:
+    """Report the time of each main use on both backends. Tell whether all gave the same bits."""
+    agree = True
+    for sizes in USES:
+        for number, make in enumerate([sizes[0], *sizes]):
+            use = make()
+            found, seconds = [], []
+            for backend in ("cpu", "cuda"):
+                started = time.perf_counter()
+                found.append(np.asarray(use.run(backend)).tobytes())
+                seconds.append(time.perf_counter() - started)
+            agree &= found[0] == found[1]
+            is_slow = number > 0 and seconds[1] > _MOST_SECONDS / (1 if number > 1 else 10)
+            if is_slow or found[0] != found[1]:
+                break
+        report(
+            f"{use.title}: CPU {seconds[0]:.2f} s, GPU {seconds[1]:.2f} s, ratio {seconds[0] / seconds[1]:.3g}, "
+            + ("the same bits" if found[0] == found[1] else "DIFFERENT bits")
+            + "; too slow for a real size" * (make is not sizes[-1] and is_slow)
+        )
+    return agree

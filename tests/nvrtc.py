@@ -26,8 +26,9 @@ class Resources(NamedTuple):
 
 @functools.cache
 def library():
-    for folder in map(Path, sys.path):
-        for path in folder.glob("nvidia/*/lib/libnvrtc.so.1[3-9]"):
+    """Return the installed NVRTC, or the one in the folder GPURPC_TEST_NVRTC."""
+    for folder in map(Path, [os.environ.get("GPURPC_TEST_NVRTC", "."), *sys.path]):
+        for path in folder.glob("nvidia/*/lib/libnvrtc.so.1[2-9]"):
             for builtins in path.parent.glob("libnvrtc-builtins.so.*"):
                 ctypes.CDLL(str(builtins), ctypes.RTLD_GLOBAL)
             return ctypes.CDLL(str(path))
@@ -68,3 +69,6 @@ if __name__ == "__main__":
     for variant in variants():
         for kernel, used in resources(*variant, int(sys.argv[1]) if sys.argv[1:] else 80).items():
             print(kernel, variant[1], used)
+    version = ctypes.c_int(), ctypes.c_int()
+    library().nvrtcVersion(*map(ctypes.byref, version))
+    print(f"compiled with NVRTC {version[0].value}.{version[1].value}")

@@ -40,6 +40,9 @@ class Backend(Protocol):
     def free_memory(self) -> int:
         """Return the bytes that can still be allocated."""
 
+    def share_of_free(self, share: float) -> int:
+        """Return a part of the free memory, which may count what only a pool has free."""
+
     def can_keep(self, size: float) -> bool:
         """Tell whether data that the host could hold may stay here, and leave room to work."""
 

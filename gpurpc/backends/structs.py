@@ -32,6 +32,7 @@ STEPS_PER_SUBGRAPH = 2 * GROUPS * SWEEPS + 2
 PORTIONS_TAKEN, PAIRS_AND_STEPS, BRANCHES_AND_GUARDS, UNFINISHED, COUNTERS = range(5)
 # A walker's tally: the most edges on a path, the edges of all listed paths, and the pairs by level.
 LONGEST, HOPS, BY_LEVEL = range(3)
+PREPARING_STEPS = 3  # of `customize_lanes`, before one for each height of the tree
 STARTS_AT_ONCE = 4  # that `sweep_lanes` takes together, to read each arc once for all
 MATRIX_TILE = 32  # pairs that `write_matrix` turns at once
 FRAME = 8  # values that a walker keeps for each level; a cache line
@@ -281,22 +282,29 @@ class Hierarchy(NamedTuple):
 
 
 class Groups(NamedTuple):
-    """The rows `members` of `sets`, of which each run of a backend's `lanes` is a group."""
+    """The rows `members` of `sets`, of which each run of `lanes` is a group."""
 
     sets: Sets
     members: Array  # int64
     size: int
+    lanes: int  # those of the backend
 
 
 class Metrics(NamedTuple):
-    """Each group's lengths, as [group, slot, lane]. Only those of its dirty nodes are written."""
+    """The lengths of the arcs of each group's dirty nodes, as [group, row, lane].
 
-    lengths: Array
+    A dirty node's arc a has its length upwards in the row `shifts[node, 0] + a`, and the one
+    downwards in the row `shifts[node, 1] + a`.
+    """
+
+    rows: int  # for each group
+    lengths: Array  # with a row to spare, for alignment
     dirty: Array  # uint64: a bit per node, in whole words for each group
+    shifts: Array  # int32 (groups, n, 2)
 
 
 class Sweep(NamedTuple):
-    """The way from some starts to some ends: out along `outward` slots, and in along `inward`.
+    """The way from some starts to some ends: out along `outward` lengths, in along `inward`.
 
     The distances of a start and an end are the row `start * start_stride + end * end_stride`.
     """
@@ -305,11 +313,12 @@ class Sweep(NamedTuple):
     starts: Array  # int32 ranks
     elements: Array  # int32 per start: its node, as an element
     own_ends: Array  # int32 per start: the end that is the same node, or -1
-    outward: int
+    outward: int  # 0 for the lengths upwards, 1 for those downwards
     inward: int
-    visit_count: int
-    visits: Array  # int32: the ends and their ancestors, from the highest rank down
-    visit_ends: Array  # int32: the end that each is, or -1
+    pieces: int  # into which the ends are cut
+    visit_starts: Array  # int32 (pieces + 1)
+    visits: Array  # int32: each piece's ends and their ancestors, from the highest rank down
+    visit_ends: Array  # int32: the end of the piece that each is, or -1
     start_stride: int
     end_stride: int
 
@@ -562,8 +571,8 @@ class Choosing(NamedTuple):
     salt: int
     mean_length: int  # of the paths, rounded down, plus 1
     states: Array  # int64 per path: see twins/single_greedy.py
-    spread: Array  # int32 per path, on a CPU only: its served pairs, as far as `losses` knows
-    queue: Array  # int32 per path, on a CPU only
+    spread: Array  # int32 per path, for a CPU: its served pairs, as far as `losses` knows
+    queue: Array  # int32 per path, for a CPU
     losses: Array  # int64 (shards, elements), zeroed between subgraphs
     changes: Array  # int32 per element: 1 to remove it, -1 to put it back, or 0
     removed: Array  # uint8 (subgraphs, elements), from 0

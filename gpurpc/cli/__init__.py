@@ -11,7 +11,7 @@ import click
 from gpurpc import __version__
 from gpurpc.cli.commands import analyses, coverings, demo, methods
 from gpurpc.cli.output import note
-from gpurpc.errors import Error
+from gpurpc.errors import Error, explains_errors
 from gpurpc.readers.registry import FORMATS, SHEETS
 
 _KINDS_OF_FILE = ", ".join(one.title for one in (*FORMATS[::-1], *SHEETS))
@@ -64,7 +64,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
     try:
         with _showing_notes():
-            status = gpurpc.main(arguments, "gpurpc", standalone_mode=False)
+            status = explains_errors(gpurpc.main)(arguments, "gpurpc", standalone_mode=False)
         sys.stdout.flush()
         return status or 0
     except click.exceptions.NoArgsIsHelpError as error:
@@ -73,8 +73,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
         note(f"error: {' '.join(error.format_message().split())}")
     except Error as error:
         note(f"error: {error}")
-    except MemoryError:
-        note("error: out of memory")
     except (click.Abort, KeyboardInterrupt):
         note("interrupted")
         return 130

@@ -19,7 +19,7 @@ from gpurpc.covering.methods.certify import WALK_SHARE, certify
 from gpurpc.covering.methods.derandomize import Levels, derandomize
 from gpurpc.covering.methods.scores import OBJECTIVES
 from gpurpc.covering.methods.single_certify import certify_single
-from gpurpc.errors import InputError, explains_memory_errors, one_of, whole_number
+from gpurpc.errors import InputError, explains_errors, one_of, whole_number
 from gpurpc.graph import Graph, graph_digest, require_graph
 from gpurpc.graph.failures import Faults
 from gpurpc.paths.node_lists import Ends, limited_ends
@@ -42,7 +42,7 @@ _TAKEN_BY = {
 }
 
 
-@explains_memory_errors
+@explains_errors
 def build(
     graph: Graph,
     f: int = 2,

@@ -15,7 +15,7 @@ from gpurpc.covering.covering import Covering, forest_of
 from gpurpc.covering.lower_bound import lower_bound
 from gpurpc.covering.methods.parameters import paper_bound
 from gpurpc.covering.plan import plan, problems
-from gpurpc.errors import TooLargeError, explains_memory_errors, one_of, whole_number
+from gpurpc.errors import TooLargeError, explains_errors, one_of, whole_number
 from gpurpc.graph import Graph, require_graph
 from gpurpc.graph.failures import Faults
 from gpurpc.progress import Progress
@@ -52,7 +52,7 @@ class Measurement(Record):
     built: bool = False
 
 
-@explains_memory_errors
+@explains_errors
 def compare(
     graph: Graph,
     f: int | Iterable[int] = 2,

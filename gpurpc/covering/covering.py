@@ -18,7 +18,7 @@ from gpurpc.covering.forests.view import networkx_tree
 from gpurpc.covering.hits import Hits
 from gpurpc.covering.methods.shrink import shrink
 from gpurpc.covering.verify import Verification, verify
-from gpurpc.errors import InputError, explains_memory_errors, whole_number
+from gpurpc.errors import InputError, explains_errors, whole_number
 from gpurpc.graph import Graph, graph_digest, networkx_without, require_graph
 from gpurpc.graph.failures import Faults, check_integers
 from gpurpc.graph.labels import as_ids
@@ -90,7 +90,7 @@ class Covering:
         return chosen_nodes(self.graph, "targets", self._ends and self._ends[1])
 
     @classmethod
-    @explains_memory_errors
+    @explains_errors
     def from_removed(
         cls,
         graph: Graph,
@@ -151,6 +151,7 @@ class Covering:
         return self._forest.nbytes
 
     @cached_property
+    @explains_errors
     def fingerprint(self) -> str:
         """A SHA-256 of the graph, f, L and the family; the same on every backend and machine."""
         numbers, arrays = self._forest.state()
@@ -159,7 +160,7 @@ class Covering:
             facts.append([np.sort(nodes).tolist() for nodes in ends])
         return container.digest(json.dumps(facts, sort_keys=True), arrays)
 
-    @explains_memory_errors
+    @explains_errors
     def query(self, failures: Any) -> Hits:
         """Return the subgraphs G_F for each failure set F of a batch.
 
@@ -184,7 +185,7 @@ class Covering:
         hits = forest.query(len(sets), min(max(sets.shape[1], 1), self.f), chunk, host=not device)
         return Hits(to_caller(hits.indptr, device), to_caller(hits.indices, device))
 
-    @explains_memory_errors
+    @explains_errors
     def removed(self, ids: Iterable[int]) -> NDArray[np.bool_]:
         """Return one row per subgraph id, marking the elements that the subgraph lacks.
 
@@ -212,7 +213,7 @@ class Covering:
         """
         return networkx_without(self.graph, self.removed([i.item() if on_device(i) else i])[0])  # type: ignore[attr-defined]
 
-    @explains_memory_errors
+    @explains_errors
     def verify(
         self, *, progress: Progress = None, client: Any = None, max_work: float | None = None
     ) -> Verification:
@@ -224,7 +225,7 @@ class Covering:
         walk = Walk.for_covering(self.graph, self._forest.faults, self.f, self.L, limit_of(self))
         return verify(self.graph, self._forest, walk, progress, client, max_work)
 
-    @explains_memory_errors
+    @explains_errors
     def tree(self, i: int) -> Any:
         """Return tree i as a networkx DiGraph with the root 0.
 
@@ -239,7 +240,7 @@ class Covering:
             raise InputError(f"no tree {i}: there are {self.trees}, numbered from 0")
         return networkx_tree(self._forest, int(i))
 
-    @explains_memory_errors
+    @explains_errors
     def shrink(
         self,
         effort: float = 1.0,
@@ -281,6 +282,7 @@ class Covering:
         facts: dict[str, Any] = {name: getattr(self, name) for name in _FACTS}
         return Covering(self.graph, smaller, **facts, ends=self._ends)
 
+    @explains_errors
     def save(self, path: PathLike) -> None:
         """Write the covering and its graph to one file, which is replaced whole or not at all.
 

@@ -12,7 +12,7 @@ from gpurpc.covering.methods import parameters
 from gpurpc.covering.methods.certify import certified_size, certifying_bytes, sample_size
 from gpurpc.covering.methods.derandomize import deterministic_size, listing_bytes, require_listable
 from gpurpc.covering.methods.scores import TreeScores
-from gpurpc.errors import InputError, TooLargeError, explains_memory_errors, whole_number
+from gpurpc.errors import InputError, TooLargeError, explains_errors, whole_number
 from gpurpc.graph import Graph, require_graph
 from gpurpc.graph.failures import Faults
 from gpurpc.paths.node_lists import limited_ends
@@ -56,7 +56,7 @@ def problems(f: Any, L: Any) -> list[tuple[int, int | None]]:
     ]
 
 
-@explains_memory_errors
+@explains_errors
 def plan(
     graph: Graph,
     f: int | Iterable[int] = 2,

@@ -18,7 +18,7 @@ from gpurpc.backends.budget import Budget
 from gpurpc.covering.covering import Covering, covering_state, forest_of, restored_covering
 from gpurpc.errors import (
     InputError,
-    explains_memory_errors,
+    explains_errors,
     one_of,
     size_text,
     whole_number,
@@ -76,7 +76,7 @@ class Oracle:
     (2.0, 5.0)
     """
 
-    @explains_memory_errors
+    @explains_errors
     def __init__(
         self,
         network: Covering | Graph,
@@ -170,7 +170,7 @@ class Oracle:
         failed = self.graph.failure_set(edges, nodes, links)
         return float(self.distances(ends[:1], ends[1:], failed[None])[0])
 
-    @explains_memory_errors
+    @explains_errors
     def path(
         self,
         source: Hashable,
@@ -186,7 +186,7 @@ class Oracle:
             return None
         return [self.graph.nodes[v] for v in nodes_along(int(ends[0]), found[0], self.graph.edges)]
 
-    @explains_memory_errors
+    @explains_errors
     def routes(self, sources: Any, targets: Any, failures: Any) -> Routes:
         """Return a shortest path for each query of `distances`, as edge ids.
 
@@ -207,7 +207,7 @@ class Oracle:
         device = sets.on_device or on_device(starts) or on_device(ends)
         return Routes(*(to_caller(part, device) for part in vars(found).values()))
 
-    @explains_memory_errors
+    @explains_errors
     def distances(self, sources: Any, targets: Any, failures: Any) -> Array:
         """Return the exact distance for each row of node ids and failure sets.
 
@@ -218,7 +218,7 @@ class Oracle:
         """
         return self._dispatcher.distances(*self._queries(sources, targets, failures), raw=False)
 
-    @explains_memory_errors
+    @explains_errors
     def upper_bounds(self, sources: Any, targets: Any, failures: Any) -> Array:
         """Return the paper's estimate, the minimum over G_F, with no search.
 
@@ -232,7 +232,7 @@ class Oracle:
             raise InputError("upper_bounds needs tables: make the oracle from a covering")
         return self._dispatcher.distances(*self._queries(sources, targets, failures), raw=True)
 
-    @explains_memory_errors
+    @explains_errors
     def matrix(self, failures: Any, *, sources: Any = None, targets: Any = None) -> Array:
         """Return the distances of shape (failure sets, sources, targets).
 
@@ -250,7 +250,7 @@ class Oracle:
             pairs = ReportedPairs(self.graph, starts, ends)
         return self._dispatcher.matrix(self._sets(failures), pairs)
 
-    @explains_memory_errors
+    @explains_errors
     def nearest(self, failures: Any) -> Array:
         """Return the distance from each source to the nearest target that it can still reach.
 
@@ -262,7 +262,7 @@ class Oracle:
         """
         return self._nearest.matrix(self._sets(failures), self._nearest.pairs)[:, 0]
 
-    @explains_memory_errors
+    @explains_errors
     def estimate(self, failures: Any, pairs: Any = None, *, nearest: bool = False) -> Estimate:
         """Return the `engine` that `matrix` would use, and its `seconds` on one CPU core.
 
@@ -277,7 +277,7 @@ class Oracle:
             choice = self._dispatcher.choose_for_queries(*pair_ends(self.graph, pairs), sets)
         return Estimate(choice.engine, choice.seconds)
 
-    @explains_memory_errors
+    @explains_errors
     def impact(
         self,
         failures: Any,
@@ -304,7 +304,7 @@ class Oracle:
             self._sets(failures), dispatcher.counting(demands), progress, client
         )
 
-    @explains_memory_errors
+    @explains_errors
     def series(
         self, failures: Any, demands: Any = None, *, nearest: bool = False
     ) -> NDArray[np.int64]:
@@ -338,7 +338,7 @@ class Oracle:
         where = self.graph, engines.net, engines.backend, (self.sources, self.targets)
         return Setting(*where, budget, progress, client, max_work)
 
-    @explains_memory_errors
+    @explains_errors
     def worst_failures(
         self,
         f: int,
@@ -373,7 +373,7 @@ class Oracle:
         )
         return ranking.sets, ranking.impact
 
-    @explains_memory_errors
+    @explains_errors
     def ranking(
         self,
         f: int,
@@ -419,7 +419,7 @@ class Oracle:
         )
         return worst_failures(question, failable if scenarios is None and not nearest else None)
 
-    @explains_memory_errors
+    @explains_errors
     def worst_case(
         self,
         f: int,
@@ -447,7 +447,7 @@ class Oracle:
         setting = self._setting(progress, client, max_memory, max_work)
         return worst_case(setting, Faults.of(self.graph, faults), whole_number("f", f), pairs)
 
-    @explains_memory_errors
+    @explains_errors
     def availability(
         self,
         probabilities: Any,
@@ -482,6 +482,7 @@ class Oracle:
         setting = self._setting(progress, client, max_memory, max_work)
         return availability(setting, probabilities, whole_number("f", f), limit, stretch, pairs)
 
+    @explains_errors
     def save(self, path: PathLike) -> None:
         """Write the oracle, with its graph, covering and tables, whole or not at all."""
         description, tensors = self._state()

@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable, Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.errors import InputError, explains_memory_errors, log
+from gpurpc.errors import InputError, explains_errors, log
 from gpurpc.graph import Graph, inside, require_graph
 from gpurpc.graph.demands import Demands
 from gpurpc.graph.headings import simplified, volume_columns
@@ -28,7 +28,7 @@ _NO_DEMAND = ("", "-", "\u2013", "x", "n/a", "na", "nan")
 _Listed = tuple[Ids, Ids, NDArray[np.float64]]  # sources, targets and volumes, as in the file
 
 
-@explains_memory_errors
+@explains_errors
 def read_demands(
     path: PathLike,
     graph: Graph,

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.errors import explains_memory_errors, one_of
+from gpurpc.errors import explains_errors, one_of
 from gpurpc.graph import Graph, changed
 from gpurpc.readers.assembly import Network, assemble
 from gpurpc.readers.formats.node_link import topohub_text
@@ -25,7 +25,7 @@ _UNSUPPORTED = {
 }
 
 
-@explains_memory_errors
+@explains_errors
 def read_graph(
     path: PathLike,
     weight: Weight = None,

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.errors import InputError, explains_memory_errors, log
+from gpurpc.errors import InputError, explains_errors, log
 from gpurpc.graph import Graph, changed, inside, require_graph
 from gpurpc.graph.headings import GROUP_NAMES, LINK_NAMES, LOOSE_NAMES, simplified
 from gpurpc.graph.spelling import as_written
@@ -32,7 +32,7 @@ class ScenarioFile(NamedTuple):
     graph: Graph  # with its links named as the file names them
 
 
-@explains_memory_errors
+@explains_errors
 def read_scenarios(
     path: PathLike,
     graph: Graph,

@@ -14,6 +14,7 @@ from gpurpc.backends.source import kernel_signatures
 from gpurpc.backends.structs import BitRows, Sets
 from gpurpc.cli import main
 from gpurpc.covering.covering import forest_of
+from gpurpc.oracle.engines import Choice
 from tests.backends.test_cuda import random_queries
 from tests.emulator import fake_cupy, modules
 from tests.graphs import RECIPES, moved, scattered
@@ -41,8 +42,11 @@ def test_a_launch_keeps_to_its_memory_and_time(shape, count, scratch, cost):
 @emulated
 def test_the_check_runs_every_kernel_on_a_real_network(emulator, monkeypatch, capsys):
     monkeypatch.setattr(selfcheck, "ROUNDS", selfcheck.ROUNDS[:1])
+    monkeypatch.setattr(selfcheck, "USES", [sizes[:1] for sizes in selfcheck.USES])
     assert main(["backends", "--check"]) == 0
-    rows = [line.split(",") for line in capsys.readouterr().out.split()[1:]]
+    table, notes = capsys.readouterr()
+    assert notes.count("the same bits") == 4
+    rows = [line.split(",") for line in table.split()[1:]]
     assert {row[0]: row[1] for row in rows} == dict.fromkeys(kernel_signatures(), "true")
 
 
@@ -52,6 +56,7 @@ def test_the_check_exits_1_on_a_mismatch(emulator, monkeypatch, capsys):
     monkeypatch.setattr(
         modules, "compiled", lambda code: compiled(code.replace("+ GOLDEN", "- GOLDEN"))
     )
+    monkeypatch.setattr(selfcheck, "USES", [])
     monkeypatch.setattr(selfcheck, "WORKS", [selfcheck.Trial.sampling])
     monkeypatch.setattr(selfcheck, "ROUNDS", selfcheck.ROUNDS[:1])
     assert main(["backends", "--check"]) == 1
@@ -107,6 +112,8 @@ def test_offsets_past_two_to_the_31(emulator, monkeypatch):
 def test_auto_leaves_small_work_to_the_cpu(emulator, monkeypatch):
     monkeypatch.setenv("GPURPC_BACKEND", "auto")
     graph, emulator.multiprocessors = scattered(60, 120), 108
+    get_backend("cuda")
+    before = emulator.launches.total(), emulator.uploads, emulator.reads
     oracle, cpu = Oracle(graph), Oracle(graph, backend="cpu")
     assert (oracle.backend, oracle.distance(0, 30, [(0, 1)])) == (
         "cuda",
@@ -114,10 +121,10 @@ def test_auto_leaves_small_work_to_the_cpu(emulator, monkeypatch):
     )
     assert oracle.impact([[0]]).added == cpu.impact([[0]]).added
     assert oracle.path(0, 30) == cpu.path(0, 30)
+    assert oracle.nearest([[0]]).tolist() == cpu.nearest([[0]]).tolist()
+    oracle.distances(*random_queries(graph, 3000))  # searches leave a device's lanes idle
+    assert (emulator.launches.total(), emulator.uploads, emulator.reads) == before
     assert build(scattered(5, 7), 1).backend == "cuda"
-    assert set(emulator.launches) == {"normalize_sets"}
-    oracle.impact(np.arange(400)[:, None] % 120)
-    assert emulator.launches["scenario_impact"]
 
 
 @emulated
@@ -126,7 +133,7 @@ def test_tables_that_do_not_fit_are_looked_up_where_they_are(emulator, tmp_path)
     expected, queries = Oracle(build(graph, 2)), random_queries(graph, 20)
     expected.save(tmp_path / "saved")
     get_backend("cuda")
-    for size, failing in ((expected.nbytes, None), (1 << 30, 8)):
+    for size, failing in ((expected.nbytes, None), (1 << 30, 3)):
         emulator.size, emulator.allocations_left = size, failing
         oracle, emulator.to_device = gpurpc.load(tmp_path / "saved", "cuda"), 0
         assert emulator.used < expected.nbytes / 2
@@ -152,7 +159,9 @@ def test_nothing_is_shared_while_a_kernel_may_still_write_it(emulator):
     ):
         oracle = make()
         assert not emulator.busy
-    repairing = oracle._dispatcher.scenarios.by("search")
+    repairing = oracle._engines.between(
+        oracle._dispatcher.pairs, Choice("search", 0, get_backend("cuda"))
+    )
     assert next(repairing._tree_blocks())[1] is repairing._kept
     assert not emulator.busy
 
@@ -163,4 +172,4 @@ def test_reads_grow_with_trees_and_not_with_children_or_elements(emulator, name)
     shape = {} if name == "certified" else {"height": 2, "branching": 12}
     cover = build(scattered(12, 24), 1, backend="cuda", **RECIPES[name], **shape)
     assert emulator.reads <= 15 + 7 * cover.trees
-    assert emulator.launches["decide_elements"] > 4 * emulator.reads
+    assert emulator.launches["decide_elements"] <= 2 * cover.trees  # one for each level

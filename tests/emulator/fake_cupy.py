@@ -29,6 +29,10 @@ class CUDADriverError(RuntimeError):
     pass
 
 
+def _fresh(size):
+    return np.full(size, _GARBAGE, np.uint8)
+
+
 class State:
     """The emulated device. A test makes its own, as `fake_cupy.state`."""
 
@@ -51,7 +55,7 @@ class State:
             self.allocations_left -= 1
         if self.used + self.split + size > self.size or self.allocations_left == -1:
             raise OutOfMemoryError(f"Out of memory allocating {size:,} bytes")
-        block = np.full(size + 2 * _ALIGNMENT, _GARBAGE, np.uint8)
+        block = _fresh(size + 2 * _ALIGNMENT)
         self.from_driver += max(size - self.pooled, 0)
         self.pooled = max(self.pooled - size, 0)
         self.used += size

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from gpurpc import Graph, InputError, Oracle, TooLargeError, build
 from gpurpc.backends.base import to_host
 from gpurpc.graph import changed
-from gpurpc.paths.elimination import hierarchy
+from gpurpc.paths.elimination import hierarchy, lanes, order
 from gpurpc.paths.elimination.lanes import Elimination
 from tests import graphs, reference
 from tests.graphs import AWKWARD, moved, scattered, streets
@@ -33,6 +33,7 @@ def either_order(request, monkeypatch):
         monkeypatch.setitem(sys.modules, "pymetis", None)
     else:
         pytest.importorskip("pymetis")
+        monkeypatch.setattr(order, "by_minimum_degree", order.by_nested_dissection)
 
 
 def floods(graph, count, share=0.01):
@@ -125,9 +126,26 @@ def test_tables_are_those_of_the_search(backend, graph, faults, name, data):
 
 def test_the_order_enters_no_saved_file(monkeypatch):
     cover = build(streets(5), 1)
-    dissected = Oracle(cover, **ENGINE)._state()
-    monkeypatch.setitem(sys.modules, "pymetis", None)
-    np.testing.assert_equal(Oracle(cover, **ENGINE)._state(), dissected)
+    expected = Oracle(cover, **ENGINE)._state()
+    monkeypatch.setattr(order, "by_minimum_degree", lambda graph: np.arange(graph.shape[0]))
+    np.testing.assert_equal(Oracle(cover, **ENGINE)._state(), expected)
+
+
+def test_a_cpu_does_without_metis(monkeypatch):
+    monkeypatch.delattr(order, "by_nested_dissection")
+    assert Oracle(streets(9), **ENGINE).distance(0, 1) > 0
+
+
+@pytest.mark.parametrize("directed", [False, True])
+def test_blocks_share_a_group_and_warps_share_the_ends(cuda, directed, monkeypatch):
+    monkeypatch.setattr(lanes, "_ROWS_PER_TEAM", 1)
+    monkeypatch.setattr(lanes, "_LEAST_ENDS", 20)
+    graph = streets(8, directed=directed)
+    sets = floods(graph, 35, 0.03)
+    oracle = Oracle(graph, sources=[5, 40], backend=cuda, **ENGINE)
+    assert np.array_equal(
+        oracle.matrix(sets), Oracle(graph, sources=[5, 40], engine="search").matrix(sets)
+    )
 
 
 def test_blocks_of_sources_and_groups_change_nothing(backend, monkeypatch):

@@ -35,6 +35,9 @@ class CpuBackend:
     def free_memory(self) -> int:
         return min(psutil.virtual_memory().available, _container_headroom())
 
+    def share_of_free(self, share: float) -> int:
+        return int(share * self.free_memory())
+
     def batch_bytes(self) -> int:
         return (8 << 20) * min(pool.thread_count(), 16)
 

@@ -68,23 +68,25 @@ class CudaBackend:
 
     def free_memory(self) -> int:
         # The pool's own count of free bytes includes split blocks, which it cannot hand out whole.
-        self.xp.get_default_memory_pool().free_all_blocks()
+        # So it is left out, and emptied only if it holds much of what is left.
+        pool = self.xp.get_default_memory_pool()
+        if pool.free_bytes() > self.xp.cuda.runtime.memGetInfo()[0] / 2:
+            pool.free_all_blocks()
         return self._within_limit(self.xp.cuda.runtime.memGetInfo()[0])
 
-    def _roughly_free(self) -> int:
-        """Return an upper bound, without emptying the pool. Callers take only a share of it."""
+    def share_of_free(self, share: float) -> int:
         pooled = self.xp.get_default_memory_pool().free_bytes()
-        return self._within_limit(self.xp.cuda.runtime.memGetInfo()[0] + pooled)
+        return int(share * self._within_limit(self.xp.cuda.runtime.memGetInfo()[0] + pooled))
 
     def _within_limit(self, free: int) -> int:
         pool = self.xp.get_default_memory_pool()
         return min(free, pool.get_limit() - pool.used_bytes()) if pool.get_limit() else free
 
     def can_keep(self, size: float) -> bool:
-        return size < self._roughly_free() / 8 or size < 0.6 * self.free_memory()
+        return size < self.share_of_free(1 / 8) or size < 0.6 * self.free_memory()
 
     def batch_bytes(self) -> int:
-        return min(self._roughly_free() // 8, 512 << 20)
+        return min(self.share_of_free(1 / 8), 512 << 20)
 
     block_bytes = batch_bytes
 
@@ -117,7 +119,7 @@ class CudaBackend:
         if count == 0:  # CUDA has no empty grid
             return
         scratch = arguments.scratch_bytes
-        room = self._roughly_free() // 4 if scratch else 0
+        room = self.share_of_free(1 / 4) if scratch else 0
         room = min(room, most_workers * scratch or room)
         grid = Grid.of(shape, in_step or count, self._multiprocessors(), scratch, room)
         values = arguments.for_launch(grid.workers)

@@ -7,7 +7,7 @@ _SHAPES = {"PER_THREAD": (1, 128), "PER_WARP": (32, 128), "PER_BLOCK": (256, 256
 THREADS_PER_MULTIPROCESSOR = 2048
 # Past this much scratch, a multiprocessor gets only the workers that it needs to hide latency.
 _AMPLE_SCRATCH = 1 << 30
-_FEW_WORKERS = 8
+_FEW_WORKERS = 16
 # A display's watchdog allows a launch 2 s. If one worker is a hundred times slower than a CPU core,
 # and a whole device no more than twenty times faster, these amounts of CPU work take half of that.
 _NANOSECONDS_PER_WORKER = 1e7

@@ -1,5 +1,6 @@
 """The commands that help to choose: plan, compare and backends."""
 
+import sys
 from typing import Any
 
 import click
@@ -80,8 +81,9 @@ def compare(
 
 def _check(as_json: bool) -> int:
     from gpurpc.backends import get_backend
+    from gpurpc.backends.cpu import CPU
     from gpurpc.cli.writers import write_rows
-    from gpurpc.selfcheck import Outcome, check_backends
+    from gpurpc.selfcheck import Outcome, check_backends, check_uses
 
     get_backend("cuda")
     note("running every kernel on the CPU and on the GPU; a ratio above 1 favours the GPU")
@@ -89,7 +91,9 @@ def _check(as_json: bool) -> int:
     write_rows(Destination.of(None, as_json), Outcome._fields, rows)
     wrong = sum(not row.same for row in rows)
     note(f"{wrong} kernels took part in a mismatch" if wrong else "both gave the same bits")
-    return int(wrong > 0)
+    sys.stdout.flush()
+    note(f"the three main uses, with preparation; the CPU has {CPU.workers()} threads")
+    return int(not check_uses(note) or wrong > 0)
 
 
 @click.command()

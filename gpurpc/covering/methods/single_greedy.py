@@ -80,12 +80,11 @@ def single_round(
     xp = backend.xp
     teams, shards = _teams(backend, pairs, elements)
     index = _index(backend, pairs, elements, teams, shards)
-    on_cpu = index.paths * (not backend.has_own_memory)
     state = (
         len(pairs.paths) // index.paths + 1,
         xp.empty(index.paths, np.int64),
-        xp.empty(on_cpu, np.int32),
-        xp.empty(on_cpu, np.int32),
+        xp.empty(index.paths, np.int32),
+        xp.empty(index.paths, np.int32),
         xp.zeros(shards * elements, np.int64),
         xp.empty(elements, np.int32),
     )

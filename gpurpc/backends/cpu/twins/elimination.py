@@ -5,6 +5,8 @@ the customization of Dibbelt, Strasser and Wagner's customizable contraction hie
 A node is dirty if a lane lacks an edge of its subtree. Clean nodes keep their base lengths.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from gpurpc.backends.cpu.compiler import helper, kernel
@@ -12,6 +14,7 @@ from gpurpc.backends.cpu.compiler.intrinsics import (
     ONE,
     Pointer,
     at,
+    atomic_max,
     bit_at,
     lowest_bit,
     next_line,
@@ -40,6 +43,14 @@ from gpurpc.backends.structs import (
     Sums,
     Sweep,
 )
+
+
+class Metric(NamedTuple):
+    """One group's part of `Metrics`."""
+
+    lengths: Pointer
+    dirty: Pointer
+    shifts: Pointer
 
 
 @helper
@@ -92,8 +103,14 @@ def _lower(rows: Pointer, row: int, lengths: Lanes) -> None:
 
 
 @helper
-def _length_of(base: Pointer, lengths: Pointer, is_dirty: bool, slot: int) -> Lanes:
-    return load(lengths, slot) if is_dirty else spread(base, slot)
+def _rows_of(metric: Metric, node: int, way: int) -> Pointer:
+    """Return where a dirty node's lengths would start if its arcs were the first of all."""
+    return at(metric.lengths, LANES * np.int64(metric.shifts[2 * node + way]))
+
+
+@helper
+def _length_of(base: Pointer, rows: Pointer, is_dirty: bool, arc: int) -> Lanes:
+    return load(rows, arc) if is_dirty else spread(base, arc)
 
 
 @helper
@@ -109,7 +126,50 @@ def _find_dirty(tree: Hierarchy, sets: Sets, row: int, dirty: Pointer) -> None:
 
 
 @helper
-def _remove(tree: Hierarchy, sets: Sets, row: int, lane: Pointer) -> None:
+def _mark_dirty(tree: Hierarchy, groups: Groups, group: int, dirty: Pointer) -> None:
+    _clear(tree, dirty)
+    for member in range(groups.lanes * group, min(groups.lanes * (group + 1), groups.size)):
+        _find_dirty(tree, groups.sets, groups.members[member], dirty)
+
+
+@helper
+def _degree(tree: Hierarchy, node: int) -> int:
+    return tree.first_arcs[node + 1] - tree.first_arcs[node]
+
+
+@kernel
+def count_dirty(
+    begin: int, end: int, tree: Hierarchy, groups: Groups, marks: Pointer, most: Pointer
+) -> None:
+    """Raise `most[0]` to the rows of lengths that each group needs. `marks` has a bit per node."""
+    for group in range(begin, end):
+        _mark_dirty(tree, groups, group, marks)
+        rows = 0
+        node = _next_marked(tree.n, marks, 0)
+        while node < tree.n:
+            rows += _degree(tree, node) * (2 if tree.back else 1)
+            node = _next_marked(tree.n, marks, node + 1)
+        atomic_max(most, rows)
+
+
+@helper
+def _reset(tree: Hierarchy, metric: Metric) -> None:
+    """Give each dirty node its rows, with the lengths of its own edges."""
+    rows = 0
+    node = _next_marked(tree.n, metric.dirty, 0)
+    while node < tree.n:
+        for way in range(2 if tree.back else 1):
+            metric.shifts[2 * node + way] = metric.shifts[2 * node + 1] = (
+                rows - tree.first_arcs[node]
+            )
+            for arc in range(tree.first_arcs[node], tree.first_arcs[node + 1]):
+                store(metric.lengths, rows, spread(tree.own, way * tree.back + arc))
+                rows += 1
+        node = _next_marked(tree.n, metric.dirty, node + 1)
+
+
+@helper
+def _remove(tree: Hierarchy, sets: Sets, row: int, metric: Metric, lane: int) -> None:
     """Give one lane's slots the length of the shortest edge that it has left. Nodes come last."""
     failed = at(sets.ids, row * sets.width)
     for index in range(sets.width):
@@ -119,90 +179,90 @@ def _remove(tree: Hierarchy, sets: Sets, row: int, lane: Pointer) -> None:
         for place in range(tree.first_slots[element], tree.first_slots[element + 1]):
             while tree.spares[last] >= 0 and _holds(sets, row, tree.spares[last]):
                 last = tree.spares[last]
-            lane[LANES * tree.slots[place]] = tree.spare_lengths[last]
+            way = np.int64(tree.slots[place] >= tree.back)
+            arc = tree.slots[place] - way * tree.back
+            _rows_of(metric, tree.tails[arc], way)[LANES * arc + lane] = tree.spare_lengths[last]
 
 
 @helper
-def _apply_summaries(tree: Hierarchy, lengths: Pointer, node: int) -> None:
-    first = tree.first_triangles[tree.first_arcs[node]]
-    for triangle in range(first, tree.first_triangles[tree.first_arcs[node + 1]]):
-        arc = tree.triangles[triangle]
-        _lower(lengths, arc, spread(tree.summaries, triangle))
-        if tree.back:
-            _lower(lengths, tree.back + arc, spread(tree.summaries, tree.back_summaries + triangle))
+def _apply_summaries(tree: Hierarchy, metric: Metric, node: int) -> None:
+    for arc in range(tree.first_arcs[node], tree.first_arcs[node + 1] - 1):
+        for way in range(2 if tree.back else 1):
+            rows = _rows_of(metric, tree.heads[arc], way)
+            summaries = at(tree.summaries, way * tree.back_summaries)
+            for triangle in range(tree.first_triangles[arc], tree.first_triangles[arc + 1]):
+                _lower(rows, tree.triangles[triangle], spread(summaries, triangle))
 
 
 @helper
-def _apply_triangles(tree: Hierarchy, lengths: Pointer, node: int) -> None:
-    downwards = at(lengths, LANES * tree.back)
+def _apply_triangles(tree: Hierarchy, metric: Metric, node: int) -> None:
+    """All arcs that one arc closes with the later ones belong to its head."""
+    upwards = _rows_of(metric, node, 0)
+    downwards = _rows_of(metric, node, 1)
     stop = tree.first_arcs[node + 1]
     for arc in range(tree.first_arcs[node], stop - 1):
         closing = at(tree.triangles, tree.first_triangles[arc] - arc - 1)
+        rows = _rows_of(metric, tree.heads[arc], 0)
         down = load(downwards, arc)
         for other in range(arc + 1, stop):
-            _lower(lengths, closing[other], plus(down, load(lengths, other)))
+            _lower(rows, closing[other], plus(down, load(upwards, other)))
         if tree.back:
-            up = load(lengths, arc)
+            rows = _rows_of(metric, tree.heads[arc], 1)
+            up = load(upwards, arc)
             for other in range(arc + 1, stop):
-                _lower(downwards, closing[other], plus(load(downwards, other), up))
+                _lower(rows, closing[other], plus(load(downwards, other), up))
 
 
 @helper
-def _customize(
-    tree: Hierarchy, groups: Groups, group: int, lengths: Pointer, dirty: Pointer
-) -> None:
+def _customize(tree: Hierarchy, groups: Groups, group: int, metric: Metric) -> None:
     n = tree.n
-    members = at(groups.members, LANES * group)
-    lanes = min(LANES, groups.size - LANES * group)
-    _clear(tree, dirty)
-    for lane in range(lanes):
-        _find_dirty(tree, groups.sets, members[lane], dirty)
-    node = _next_marked(n, dirty, 0)
-    while node < n:
-        for arc in range(tree.first_arcs[node], tree.first_arcs[node + 1]):
-            store(lengths, arc, spread(tree.own, arc))
-            store(lengths, tree.back + arc, spread(tree.own, tree.back + arc))
-        node = _next_marked(n, dirty, node + 1)
-    for lane in range(lanes):
-        _remove(tree, groups.sets, members[lane], at(lengths, lane))
-    node = _next_marked(n, dirty, 0)
+    _mark_dirty(tree, groups, group, metric.dirty)
+    _reset(tree, metric)
+    for lane in range(min(LANES, groups.size - LANES * group)):
+        _remove(tree, groups.sets, groups.members[LANES * group + lane], metric, lane)
+    node = _next_marked(n, metric.dirty, 0)
     while node < n:
         child = node - 1
         while child >= tree.lowest[node]:
-            if not bit_at(dirty, child):
-                _apply_summaries(tree, lengths, child)
+            if not bit_at(metric.dirty, child):
+                _apply_summaries(tree, metric, child)
             child = tree.lowest[child] - 1
-        _apply_triangles(tree, lengths, node)
-        node = _next_marked(n, dirty, node + 1)
+        _apply_triangles(tree, metric, node)
+        node = _next_marked(n, metric.dirty, node + 1)
 
 
 @helper
-def _metric_of(tree: Hierarchy, metrics: Metrics, group: int) -> tuple[Pointer, Pointer]:
-    slots = tree.back + tree.first_arcs[tree.n]
-    lengths = at(next_line(metrics.lengths), group * slots * LANES)  # it has a row to spare
-    return lengths, at(metrics.dirty, group * _words(tree))
+def _metric_of(tree: Hierarchy, metrics: Metrics, group: int) -> Metric:
+    lengths = at(next_line(metrics.lengths), group * metrics.rows * LANES)
+    return Metric(
+        lengths, at(metrics.dirty, group * _words(tree)), at(metrics.shifts, 2 * group * tree.n)
+    )
 
 
 @kernel
-def customize_lanes(begin: int, end: int, tree: Hierarchy, groups: Groups, out: Metrics) -> None:
-    """Find each group's dirty nodes, and the lengths of their arcs in each lane."""
+def customize_lanes(
+    begin: int, end: int, tree: Hierarchy, groups: Groups, teams: int, out: Metrics
+) -> None:
+    """Find each group's dirty nodes, and the lengths of their arcs in each lane.
+
+    On a CPU, `teams` is 1 and an item is a group. A device may share a group among more blocks. Its
+    items then run by step, group and team, with PREPARING_STEPS and one step for each height.
+    """
     for group in range(begin, end):
-        lengths, dirty = _metric_of(tree, out, group)
-        _customize(tree, groups, group, lengths, dirty)
+        _customize(tree, groups, group, _metric_of(tree, out, group))
 
 
 @helper
-def _climb(
-    tree: Hierarchy, lengths: Pointer, dirty: Pointer, way: int, marks: Pointer, labels: Pointer
-) -> None:
-    """Pass the labels of the marked nodes up, along the slots from `way` on."""
+def _climb(tree: Hierarchy, metric: Metric, way: int, marks: Pointer, labels: Pointer) -> None:
+    """Pass the labels of the marked nodes up, along the lengths of one way."""
+    base = at(tree.base, way * tree.back)
     node = _next_marked(tree.n, marks, 0)
     while node < tree.n:
         label = load(labels, node)
-        is_dirty = bit_at(dirty, node) != 0
+        is_dirty = bit_at(metric.dirty, node) != 0
+        rows = _rows_of(metric, node, way)
         for arc in range(tree.first_arcs[node], tree.first_arcs[node + 1]):
-            length = _length_of(tree.base, lengths, is_dirty, way + arc)
-            _lower(labels, tree.heads[arc], plus(label, length))
+            _lower(labels, tree.heads[arc], plus(label, _length_of(base, rows, is_dirty, arc)))
         node = _next_marked(tree.n, marks, node + 1)
 
 
@@ -214,6 +274,7 @@ def meet_lanes(
     groups: Groups,
     ends: Pointer,
     lengths: Pointer,
+    shifts: Pointer,
     labels: Pointer,
     marks: Pointer,
     out: Pointer,
@@ -221,17 +282,16 @@ def meet_lanes(
     """Answer a group of queries: customize, sweep up from both ends, and meet.
 
     A query's row of `ends` has the ranks of its source and target, and the source's element if the
-    two are one node, or else -1. `labels` has two rows per node and one more, and `marks` three
-    bits per node.
+    two are one node, or else -1. `lengths` and `shifts` are one group's `Metrics`. `labels` has
+    two rows per node and one more, or on a device per depth. `marks` has three bits per node.
     """
     n = tree.n
     words = _words(tree)
-    lengths = next_line(lengths)
     labels = next_line(labels)
     unreached = filled(labels, tree.infinity)
-    dirty = at(marks, 2 * words)
+    metric = Metric(next_line(lengths), at(marks, 2 * words), shifts)
     for group in range(begin, end):
-        _customize(tree, groups, group, lengths, dirty)
+        _customize(tree, groups, group, metric)
         members = at(groups.members, LANES * group)
         lanes = min(LANES, groups.size - LANES * group)
         for side in range(2):
@@ -246,7 +306,7 @@ def meet_lanes(
                 node = _next_marked(n, reached, node + 1)
             for lane in range(lanes):
                 own[LANES * ends[3 * members[lane] + side] + lane] = 0
-            _climb(tree, lengths, dirty, side * tree.back, reached, own)
+            _climb(tree, metric, side, reached, own)
         best = unreached
         node = _next_marked(n, marks, 0)
         while node < n:
@@ -263,9 +323,7 @@ def meet_lanes(
 
 
 @helper
-def _sweep_up(
-    tree: Hierarchy, lengths: Pointer, dirty: Pointer, way: int, starts: Pointer, labels: Pointer
-) -> None:
+def _sweep_up(tree: Hierarchy, metric: Metric, way: int, starts: Pointer, labels: Pointer) -> None:
     """Label the ancestors of each start, as [start, depth]. Shared ones are read only once."""
     cursors = at(starts, STARTS_AT_ONCE)
     for index in range(STARTS_AT_ONCE):
@@ -280,7 +338,8 @@ def _sweep_up(
             node = min(node, cursors[index])
         if node == tree.n:
             return
-        is_dirty = bit_at(dirty, node) != 0
+        is_dirty = bit_at(metric.dirty, node) != 0
+        rows = _rows_of(metric, node, way)
         for index in range(STARTS_AT_ONCE):
             if cursors[index] != node:
                 continue
@@ -288,7 +347,7 @@ def _sweep_up(
             own = at(labels, index * tree.height * LANES)
             label = load(own, tree.depths[node])
             for arc in range(tree.first_arcs[node], tree.first_arcs[node + 1]):
-                length = _length_of(tree.base, lengths, is_dirty, way + arc)
+                length = _length_of(at(tree.base, way * tree.back), rows, is_dirty, arc)
                 _lower(own, tree.head_depths[arc], plus(label, length))
 
 
@@ -304,8 +363,7 @@ def _label_from_below(
 @helper
 def _pull(
     tree: Hierarchy,
-    lengths: Pointer,
-    is_dirty: bool,
+    metric: Metric,
     way: int,
     starts: Pointer,
     ups: Pointer,
@@ -313,12 +371,14 @@ def _pull(
     node: int,
 ) -> None:
     """Label a node for all four starts, as [depth, start], from the labels of its ancestors."""
+    is_dirty = bit_at(metric.dirty, node) != 0
+    rows = _rows_of(metric, node, way)
     first = _label_from_below(tree, ups, starts, 0, node)
     second = _label_from_below(tree, ups, starts, 1, node)
     third = _label_from_below(tree, ups, starts, 2, node)
     fourth = _label_from_below(tree, ups, starts, 3, node)
     for arc in range(tree.first_arcs[node], tree.first_arcs[node + 1]):
-        length = _length_of(tree.base, lengths, is_dirty, way + arc)
+        length = _length_of(at(tree.base, way * tree.back), rows, is_dirty, arc)
         above = STARTS_AT_ONCE * tree.head_depths[arc]
         first = least(plus(load(downs, above), length), first)
         second = least(plus(load(downs, above + 1), length), second)
@@ -329,6 +389,14 @@ def _pull(
     store(downs, row + 1, second)
     store(downs, row + 2, third)
     store(downs, row + 3, fourth)
+
+
+@helper
+def _to_itself(tree: Hierarchy, groups: Groups, group: int, element: int, row: Pointer) -> None:
+    """A node is at 0 from itself, unless it has failed."""
+    for lane in range(min(LANES, groups.size - LANES * group)):
+        is_down = _holds(groups.sets, groups.members[LANES * group + lane], element)
+        row[lane] = tree.infinity if is_down else 0.0
 
 
 @kernel
@@ -342,7 +410,7 @@ def sweep_lanes(
     labels: Pointer,
     out: Found,
 ) -> None:
-    """Sweep up from a few starts, and down to all ends: item = group * blocks of starts + block.
+    """Sweep up from a few starts, and down to a piece of the ends: items run by group, starts, piece.
 
     Only a node's ancestors matter to it, so labels go by depth and stay in the cache. `labels`
     has two rows for each depth and start, and one more.
@@ -352,29 +420,24 @@ def sweep_lanes(
     downs = at(ups, STARTS_AT_ONCE * tree.height * LANES)
     starts = stack_of_64()
     for item in range(begin, end):
-        group = item // blocks
-        first = item % blocks * STARTS_AT_ONCE
+        piece = item % sweep.pieces
+        group = item // sweep.pieces // blocks
+        first = item // sweep.pieces % blocks * STARTS_AT_ONCE
         count = min(STARTS_AT_ONCE, sweep.size - first)
-        lengths, dirty = _metric_of(tree, metrics, group)
+        metric = _metric_of(tree, metrics, group)
         found = at(out.values, first * sweep.start_stride * out.stride + LANES * group)
         for index in range(STARTS_AT_ONCE):
             starts[index] = sweep.starts[first + index] if index < count else tree.n
-        _sweep_up(tree, lengths, dirty, sweep.outward, starts, ups)
-        for visit in range(sweep.visit_count):
+        _sweep_up(tree, metric, sweep.outward, starts, ups)
+        for visit in range(sweep.visit_starts[piece], sweep.visit_starts[piece + 1]):
             node = sweep.visits[visit]
-            _pull(tree, lengths, bit_at(dirty, node) != 0, sweep.inward, starts, ups, downs, node)
-            for index in range(count if sweep.visit_ends[visit] >= 0 else 0):
-                row = index * sweep.start_stride + sweep.visit_ends[visit] * sweep.end_stride
-                label = load(downs, STARTS_AT_ONCE * tree.depths[node] + index)
-                store(at(found, row * out.stride), 0, label)
-        for index in range(count):  # a node is at 0 from itself, unless it has failed
-            if sweep.own_ends[first + index] < 0:
-                continue
-            row = index * sweep.start_stride + sweep.own_ends[first + index] * sweep.end_stride
-            for lane in range(min(LANES, groups.size - LANES * group)):
-                member = groups.members[LANES * group + lane]
-                is_down = _holds(groups.sets, member, sweep.elements[first + index])
-                found[row * out.stride + lane] = tree.infinity if is_down else 0.0
+            to = sweep.visit_ends[visit]
+            _pull(tree, metric, sweep.inward, starts, ups, downs, node)
+            for index in range(count if to >= 0 else 0):
+                row = at(found, (index * sweep.start_stride + to * sweep.end_stride) * out.stride)
+                store(row, 0, load(downs, STARTS_AT_ONCE * tree.depths[node] + index))
+                if sweep.own_ends[first + index] == to:
+                    _to_itself(tree, groups, group, sweep.elements[first + index], row)
 
 
 @kernel

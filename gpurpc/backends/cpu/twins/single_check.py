@@ -515,7 +515,7 @@ def check_failures(
             continue
         trace = _trace_at(net.n, family, traces, slot)
         root = position_below(net, tree, first + element) if element >= 0 else -1
-        stop = np.int64(tree.ends[root]) if root >= 0 else 0
+        stop = tree.ends[root] if root >= 0 else 0
         failure = Failure(element, slot, max(root, 0), stop, key, thinning.sparsity)
         if element < 0:
             longest = max(longest, _check_no_failure(net, rules, tree, trace, family, failure, out))
