@@ -9,7 +9,7 @@ import importlib
 import gpurpc
 from bench.harness import Bench
 
-WITH_FILES = ("city", "detours", "large")
+WITH_FILES = ("repair", "choice", "towns", "city", "detours", "large", "transfers")
 NAMES = (
     *WITH_FILES,
     "engines",
@@ -23,7 +23,6 @@ NAMES = (
     "scale",
     "reading",
     "cluster",
-    "transfers",
     "access",
 )
 
@@ -40,7 +39,9 @@ def main() -> None:
         help=f"in place of the generated ones, for {', '.join(WITH_FILES)}; can be repeated",
     )
     parser.add_argument("--sites", type=int, help="for large: so many random nodes of FILE")
-    parser.add_argument("-f", type=int, default=1, help="for large: the failures in FILE")
+    parser.add_argument(
+        "-f", type=int, default=1, help="for large and transfers: the failures in FILE"
+    )
     arguments = parser.parse_args()
     known = WITH_FILES if arguments.network else NAMES
     if unknown := set(arguments.names) - set(known):

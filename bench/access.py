@@ -75,7 +75,14 @@ def _city_works(graph: gpurpc.Graph) -> dict[str, Work]:
     prepared = functools.cache(
         lambda backend: gpurpc.Oracle(graph, backend=backend, engine="elimination", **ends)
     )
+
+    def every_edge(backend: str, count: int) -> None:
+        sources = sites(graph, min(count, 32))
+        oracle = gpurpc.Oracle(graph, sources=sources, backend=backend, engine="search")
+        oracle.impact(np.arange(0, graph.m, 1 if count == graph.n else 50)[:, None])
+
     return {
+        "`impact` of single edges, by search": every_edge,
         "`matrix`": lambda backend, count: prepared(backend).matrix(sets[: 8 * count]),
         "`impact`": lambda backend, count: prepared(backend).impact(sets[: 8 * count]),
         "`distances`": lambda backend, count: prepared(backend).distances(
@@ -84,8 +91,7 @@ def _city_works(graph: gpurpc.Graph) -> dict[str, Work]:
     }
 
 
-def _count(bench: Bench, title: str, works: dict[str, Work], n: int, target: tuple) -> None:
-    least, most = target
+def _count(bench: Bench, title: str, works: dict[str, Work], n: int) -> None:
     print(f"\n### Loads on {title}: a model, counted on the emulator\n")
     print("| work | kernel | share on the CPU | active lanes | moved per byte asked | target |")
     print("|---" * 6 + "|")
@@ -101,6 +107,7 @@ def _count(bench: Bench, title: str, works: dict[str, Work], n: int, target: tup
                     continue
                 lanes = counts["lanes"] / counts["requests"] / 32
                 moved = 32 * counts["sectors"] / counts["bytes_asked"]
+                least, most = _BY_ELIMINATION if "lanes" in kernel else _BY_SEARCH
                 missed = lanes < least or moved > most
                 bench.missed += [f"loads of {kernel} in {name}"] * missed
                 print(
@@ -112,7 +119,7 @@ def _count(bench: Bench, title: str, works: dict[str, Work], n: int, target: tup
 
 def run(bench: Bench) -> None:
     graph = city(_CITY_NODES)
-    title = f"a city of {graph.n:,} nodes, by elimination"
-    _count(bench, title, _city_works(graph), graph.n, _BY_ELIMINATION)
+    title = f"a city of {graph.n:,} nodes"
+    _count(bench, title, _city_works(graph), graph.n)
     graph = network(CAIDA[1])
-    _count(bench, f"{CAIDA[1]}, f=2", _works(graph), graph.n, _BY_SEARCH)
+    _count(bench, f"{CAIDA[1]}, f=2", _works(graph), graph.n)

@@ -4,8 +4,6 @@ Our preparation is timed, unless a row says otherwise. The peer's never is.
 """
 
 import functools
-import sys
-from unittest import mock
 
 import numpy as np
 
@@ -37,20 +35,15 @@ def _floods(bench: Bench, graph: gpurpc.Graph, peers: list[routingkit.RoutingKit
     expected = np.nan_to_num(np.array(theirs(), float), nan=np.inf)
     check(np.array_equal(to_host(ours()[:_PEER_FLOODS]), expected), "the floods")
 
-    def without_metis() -> None:
-        with mock.patch.dict(sys.modules, pymetis=None):
-            ours()
-
     single = functools.partial(flood_matrix, bench.name, graph, sets[:1])
-    runs = (ours, 1), (ours, 2), (without_metis, 1), (single, 1), (theirs, 1)
-    one, two, simpler, alone, against = bench.in_turns(*runs, rounds=3)
+    runs = (ours, 1), (ours, 2), (single, 1), (theirs, 1)
+    one, two, alone, against = bench.in_turns(*runs, rounds=3)
     each = against / _PEER_FLOODS
     work = f"{_FLOODS:,} floods of 1% of the edges, {_SITES} sites by {_SITES}, each"
     named = f"{peer.name}, {duration(each)} (from {_PEER_FLOODS})"
     bench.row(work, duration(one / _FLOODS), named, each * _FLOODS / one, least=8)
     if bench.name == "cpu":
         bench.row("the same, two threads", duration(two / _FLOODS), "one", one / two, least=1.5)
-    bench.row("the same, without pymetis", duration(simpler / _FLOODS), "with it", one / simpler)
     bench.row("a single flood", duration(alone), "the same peer", each / alone)
 
 

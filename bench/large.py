@@ -9,7 +9,7 @@ from bench.harness import Bench, check, duration, forget_peak, peak_resident_byt
 from bench.networks import network, road_like, sites
 from bench.peers import SciPy
 
-NODES = 3_350
+_NODES = 3_350
 _SITES = 100
 _FAILURES = 12
 
@@ -55,6 +55,4 @@ def run(bench: Bench) -> None:
     if bench.files:
         return
     certify(bench, "backbone/europe in 128 MiB", network("backbone/europe"), max_memory=128 << 20)
-    tenth, whole = (certify(bench, f"{n:,} road nodes", road_like(n)) for n in (100, 1000))
-    bench.row("time from 100 to 1,000 nodes", duration(whole), duration(tenth), whole / tenth)
-    _between_sites(bench, f"{NODES:,} road nodes", road_like(NODES), _SITES, 1)
+    _between_sites(bench, f"{_NODES:,} road nodes", road_like(_NODES), _SITES, 1)

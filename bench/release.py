@@ -1,0 +1,81 @@
+"""Running the same work in this checkout and in an earlier release, which comes from git."""
+
+import contextlib
+import multiprocessing
+import os
+import subprocess
+import sys
+import time
+import zipfile
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from io import BytesIO
+from pathlib import Path
+from typing import Any, NamedTuple
+from unittest import mock
+
+import gpurpc
+from bench.harness import check, forget_peak, peak_resident_bytes
+
+RELEASE = "2e25812"
+_CHECKOUT = Path(__file__).parents[1]
+
+
+class Run(NamedTuple):
+    seconds: float
+    peak: int
+    result: Any
+
+
+def _unpacked() -> Path:
+    folder = _CHECKOUT / "build" / RELEASE
+    if not folder.exists():
+        command = ["git", "archive", "--format=zip", RELEASE, "gpurpc", "kernels"]
+        zipfile.ZipFile(BytesIO(subprocess.check_output(command, cwd=_CHECKOUT))).extractall(folder)
+    return folder
+
+
+def _home() -> Path:
+    return Path(gpurpc.__file__).parents[1]
+
+
+def _timed(work: Callable[..., Any], parts: tuple, arguments: tuple, threads: int) -> Run:
+    os.environ["GPURPC_THREADS"] = str(threads)
+    graph = gpurpc.Graph.from_edges(*parts)
+    forget_peak()
+    started = time.perf_counter()
+    result = work(graph, *arguments)
+    return Run(time.perf_counter() - started, peak_resident_bytes(), result)
+
+
+class Version:
+    """A process that has imported gpurpc from a folder."""
+
+    def __init__(self, folder: Path) -> None:
+        with mock.patch.object(sys, "path", [str(folder), *sys.path]):
+            self.process = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
+            check(self.process.submit(_home).result() == folder, f"the import from {folder}")
+
+    def run(
+        self, work: Callable[..., Any], graph: gpurpc.Graph, *arguments: Any, threads: int = 1
+    ) -> Run:
+        parts = graph.edges, graph.weights, graph.directed, range(graph.n)
+        return self.process.submit(_timed, work, parts, arguments, threads).result()
+
+
+class Versions(NamedTuple):
+    ours: Version
+    released: Version
+
+    def in_turns(self, *work: Any, rounds: int = 4) -> tuple[Run, Run]:
+        """Return the quickest run of each. The first round also compiles."""
+        runs = [[version.run(*work) for version in self] for _ in range(rounds)]
+        ours, released = (min(own, key=lambda run: run.seconds) for own in zip(*runs, strict=True))
+        return ours, released
+
+
+@contextlib.contextmanager
+def both_versions() -> Iterator[Versions]:
+    versions = Versions(Version(_CHECKOUT), Version(_unpacked()))
+    with versions.ours.process, versions.released.process:
+        yield versions
