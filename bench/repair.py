@@ -33,7 +33,7 @@ def _harm(graph: gpurpc.Graph, backend: str, sources: np.ndarray, sets: np.ndarr
 
 def _worst(graph: gpurpc.Graph, backend: str, sources: np.ndarray) -> list:
     oracle = gpurpc.Oracle(graph, sources=sources.tolist(), backend=backend)
-    return [[harm["added"] for _, harm in oracle.worst_failures(2, max_work=np.inf)]]
+    return [oracle.worst_failures(2, max_work=np.inf)[1].added]
 
 
 def _matrix(graph: gpurpc.Graph, backend: str, ends: np.ndarray, sets: np.ndarray) -> list:

@@ -14,6 +14,8 @@ _MOVED = {
     "gpurpc.interop": "gpurpc.graph.conversions",
     "gpurpc.labels": "gpurpc.graph.labels",
     "gpurpc.links": "gpurpc.graph.links",
+    "gpurpc.readers.layout": "gpurpc.readers.tables.layout",
+    "gpurpc.readers.table": "gpurpc.readers.tables.table",
     "gpurpc.weights": "gpurpc.graph.weights",
 }
 

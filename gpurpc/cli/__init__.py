@@ -40,7 +40,7 @@ for _command in (
 
 class _Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        note(record.getMessage())
+        note("warning: " * (record.levelno >= logging.WARNING) + record.getMessage())
 
 
 @contextlib.contextmanager

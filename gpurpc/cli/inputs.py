@@ -11,11 +11,9 @@ from gpurpc.cli.output import check_outputs, note
 from gpurpc.errors import BackendError, InputError
 
 if TYPE_CHECKING:
-    from numpy.typing import NDArray
-
     from gpurpc import Covering, Graph, Oracle
-    from gpurpc.readers.assembly import Network
-    from gpurpc.readers.layout import Dialect
+    from gpurpc.readers.network.assembly import Network
+    from gpurpc.readers.tables.layout import Dialect
 
 _CONNECT_SECONDS = 10
 
@@ -33,6 +31,12 @@ class Reading(NamedTuple):
     where: tuple[str, ...] = ()
     names: str | None = None
     oneway: str | None = None
+    direction: str | None = None
+    reverse_weight: str | None = None
+    impassable: float | None = None
+    follow: str | None = None
+    join: float = 0
+    crs: str | None = None
     decimal: str | None = None
     encoding: str | None = None
     delimiter: str | None = None
@@ -40,7 +44,7 @@ class Reading(NamedTuple):
 
     def dialect_beside(self, network: str) -> Dialect:
         """For scenarios, pairs and demands. --sheet is theirs unless the network has sheets."""
-        from gpurpc.readers.layout import Dialect
+        from gpurpc.readers.tables.layout import Dialect
 
         taken = re.search(r"(?i)\.(xl\w+|ods|gpkg)$", network)
         sheet = None if taken else self.sheet
@@ -63,20 +67,11 @@ class Reading(NamedTuple):
         note(f"{path}: {graph.n:,} nodes, {graph.m:,} edges, {kind}, as saved")
         return Opened(path, graph.with_two_way_links() if both_ways else graph, saved, None)
 
-    def _conditions(self) -> dict[str, list[str]]:
-        conditions: dict[str, list[str]] = {}
-        for condition in self.where:
-            column, equals, value = condition.partition("=")
-            if not equals or not column.strip() or column.endswith(("!", "<", ">")):
-                raise InputError(f"--where {condition} is not of the form COLUMN=VALUE")
-            conditions.setdefault(column.strip(), []).append(value.removeprefix("="))
-        return conditions
-
     def _read(self, path: str, **more: Any) -> Opened:
-        from gpurpc.readers.layout import Dialect
+        from gpurpc.readers.network.options import Options
         from gpurpc.readers.networks import read_network, with_terminals
         from gpurpc.readers.node_lists import read_nodes
-        from gpurpc.readers.options import Options
+        from gpurpc.readers.tables.layout import Dialect
 
         if self.weight and self.unweighted:
             raise InputError("give --weight or --unweighted, not both")
@@ -85,9 +80,19 @@ class Reading(NamedTuple):
             self.encoding, self.delimiter, self.decimal, self.header, columns, self.sheet
         )
         weight = False if self.unweighted else self.weight
-        more |= {"names": self.names, "oneway": self.oneway}
+        passed = (
+            "names",
+            "oneway",
+            "direction",
+            "reverse_weight",
+            "impassable",
+            "follow",
+            "join",
+            "crs",
+        )
+        more |= {name: getattr(self, name) for name in passed}
         network = read_network(
-            path, Options(weight, self.directed, self.format, dialect, self._conditions(), **more)
+            path, Options(weight, self.directed, self.format, dialect, self.where, **more)
         )
         graph = network.graph
         if self.terminals:
@@ -102,15 +107,15 @@ class Reading(NamedTuple):
         read = [given.get(name) for name in ("scenarios", "demands", "pairs", "sources", "targets")]
         check_outputs(written, [graph, self.terminals, *read])
 
-    def nodes(self, given: str | None, opened: Opened) -> NDArray[Any] | None:
-        """Return the node ids that --sources or --targets names."""
+    def ends(self, given: Mapping[str, Any], opened: Opened) -> dict[str, Any]:
+        """Return the node ids that --sources and --targets name."""
         from gpurpc.readers.node_lists import read_nodes
 
         dialect = self.dialect_beside(opened.path)
-        return None if given is None else read_nodes(given, opened.graph, dialect)
-
-    def ends(self, given: Mapping[str, Any], opened: Opened) -> dict[str, Any]:
-        return {name: self.nodes(given[name], opened) for name in ("sources", "targets")}
+        return {
+            name: None if given[name] is None else read_nodes(given[name], opened.graph, dialect)
+            for name in ("sources", "targets")
+        }
 
 
 class Opened(NamedTuple):
@@ -120,11 +125,6 @@ class Opened(NamedTuple):
     graph: Graph
     saved: Covering | Oracle | None
     network: Network | None
-
-    @property
-    def on_earth(self) -> bool:
-        """Whether the nodes' coordinates may be degrees."""
-        return self.network is None or self.network.records.on_earth
 
 
 def covering(path: str, backend: str, max_memory: int | None = None) -> Covering:

@@ -80,8 +80,12 @@ both_ways = click.option(
     "--both-ways", is_flag=True, help="Fail each arc and its reverse as one link."
 )
 ends = together(
-    click.option("--sources", metavar="FILE|A,B", help="Keep only the paths from these nodes."),
-    click.option("--targets", metavar="FILE|A,B", help="Keep only the paths to these nodes."),
+    click.option(
+        "--sources", metavar="FILE|A,B", help="Keep only the paths from these nodes or points."
+    ),
+    click.option(
+        "--targets", metavar="FILE|A,B", help="Keep only the paths to these nodes or points."
+    ),
 )
 scheduler = click.option(
     "--scheduler",
@@ -130,11 +134,20 @@ graph_engine = click.option(
 
 
 def scenarios(required: bool) -> Callable[[Command], Command]:
-    return click.option(
-        "--scenarios",
-        metavar="CSV",
-        required=required,
-        help="Rows scenario,source,target or scenario,link_id; or a link sheet with risk groups.",
+    return together(
+        click.option(
+            "--scenarios",
+            metavar="FILE",
+            required=required,
+            help="Rows scenario,source,target or scenario,link_id; a link sheet with risk groups; "
+            "or polygons.",
+        ),
+        click.option(
+            "--scenarios-where",
+            metavar="CONDITION",
+            multiple=True,
+            help="The rows that fail, as in 'depth>0.3'; can be repeated.",
+        ),
     )
 
 
@@ -162,9 +175,9 @@ _GRAPH = together(
     click.option("--format", type=click.Choice(sorted(NAMES))),
     click.option(
         "--where",
-        metavar="COLUMN=VALUE",
+        metavar="CONDITION",
         multiple=True,
-        help="Keep only these links; can be repeated.",
+        help="Keep only links with COLUMN=VALUE, or <, <=, >, >=, != or ~ (contains); can be repeated.",
     ),
     click.option("--names", metavar="COLUMN", help="The column that names the links."),
     click.option(
@@ -172,6 +185,29 @@ _GRAPH = together(
         type=click.Choice(["true-false", "from-to"]),
         help="What T and F mean under oneway.",
     ),
+    click.option(
+        "--direction", metavar="COLUMN", help="The column that says which way links lead."
+    ),
+    click.option("--reverse-weight", metavar="COLUMN", help="The lengths of the way back."),
+    click.option(
+        "--impassable",
+        type=float,
+        metavar="LENGTH",
+        help="The length that stands for no way there or back.",
+    ),
+    click.option(
+        "--follow",
+        type=click.Choice(["lines", "columns"]),
+        help="What says where a one-way link starts.",
+    ),
+    click.option(
+        "--join",
+        type=float,
+        default=0,
+        metavar="METRES",
+        help="How near the ends of lines without node ids must be.  [default: 0]",
+    ),
+    click.option("--crs", metavar="CODE", help="The network's coordinate system, as EPSG:25832."),
     click.option("--columns", metavar="FROM,TO", help="An edge list's ends, by name or number."),
     click.option("--header/--no-header", default=None, help="Whether an edge list has one."),
     click.option("--terminals", metavar="FILE|A,B", help="Nodes that no path may run through."),

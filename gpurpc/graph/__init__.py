@@ -6,6 +6,8 @@ from gpurpc.graph.graph import (
     changed,
     graph_digest,
     inside,
+    is_on_earth,
+    lines_of,
     networkx_without,
     require_graph,
 )
@@ -18,6 +20,8 @@ __all__ = [
     "changed",
     "graph_digest",
     "inside",
+    "is_on_earth",
+    "lines_of",
     "networkx_without",
     "require_graph",
     "with_two_way_links",

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.errors import InputError, log
-from gpurpc.graph.headings import END_NAMES, WEIGHT_NAMES, end_choices, end_name, simplified
+from gpurpc.graph.headings import END_NAMES, end_choices, end_name, has_role
 from gpurpc.graph.labels import plain
 
 _COORDINATES = (("longitude", "latitude"), ("lon", "lat"), ("x", "y"))
@@ -117,8 +117,7 @@ def names(given: Any) -> list[Hashable] | None:
 
 def _warn_of_lengths(attributes: Iterable[Mapping[Any, Any]], advice: str) -> None:
     present = {name for data in attributes for name in data}
-    lengths = (*WEIGHT_NAMES, "traveltime", "time", "latency", "delay", "km")
-    if found := sorted(repr(name) for name in present if simplified(name) in lengths):
+    if found := sorted(repr(name) for name in present if has_role(name, "weight", "other length")):
         log.warning(f"counting hops, though the edges have {' and '.join(found)}: {advice}")
 
 

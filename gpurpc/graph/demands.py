@@ -12,10 +12,9 @@ from gpurpc.graph.graph import Graph, inside
 from gpurpc.graph.headings import (
     DOUBTFUL_END_NAMES,
     END_NAMES,
-    VOLUME_NAMES,
     end_choices,
     end_name,
-    first_named,
+    first_with_role,
     volume_columns,
 )
 
@@ -116,7 +115,7 @@ def frame_rows(graph: Graph, frame: Any, with_volumes: bool = True) -> list[tupl
             f"cannot tell the source and the target among the columns {header}: "
             "call them so, or label a matrix's rows and columns with nodes"
         )
-    volume = first_named(header, VOLUME_NAMES, choices[0] if choices else ())
+    volume = first_with_role(header, "volume", skip=choices[0] if choices else ())
     ends = choices[0] if choices else [index for index in range(len(header)) if index != volume][:2]
     if not with_volumes:
         return list(frame.iloc[:, list(ends)].itertuples(index=False))

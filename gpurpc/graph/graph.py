@@ -8,14 +8,16 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from gpurpc.errors import InputError
-from gpurpc.graph import conversions
+from gpurpc.graph import conversions, earth
+from gpurpc.graph.earth import Ground, Lines
 from gpurpc.graph.frozen import FrozenList, frozen_array
 from gpurpc.graph.labels import Aliases, LabelIndex, as_ids, plain
 from gpurpc.graph.links import Links, reverse_arcs
 from gpurpc.graph.parts import apart_from_main
+from gpurpc.graph.streets import osmnx_partners
 from gpurpc.graph.weights import Units, checked_weights, to_units
 
 
@@ -31,7 +33,8 @@ class Graph:
         nodes: the label of each node id.
         edges: node ids, of shape (m, 2).
         weights: float64, of shape (m,); all 1 for an unweighted graph.
-        positions: coordinates of shape (n, 2), NaN where unknown, or None.
+        positions: coordinates of shape (n, 2), NaN where unknown, or None. They are longitude and
+            latitude if a file has stated its coordinate system.
         names: the name of each edge, or None. Two opposite arcs with one name are one link.
         terminals: the ids of the nodes that a path may start or end at, but not run through.
 
@@ -53,6 +56,7 @@ class Graph:
         names: Sequence[Hashable] | None = None,
         terminals: Sequence[int] | NDArray[Any] = (),
         partners: NDArray[np.int64] | None = None,
+        ground: Ground | None = None,
     ) -> None:
         self.nodes: list[Hashable] = FrozenList(nodes)
         self.edges: NDArray[np.int64] = frozen_array(edges, np.int64).reshape(-1, 2)
@@ -65,7 +69,7 @@ class Graph:
         if names is not None and len(names) != self.m:
             raise InputError(f"there are {self.m} edges but {len(names)} names: give one each")
         links = Links(self.nodes, self.edges, self.directed, keys, names, partners)
-        self._inside = Inside(self.weights, LabelIndex(self.nodes, aliases), links)
+        self._inside = Inside(self.weights, LabelIndex(self.nodes, aliases), links, ground)
 
     @cached_property
     def names(self) -> list[Hashable]:
@@ -126,7 +130,8 @@ class Graph:
         """Make a graph from any of the four networkx classes, with edges in `G.edges` order.
 
         Hops are counted if `weight` is None, or if it is "weight" and no edge has that attribute.
-        The latter logs a warning if the edges have something like a length.
+        The latter logs a warning if the edges have something like a length. In a graph from OSMnx,
+        the two arcs of a street become one link.
 
         Raises:
             InputError: some edges lack the attribute, or its value is no valid weight.
@@ -134,7 +139,10 @@ class Graph:
         pairs, weights, keys = conversions.networkx_edges(G, weight)
         labels, edges = conversions.number_nodes(pairs, G.nodes)
         positions = conversions.positions([G.nodes[label] for label in labels])
-        return cls(labels, edges, weights, G.is_directed(), positions=positions, keys=keys)
+        details = [own for _, _, own in G.edges(data=True)]
+        partners = osmnx_partners(edges, details) if G.is_directed() else None
+        extras: dict[str, Any] = {"positions": positions, "keys": keys, "partners": partners}
+        return cls(labels, edges, weights, G.is_directed(), **extras)
 
     @classmethod
     def from_scipy(cls, A: Any, directed: bool = True) -> Graph:
@@ -152,6 +160,36 @@ class Graph:
     def node_ids(self, labels: Iterable[Hashable]) -> NDArray[np.int64]:
         """Return the id of each label. An unknown label raises `InputError`."""
         return self._inside.labels.find_all(labels)
+
+    def nearest_nodes(self, longitudes: ArrayLike, latitudes: ArrayLike) -> NDArray[np.int64]:
+        """Return the id of the node that is nearest to each point, along a great circle.
+
+        Args:
+            longitudes, latitudes: in degrees, as two numbers or two arrays of one shape.
+
+        Returns:
+            Node ids of that shape, which serve as the `sources` and `targets` of an oracle.
+
+        Raises:
+            InputError: a point is no longitude and latitude, or the nodes have none.
+
+        >>> from gpurpc import read_graph
+        >>> g = read_graph("topohub:sndlib/germany50")
+        >>> [g.nodes[node] for node in g.nearest_nodes([13.4, 11.6], [52.5, 48.1])]
+        ['Berlin', 'Muenchen']
+        """
+        if not is_on_earth(self):
+            lack = "none" if self.positions is None else "other coordinates"
+            raise InputError(f"this needs longitudes and latitudes, but the nodes have {lack}")
+        try:
+            given = np.stack([np.asarray(one, float) for one in (longitudes, latitudes)], axis=-1)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"give as many longitudes as latitudes, as numbers: {error}") from None
+        points = given.reshape(-1, 2)
+        for row in np.flatnonzero(~(np.abs(points) <= (360, 90)).all(axis=1))[:1]:
+            raise InputError(f"point {row}, {points[row].tolist()}, is no longitude and latitude")
+        found = earth.nearest(np.asarray(self.positions), points)
+        return as_ids(found.reshape(given.shape[:-1]))
 
     def failure_set(
         self,
@@ -222,7 +260,10 @@ class Graph:
 class Inside:
     """What the other layers may know of a graph, beyond what its users see."""
 
-    def __init__(self, weights: NDArray[np.float64], labels: LabelIndex, links: Links) -> None:
+    def __init__(
+        self, weights: NDArray[np.float64], labels: LabelIndex, links: Links, ground: Ground | None
+    ) -> None:
+        self.ground = ground or Ground()
         self._weights = weights
         self.labels = labels
         self.links = links
@@ -238,7 +279,20 @@ def inside(graph: Graph) -> Inside:
 
 def changed(graph: Graph, **arguments: Any) -> Graph:
     """Return a copy of a graph, with other values for some arguments of its constructor."""
-    return Graph(**graph.__getstate__() | arguments)
+    return Graph(**graph.__getstate__() | arguments, ground=inside(graph).ground)
+
+
+def is_on_earth(graph: Graph) -> bool:
+    """Tell whether the nodes have longitudes and latitudes."""
+    places = graph.positions
+    if places is None or not inside(graph).ground.may_be_degrees:
+        return False
+    return bool(np.isfinite(places).any()) and earth.are_degrees(places)
+
+
+def lines_of(graph: Graph) -> Lines:
+    """Return the line of each edge, which is straight unless the graph's file drew it."""
+    return inside(graph).ground.lines or Lines.straight(np.asarray(graph.positions)[graph.edges])
 
 
 def graph_digest(graph: Graph) -> str:

@@ -1,7 +1,11 @@
-"""What people call the columns of a table, in a file or in a DataFrame."""
+"""What people call the columns of a table, in a file or in a DataFrame.
 
+Every reader asks here, so a new spelling is one more word in `_SPELLINGS` or `END_NAMES`.
+"""
+
+import functools
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 _USUAL_ENDS = """
     source/target from/to src/dst source/destination origin/destination src/dest src/tgt start/end
@@ -11,33 +15,68 @@ _USUAL_ENDS = """
 END_NAMES = [tuple(pair.split("/")) for pair in _USUAL_ENDS.split()]
 # These are names of nodes just as often, so they head a table only beside a known weight.
 DOUBTFUL_END_NAMES = [("a", "b"), ("a", "z"), ("s", "t"), ("i", "j"), ("o", "d")]
-WEIGHT_NAMES = ("weight", "cost", "metric", "length", "dist", "distance")
-VOLUME_NAMES = (
-    *("volume", "demand", "traffic", "amount", "load", "flow", "trips", "demandvalue", "value"),
-    *("bw", "bandwidth", "weight"),
-)
-# In order of preference: an id picks out one link, while many can have the name of one street.
-LOOSE_NAMES = ("id", "gid", "name", "label")  # these can be about other things than links
-LINK_NAMES = (
-    "linkid",
-    "edgeid",
-    "linkname",
-    "edgename",
-    "link",
-    "links",
-    "edge",
-    "circuitid",
-    "circuit",
-    *LOOSE_NAMES,
-)
-GROUP_NAMES = re.compile(
-    r"(srlg|srg|(shared)?risk(link)?(group)?|group|duct|conduit)s?(ids?|names?|\d+)?"
-)
-_WEIGHT_WITH_UNIT = re.compile(
-    rf"({'|'.join(WEIGHT_NAMES)}|len)(in)?"
-    r"(k?m|mi|miles?|ft|feet|(kilo)?met(er|re)s?|ms|s|sec|seconds|min|minutes)"
-)
-_NODE_WORDS = "node|router|site|city|zone|vertex|bus|substation|station|junction|stop"
+
+_WEIGHTS = "weight cost metric length dist distance"
+_UNITS = "k?m|mi|miles?|ft|feet|(kilo)?met(er|re)s?|ms|s|sec|seconds|min|minutes"
+_NODE_WORDS = "node|router|site|city|zone|vertex|bus|substation|station|junction|intersection|stop"
+
+# For each role, patterns of `simplified` headings, in order of preference.
+_SPELLINGS = {
+    # Links
+    "weight": _WEIGHTS,
+    "weight with a unit": rf"({_WEIGHTS.replace(' ', '|')}|len)(in)?({_UNITS})",
+    "other length": "traveltime time latency delay km",
+    "link": "linkid edgeid linkname edgename link links edge circuitid circuit",
+    # An id picks out one link, while many can have the name of one street.
+    "any name": "id gid name label",
+    "key": "key k parallel edgekey linkkey",
+    "risk group": r"(srlg|srg|(shared)?risk(link)?(group)?|group|duct|conduit)s?(ids?|names?|\d+)?",
+    "osm way": "osmid",
+    "osm class": "junction highway fclass",
+    # Direction
+    "directed": "directed isdirected",
+    "signed direction": "dirflag direction dir",
+    "one way": "oneway isoneway",
+    "two way": "bidirectional twoway undirected duplex",
+    "link type": "type",
+    "like a direction": r"\w*(oneway|twoway|einbahn|direction|richtung|bidir|sensunique)\w* "
+    r"\w*dir(code|flag)? dir\w*travel sens sentido",
+    # Status
+    "status": r"\w*status lifecycle\w*",
+    "live": "(is)?(inservice|active|enabled?|operational|online|open|live|existing|built|inuse|up"
+    "|passable|available|intact)",
+    "dead": "(is)?(outofservice|inactive|disabled|offline|closed|down|planned|proposed|retired"
+    "|abandoned|decommissioned|underconstruction|removed|deleted|failed|fails?|blocked|flooded"
+    "|impassable|damaged|disrupted|affected)",
+    "severity": r"\w*(depth|waterlevel|inundat|damage|severity|probab|reduction|hazard)\w*",
+    "harmless flag": r"(is|has)?(bridge|tunnel|toll|lit|paved|reversed|area|sidewalk|cycleway|ford"
+    r"|ramp|urban|rural|covered|embankment|cutting|segregated|interchange|underground|dc|hidden"
+    r"|highway|link|connector|roundabout)",
+    # Scenarios, demands and lists of nodes
+    "scenario": "scenario scenarioid scenarioname",
+    "event": "(case|event|failure|flood|outage|closure|incident)(id|name)? returnperiod",
+    "volume": "volume demand traffic amount load flow trips demandvalue value bw bandwidth weight",
+    "head count": r"(total)?pop(ulation)?\d* residents inhabitants people persons households "
+    "dwellings einwohner count",
+    "node": "(nearest|network|graph|road)?(node|vertex)(s|id|name|no|nr|number)?",
+    "like a node": f"({_NODE_WORDS})(id|name)? osmid",
+    "own name": r"name label title \w+name naam nom nombre nome address",
+    "own id": r"\w+id code ref home hospital clinic school depot facility village place",
+    "row number": r"id gid fid oid objectid\d* ogcfid featureid index idx row rowid "
+    r"row(no|num|number) no nr num number unnamed\d+ level0 field1",
+    # Places
+    "geometry": "geometry geom wkt thegeom wkbgeometry wktgeom geomway shape",
+    "longitude": "longitude longitud long lon lng",
+    "latitude": "latitude latitud lat",
+    "x": "xcoordinate xcoord coordx easting x",
+    "y": "ycoordinate ycoord coordy northing y",
+}
+# The words that turn the name of a weight into that of the way back: added to it, or in place of
+# another. With the doubtful ones, users are asked.
+_BACK_WORDS = "reverse rev r backward backwards bwd back"
+_DOUBTFUL_BACK_WORDS = "return opposite opp inverse inv reversed rueck retour"
+_BACK_SWAPS = "ab/ba ft/tf fromto/tofrom uv/vu forward/backward forward/reverse fwd/bwd fwd/rev"
+_DOUBTFUL_BACK_SWAPS = "up/down in/out inbound/outbound nb/sb eb/wb hin/rueck there/back f/b f/t"
 
 
 def simplified(name: object) -> str:
@@ -45,9 +84,41 @@ def simplified(name: object) -> str:
     return re.sub(r"\(.*\)|\[.*\]|[\W_]", "", str(name).casefold())
 
 
+@functools.cache
+def _patterns(*roles: str) -> list[re.Pattern[str]]:
+    return [re.compile(one) for role in roles for one in _SPELLINGS[role].split()]
+
+
+def has_role(name: object, *roles: str) -> bool:
+    own = simplified(name)
+    return any(pattern.fullmatch(own) for pattern in _patterns(*roles))
+
+
+def with_role(header: Sequence[object], *roles: str, skip: Iterable[int] = ()) -> list[int]:
+    """Return the columns that have one of some roles, the likeliest first."""
+    skipped = set(skip)
+    names = {at: simplified(name) for at, name in enumerate(header) if at not in skipped}
+    found = (at for pattern in _patterns(*roles) for at in names if pattern.fullmatch(names[at]))
+    return list(dict.fromkeys(found))
+
+
+def first_with_role(header: Sequence[object], *roles: str, skip: Iterable[int] = ()) -> int:
+    return next(iter(with_role(header, *roles, skip=skip)), -1)
+
+
+def name_with_role(names: Iterable[str], *roles: str) -> str | None:
+    listed = list(names)
+    return next((listed[at] for at in with_role(listed, *roles)), None)
+
+
 def is_weight(name: object) -> bool:
     """Tell "cost", "Length (m)" or "length_km"."""
-    return simplified(name) in WEIGHT_NAMES or bool(_WEIGHT_WITH_UNIT.fullmatch(simplified(name)))
+    return has_role(name, "weight", "weight with a unit")
+
+
+def is_row_number(name: object) -> bool:
+    """Tell "OBJECTID", or the blank above the index that pandas writes."""
+    return not simplified(name) or has_role(name, "row number")
 
 
 def end_name(cell: object) -> str:
@@ -75,16 +146,56 @@ def end_choices(names: Sequence[str], pairs: Sequence[tuple[str, ...]]) -> list[
     return mixed
 
 
-def first_named(header: Sequence[object], names: Sequence[str], skip: Sequence[int] = ()) -> int:
-    """Return the column that has the first of these names, or -1."""
-    present = {simplified(header[at]): at for at in reversed(range(len(header))) if at not in skip}
-    return next((present[name] for name in names if name in present), -1)
-
-
 def volume_columns(
     header: Sequence[object] | None, others: Sequence[int], holds_numbers: Callable[[int], bool]
 ) -> list[int]:
-    """Return which of the columns beside the ends could be the volume of demands."""
-    named = [index for index in others if header is None or str(header[index])]
-    found = -1 if header is None else first_named([header[index] for index in named], VOLUME_NAMES)
-    return [named[found]] if found >= 0 else list(filter(holds_numbers, named))
+    """Return which of some columns could be the volume of demands."""
+    if header is None:
+        return list(filter(holds_numbers, others))
+    named = [at for at in with_role(header, "volume", "head count") if at in others]
+    return named[:1] or [at for at in others if not is_row_number(header[at]) and holds_numbers(at)]
+
+
+def coordinate_columns(header: Sequence[object]) -> dict[str, tuple[int, int]]:
+    """Return each pair of coordinates by the rest of its names, as "from" for from_lon, from_lat."""
+
+    def by_rest(role: str) -> dict[str, int]:
+        axis = "|".join(_SPELLINGS[role].split())
+        pattern = re.compile(rf"(?:{axis})(\w*)|(\w*?)(?:{axis})")
+        found = {at: pattern.fullmatch(simplified(name)) for at, name in enumerate(header)}
+        return {end_name(one[1] or one[2] or ""): at for at, one in found.items() if one}
+
+    pairs: dict[str, tuple[int, int]] = {}
+    for roles in (("x", "y"), ("longitude", "latitude")):
+        east, north = map(by_rest, roles)
+        pairs |= {rest: (east[rest], north[rest]) for rest in east if rest in north}
+    return pairs
+
+
+def is_longitude(name: object) -> bool:
+    """Tell the first of a pair of `coordinate_columns` from an x, which may be in any system."""
+    return any(pattern.search(simplified(name)) for pattern in _patterns("longitude"))
+
+
+def end_coordinates(header: Sequence[object]) -> list[int]:
+    """Return the four columns that place a link's source and target, or none."""
+    pairs = coordinate_columns(header)
+    ends = [*END_NAMES, *DOUBTFUL_END_NAMES, ("1", "2"), ("0", "1"), ("f", "t")]
+    return next(([*pairs[u], *pairs[v]] for u, v in ends if u in pairs and v in pairs), [])
+
+
+def way_back(names: Iterable[str], weight: str, doubtful: bool = False) -> str | None:
+    """Return the column whose name mirrors that of a weight."""
+    own = simplified(weight)
+    words = (_DOUBTFUL_BACK_WORDS if doubtful else _BACK_WORDS).split()
+    wanted = {name for word in words for name in (word + own, own + word)}
+    swaps = [tuple(swap.split("/")) for swap in _BACK_SWAPS.split()]
+    if doubtful:
+        swaps += [tuple(swap.split("/")) for swap in f"{_DOUBTFUL_BACK_SWAPS} 12/21 ij/ji".split()]
+        swaps += [swap[::-1] for swap in swaps]
+    for ahead, back in swaps:
+        wanted.add(re.sub(f"^{ahead}", back, own))
+        if not (ahead == "ft" and is_weight(weight)):  # which is in feet
+            wanted.add(re.sub(f"{ahead}$", back, own))
+        wanted.add(simplified(re.sub(rf"(?i)(?<=[\W_]){ahead}(?=[\W_])", back, weight)))
+    return next((name for name in names if simplified(name) in wanted - {own}), None)

@@ -1,5 +1,6 @@
 """Finding edges by their ends, keys and names, and which two arcs are one link."""
 
+import re
 from collections.abc import Hashable, Sequence
 from functools import cached_property
 from typing import Any
@@ -9,6 +10,12 @@ from numpy.typing import NDArray
 
 from gpurpc.errors import InputError
 from gpurpc.graph.labels import nearest_text, plain
+
+# The ids of a merged street, as Python, PostgreSQL, GDAL and OpenStreetMap write a list.
+_LIST = re.compile(r"\[(.+)\]|\{(.+)\}|\(\d+:(.+)\)|(\d+(?: ?[;|] ?\d+)+|\d{4,}(?:, ?\d{4,})+)")
+_MEMBER = re.compile(
+    r"""'([^']+)'|"([^"]+)"|np\.\w+\((\d+)\)|(\d+)(?![^\s,;|])|([^\s,;|][^,;|]*)"""
+)
 
 
 class Links:
@@ -50,7 +57,8 @@ class Links:
         found: dict[str, list[int]] = {}
         for edge, name in enumerate(self.names or ()):
             if name is not None:
-                found.setdefault(str(name).strip(), []).append(edge)
+                for spelling in _spellings(str(name).strip()):
+                    found.setdefault(spelling, []).append(edge)
         return found
 
     @cached_property
@@ -87,7 +95,7 @@ class Links:
 
     def _called(self, name: Hashable, parallel: list[int]) -> list[int]:
         named = (edge for edge in parallel if self.name_of(edge) is not None)
-        return [edge for edge in named if str(self.name_of(edge)).strip() == str(name)]
+        return [edge for edge in named if str(name) in _spellings(str(self.name_of(edge)).strip())]
 
     def between(self, u: int, v: int, *key: Hashable) -> list[int]:
         """Return all edges from u to v, or the one with a key, failing that a name, or a place."""
@@ -139,6 +147,13 @@ class Links:
             return ends
         key = self.key_of(edge)  # a place can be hidden by another edge's name
         return *ends, key if self.between(u, v, key) == [edge] else self.name_of(edge)
+
+
+def _spellings(name: str) -> list[str]:
+    """Return a name and, if it is a list, its members."""
+    listed = _LIST.fullmatch(name)
+    members = _MEMBER.findall("".join(listed.groups(""))) if listed else []
+    return list(dict.fromkeys([name, *("".join(member).strip() for member in members)]))
 
 
 def _twice_named(names: Sequence[Hashable]) -> NDArray[np.int64]:

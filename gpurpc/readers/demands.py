@@ -8,16 +8,15 @@ from numpy.typing import NDArray
 from gpurpc.errors import InputError, explains_errors, log
 from gpurpc.graph import Graph, inside, require_graph
 from gpurpc.graph.demands import Demands
-from gpurpc.graph.headings import simplified, volume_columns
-from gpurpc.readers.layout import DELIMITERS, Dialect, first_rows
+from gpurpc.readers.network.records import Demand
 from gpurpc.readers.networks import text_of
-from gpurpc.readers.node_lists import node_volumes
-from gpurpc.readers.node_table import NodeTable
-from gpurpc.readers.numbers import Column, amounts, is_number
-from gpurpc.readers.records import Demand
+from gpurpc.readers.node_lists import Sites, lists_sites, sites_by_heading, sites_by_names
 from gpurpc.readers.registry import FORMATS
-from gpurpc.readers.rows import Row, split_rows
-from gpurpc.readers.table import TOTAL
+from gpurpc.readers.tables.layout import DELIMITERS, Dialect, first_rows
+from gpurpc.readers.tables.node_table import NodeTable
+from gpurpc.readers.tables.numbers import Column, amounts, is_number
+from gpurpc.readers.tables.rows import Row, split_rows
+from gpurpc.readers.tables.table import TOTAL
 from gpurpc.readers.text import Text
 from gpurpc.storage.files import PathLike
 
@@ -37,12 +36,21 @@ def read_demands(
     delimiter: str | None = None,
     decimal: str | None = None,
     sheet: str | int | None = None,
+    volume: str | None = None,
 ) -> dict[tuple[Hashable, Hashable], float]:
     """Read `{(source, target): volume}` by label, from a file or from "topohub:NAME".
 
     The file has rows `source,target,volume` or a labelled matrix, or is in the format of TNTP,
     REPETITA or SNDlib. Repeated demands add up; those of 0, or from a node to itself, are dropped.
-    The options are those of `read_graph`.
+
+    Args:
+        path: the file.
+        graph: the network whose nodes it names.
+        encoding, delimiter, decimal, sheet: as in `read_graph`.
+        volume: the column that has the volumes, if several could.
+
+    Returns:
+        The `demands` of an oracle's methods.
 
     Raises:
         InputError: the file is unreadable, malformed or ambiguous, or names an unknown node.
@@ -54,32 +62,40 @@ def read_demands(
     """
     require_graph(graph)
     found: dict[tuple[Hashable, Hashable], float] = {}
-    columns = read_volumes(path, graph, Dialect(encoding, delimiter, decimal, sheet=sheet))
-    for source, target, volume in zip(*(column.tolist() for column in columns), strict=True):
+    columns = read_volumes(
+        path, graph, Dialect(encoding, delimiter, decimal, sheet=sheet, volume=volume)
+    )
+    for source, target, amount in zip(*(column.tolist() for column in columns), strict=True):
         pair = graph.nodes[source], graph.nodes[target]
-        found[pair] = found.get(pair, 0.0) + volume
+        found[pair] = found.get(pair, 0.0) + amount
     return found
 
 
 def read_volumes(path: PathLike, graph: Graph, dialect: Dialect) -> Demands:
     """Read demands by node id. In rows without a column of numbers, each volume is 1."""
     text = text_of(path, dialect, "demands")
-    listed = _unless_rows(text, graph, dialect) or _in_rows(text, graph, dialect)
+    listed = _unless_rows(text, graph, dialect)
+    if listed is None and lists_sites(text, dialect):
+        raise text.error(
+            None, "it has one node or point in a row, and no pairs: such demands go with --nearest"
+        )
+    listed = listed or _in_rows(text, graph, dialect)
     found = Demands.from_ids(graph, *listed, text.name)
     if not len(found.volumes):
         log.warning(f"{text.name}: there are no demands between two nodes, so nothing is counted")
     return found
 
 
-def read_source_volumes(path: PathLike, graph: Graph, dialect: Dialect) -> dict[Hashable, float]:
-    """Read what each source counts for: from rows `node,volume`, or from any demands."""
+def read_source_volumes(path: PathLike, graph: Graph, dialect: Dialect) -> Sites:
+    """Read what each source counts for: from a list of nodes or points, or from any demands."""
     text = text_of(path, dialect, "demands")
-    found = node_volumes(text, graph, dialect)
-    if found is None:
-        sources, _, volumes = _unless_rows(text, graph, dialect) or _in_rows(text, graph, dialect)
-        totals = np.bincount(sources, volumes)
-        found = {graph.nodes[node]: float(totals[node]) for node in np.flatnonzero(totals)}
-    return found
+    listed = _unless_rows(text, graph, dialect)
+    if listed is None:
+        found = sites_by_heading(text, graph, dialect) or sites_by_names(text, graph, dialect)
+        if found is not None:
+            return found
+    sources, _, volumes = listed or _in_rows(text, graph, dialect)
+    return Sites(sources[volumes > 0], None, volumes[volumes > 0])
 
 
 def read_pairs(path: PathLike, graph: Graph, dialect: Dialect) -> tuple[Ids, Ids]:
@@ -89,7 +105,10 @@ def read_pairs(path: PathLike, graph: Graph, dialect: Dialect) -> tuple[Ids, Ids
         sources, targets, volumes = found
         kept = (volumes > 0) & (sources != targets)
         return sources[kept], targets[kept]
-    return NodeTable(text, graph, dialect, "source", "target").ends()
+    file = NodeTable(text, graph, dialect, "source", "target")
+    ends = file.ends()
+    file.note_columns()
+    return ends
 
 
 def read_pair_column(
@@ -97,7 +116,7 @@ def read_pair_column(
 ) -> NDArray[np.float64]:
     """Read a column of numbers, for each row of a file of pairs."""
     file = NodeTable(text_of(path, dialect, "pairs"), graph, dialect, "source", "target")
-    index = file.find((simplified(name),), -1)
+    index = file.named(name)
     if index < 0:
         there = ", ".join(map(repr, file.layout.header or ())) or "no header"
         raise file.text.error(None, f"there is no column {name!r}; it has {there}")
@@ -203,20 +222,12 @@ def _in_matrix(text: Text, graph: Graph, dialect: Dialect) -> _Listed | None:
 def _in_rows(text: Text, graph: Graph, dialect: Dialect) -> _Listed:
     file = NodeTable(text, graph, dialect, "source", "target", "volume")
     sources, targets = file.ends()
-    table = file.table
-
-    def holds_numbers(index: int) -> bool:
-        return any(is_number(cell) or cell.startswith("#") for cell in table.column(index).values)
-
-    choices = volume_columns(file.layout.header, file.others(), holds_numbers)
-    if len(choices) > 1:
-        listed = " or ".join(str(index + 1) for index in choices)
-        raise file.error(0, f"the volume could be in column {listed}: call one of them volume")
-    file.note_ignored(*choices)
-    if not choices:
+    index = file.table.volume_column(file.others(), dialect.volume)
+    file.note_columns(index)
+    if index < 0:
         log.warning(f"{text.name}: there is no column of volumes, so each demand counts 1")
-        return (sources, targets, np.ones(len(table)))
-    return (sources, targets, _numbers(file, choices[0], "volume", sources, targets, dialect))
+        return sources, targets, np.ones(len(sources))
+    return sources, targets, _numbers(file, index, "volume", sources, targets, dialect)
 
 
 def _numbers(

@@ -1,21 +1,21 @@
 """`read_graph`: telling the format of a file, and handing it to its reader."""
 
 import re
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from pathlib import PurePath
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.errors import explains_errors, one_of
 from gpurpc.graph import Graph, changed
-from gpurpc.readers.assembly import Network, assemble
 from gpurpc.readers.formats.node_link import topohub_text
-from gpurpc.readers.layout import Dialect
+from gpurpc.readers.network.assembly import Network, assemble
+from gpurpc.readers.network.options import Options, Weight
 from gpurpc.readers.opening import read_text
-from gpurpc.readers.options import Options, Weight
 from gpurpc.readers.registry import FORMATS, NAMES, Format
+from gpurpc.readers.tables.layout import Dialect
+from gpurpc.readers.tables.where import Where
 from gpurpc.readers.text import Text, option
 from gpurpc.storage.files import PathLike
 
@@ -39,11 +39,17 @@ def read_graph(
     columns: Sequence[str | int] | None = None,
     sheet: str | int | None = None,
     terminals: Iterable[Hashable] | None = None,
-    where: Mapping[str, Any] | None = None,
+    where: Where | None = None,
     layer: str | int | None = None,
     both_ways: bool = False,
     names: str | None = None,
     oneway: str | None = None,
+    direction: str | None = None,
+    reverse_weight: str | None = None,
+    impassable: float | None = None,
+    follow: str | None = None,
+    join: float = 0,
+    crs: str | None = None,
 ) -> Graph:
     """Read a network from a file, gzipped or not, or from "topohub:NAME".
 
@@ -53,7 +59,7 @@ def read_graph(
     Args:
         weight: the attribute or column that holds the lengths, or False to count hops. By default
             it is the one called weight, cost, metric, length, dist or distance. "geo" takes
-            great-circle km from the coordinates, unless a column has that name.
+            km along the lines or between the nodes, unless a column has that name.
         directed: whether edges lead one way. Unless the file says so, they do not.
         format: that of a text file, such as "edges" or "gml", where its contents mislead.
         encoding: that of a file that is not Unicode, such as "cp1251".
@@ -61,14 +67,24 @@ def read_graph(
         decimal: "." or ",".
         header: whether an edge list starts with the names of its columns.
         columns: its source and target columns, by name, or by number from 1.
-        sheet: of a workbook, by name, or by number from 1.
+        sheet: of a workbook, or the layer of a GeoPackage, by name, or by number from 1.
         terminals: the labels of further nodes that paths may start or end at, but not run through.
-        where: keep only the links whose cell in each column has this value, or one of a list.
-        layer: of a GeoPackage, by name, or by number from 1.
+        where: keep only some links: `{column: a value, or a list of them}`, or conditions such as
+            "lanes>=2" or "name~ring", one or a list.
+        layer: another name for `sheet`.
         both_ways: make each arc and its reverse one link. A file that has every link from both
             ends is then read as arcs.
         names: the column that names the links.
         oneway: what F and T mean under `oneway`: "true-false" or "from-to".
+        direction: the column that gives each row's direction, if it has an unusual name.
+        reverse_weight: the column that has the lengths of the way back.
+        impassable: beside such a column, the length from which on there is no way.
+        follow: whether one-way links lead as their "lines" are drawn, or as their "columns" say.
+        join: how many metres apart the ends of lines without node ids may be, and still meet.
+        crs: the coordinate system, such as "EPSG:25832", if the file states none or a wrong one.
+
+    Returns:
+        The graph, with its edges in the order of the file.
 
     Raises:
         InputError: the file is unreadable, malformed or ambiguous, or past a size limit.
@@ -79,7 +95,8 @@ def read_graph(
     dialect = Dialect(
         encoding, delimiter, decimal, header, columns, sheet if layer is None else layer
     )
-    options = Options(weight, directed, format, dialect, where, both_ways, names, oneway)
+    ways = oneway, direction, reverse_weight, impassable, follow
+    options = Options(weight, directed, format, dialect, where, both_ways, names, *ways, join, crs)
     graph = read_network(path, options).graph
     return graph if terminals is None else with_terminals(graph, graph.node_ids(terminals))
 

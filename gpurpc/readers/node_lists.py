@@ -1,107 +1,126 @@
-"""Lists of nodes: in a file, or typed with commas, or with a volume for each."""
+"""Lists of nodes: typed with commas, or in a file as names or as points, perhaps with volumes."""
 
 import itertools
 import os
 from collections.abc import Callable, Hashable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.errors import InputError, log
 from gpurpc.graph import Graph, inside
-from gpurpc.graph.headings import END_NAMES, end_choices, end_name
-from gpurpc.readers.layout import DELIMITERS, Dialect, first_rows
-from gpurpc.readers.numbers import Column, amounts, is_number
+from gpurpc.graph.headings import (
+    END_NAMES,
+    end_choices,
+    end_name,
+    is_row_number,
+    with_role,
+)
+from gpurpc.graph.labels import as_ids
 from gpurpc.readers.opening import read_text
-from gpurpc.readers.rows import Row, split_rows
+from gpurpc.readers.points import place_columns, snapped
+from gpurpc.readers.tables.layout import DELIMITERS, Dialect, Layout, first_rows
+from gpurpc.readers.tables.node_table import find_node
+from gpurpc.readers.tables.numbers import is_blank, is_number
+from gpurpc.readers.tables.rows import Row, split_rows
+from gpurpc.readers.tables.table import TOTAL, Table
 from gpurpc.readers.text import Text
+
+_TITLE_ROWS = 30
+
+
+class Sites(NamedTuple):
+    """The rows of a list: the node of each and, if they are points, their own names."""
+
+    nodes: NDArray[np.int64]
+    names: list[str] | None = None
+    volumes: NDArray[np.float64] | None = None
+
+    def distinct(self) -> NDArray[np.int64]:
+        return as_ids(self.nodes[np.sort(np.unique(self.nodes, return_index=True)[1])])
+
+    def totals(self, graph: Graph) -> dict[Hashable, float]:
+        """Return the volume at each node, by label. Without volumes, each row counts 1."""
+        sums = np.bincount(self.nodes, self.volumes).astype(np.float64)
+        return {graph.nodes[node]: sums[node].item() for node in self.distinct().tolist()}
 
 
 def read_nodes(given: str, graph: Graph, dialect: Dialect) -> NDArray[np.int64]:
-    """Read distinct nodes from a file with a name on each line, or from names with commas."""
-    find = inside(graph).labels.find_text
+    return read_sites(given, graph, dialect).distinct()
+
+
+def read_sites(given: str, graph: Graph, dialect: Dialect) -> Sites:
+    """Read a file of nodes or points, or names with commas."""
     knows = inside(graph).labels.knows_text
     if given != "-" and not os.path.exists(given.partition("#")[0]):
-        names = (
-            [given]
-            if knows(given)
-            else next(split_rows(Text("", given), ",", [], marks=()), Row(0, [])).cells
-        )
+        rows = [Row(0, [given])] if knows(given) else split_rows(Text("", given), ",", [], marks=())
         try:
-            return graph.node_ids(dict.fromkeys(graph.nodes[find(name)] for name in names if name))
+            return _in_one_row(next(iter(rows), Row(0, [])), graph)
         except InputError as error:
             raise InputError(f"{given!r} is no file, and no list of nodes: {error}") from None
     text = read_text(given, dialect.encoding, dialect.sheet, "nodes")
     # A name may hold any of the usual separators.
-    rows = _below_headings(text, _best_rows(text, dialect, knows, "\x1f")[1], knows)
-    if len(rows) > 1:
-        column = _column_of_nodes(rows, knows)
-        rows = [Row(line, cells[column : column + 1]) for line, cells in rows]
-    nodes = []
-    for line, cells in rows:
+    table = _by_heading(text, dialect) or _by_names(text, dialect, knows, "\x1f")
+    if len(table) == 1 and (table.layout.header is None or len(table.layout.header) == 1):
         try:
-            nodes += [find(name) for name in cells if name]
+            return _in_one_row(Row(0, table.row(0)), graph)
         except InputError as error:
-            raise text.error(line, error) from None
-    return graph.node_ids(graph.nodes[node] for node in dict.fromkeys(nodes))
+            raise text.error(table.lines[0], error) from None
+    return _sites(table, graph, dialect, with_volumes=False)
 
 
-def _below_headings(text: Text, rows: list[Row], knows: Callable[[str], bool]) -> list[Row]:
-    """Drop a header, and a title if the only empty line up to the nodes lies between the two."""
-
-    def is_heading(row: Row) -> bool:
-        return not any(knows(cell) or cell[:1] == "#" for cell in row.cells)
-
-    headings = len(list(itertools.takewhile(is_heading, rows[:-1])))
-    if not headings:
-        return rows
-    gaps = [at + 1 for at in range(headings) if rows[at + 1].line > rows[at].line + 1]
-    header = headings - 1 if gaps == [headings - 1] else 0
-    if header:
-        log.info(f"{text.name}: skipped the title above line {rows[header].line}")
-    log.info(f"{text.place(rows[header].line)} is a header")
-    return rows[header + 1 :]
+def lists_sites(text: Text, dialect: Dialect) -> bool:
+    table = _by_heading(text, dialect)
+    return table is not None and not _names_ends(table)
 
 
-def _column_of_nodes(rows: list[Row], knows: Callable[[str], bool]) -> int:
-    counts = [
-        sum(any(map(knows, row.cells[column : column + 1])) for row in rows)
-        for column in range(len(rows[0].cells))
-    ]
-    return counts.index(max(counts))
-
-
-def node_volumes(text: Text, graph: Graph, dialect: Dialect) -> dict[Hashable, float] | None:
-    """Read rows `node,volume`, or return None for a file of any other kind."""
-    labels = inside(graph).labels
-    delimiter, rows = _best_rows(text, dialect, labels.knows_text)
-    if not rows or any(len(row.cells) != 2 for row in rows):
+def sites_by_heading(text: Text, graph: Graph, dialect: Dialect) -> Sites | None:
+    """Read demands whose header says that each row is one node or point, or return None."""
+    table = _by_heading(text, dialect)
+    if table is None or _names_ends(table):
         return None
-    if end_choices(list(map(end_name, rows[0].cells)), END_NAMES):
+    return _sites(table, graph, dialect, with_volumes=True)
+
+
+def sites_by_names(text: Text, graph: Graph, dialect: Dialect) -> Sites | None:
+    """Read demands of which only one column has nodes, or return None."""
+    table = _by_names(text, dialect, inside(graph).labels.knows_text)
+    if _names_ends(table) or table.layout.width < 2:
         return None
-    rows = rows[not is_number(rows[0].cells[1]) and not labels.knows_text(rows[0].cells[0]) :]
-    if not any(is_number(row.cells[1]) for row in rows):
-        return None
-
-    def complain(row: int, cause: str) -> InputError:
-        return text.error(rows[row].line, f"this row {cause}")
-
-    column = Column.of([row.cells[1] for row in rows])
-    volumes = amounts(column, "volume", complain, dialect.decimal, delimiter == ";")
-    found: dict[Hashable, float] = {}
-    for (line, cells), volume in zip(rows, volumes.tolist(), strict=True):
-        try:
-            label = graph.nodes[labels.find_text(cells[0])]
-        except InputError as error:
-            raise text.error(line, error) from None
-        found[label] = found.get(label, 0) + volume
-    return found
+    if table.layout.width == 2:
+        fits = any(map(is_number, table.sample(1)))
+    else:
+        fits = bool(table.layout.header) and len(_likeliest(table, graph)) == 1
+    return _sites(table, graph, dialect, with_volumes=True) if fits else None
 
 
-def _best_rows(
-    text: Text, dialect: Dialect, knows: Callable[[str], bool], *more: str
-) -> tuple[str, list[Row]]:
-    """Return the separator that cuts the most node names out of the first rows, and all rows."""
+def _in_one_row(row: Row, graph: Graph) -> Sites:
+    return Sites(np.array([find_node(graph, name) for name in row.cells if name], np.int64))
+
+
+def _names_ends(table: Table) -> bool:
+    return bool(end_choices(list(map(end_name, table.layout.header or ())), END_NAMES))
+
+
+def _by_heading(text: Text, dialect: Dialect) -> Table | None:
+    """Return the table if a header names a column of nodes, or of places."""
+    given, first = dialect.delimiter_of(text)
+    for delimiter in [given] if given else DELIMITERS:
+        rows = first_rows(text, delimiter, first, [])
+        for at, (line, cells) in enumerate(rows[: 1 if text.header else _TITLE_ROWS]):
+            below = [row.cells for row in rows[at + 1 :]]
+            is_split = len(cells) > 1 and all(len(own) > 1 for own in below[:1])
+            is_named = is_split and with_role(cells, "node") and not any(map(is_number, cells))
+            if (is_named and len(cells) <= max(map(len, below), default=0)) or place_columns(
+                text, cells, below
+            ):
+                return Table(text, Layout(delimiter, line + 1, len(cells), cells, (-1, -1)))
+    return None
+
+
+def _by_names(text: Text, dialect: Dialect, knows: Callable[[str], bool], *more: str) -> Table:
+    """Return the table under the separator that cuts the most nodes out of its first rows."""
     given, line = dialect.delimiter_of(text)
     delimiter = given or max(
         (*more, *DELIMITERS),
@@ -109,4 +128,139 @@ def _best_rows(
             knows(cell) for row in first_rows(text, mark, line, []) for cell in row.cells
         ),
     )
-    return delimiter, list(split_rows(text, delimiter, [], line))
+    rows = first_rows(text, delimiter, line, [])
+    at = 0 if text.header else _header_row(text, rows, knows)
+    line = line if at < 0 else rows[at].line + 1
+    width = max((len(row.cells) for row in split_rows(text, delimiter, [], line)), default=1)
+    header = None if at < 0 else rows[at].cells + [""] * (width - len(rows[at].cells))
+    if header and len(rows[at].cells) == 1 and len(rows) == at + 2:
+        header = header[:1]  # a heading above one line of names
+    return Table(text, Layout(delimiter, line, max(width, len(header or ())), header, (-1, -1)))
+
+
+def _header_row(text: Text, rows: list[Row], knows: Callable[[str], bool]) -> int:
+    """Return the header or -1. It has a title if the only empty line up to the nodes is above it."""
+
+    def is_heading(row: Row) -> bool:
+        return not any(knows(cell) or cell[:1] == "#" for cell in row.cells)
+
+    headings = len(list(itertools.takewhile(is_heading, rows[:-1])))
+    if not headings:
+        return -1
+    gaps = [at + 1 for at in range(headings) if rows[at + 1].line > rows[at].line + 1]
+    header = headings - 1 if gaps == [headings - 1] else 0
+    if header:
+        log.info(f"{text.name}: skipped the title above line {rows[header].line}")
+    log.info(f"{text.place(rows[header].line)} is a header")
+    return header
+
+
+def _known_share(table: Table, index: int, graph: Graph) -> float:
+    knows = inside(graph).labels.knows_text
+    cells = table.sample(index)
+    return sum(knows(cell) or knows(cell.removesuffix(".0")) for cell in cells) / max(len(cells), 1)
+
+
+def _numbers_rows(table: Table, index: int) -> bool:
+    header = table.layout.header
+    if header and header[index]:
+        return is_row_number(header[index]) and all(map(is_number, table.sample(index)))
+    return bool(header) or table.counts_rows(index)
+
+
+def _likeliest(table: Table, graph: Graph) -> list[int]:
+    """Return the columns that may hold the nodes: by name, or else by how many they have."""
+    header = table.layout.header or []
+    shares = [_known_share(table, index, graph) for index in range(table.layout.width)]
+    like_nodes = (index for index in with_role(header, "like a node") if shares[index] > 1 / 2)
+    if named := with_role(header, "node") or list(like_nodes):
+        return [max(named, key=shares.__getitem__)]
+    others = with_role(header, "volume", "head count", "geometry")
+    columns = [index for index in range(len(shares)) if index not in others] or [0]
+    unnumbered = [index for index in columns if not _numbers_rows(table, index)]
+    if any(shares[index] > 1 / 2 for index in unnumbered):
+        columns = unnumbered
+    return [index for index in columns if shares[index] == max(shares[one] for one in columns)]
+
+
+def _node_column(table: Table, graph: Graph, places: list[int], with_volumes: bool) -> int:
+    """Return the column of nodes, or -1 if the `places` are to be used."""
+    header = table.layout.header
+    if header is None and with_volumes:
+        return 0
+    columns = _likeliest(table, graph)
+    if places:  # small numbers are nodes only by chance
+        named = with_role(header or [], "node", "like a node")
+        sure = (at for at in columns if at in named or not any(map(is_number, table.sample(at))))
+        strict = with_role(header or [], "node")
+        return next((at for at in sure if at in strict or _known_share(table, at, graph) == 1), -1)
+    if len(columns) > 1 and _known_share(table, columns[0], graph) and not with_volumes:
+        doubt = f"the nodes could be in {' or '.join(map(table.title, columns))}"
+        if header:
+            raise table.text.error(None, f"{doubt}: call one of them node")
+        log.warning(
+            f"{table.text.name}: {doubt}; the first is taken, until a header calls one node"
+        )
+    elif (
+        table.layout.width > 1
+        and len(table) > 1
+        and table.counts_rows(columns[0])
+        and _numbers_rows(table, columns[0])
+    ):
+        log.warning(
+            f"{table.text.name}: {table.title(columns[0])} is taken for the nodes, though it may "
+            "just number the rows; if it has the nodes, call it node"
+        )
+    return columns[0]
+
+
+def _sites(table: Table, graph: Graph, dialect: Dialect, with_volumes: bool) -> Sites:
+    last = table.row(len(table) - 1) if len(table) > 1 else []
+    first_cell = next(filter(None, last), "")
+    if (
+        TOTAL.fullmatch(first_cell)
+        and not inside(graph).labels.knows_text(first_cell)
+        and ("" in last or table.layout.width == 2)
+    ):
+        table.drop_last()
+    places = place_columns(table.text, table.layout.header or [], table.first_rows())
+    index = _node_column(table, graph, places, with_volumes)
+    used = [index] if index >= 0 else places
+    volume = _volume_column(table, [*used, *places], dialect) if with_volumes else -1
+    volumes = None if volume < 0 else table.amounts(volume, "volume", dialect.decimal)
+    if index < 0:
+        naming, names = _own_names(table, [*used, volume])
+        table.note_columns([*used, naming, volume])
+        return Sites(snapped(table, places, graph, names, dialect.decimal), names, volumes)
+    column = table.column(index).checked(table.complain)
+    ids = []
+    for code, name in enumerate(column.values):
+        try:
+            ids.append(find_node(graph, name) if name or with_volumes else -1)
+        except InputError as error:
+            raise table.text.error(table.lines[column.first_row(code)], error) from None
+    nodes = np.array(ids, np.int64)[column.codes]
+    if table.layout.width > 1:
+        table.note_columns([index, volume])
+        if (nodes < 0).any():
+            log.warning(
+                f"{table.text.name}: skipped {np.count_nonzero(nodes < 0):,} rows that have no node"
+            )
+    return Sites(nodes[nodes >= 0], None, volumes)
+
+
+def _volume_column(table: Table, used: list[int], dialect: Dialect) -> int:
+    others = [index for index in range(table.layout.width) if index not in used]
+    index = table.volume_column(others, dialect.volume)
+    if index < 0:
+        log.warning(f"{table.text.name}: there is no column of volumes, so each row counts 1")
+    return index
+
+
+def _own_names(table: Table, used: list[int]) -> tuple[int, list[str]]:
+    """Return the column that names points, or -1, and the names. A row without one has its number."""
+    header = table.layout.header or []
+    named = with_role(header, "own name", "like a node", "row number", "own id", skip=used)
+    index = next((at for at in named if not all(map(is_blank, table.sample(at)))), -1)
+    cells = table.column(index).tolist()
+    return index, [f"point {row}" if is_blank(cell) else cell for row, cell in enumerate(cells, 1)]

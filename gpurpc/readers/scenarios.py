@@ -1,27 +1,27 @@
-"""Failure scenarios: rows of failed links and nodes, or a link sheet with shared-risk groups."""
+"""Failure scenarios: rows of failed links and nodes, a link sheet with risk groups, or polygons."""
 
 import functools
 from collections.abc import Callable, Hashable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.errors import InputError, explains_errors, log
 from gpurpc.graph import Graph, changed, inside, require_graph
-from gpurpc.graph.headings import GROUP_NAMES, LINK_NAMES, LOOSE_NAMES, simplified
+from gpurpc.graph.headings import has_role, is_row_number, simplified, with_role
 from gpurpc.graph.spelling import as_written
-from gpurpc.readers.assembly import Network
-from gpurpc.readers.ignored import groups_in
-from gpurpc.readers.layout import Dialect
-from gpurpc.readers.node_table import NodeTable
+from gpurpc.readers.failing import failing_rows, rows_where
+from gpurpc.readers.floods import floods_in
+from gpurpc.readers.geometry import shape_column
+from gpurpc.readers.network.assembly import Network
+from gpurpc.readers.network.doubts import groups_in
 from gpurpc.readers.opening import read_text
-from gpurpc.readers.where import matching
+from gpurpc.readers.tables.layout import Dialect
+from gpurpc.readers.tables.node_table import NodeTable
+from gpurpc.readers.tables.numbers import is_blank
+from gpurpc.readers.tables.where import Where
 from gpurpc.storage.files import PathLike
-
-_SCENARIO_NAMES = ("scenario", "scenarioid", "scenarioname")
-_OTHER_SCENARIO_NAMES = ("case", "event", "failure", "name", "id")
-_KEY_NAMES = ("key", "k", "parallel", "edgekey", "linkkey")
 
 Scenarios = dict[str, list[int]]
 Namings = Mapping[str, Callable[[], list[Hashable]]]  # by column: what it calls each edge
@@ -41,104 +41,135 @@ def read_scenarios(
     encoding: str | None = None,
     delimiter: str | None = None,
     sheet: str | int | None = None,
+    decimal: str | None = None,
+    where: Where | None = None,
 ) -> dict[str, list[int]]:
     """Read `{scenario: its failed elements}`, whose values are a batch of failure sets.
 
     The file has rows `scenario,source,target` or `scenario,link`, or is a sheet of links with risk
-    groups. `links` is the column that names links, where it has an unusual heading. The other
-    options are those of `read_graph`.
+    groups, or has polygons, which fail the links that they touch.
+
+    Args:
+        path: the file.
+        graph: the network whose links and nodes it names.
+        links: the column that names links, where it has an unusual heading.
+        encoding, delimiter, sheet, decimal: as in `read_graph`.
+        where: the rows that fail, such as "depth>0.3", in the forms that `read_graph` takes.
+
+    Returns:
+        The element ids of each scenario, in the order of the file.
 
     Raises:
         InputError: the file is unreadable or ambiguous, or names an unknown node or link.
+
+    >>> import pathlib, tempfile
+    >>> path = pathlib.Path(tempfile.mkdtemp()) / "storm.csv"
+    >>> _ = path.write_text("scenario,source,target,depth\\nstorm,a,b,0.1\\nstorm,b,c,0.8\\n")
+    >>> read_scenarios(path, Graph.from_edges([("a", "b"), ("b", "c")]), where="depth>0.3")
+    {'storm': [1]}
     """
     require_graph(graph)
-    dialect = Dialect(encoding, delimiter, sheet=sheet)
+    dialect = Dialect(encoding, delimiter, decimal, sheet=sheet)
     namings = {links: lambda: graph.names} if links else {}
-    return scenarios_in(path, graph, dialect, namings).scenarios
+    return scenarios_in(path, graph, dialect, where, namings).scenarios
 
 
-def scenarios_of(path: PathLike, network: Network, graph: Graph, dialect: Dialect) -> ScenarioFile:
+def scenarios_of(
+    path: str, network: Network, graph: Graph, dialect: Dialect, where: Where | None
+) -> ScenarioFile:
     """Read scenarios for a network whose file is at hand, so any of its columns can name links."""
-    namings = {
-        name: functools.partial(network.names_by, name) for name in network.records.attributes
-    }
-    return scenarios_in(path, graph, dialect, namings, network.options.where)
+    names = list(network.records.attributes)
+    if where and path == dialect.network and not with_role(names, "risk group", "scenario"):
+        return ScenarioFile({_title(where): network.edges_where(where)}, graph)
+    namings = {name: functools.partial(network.names_by, name) for name in names}
+    return scenarios_in(path, graph, dialect, where, namings, network.options.where)
+
+
+def _title(where: Where) -> str:
+    if isinstance(where, Mapping):
+        return " and ".join(f"{column} {value}" for column, value in where.items())
+    return where if isinstance(where, str) else " and ".join(where)
 
 
 def scenarios_in(
     path: PathLike,
     graph: Graph,
     dialect: Dialect,
+    where: Where | None = None,
     namings: Namings | None = None,
-    where: Mapping[str, Any] | None = None,
+    kept_links: Where | None = None,
 ) -> ScenarioFile:
-    """Read rows `scenario,source,target[,key]`, in order of each scenario's first row."""
+    """Read scenarios, in order of their first rows. `kept_links` is the network's own `where`."""
     text = read_text(path, dialect.encoding, dialect.sheet, "scenarios")
+    if (floods := floods_in(text, graph, dialect, where)) is not None:
+        return ScenarioFile(floods, graph)
     namings = {
         simplified(name): read for name, read in (namings or {}).items() if not name.isdecimal()
     }
     usual = "scenario", "source", "target"
     file = NodeTable(text, graph, dialect, *usual, link_columns=frozenset(namings))
-    key_column = file.find(_KEY_NAMES, 3)
-    node_column = file.find(("node",), -1)
-    groups = [] if file.find(_SCENARIO_NAMES, 0) >= 0 else _group_columns(file)
+    key_column = file.find("key", position=3)
+    node_column = file.find("node")
+    groups = [] if file.find("scenario", position=0) >= 0 else _group_columns(file)
     rows = np.arange(len(file.table))
     if groups:
         file.table.drop_total()
-        rows = _rows_where(file, where or {})
+        rows = np.flatnonzero(rows_where(file.table, kept_links, dialect.decimal, True)[0])
+    fails, deciding = rows_where(file.table, where, dialect.decimal)
     columns = np.array([file.nodes(index) for index in (*file.layout.ends, node_column)])
-    by_row = bool(groups) and _is_the_link_sheet(graph, columns[:2, rows])
-    link_column = _link_column(file, columns[:2])
+    may_be_sheet = groups or (where and file.find("scenario", "event") < 0)
+    by_row = bool(may_be_sheet) and _is_the_link_sheet(graph, columns[:2, rows])
+    taken = [key_column, node_column, shape_column(file.table), *groups, *deciding]
+    link_column = _link_column(file, columns[:2], namings)
     if link_column < 0 and not by_row:
-        link_column, graph = _shared_column(
-            file, columns[:2], namings, (key_column, node_column, *groups)
-        )
+        link_column, graph = _shared_column(file, columns[:2], namings, tuple(taken))
     if link_column < 0 and max(file.layout.ends) < 0:
         raise text.error(None, "the rows name links, but the links of this graph have no names")
-    naming = groups or [_naming_column(file, (key_column, node_column, link_column))]
-    keys, links = (file.column(index).tolist() for index in (key_column, link_column))
-    names = _names(file, naming, bool(groups), links)
+    naming = groups or [-1 if by_row else _naming_column(file, (*taken, link_column), bool(where))]
+    if not groups and not where:
+        used = [*file.layout.ends, *taken, *naming, link_column]
+        fails, deciding = failing_rows(file.table, None, dialect.decimal, used)
+    keys, links = (_cells(file, index) for index in (key_column, link_column))
+    names = _names(file, naming, bool(groups), links, where)
     found: Scenarios = {}
     for place, row in enumerate(rows.tolist()):
         u, v, node = columns[:, row].tolist()
         if u < 0 <= v:
             raise file.error(row, "this row has no source: for a node, leave the target empty")
-        if not names[row]:
-            continue
-        try:
-            edges = [place] if by_row else _edges(graph, u, v, keys[row], links[row])
-        except InputError as error:
-            raise file.error(row, error) from None
-        nodes = [graph.m + one for one in (u if v < 0 and not links[row] else -1, node) if one >= 0]
-        for name in names[row]:
-            found.setdefault(name, []).extend(inside(graph).links.whole(edges) + nodes)
-    if not by_row:  # or the note on the network has said it all
-        file.note_ignored(*naming, key_column, node_column, link_column)
+        elements = []
+        if names[row] and fails[row]:
+            try:
+                edges = [place] if by_row else _edges(graph, u, v, keys[row], links[row])
+            except InputError as error:
+                raise file.error(row, error) from None
+            nodes = (u if v < 0 and not links[row] else -1), node
+            elements = inside(graph).links.whole(edges) + [
+                graph.m + one for one in nodes if one >= 0
+            ]
+        # A scenario stays if none of its rows fails, unless it is just that row.
+        for name in names[row] if fails[row] or naming[0] >= 0 or where else ():
+            found.setdefault(name, []).extend(elements)
+    file.note_columns(*naming, *deciding, key_column, node_column, link_column)
     return ScenarioFile({name: sorted(set(elements)) for name, elements in found.items()}, graph)
 
 
-def _rows_where(file: NodeTable, where: Mapping[str, Any]) -> NDArray[np.int64]:
-    """Return the rows of a sheet of links that the network has kept."""
-    kept = np.ones(len(file.table), np.bool_)
-    for name, wanted in where.items():
-        if (index := file.find((simplified(name),), -1)) >= 0:
-            kept &= matching(file.text.name, name, file.column(index), wanted)
-    return np.flatnonzero(kept)
+def _cells(file: NodeTable, index: int) -> list[str]:
+    links = inside(file.graph).links
+    cells = file.column(index).tolist()
+    return ["" if is_blank(cell) and not links.knows_name(cell) else cell for cell in cells]
 
 
 def _shared_column(
     file: NodeTable, ends: NDArray[np.int64], namings: Namings, taken: tuple[int, ...]
 ) -> tuple[int, Graph]:
     """Return the column that the network's file has too, or -1, and the graph named by it."""
-    taken = (*taken, file.find(_SCENARIO_NAMES, -1))
-    shared = {
-        name: index for name in namings if (index := file.find((name,), -1)) not in (-1, *taken)
-    }
+    taken = (*taken, file.find("scenario"))
+    shared = {name: index for name in namings if (index := file.named(name)) not in (-1, *taken)}
     with_ends = file.layout.ends[1] >= 0
     fitting = {}
     for name, index in shared.items():
         graph = changed(file.graph, names=namings[name](), partners=_partners(file.graph))
-        cells = [cell for cell in file.table.column(index).values if cell]
+        cells = [cell for cell in file.table.column(index).values if not is_blank(cell)]
         known = all(map(inside(graph).links.knows_name, cells))
         if _agrees(file, graph, index, ends) if with_ends else known or len(shared) == 1:
             fitting[index] = graph
@@ -158,7 +189,7 @@ def _partners(graph: Graph) -> NDArray[np.int64]:
 
 def _agrees(file: NodeTable, graph: Graph, index: int, ends: NDArray[np.int64]) -> bool:
     """Tell whether a column names, in each row, a link between that row's ends."""
-    rows = zip(file.table.column(index).tolist(), *ends.tolist(), strict=True)
+    rows = zip(_cells(file, index), *ends.tolist(), strict=True)
     named = [(link, u, v) for link, u, v in rows if link and v >= 0]
     return bool(named) and all(_joining(graph, link, u, v) for link, u, v in named)
 
@@ -166,22 +197,47 @@ def _agrees(file: NodeTable, graph: Graph, index: int, ends: NDArray[np.int64]) 
 def _group_columns(file: NodeTable) -> list[int]:
     """Return the columns of the first kind of risk group, as in srlg, or srlg1 and srlg2."""
     header = [simplified(name) for name in file.layout.header or ()]
-    found = [index for index in file.others() if header and GROUP_NAMES.fullmatch(header[index])]
+    found = [index for index in file.others() if header and has_role(header[index], "risk group")]
     found.sort(key=lambda index: not header[index].startswith(("sr", "shared")))
     return [index for index in found if header[index][:3] == header[found[0]][:3]]
 
 
-def _naming_column(file: NodeTable, taken: tuple[int, ...]) -> int:
-    naming = file.find(_SCENARIO_NAMES + _OTHER_SCENARIO_NAMES, 0)
-    header = file.layout.header or []
-    if naming < 0 and 0 in file.others() and header[0] and 0 not in taken:
-        log.info(f"{file.text.name}: the column {header[0]!r} names the scenarios")
+def _naming_column(file: NodeTable, taken: tuple[int, ...], is_filtered: bool) -> int:
+    """Return the column that names the scenarios, or -1. A row number is the last choice."""
+    header = file.layout.header
+    if header is None:
         return 0
-    return naming
+    if (named := file.find("scenario", "event")) >= 0:
+        return named
+    free = [at for at in file.others() if at not in taken]
+    loose = [
+        at
+        for at in with_role(header, "any name")
+        if at in file.others() and (at in free or not is_filtered)
+    ]
+    words = [at for at in loose if simplified(header[at]) == "name"]
+    first = next(
+        at for at in range(len(header) + 1) if at == len(header) or not is_row_number(header[at])
+    )
+    if (
+        not words
+        and first in free
+        and not has_role(header[first], "severity", "status", "dead", "live")
+    ):
+        log.info(f"{file.text.name}: the column {header[first]!r} names the scenarios")
+        return first
+    numbered = [
+        at
+        for at in (*loose, *free[:1])
+        if simplified(header[at]) == "id" or (at == 0 and header[0] and is_row_number(header[0]))
+    ]
+    if is_filtered:  # then the rows are one scenario, unless an id repeats
+        numbered = [at for at in numbered if len(file.column(at).values) < len(file.table)]
+    return next(iter(words + numbered), -1)
 
 
 def _names(
-    file: NodeTable, naming: list[int], are_groups: bool, links: list[str]
+    file: NodeTable, naming: list[int], are_groups: bool, links: list[str], where: Where | None
 ) -> list[list[str]]:
     """Return the scenarios of each row."""
     table = file.table
@@ -189,6 +245,11 @@ def _names(
     table.check_comments(cell for row in cells for cell in row)
     if are_groups:
         names = [[name for cell in row for name in groups_in(cell)] for row in cells]
+    elif naming[0] < 0 and where:
+        log.info(
+            f"{file.text.name}: the rows that fail are one scenario, as no column such as scenario names them"
+        )
+        names = [[_title(where)]] * len(table)
     elif naming[0] < 0:
         names = [[link or f"line {line}"] for link, line in zip(links, table.lines, strict=True)]
     else:
@@ -200,20 +261,23 @@ def _names(
     return names
 
 
-def _link_column(file: NodeTable, ends: NDArray[np.int64]) -> int:
+def _link_column(file: NodeTable, ends: NDArray[np.int64], namings: Namings) -> int:
     """Return the column that names links, or -1.
 
     A column such as `id` may number the rows instead, so it counts only if it agrees with the ends.
     """
     links = inside(file.graph).links
-    columns = [(name, file.find((name,), -1)) for name in LINK_NAMES]
-    for name, index in columns:
-        if index < 0 or not links.names:
-            continue
-        if (
-            name not in LOOSE_NAMES
-            or file.layout.ends[0] < 0
-            or _agrees(file, file.graph, index, ends)
+    header = file.layout.header or []
+    for index in (
+        with_role(header, "link", "any name", skip=file.layout.ends) if links.names else ()
+    ):
+        if has_role(header[index], "link"):
+            return index
+        if file.layout.ends[0] >= 0:
+            if _agrees(file, file.graph, index, ends):
+                return index
+        elif simplified(header[index]) not in namings or all(
+            map(links.knows_name, filter(None, _cells(file, index)))
         ):
             return index
     return -1
@@ -240,6 +304,12 @@ def _edges(graph: Graph, u: int, v: int, key: str, name: str) -> list[int]:
         return named
     if v < 0:
         return []
+    turned = inside(graph).ground.turned
+    if turned is not None:  # the row may have its ends as the network's file has them
+        against = [edge for edge in links.parallel(v, u) if turned[edge]]
+        against = [edge for edge in against if not key or str(links.key_of(edge)) == key]
+        if against:
+            return against + ([] if key else links.parallel(u, v))
     spellings = key, key.removesuffix(".0")
     keys = [own for own in links.keys_of(links.parallel(u, v)) if str(own) in spellings]
     return links.between(u, v, *(keys[:1] or [key] * bool(key)))

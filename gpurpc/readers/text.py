@@ -1,7 +1,7 @@
 """The text of a user's file, and the errors that name a place in it."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from gpurpc.errors import InputError, TooLargeError
 
@@ -13,6 +13,13 @@ def option(name: str) -> str:
     return f"--{name} ({name.replace('-', '_')}= in Python)"
 
 
+class Layer(NamedTuple):
+    """The shapes of a GIS file, and their coordinate system if it states one."""
+
+    binary: Any  # an array of well-known binary
+    crs: str | None
+
+
 @dataclass(frozen=True)
 class Text:
     name: str
@@ -20,7 +27,7 @@ class Text:
     # These are known if the text was made from a sheet.
     delimiter: str | None = None
     header: bool | None = None
-    line_ends: Any = None  # (rows, 2, 2): where the line of each row of a GIS layer starts and ends
+    layer: Layer | None = None  # then the last column says which of its shapes a row has
 
     def place(self, line: int | None = None) -> str:
         return f"{self.name}, line {line}" if line else self.name

@@ -43,7 +43,7 @@ def test_floods_fill_the_card_and_leave_its_pool_alone(device, nearest):
 
 def test_a_sweep_from_one_hub_is_cut_into_pieces(device):
     graph = uses.town(110)
-    oracle = Oracle(graph, targets=range(100), backend="cuda", engine="elimination")
+    oracle = Oracle(graph, targets=graph.nodes[:100], backend="cuda", engine="elimination")
     oracle.nearest(np.random.default_rng(0).integers(graph.m, size=(2000, 100)))
     assert max(device.blocks["sweep_lanes"]) >= 4 * MULTIPROCESSORS
 

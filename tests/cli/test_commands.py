@@ -156,7 +156,7 @@ def test_bad_input_is_one_line_and_status_2(run, command, message):
     *notes, error = run.notes.splitlines()
     assert error.startswith("gpurpc: error: ")
     assert message in error
-    assert all("nodes" in note for note in notes)
+    assert all("nodes" in note or "; used" in note for note in notes)
     assert Path("net.csv").read_text() == NETWORK
 
 

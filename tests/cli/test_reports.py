@@ -19,7 +19,7 @@ GERMANY = "topohub:sndlib/germany50"
 
 
 def test_parallel_links_are_drawn_apart():
-    drawing = Map(gpurpc.Graph.from_edges([(0, 1), (1, 0), (0, 1), (1, 2)]))
+    drawing = Map(gpurpc.Graph.from_edges([(0, 1), (1, 0), (0, 1), (1, 2)]), {}, [])
     middles = [line.mean(axis=0) for line in drawing.lines(np.arange(3))]
     assert min(np.hypot(*(a - b)) for a in middles for b in middles if a is not b) > 5
 

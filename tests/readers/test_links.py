@@ -116,10 +116,13 @@ def test_names_that_do_not_fit_are_refused_or_noted(write, caplog):
     ]:
         with pytest.raises(InputError, match=message):
             scenarios(write("s.csv", contents), graph)
+    caplog.set_level("INFO")
     assert scenarios(write("s.csv", "id,scenario,source,target,why\n1,x,P,Q,dig\n"), graph) == {
         "x": [0]
     }
-    assert caplog.messages == ["s.csv: ignored the columns 'id', 'why'"]
+    assert caplog.messages == [
+        "s.csv: 1 row; used 'scenario', 'source', 'target'; ignored 'id', 'why'"
+    ]
 
 
 @pytest.mark.parametrize("name", ["name,", ""])

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gpurpc import Graph, InputError, Oracle, read_demands, read_graph
-from gpurpc.readers.layout import Dialect
 from gpurpc.readers.node_lists import read_nodes
+from gpurpc.readers.tables.layout import Dialect
 from tests.readers.test_edge_list import edges_of
 from tests.readers.test_networks import SAVED_AS
 
@@ -174,8 +174,9 @@ def test_demand_matrices(write, contents):
 def test_demands_that_need_a_word(write, caplog):
     assert read_demands(write("d.csv", "source,target,volume\n"), TRIANGLE) == {}
     assert "no demands" in caplog.text
+    caplog.set_level("INFO")
     read_demands(write("d.csv", "source,target,volume,class\nP,Q,1,gold\n"), TRIANGLE)
-    assert "ignored the column 'class'" in caplog.text
+    assert "'volume'; ignored 'class'" in caplog.text
     numbered = Graph.from_edges([(1, 2), (2, 3)])
     assert read_demands(write("d.csv", "1,2,3\n2,3,1\n"), numbered) == {(1, 2): 3, (2, 3): 1}
     with pytest.raises(InputError, match="unknown node 'Bonn'"):

@@ -8,8 +8,8 @@ from gpurpc import Graph, InputError
 from gpurpc.cli.output import Destination
 from gpurpc.cli.writers import write_rows
 from gpurpc.readers.demands import read_pairs, read_volumes
-from gpurpc.readers.layout import Dialect
 from gpurpc.readers.scenarios import read_scenarios
+from gpurpc.readers.tables.layout import Dialect
 
 GRAPH = Graph.from_edges([("Köln", "New York"), ("New York", 7), (7, "Köln"), ("Köln", 7)])
 CLEAN = "scenario,source,target\ncut,New York,Köln\nfire,7,\ncut,7,Köln\n"

@@ -124,11 +124,6 @@ def test_a_layer_can_be_chosen():
     assert read_graph("n.gpkg#rail").weights.tolist() == [2.5, 0.1]
 
 
-def test_lines_are_not_snapped_together():
-    with pytest.raises(InputError, match="does not snap"):
-        read_graph(save_layer("n.gpkg", LINKS[["id", "length"]]))
-
-
 def test_the_missing_extra_is_named(write, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyogrio", None)
     with pytest.raises(BackendError, match="extra `gis`"):

@@ -15,8 +15,8 @@ from gpurpc.cli.pictures.report import MOST_ROWS
 from gpurpc.cli.writers import GEOMETRY
 from gpurpc.errors import InputError
 from gpurpc.graph.labels import as_ids
-from gpurpc.readers.chances import link_chances
 from gpurpc.readers.demands import read_pair_column
+from gpurpc.readers.network.chances import link_chances
 
 _DIGITS = 14  # of a chance or a limit; the rest is rounding
 

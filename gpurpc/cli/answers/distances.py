@@ -77,13 +77,15 @@ def _out_of_matrix(oracle: Oracle, pairs: Ends) -> Way:
     return lambda sets: iter([(*pairs, oracle.matrix(sets)[:, rows, columns])])
 
 
-def _all_pairs(oracle: Oracle, room: int) -> Way:
+def _all_pairs(oracle: Oracle, room: int, are_points: bool) -> Way:
+    """Points that share a node, or have each other's, are still pairs of their own."""
+
     def way(sets: Sets) -> Iterator[Any]:
         targets = oracle.targets
         counted = counted_pairs(oracle.graph, oracle.sources, targets)
         for part in spans(len(oracle.sources), room // max(len(targets), 1)):
             sources = oracle.sources[part]
-            rows, columns = counted.marks(sources, targets).nonzero()
+            rows, columns = (counted.marks(sources, targets) | are_points).nonzero()
             some = None if len(sources) == len(oracle.sources) else sources
             yield (
                 sources[rows],
@@ -115,7 +117,7 @@ def _chosen(request: Request, sets: Sets, room: int) -> tuple[Oracle, Way, int]:
         way = (
             (lambda some: iter([(oracle.sources, None, oracle.nearest(some))]))
             if nearest
-            else _all_pairs(oracle, room)
+            else _all_pairs(oracle, room, bool(request.points))
         )
     else:
         estimate = oracle.estimate(sets, pairs)

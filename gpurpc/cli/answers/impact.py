@@ -23,22 +23,44 @@ from gpurpc.graph import inside
 from gpurpc.graph.demands import Demands
 from gpurpc.oracle.impact import Impact
 from gpurpc.oracle.ranking import Ranking
-from gpurpc.readers.demands import read_source_volumes, read_volumes
+from gpurpc.readers.demands import read_volumes
+from gpurpc.readers.node_lists import Sites
 
 _SAMPLED = 4_000_000  # sets, for the histograms of a plot
 _RANKED_PER_RUN = 50  # sets that are ranked for each row, where a row is a run in series
 
 
+def _counted_points(request: Request) -> Any:
+    """Return demands by which each point counts 1, if some share a node. Otherwise None."""
+    graph = request.graph
+    if not any(own.counts.max() > 1 for own in request.points.values()):
+        return None
+    if request.options.nearest:
+        return request.sites["source"].totals(graph) if "source" in request.points else None
+    counts = [
+        np.bincount(request.sites[role].nodes, minlength=graph.n)
+        if role in request.sites
+        else np.ones(graph.n)
+        for role in ("source", "target")
+    ]
+    sources, targets = (ids.ravel() for ids in np.meshgrid(*map(np.flatnonzero, counts)))
+    volumes = (counts[0][sources] * counts[1][targets]).astype(np.float64)
+    return Demands.from_ids(graph, sources, targets, volumes * (sources != targets))
+
+
 def _demands(request: Request) -> Any:
     path = request.options.demands
     graph = request.graph
-    chosen = request.sources
     if not path:
-        return None
-    if request.options.nearest:
-        volumes = read_source_volumes(path, graph, request.dialect)
-        kept = volumes.keys() if chosen is None else {graph.nodes[node] for node in chosen.tolist()}
-        return {label: volume for label, volume in volumes.items() if label in kept}
+        return _counted_points(request)
+    if request.volumes is not None:
+        nodes, _, volumes = request.volumes
+        if request.sources is not None and volumes is not None:
+            volumes = volumes * np.isin(nodes, request.sources)
+        elif request.sources is not None:
+            nodes = nodes[np.isin(nodes, request.sources)]
+        totals = Sites(nodes, None, volumes).totals(graph)
+        return {label: volume for label, volume in totals.items() if volume}
     demands = read_volumes(path, graph, request.dialect)
     between = request.is_between_ends(demands.sources, demands.targets)
     return Demands._make(column[between] for column in demands)
@@ -160,8 +182,10 @@ class _Ranked:
         graph = self._graph
         table: Block = {"scenario": [self._title(row) for row in rows.tolist()]}
         table |= {name: column[rows] for name, column in self.ranking.impact.items()}
-        for name in ("worst_source", "worst_target"):
-            table[name] = Coded(self.ranking.impact[name][rows], graph.nodes)
+        for role in ("source", "target"):
+            table[f"worst_{role}"] = self._request.named(
+                role, self.ranking.impact[f"worst_{role}"][rows]
+            )
         if self._options.nearest:
             del table["worst_target"]
         if inside(graph).links.names:
@@ -176,6 +200,13 @@ class _Ranked:
             runs = (self.in_series(row) * grouped or self.elements(row) for row in rows.tolist())
             table[GEOMETRY] = list(map(shapes.of_set, runs))
         return table
+
+
+def _sources(request: Request, nodes: list[int]) -> Joined:
+    ids = np.array(nodes, np.int64)
+    points = request.points.get("source")
+    names = points.expanded(ids)[1] if points else Coded(ids, request.graph.nodes)
+    return Joined.of(map(str, values_of(names)))
 
 
 def _show(request: Request, ranked: _Ranked, finder: MarkFinder) -> None:
@@ -194,6 +225,9 @@ def _show(request: Request, ranked: _Ranked, finder: MarkFinder) -> None:
         )
         for row in rows.tolist()
     ]
+    if options.nearest:
+        table["with none in reach"] = [_sources(request, own.lost) for own in marks]
+        table["with a longer way"] = [_sources(request, own.further) for own in marks]
     unit = "demand" if options.demands else "sources" if options.nearest else "pairs"
     if options.plot:
         names = values_of(table.get("links", [""] * len(rows)))
@@ -205,7 +239,7 @@ def _show(request: Request, ranked: _Ranked, finder: MarkFinder) -> None:
         ]
         worst = ranking.impact.cut_off[rows], ranking.impact.added[rows]
         plots.draw_impact(
-            options.plot, request.path, request.graph, titles, marks, worst, ranking, unit
+            options.plot, request.path, request.map(), titles, marks, worst, ranking, unit
         )
     if options.report:
         path = options.scenarios
@@ -216,7 +250,9 @@ def _show(request: Request, ranked: _Ranked, finder: MarkFinder) -> None:
             "ranked by": options.by.replace("_", " "),
         }
         request.report(
-            f"the worst of {ranking.total:,} failure sets",
+            f"the worst of {ranking.total:,} failure sets"
+            if ranking.total > 1
+            else values_of(table["scenario"])[0],
             facts,
             table,
             len(all_rows),
@@ -226,7 +262,8 @@ def _show(request: Request, ranked: _Ranked, finder: MarkFinder) -> None:
             series="in series, with the same harm",
             usual="the usual routes of those stretched most",
             detour="their detours",
-            lost="nodes cut off",
+            further="sources with a longer way",
+            lost="sources with no target in reach" if options.nearest else "nodes cut off",
         )
 
 

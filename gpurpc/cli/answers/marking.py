@@ -14,15 +14,13 @@ from gpurpc.graph.labels import as_ids
 from gpurpc.paths.node_lists import counted_pairs
 
 _PAIRS_SHOWN = 3
-_MOST_SEARCHED = (
-    2_000_000  # sources times nodes; past that, only the worst pair's source is request
-)
+_MOST_SEARCHED = 2_000_000  # sources times nodes; past that, only the worst pair's source is tried
 
 
 def _most_stretched(before: NDArray[Any], after: NDArray[Any]) -> NDArray[np.int64]:
     longer = np.flatnonzero(np.isfinite(after) & (after > before * (1 + 1e-12)))
     with np.errstate(divide="ignore"):
-        return longer[np.argsort(-after[longer] / before[longer], kind="stable")[:_PAIRS_SHOWN]]
+        return longer[np.argsort(-after[longer] / before[longer], kind="stable")]
 
 
 class MarkFinder:
@@ -38,8 +36,10 @@ class MarkFinder:
 
     def marks(self, failed: Sequence[int], source: int, target: int) -> Marks:
         """`source` and `target` are the set's worst pair, or -1."""
+        further = np.zeros(0, np.int64)
         if self._nearest:
-            sources, cut_off = self._far_from_all(failed)
+            further, cut_off = self._far_from_all(failed)
+            sources = as_ids(further[:_PAIRS_SHOWN])
             targets = None
         else:
             sources, targets = self._pairs(failed, source, target)
@@ -50,17 +50,19 @@ class MarkFinder:
             for down in ([], failed)
         )
         ends = sources if targets is None else np.column_stack([sources, targets]).ravel()
-        return Marks(failed, (), usual, detours, ends.tolist(), cut_off.tolist())
+        return Marks(
+            failed, (), usual, detours, ends.tolist(), cut_off.tolist(), further=further.tolist()
+        )
 
     def _far_from_all(self, failed: Sequence[int]) -> tuple[NDArray[Any], NDArray[Any]]:
-        """Return the sources whose nearest target moves furthest, and those that lose all."""
+        """Return the sources with a longer way, the most stretched first, and those that lose all."""
         oracle = self._oracle
         before, after = oracle.nearest([[], failed])
         if self._demands is not None:
             counts = np.isin(oracle.sources, self._graph.node_ids(self._demands))
             after = np.where(counts, after, before)
         lost = np.isinf(after) & np.isfinite(before)
-        return as_ids(oracle.sources[_most_stretched(before, after)]), oracle.sources[lost]
+        return oracle.sources[_most_stretched(before, after)], oracle.sources[lost]
 
     def _pairs(
         self, failed: Sequence[int], source: int, target: int
@@ -82,6 +84,8 @@ class MarkFinder:
             pairs = np.column_stack([sources[rows], oracle.targets[columns]])
         targets, columns = np.unique(pairs[:, 1], return_inverse=True)
         both = oracle.matrix([[], failed], sources=as_ids(sources), targets=as_ids(targets))
-        worst = pairs[_most_stretched(*both[:, sources.searchsorted(pairs[:, 0]), columns])]
+        worst = pairs[
+            _most_stretched(*both[:, sources.searchsorted(pairs[:, 0]), columns])[:_PAIRS_SHOWN]
+        ]
         shown = list(dict.fromkeys([(source, target), *map(tuple, worst.tolist())]))[:_PAIRS_SHOWN]
         return as_ids(np.array(shown)[:, 0]), as_ids(np.array(shown)[:, 1])

@@ -59,8 +59,11 @@ def distances(graph: str, reading: Reading, **given: Any) -> None:
 @options.faults
 @options.scenarios(required=False)
 @click.option(
-    "--demands", metavar="CSV", help="Volumes to count for pairs; a file, or topohub:NAME."
+    "--demands",
+    metavar="FILE",
+    help="Volumes to count for pairs or, with --nearest, for nodes or points; or topohub:NAME.",
 )
+@click.option("--volume", metavar="COLUMN", help="The column of --demands that has the volumes.")
 @options.nearest
 @_top(20)
 @click.option(
@@ -85,6 +88,8 @@ def impact(graph: str, reading: Reading, **given: Any) -> None:
 
     if given["f"] is None and given["scenarios"] is None:
         raise InputError("give -f, or --scenarios, or both")
+    if given["scenarios_where"] and not given["scenarios"]:
+        raise InputError("--scenarios-where needs --scenarios, which may be the network's file")
     if given["group_series"] and given["scenarios"]:
         raise InputError("--group-series is for links and nodes, not for --scenarios")
     answer_impact(Request(graph, reading, given))
@@ -188,7 +193,7 @@ def unreachable(graph: str, reading: Reading, **given: Any) -> None:
     nodes = opened.graph.unreachable()
     block: dict[str, Any] = {"node": Coded(nodes, opened.graph.nodes)}
     if destination.kind == "geojson":
-        shapes = Shapes(opened.graph, opened.on_earth)
+        shapes = Shapes(opened.graph)
         block[GEOMETRY] = [shapes.of_set([opened.graph.m + node]) for node in nodes.tolist()]
     write_blocks(destination, ["node"], [block])
 

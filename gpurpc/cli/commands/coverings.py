@@ -160,6 +160,7 @@ def build(
 def query(
     file: str,
     scenarios: str,
+    scenarios_where: tuple[str, ...],
     output: str | None,
     backend: str,
     max_memory: int | None,
@@ -176,7 +177,9 @@ def query(
     destination = Destination.of(output, as_json)
     reading.check_outputs(file, {"output": output, "scenarios": scenarios})
     cover = inputs.covering(file, backend, max_memory)
-    found = scenarios_in(scenarios, cover.graph, reading.dialect_beside(file)).scenarios
+    found = scenarios_in(
+        scenarios, cover.graph, reading.dialect_beside(file), scenarios_where
+    ).scenarios
     names = list(found)
     sets = list(found.values())
     failable = forest_of(cover).faults

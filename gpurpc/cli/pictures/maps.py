@@ -1,21 +1,24 @@
 """The geometry of a network's map, for plots and reports alike."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc import Graph
-from gpurpc.cli.pictures.positions import node_positions
+from gpurpc.cli.pictures.positions import flat_positions
 from gpurpc.graph import inside
 from gpurpc.graph.spelling import visible
 
 SIZE = 1000.0  # the longer side of a map
 _GAP = 14.0  # between parallel links, at their middle
 _POINTS = 9  # on a bent link
+_MOST_TARGETS = 30  # that are labelled
 _MOST_TRIED = 3000  # nodes, for labels
 LONGEST_NAME = 24
+_MERE_ID = re.compile(r"[\d .#NSEWxy-]*\d[NSEW]?")
 SMALL = 300  # nodes of a network that is best seen whole
 
 
@@ -29,6 +32,7 @@ class Marks(NamedTuple):
     ends: Any = ()  # the nodes at their ends
     lost: Any = ()  # the nodes that are cut off
     series: Any = ()  # the elements that do the same harm as `failed`
+    further: Any = ()  # the sources whose nearest target is further off
 
 
 class Harm(NamedTuple):
@@ -57,14 +61,22 @@ class Map:
     """Attributes:
     places: each node's (x, y), from 0 to SIZE, with y upwards.
     bends: how far each edge's middle lies off the straight line, to draw parallel links apart.
+    targets: the nodes that are always marked.
     """
 
-    def __init__(self, graph: Graph) -> None:
-        self._graph = graph
-        places, aspect = node_positions(graph) if graph.n else (np.zeros((0, 2)), 1.0)
-        places = places * (1, aspect)
-        places -= places.min(axis=0, initial=np.inf)
-        self.places = places * (SIZE / (places.max(initial=0) or 1))
+    def __init__(self, graph: Graph, names: Mapping[int, Hashable], targets: list[int]) -> None:
+        """`names` are those of the points at some nodes."""
+        self.graph = graph
+        self.targets = targets
+        self.names = names
+        places, self._lines = flat_positions(graph)
+        corner = np.vstack([places, self._lines.points if self._lines else places])
+        low = corner.min(axis=0, initial=np.inf)
+        scale = SIZE / ((corner - low).max(initial=0) or 1)
+        self.places = (places - low) * scale
+        self.corner = ((corner - low) * scale).max(axis=0, initial=0)
+        if self._lines:
+            self._lines = self._lines._replace(points=(self._lines.points - low) * scale)
         self.links = np.unique(inside(graph).links.first_arcs)
         ends = graph.edges[self.links]
         if graph.n <= SMALL or not graph.directed:  # in a city, opposite arcs share a line
@@ -78,6 +90,14 @@ class Map:
         bends[self.links[order]] = _GAP * (np.arange(len(order)) - (firsts + stops - 1) / 2)
         lengths = np.hypot(*(self.places[graph.edges[:, 0]] - self.places[graph.edges[:, 1]]).T)
         self.bends = bends[inside(graph).links.first_arcs] * np.minimum(lengths / (4 * _GAP), 1)
+        self.is_drawn = self._lines is not None
+        self.bends *= not self.is_drawn or graph.n <= SMALL
+
+    def name_of(self, node: int) -> str | None:
+        """Return a node's label. In a large network, a number or a place says nothing."""
+        name = self.names.get(node, self.graph.nodes[node])
+        is_mute = self.graph.n > SMALL and node not in self.names and _MERE_ID.fullmatch(str(name))
+        return None if is_mute else shortened(name, LONGEST_NAME)
 
     def window(self, marks: Marks) -> NDArray[np.float64] | None:
         """Return the corners of what a row is about, or None if the whole map will do."""
@@ -86,19 +106,27 @@ class Map:
             *self.nodes_of([*marks.failed, *marks.cut, *marks.series, *routes]),
             *marks.ends,
             *marks.lost,
+            *marks.further,
         ]
-        if self._graph.n <= SMALL or not nodes:
+        if self.graph.n <= SMALL or not nodes:
             return None
         low = self.places[nodes].min(axis=0)
         high = self.places[nodes].max(axis=0)
-        half = np.maximum(0.6 * (high - low), 4 * SIZE / np.sqrt(self._graph.n))
+        half = np.maximum(0.6 * (high - low), 4 * SIZE / np.sqrt(self.graph.n))
         return np.array([(low + high) / 2 - half, (low + high) / 2 + half])
 
     def lines(self, edges: NDArray[np.int64]) -> list[NDArray[np.float64]]:
         """Return the points along each edge."""
-        lines = list(self.places[np.sort(self._graph.edges[edges], axis=1)])
+        lines = list(self.places[np.sort(self.graph.edges[edges], axis=1)])
+        is_straight = np.ones(len(edges), np.bool_)
+        if self._lines:
+            drawn = self._lines.take(edges)
+            is_straight = drawn.sizes < 3
+            lines = [
+                old if len(new) < 3 else new for old, new in zip(lines, drawn.split(), strict=True)
+            ]
         along = np.linspace(0, 1, _POINTS)[:, None]
-        for index in np.flatnonzero(self.bends[edges]):
+        for index in np.flatnonzero(self.bends[edges] * is_straight):
             start = lines[index][0]
             step = lines[index][1] - lines[index][0]
             aside = step[::-1] * (1, -1) / (np.hypot(*step) or 1) * self.bends[edges[index]]
@@ -107,15 +135,17 @@ class Map:
 
     def labels(self, first: Iterable[int], height: float) -> list[Label]:
         """Label some nodes and then the others, busiest first, where there is room."""
-        graph = self._graph
-        first = list(dict.fromkeys(first))
+        graph = self.graph
+        first = list(dict.fromkeys([*first, *self.targets[:_MOST_TARGETS]]))
         busiest = np.argsort(-np.bincount(graph.edges.ravel(), minlength=graph.n), kind="stable")
         boxes = np.zeros((0, 4))
         labels = []
         for node in list(
             dict.fromkeys([*first, *busiest[: _MOST_TRIED * (graph.n <= 10 * SMALL)].tolist()])
         ):
-            text = shortened(graph.nodes[node], LONGEST_NAME)
+            text = self.name_of(node)
+            if text is None:
+                continue
             x, y = self.places[node]
             width = 0.66 * height * len(text)
             gap = 0.3 * height
@@ -138,7 +168,7 @@ class Map:
 
     def nodes_of(self, elements: Iterable[int]) -> list[int]:
         """Return the failed nodes of a set, and the ends of its failed edges."""
-        graph = self._graph
+        graph = self.graph
         listed = (
             [one - graph.m] if one >= graph.m else graph.edges[one].tolist()
             for one in elements

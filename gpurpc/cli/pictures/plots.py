@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc import Graph
 from gpurpc.cli.pictures.maps import Map, Marks, shortened
 from gpurpc.errors import BackendError, InputError
 from gpurpc.oracle.ranking import Ranking
@@ -78,7 +77,7 @@ def plain_ticks(axis: Any) -> None:
 def draw_impact(
     path: str,
     name: str,
-    graph: Graph,
+    drawing: Map,
     titles: list[str],
     marks: list[Marks],
     worst: tuple[NDArray[Any], ...],
@@ -89,7 +88,7 @@ def draw_impact(
     title = f"{PurePath(name).name}: the worst of {ranking.total:,} failure sets"
     with saved_figure(path, title, (11, 6.4)) as figure:
         panels = figure.subplot_mosaic([["map", "cut"], ["map", "added"]], width_ratios=[3, 2])
-        _draw_network(panels["map"], graph, titles, marks[: len(MARKS)])
+        _draw_network(panels["map"], drawing, titles, marks[: len(MARKS)])
         figure.legend(loc="outside lower left", frameon=False, ncols=2)
         labels = f"{unit} cut off", f"distance added, summed over the other {unit}"
         for index, panel in enumerate((panels["cut"], panels["added"])):
@@ -97,15 +96,16 @@ def draw_impact(
             panel.set_xlabel(labels[index])
 
 
-def _draw_network(axes: Any, graph: Graph, titles: list[str], marks: list[Marks]) -> None:
+def _draw_network(axes: Any, drawing: Map, titles: list[str], marks: list[Marks]) -> None:
     from matplotlib.collections import LineCollection
     from matplotlib.patheffects import withStroke
 
-    drawing = Map(graph)
+    graph = drawing.graph
     places = drawing.places
     thin = min(1.0, max(0.15, 15 / np.sqrt(graph.m + 1)))
     axes.add_collection(LineCollection(drawing.lines(drawing.links), colors=GREY, linewidths=thin))
     axes.scatter(*places.T, s=10 * thin**2, color="#555555", linewidths=0, zorder=2)
+    axes.scatter(*places[drawing.targets].T, s=30, marker="s", color="black", zorder=4)
     uses = np.zeros(graph.m + graph.n, np.int64)  # a later mark on the same link shows around it
     for index, (row, colour) in enumerate(zip(marks, MARKS, strict=False)):
         elements = np.array(row.series or row.failed, np.int64)

@@ -4,17 +4,32 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc import Graph
+from gpurpc.graph import inside, is_on_earth
+from gpurpc.graph.earth import Lines, Points
 
 _SPRINGS_UP_TO = 400  # nodes
 _PIVOTS = 30
 
 
-def node_positions(graph: Graph) -> tuple[NDArray[np.float64], float]:
-    """Return a place for each node, and the length of a step in y over one in x."""
+def flat_positions(graph: Graph) -> tuple[Points, Lines | None]:
+    """Return a place on the page for each node, and the lines of the edges if the file drew them."""
     given = np.full((graph.n, 2), np.nan) if graph.positions is None else graph.positions
+    if not graph.n or np.isfinite(given).all(axis=1).sum() < graph.n / 2:
+        return _from_structure(graph) if graph.n else given, None
+    lines = inside(graph).ground.lines
+    points = np.vstack([given, lines.points if lines else given[:0]])
+    if is_on_earth(graph):
+        known = points[np.isfinite(points).all(axis=1)]
+        if np.ptp(known[:, 0]) > 180 > 2 * np.ptp(known[:, 0] % 360):  # across the antimeridian
+            points[:, 0] %= 360
+        points[:, 1] /= np.cos(np.radians(np.clip(known[:, 1].mean(), -85, 85)))
+    places = _filled(graph, points[: graph.n])
+    is_whole = lines is not None and np.isfinite(points[graph.n :]).all()
+    return places, lines._replace(points=points[graph.n :]) if lines and is_whole else None
+
+
+def _filled(graph: Graph, given: Points) -> Points:
     known = np.isfinite(given).all(axis=1, keepdims=True)
-    if known.sum() < graph.n / 2:
-        return _from_structure(graph), 1.0
     places = np.where(known, given, np.nan)
     centre = np.nanmean(places, axis=0)
     tails, heads = np.vstack([graph.edges, graph.edges[:, ::-1]]).T
@@ -28,8 +43,7 @@ def node_positions(graph: Graph) -> tuple[NDArray[np.float64], float]:
         np.add.at(sums, heads[arcs], places[tails[arcs]])
         places[counts > 0] = sums[counts > 0] / counts[counts > 0, None]
     places[np.isnan(places[:, 0])] = centre
-    degrees = (np.abs(places) <= (180, 85)).all()
-    return places, 1 / np.cos(np.radians(centre[1])) if degrees else 1.0
+    return places
 
 
 def _from_structure(graph: Graph) -> NDArray[np.float64]:

@@ -10,9 +10,9 @@ import jinja2
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc import Graph, __version__
+from gpurpc import __version__
 from gpurpc.cli.cells import Block, Coded, for_the_eye, values_of
-from gpurpc.cli.pictures.maps import LONGEST_NAME, SIZE, SMALL, Harm, Map, Marks, shortened
+from gpurpc.cli.pictures.maps import SIZE, SMALL, Harm, Map, Marks
 from gpurpc.graph.spelling import visible
 from gpurpc.storage.files import replacing
 
@@ -36,10 +36,10 @@ _CUT_CLASSES = (0.0, "#c5c3e3", 1.0), (0.9, "#8a80c4", 2.0), (0.99, "#46208c", 3
 class _Drawing:
     """A map in whole numbers, with y downwards. Outlines are relative, which keeps them short."""
 
-    def __init__(self, graph: Graph) -> None:
-        self._graph = graph
-        self.map = Map(graph)
-        self._top = self.map.places[:, 1].max(initial=0)
+    def __init__(self, drawing: Map) -> None:
+        self._graph = drawing.graph
+        self.map = drawing
+        self._top = drawing.corner[1]
 
     def points(self, places: NDArray[np.float64]) -> list[list[int]]:
         return np.rint((places * (1, -1) + (0, self._top)) * _GRID).astype(np.int64).tolist()
@@ -60,26 +60,39 @@ class _Drawing:
         )
 
     def labels(self, nodes: Iterable[int]) -> list[tuple[Any, ...]]:
-        listed = list(dict.fromkeys(nodes))
-        names = (shortened(self._graph.nodes[node], LONGEST_NAME) for node in listed)
-        return list(zip(self.points(self.map.places[listed]), names, strict=True))
+        names = {node: name for node in nodes if (name := self.map.name_of(node)) is not None}
+        return list(zip(self.points(self.map.places[list(names)]), names.values(), strict=True))
 
     def network(self) -> dict[str, Any]:
         graph = self._graph
         drawing = self.map
         ends = np.column_stack([np.sort(graph.edges, axis=1), drawing.bends])[drawing.links]
         distinct = drawing.links[np.unique(ends, return_index=True, axis=0)[1]]
+        distinct = drawing.links if drawing.is_drawn else distinct
         degrees = np.bincount(graph.edges.ravel(), minlength=graph.n)
         busiest = np.argsort(-degrees, kind="stable")[: SMALL * (graph.n <= 10 * SMALL)]
-        corner = drawing.places.max(axis=0, initial=0)
+        corner = drawing.corner
+        is_street_map = drawing.is_drawn or graph.directed
         margin = np.array([SIZE / 12, SIZE / 25])
         return {
             "box": self.box(np.array([-margin, corner + margin])),
             "is_wide": corner[0] > 1.4 * corner[1] and 100 < graph.n <= 10 * SMALL,
             "thin": round(min(1.2, max(0.6, 25 / math.sqrt(graph.m + 1))), 2),
             "links": self.lines(distinct.tolist()),
-            "nodes": self.dots(range(graph.n * (graph.n <= 10 * SMALL))),
-            "labels": self.labels(busiest.tolist()),
+            "nodes": self.dots(
+                range(graph.n * (graph.n <= (SMALL if is_street_map else 10 * SMALL)))
+            ),
+            "targets": self.dots(drawing.targets),
+            "labels": self.labels(
+                [
+                    *drawing.targets[:SMALL],
+                    *(
+                        node
+                        for node in busiest.tolist()
+                        if graph.n <= SMALL or node not in drawing.names
+                    ),
+                ]
+            ),
         }
 
     def scale(
@@ -116,6 +129,7 @@ class _Drawing:
             **{kind: self.lines(getattr(marks, kind)) for kind in ("series", "failed", "cut")},
         }
         dots = {
+            "further": self.dots(marks.further[:: len(marks.further) // most_dots + 1]),
             "lost": self.dots(marks.lost[:: len(marks.lost) // most_dots + 1]),
             "ends": self.dots(marks.ends),
             **{
@@ -174,7 +188,7 @@ def write_report(
     path: str,
     title: str,
     facts: Mapping[str, Any],
-    graph: Graph,
+    network: Map,
     rows: Block,
     total: int,
     marks: Sequence[Marks],
@@ -182,7 +196,7 @@ def write_report(
     harm: Harm | None,
 ) -> None:
     """`rows` and `marks` are the first of `total`, and `legend` explains each kind of mark."""
-    drawing = _Drawing(graph)
+    drawing = _Drawing(network)
     layers = [drawing.layer(row, _MOST_DOTS // len(marks)) for row in marks]
     used = {
         kind

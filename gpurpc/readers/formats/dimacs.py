@@ -4,11 +4,11 @@ import re
 
 import numpy as np
 
-from gpurpc.readers.layout import Layout
-from gpurpc.readers.options import Options
-from gpurpc.readers.records import Records, counted_nodes
-from gpurpc.readers.rows import WHITESPACE
-from gpurpc.readers.table import Table
+from gpurpc.readers.network.options import Options
+from gpurpc.readers.network.records import Records, counted_nodes
+from gpurpc.readers.tables.layout import Layout
+from gpurpc.readers.tables.rows import WHITESPACE
+from gpurpc.readers.tables.table import Table
 from gpurpc.readers.text import Text
 
 SIGNATURE = re.compile(

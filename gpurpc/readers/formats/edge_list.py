@@ -7,16 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from gpurpc.errors import log
-from gpurpc.readers import gmns
-from gpurpc.readers.geo import places_from_lines
-from gpurpc.readers.items import Item, from_items
-from gpurpc.readers.layout import Dialect, Kind, find_layout
-from gpurpc.readers.numbers import Column, is_number
-from gpurpc.readers.options import Options
-from gpurpc.readers.records import Records
-from gpurpc.readers.rows import COMMENT_MARKS, lines_of
-from gpurpc.readers.table import Table
+from gpurpc.errors import InputError, log
+from gpurpc.graph.earth import Lines
+from gpurpc.graph.headings import end_coordinates
+from gpurpc.readers.geometry import Shapes, has_shapely, points_in, shape_column
+from gpurpc.readers.network import gmns
+from gpurpc.readers.network.items import Item, from_items
+from gpurpc.readers.network.options import Options
+from gpurpc.readers.network.placing import draw
+from gpurpc.readers.network.records import Records
+from gpurpc.readers.tables.layout import Dialect, Kind, find_layout
+from gpurpc.readers.tables.numbers import Column, is_number
+from gpurpc.readers.tables.rows import COMMENT_MARKS, lines_of
+from gpurpc.readers.tables.table import Table
 from gpurpc.readers.text import Text, option
 
 SIGNATURE = re.compile("(?!)")  # none: it is what remains
@@ -50,13 +53,17 @@ def read(text: Text, options: Options) -> Records:
     layout = find_layout(text, Kind(("source", "target", "weight")), dialect)
     table = Table(text, layout)
     table.drop_total()
-    ends = table.columns(list(layout.ends))
-    _check_names(table, ends, dialect)
+    is_unjoined = min(layout.ends) < 0
+    ends = Column(np.zeros((len(table), 2), np.int64), [])
+    if not is_unjoined:
+        ends = table.columns(list(layout.ends))
+        _check_names(table, ends, dialect)
     names = layout.header or [""] * layout.width
+    shapes = shape_column(table)
     attributes: dict[str, Any] = {}
     indices: dict[str, int] = {}
     for index, name in enumerate(names):
-        if index not in layout.ends:
+        if index not in (*layout.ends, shapes):
             taken = name in attributes
             name = f"{name} ({index + 1})" if taken and name else name or str(index + 1)
             attributes[name] = functools.cache(functools.partial(table.column, index))
@@ -68,19 +75,42 @@ def read(text: Text, options: Options) -> Records:
         lambda name: table.plain_numbers(indices[name], dialect.decimal)
     )
     records.rows_give_ways = True
-    records.headings = [names[end] for end in layout.ends] if layout.header else []
-    if text.line_ends is not None:
-        rows = table.lines - layout.first_line
-        records.positions = places_from_lines(len(ends.values), ends.codes, text.line_ends[rows])
-    elif gmns.is_link_table(records.headings):
+    records.sample = lambda name: table.sample(indices[name])
+    records.is_unjoined = is_unjoined
+    records.headings = [names[end] for end in layout.ends if layout.header and end >= 0]
+    if gmns.is_link_table(records.headings) and text.layer is None:
         records.positions = gmns.positions(text.name, ends.values)
+    _add_lines(records, table, options)
     if layout.header is None:
         records.weight_choices = lambda: [
             name
             for name, column in attributes.items()
-            if records.plain_numbers(name) is not None or any(map(_is_amount, column().values))
+            if (records.plain_numbers(name) is not None or any(map(_is_amount, column().values)))
+            and not (name == "1" and table.counts_rows(0))
         ]
     return records
+
+
+def _add_lines(records: Records, table: Table, options: Options) -> None:
+    """Give the records their lines: the table's shapes, or those between columns such as from_lon."""
+    text = table.text
+    header = table.layout.header or []
+    needs_them = records.is_unjoined or str(options.weight).lower() == "geo"
+    if shape_column(table) >= 0 and (needs_them or has_shapely()):
+        draw(records, Shapes.of(table))
+    elif columns := end_coordinates(header):
+        try:
+            points, records.crs = points_in(table, columns, options.dialect.decimal)
+        except InputError:
+            if needs_them:
+                raise
+            return
+        records.used.update(header[index] for index in columns)
+        lines = Lines.straight(points.reshape(-1, 2, 2))
+        blank = np.flatnonzero(np.isnan(points).any(axis=1)) // 2
+        if records.is_unjoined and len(blank):
+            raise text.error(table.lines[blank[0]], "this row lacks a coordinate of its ends")
+        records.drawn = lines
 
 
 def _is_blank(line: str) -> bool:
@@ -125,7 +155,10 @@ def _note_choice_of_ends(table: Table, ends: Column) -> None:
     """Say that the first two columns were taken, if two others could be the ends as well."""
     width = table.layout.width
     name = table.text.name
-    if width < 3 or not len(table) or (width == 3 and any(map(_is_amount, table.row(0)[2:]))):
+    if width < 3 or not len(table):
+        return
+    _refuse_row_numbers(table)
+    if width == 3 and any(map(_is_amount, table.row(0)[2:])):
         return
     taken = f"{name}: with no header, columns 1 and 2 of {width} are taken as the ends"
     advice = f"name others with {option('columns')}"
@@ -133,6 +166,22 @@ def _note_choice_of_ends(table: Table, ends: Column) -> None:
         log.warning(f"{taken}, but they never share a value; {advice}")
     else:
         log.info(f"{taken}; {advice}")
+
+
+def _refuse_row_numbers(table: Table) -> None:
+    """Raise if the first column only counts the rows, and the next two could be the ends."""
+    if len(table) < 3 or not table.counts_rows(0):
+        return
+    counted, sources, targets = (table.column(index).tolist() for index in range(3))
+    is_chain = 2 * sum(map(str.__eq__, counted[1:], sources)) >= len(table) - 1
+    could_serve = 2 * len(set(targets) & set(sources)) >= len(set(targets)) > 1
+    is_weighted = table.layout.width == 3 and set(counted) & set(sources)
+    if could_serve and not is_chain and not is_weighted:
+        raise table.text.error(
+            None,
+            "with no header, column 1 may be the source or just a row number: name the ends with "
+            f"{option('columns')}, as 1,2 or 2,3",
+        )
 
 
 def _stated_direction(preamble: list[str]) -> bool | None:

@@ -7,14 +7,21 @@ from xml.parsers import expat
 import numpy as np
 
 from gpurpc.errors import log
-from gpurpc.graph.headings import LINK_NAMES, first_named
-from gpurpc.readers.direction import BOTH, FORWARD, Ways, way_of_arrows
-from gpurpc.readers.items import Item, from_items
-from gpurpc.readers.options import Options
-from gpurpc.readers.records import Records
+from gpurpc.graph.earth import are_degrees
+from gpurpc.graph.headings import with_role
+from gpurpc.readers.geometry import Shapes, has_shapely
+from gpurpc.readers.network.direction import BOTH, FORWARD, Ways, way_of_arrows
+from gpurpc.readers.network.items import Item, from_items
+from gpurpc.readers.network.options import Options
+from gpurpc.readers.network.placing import draw
+from gpurpc.readers.network.records import Records
 from gpurpc.readers.text import MAX_DEPTH, Text
 
-SIGNATURE = re.compile(r"\s*<(\?xml|graphml|!)")
+SIGNATURE = re.compile(r"\s*<(\?xml|graphml|!|(network|net|osm)[ >])")
+# A code, or parameters of which none can name a file.
+_PLAIN_CRS = re.compile(
+    r"(?i)(\+init=)?epsg:\d+|(\+(?!init|\w*grids|file|model)\w+(=[\w.,-]+)? ?)+"
+)
 
 
 def read(text: Text, options: Options) -> Records:
@@ -26,9 +33,8 @@ def read(text: Text, options: Options) -> Records:
     # Ids that repeat are no names: networkx and OSMnx write there what tells parallel edges apart.
     given = list(filter(None, ids))
     role = "id" if len(set(given)) == len(given) else "key"
-    if (
-        role == "id"
-        and first_named([name for edge in edges[:1] for name in edge.attributes], LINK_NAMES) >= 0
+    if role == "id" and with_role(
+        [name for edge in edges[:1] for name in edge.attributes], "link", "any name"
     ):
         role = (
             "key" if all(own.isdecimal() for own in given) else "xml id"
@@ -39,6 +45,7 @@ def read(text: Text, options: Options) -> Records:
     ]
     records = from_items(text, nodes, edges, reader.default)
     records.ways = Ways(np.array(reader.ways, np.int64))
+    _add_geometry(records, nodes, reader.stated_crs())
     if reader.default and set(reader.ways) == {BOTH} and reader.has_arrows:
         log.warning(
             f"{text.name}: no edge is drawn with a single arrow, so the graph is read as undirected"
@@ -46,7 +53,26 @@ def read(text: Text, options: Options) -> Records:
     return records
 
 
+def _add_geometry(records: Records, nodes: list[Item], crs: str | None) -> None:
+    """Take OSMnx's lines and coordinate system, if the packages for them are installed."""
+    if not has_shapely():
+        return
+    is_projected = records.positions is not None and not are_degrees(records.positions)
+    # Beside a projected x and y, a node may have its lon and lat, which are read first.
+    has_degrees = any("lon" in node.attributes for node in nodes[:1]) and not is_projected
+    records.crs = None if has_degrees else crs
+    if "geometry" in records.attributes:
+        draw(records, Shapes.from_text(records.column("geometry").tolist(), records.text.name))
+
+
 _ITEMS = ("node", "edge")
+_OTHER_FORMATS = {
+    "network": "a MATSim network: write its links as a CSV with the columns id, from, to and length, "
+    "as matsim-tools can, and give --directed",
+    "net": "a SUMO network: turn its edges into a CSV with netconvert --plain-output-prefix and "
+    "xml2csv.py, or into GeoJSON with net2geojson.py, and give --directed",
+    "osm": "OpenStreetMap XML: make a network of it with OSMnx, and save that as GraphML",
+}
 
 
 class _Reader:
@@ -60,6 +86,7 @@ class _Reader:
         self.has_arrows = False
         self.graphs = 0
         self.default = False
+        self._own_data: dict[str, str] = {}  # of the graph, by key id
         self._text = text
         self._keys: dict[str, dict[str, str]] = {}
         self._open: list[tuple[str, dict[str, str], Any]] = []  # tag, XML attributes, contents
@@ -91,6 +118,8 @@ class _Reader:
         if len(self._open) >= MAX_DEPTH:
             raise self._text.too_deep(self._line)
         if parent is None and tag != "graphml":
+            if tag in _OTHER_FORMATS:
+                self._refuse(f"this is {_OTHER_FORMATS[tag]}")
             self._refuse(f"this XML starts with <{name}>, so it is not GraphML")
         contents: Any = [] if tag in ("data", "default", "NodeLabel") else {}
         if tag == "key":
@@ -129,10 +158,17 @@ class _Reader:
         value = "".join(contents).strip() if isinstance(contents, list) else ""
         if value and tag == "default":
             self._open[-1][1]["default"] = value
+        elif value and tag == "data" and self._open[-1][0] == "graph":
+            self._own_data[attributes.get("key", "")] = value
         elif value:  # yEd draws a node's name in a NodeLabel
             owner = next((entry for entry in reversed(self._open) if entry[0] in _ITEMS), None)
             if owner and (tag == "NodeLabel" or owner is self._open[-1]):
                 owner[2].setdefault("label" if tag == "NodeLabel" else attributes.get("key"), value)
+
+    def stated_crs(self) -> str | None:
+        names = {self._keys.get(own, {}).get("attr.name"): own for own in self._own_data}
+        crs = self._own_data[names["crs"]] if "crs" in names else ""
+        return crs.removeprefix("+init=") if _PLAIN_CRS.fullmatch(crs) else None
 
     def named(self, tag: str, line: int, attributes: dict[str, str], data: dict[str, str]) -> Item:
         """Return an item with its data by name, and the defaults of its keys."""

@@ -6,9 +6,9 @@ from typing import Any
 from xml.etree import ElementTree
 
 from gpurpc.graph import Graph
-from gpurpc.readers.items import Item, from_items
-from gpurpc.readers.options import Options
-from gpurpc.readers.records import Demand, Records
+from gpurpc.readers.network.items import Item, from_items
+from gpurpc.readers.network.options import Options
+from gpurpc.readers.network.records import Demand, Records
 from gpurpc.readers.text import Text
 
 SIGNATURE = DEMANDS = re.compile(
@@ -112,7 +112,7 @@ def read(text: Text, options: Options) -> Records:
     if demands and not links:
         raise text.error(None, "this file has demands but no links: it is for --demands")
     records = from_items(text, nodes, links, False)
-    records.on_earth = not re.search(r"coordinatesType\s*=\s*.pixel", text.body)
+    records.may_be_degrees = not re.search(r"coordinatesType\s*=\s*.pixel", text.body)
     return records
 
 

@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from gpurpc.errors import log
 from gpurpc.graph import Graph
 from gpurpc.graph.headings import END_NAMES, end_choices, end_name
-from gpurpc.readers.numbers import Column
+from gpurpc.readers.network.options import Options
+from gpurpc.readers.network.records import Demand, Records, counted_nodes
 from gpurpc.readers.opening import read_text
-from gpurpc.readers.options import Options
-from gpurpc.readers.records import Demand, Records, counted_nodes
+from gpurpc.readers.tables.numbers import Column
 from gpurpc.readers.text import Text
 
 SIGNATURE = DEMANDS = re.compile(

@@ -1,16 +1,20 @@
 """Files that hold tables. Each becomes the CSV text of one, so that all are read alike."""
 
+import io
 import re
+import zipfile
 from collections.abc import Callable
 from typing import NamedTuple
 
-from gpurpc.errors import InputError, log
+from gpurpc.errors import InputError, TooLargeError, log, size_text
+
+_MOST_BYTES = 4 << 30  # of a zip file, unpacked
 
 # What a sheet may be called, for each thing that is read from it, in order of preference.
 _LINKS = r"link|edge|arc|network|topolog|circuit"
 _NAMES = {
     "network": [_LINKS],
-    "scenarios": [r"scenario|failure|outage|srlg|risk", _LINKS],
+    "scenarios": [r"scenario|failure|outage|srlg|risk|flood|hazard", _LINKS],
     "demands": [r"demand|traffic|trip|^od\b"],
     "pairs": [r"pair", r"demand|traffic|trip|^od\b"],
     "nodes": [r"site|node"],
@@ -22,6 +26,13 @@ class SheetFile(NamedTuple):
     data: bytes
     sheet: str | int | None  # the one that the user asked for
     role: str  # what is read from it
+    encoding: str | None = None
+
+    def as_archive(self) -> zipfile.ZipFile:
+        archive = zipfile.ZipFile(io.BytesIO(self.data))
+        if sum(item.file_size for item in archive.infolist()) > _MOST_BYTES:
+            raise TooLargeError(f"{self.name} unpacks past the limit of {size_text(_MOST_BYTES)}")
+        return archive
 
     def choose(self, noun: str, names: list[str], candidates: Callable[[], list[str]]) -> str:
         """Return the sheet or layer that was asked for, or else the one candidate that fits."""

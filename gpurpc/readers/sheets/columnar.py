@@ -1,11 +1,16 @@
-"""Parquet and Feather, through pyarrow."""
+"""Parquet, GeoParquet and Feather, through pyarrow."""
 
 import io
+import json
 from typing import Any
 
-from gpurpc.errors import InputError
+import numpy as np
+from numpy.typing import NDArray
+
+from gpurpc.errors import InputError, log
+from gpurpc.readers.geometry import AREAS, LINES, POINTS, Shapes, has_shapely
 from gpurpc.readers.sheets import SheetFile
-from gpurpc.readers.text import Text
+from gpurpc.readers.text import Layer, Text
 
 
 def _is_parquet(data: bytes) -> bool:
@@ -27,36 +32,94 @@ def as_text(file: SheetFile) -> Text:
             table = pyarrow.parquet.ParquetFile(stream).read()
         else:
             table = pyarrow.feather.read_table(stream)
-        return Text(file.name, csv_of(table), ",", header=True)
+        about = table.schema.metadata or {}
+        pandas, geo = (json.loads(about.get(key, "{}")) for key in (b"pandas", b"geo"))
+        shapes = [name for name in geo.get("columns", ()) if name in table.column_names]
+        own = _with_index(table.drop_columns(shapes), pandas, file.role)
+        return text_of_table(file.name, own, _layer(table, geo), file.role)
     except MemoryError:
         raise
-    except (pa.ArrowException, OSError, UnicodeError) as error:
+    except (pa.ArrowException, OSError, ValueError, KeyError) as error:
         raise InputError(f"{file.name} is a damaged Parquet or Feather file ({error})") from None
 
 
-def csv_of(table: Any) -> str:
-    """Return a pyarrow table as text, without what is no column to a user, such as geometry."""
+def _layer(table: Any, geo: dict[str, Any]) -> Layer | None:
+    name = geo.get("primary_column")
+    if name not in table.column_names or geo["columns"][name].get("encoding") != "WKB":
+        return None
+    crs = geo["columns"][name].get("crs", "OGC:CRS84")  # null says that it is unknown
+    binary = np.array(table[name].to_pylist(), object)
+    return Layer(binary, json.dumps(crs) if isinstance(crs, dict) else crs)
+
+
+def _with_index(table: Any, pandas: dict[str, Any], role: str) -> Any:
+    """Put the index of a DataFrame first, as in its CSV. A mere count of the rows is left out."""
+    import pyarrow as pa
+
+    for index in reversed(pandas.get("index_columns", [])):
+        if isinstance(index, dict):
+            name = index["name"]
+            column = np.arange(index["start"], index["stop"], index["step"])
+            may_be_matrix = role in ("demands", "pairs") and len(column) == table.num_columns
+            is_matrix = may_be_matrix and set(map(str, column)) == set(table.column_names)
+            if (name is not None or is_matrix) and len(column) == len(table):
+                table = table.add_column(0, "" if name is None else str(name), pa.array(column))
+        elif index in table.column_names:
+            name = "" if index.startswith("__index_level_") else index
+            table = table.drop_columns(index).add_column(0, name, table[index])
+    return table
+
+
+def text_of_table(name: str, table: Any, layer: Layer | None, role: str) -> Text:
     import pyarrow as pa
     import pyarrow.csv
 
-    names = []
-    columns = []
-    for name, column in zip(table.column_names, table.columns, strict=True):
-        if pa.types.is_dictionary(column.type):
-            column = column.cast(column.type.value_type)
-        if name.startswith("__index_level_") or name == "geometry":
-            continue
-        is_nested = pa.types.is_nested(column.type) or isinstance(column.type, pa.BaseExtensionType)
-        if is_nested or "binary" in str(column.type) or "view" in str(column.type):
-            column = pa.array([_as_text(value) for value in column.to_pylist()], pa.string())
-        names.append(name)
-        columns.append(column)
+    kept = [at for at, own in enumerate(table.column_names) if own != "geometry" or layer is None]
+    names = [table.column_names[at] for at in kept]
+    columns = [_printable(table.column(at)) for at in kept]
+    if layer is not None:
+        names.append("geometry")
+        columns.append(pa.array(np.arange(len(layer.binary))))
+    table = pa.table(columns, names)
+    if layer is not None and role == "network" and has_shapely():
+        table = table.filter(_may_be_links(name, layer))
     text = io.BytesIO()
-    pyarrow.csv.write_csv(pa.table(columns, names), text)
-    return text.getvalue().decode()
+    pyarrow.csv.write_csv(table, text)
+    return Text(name, text.getvalue().decode(), ",", header=True, layer=layer)
+
+
+def _may_be_links(name: str, layer: Layer) -> NDArray[np.bool_]:
+    """Mark the rows of a layer with lines that are not points or areas, such as its sites."""
+    dimensions = Shapes.from_layer(layer, name).dimensions()
+    is_other = np.isin(dimensions, (POINTS, AREAS)) & (LINES in dimensions)
+    if is_other.any():
+        log.info(f"{name}: skipped {is_other.sum():,} features that are no lines")
+    return ~is_other
+
+
+def _printable(column: Any) -> Any:
+    """Return a column that pyarrow can write. Whole floats become integers, as they may be ids."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    if pa.types.is_dictionary(column.type):
+        column = column.cast(column.type.value_type)
+    if pa.types.is_float64(column.type) or pa.types.is_float32(column.type):
+        column = pc.if_else(pc.is_nan(column), None, column)
+        try:
+            return column.cast(pa.int64())
+        except pa.ArrowInvalid:
+            return column
+    is_nested = pa.types.is_nested(column.type) or isinstance(column.type, pa.BaseExtensionType)
+    if is_nested or "binary" in str(column.type) or "view" in str(column.type):
+        return pa.array([_as_text(value) for value in column.to_pylist()], pa.string())
+    return column
 
 
 def _as_text(value: Any) -> str | None:
     if isinstance(value, bytes):
-        return value.decode(errors="backslashreplace")
+        try:
+            return value.decode() if b"\0" not in value else value.hex()
+        except UnicodeError:
+            return value.decode(errors="backslashreplace")
     return None if value is None else str(value)

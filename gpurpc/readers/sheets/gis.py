@@ -1,94 +1,215 @@
-"""The table of a GeoPackage, shapefile or GeoJSON layer, through pyogrio."""
+"""The table and shapes of a GeoPackage, shapefile or GeoJSON layer, through pyogrio.
+
+GDAL sees only copies in a folder of their own, each with the name of its driver. So no file can
+lead it to another file or to an address.
+"""
 
 import contextlib
-import io
 import json
 import re
-import struct
+import shutil
+import sqlite3
+import tempfile
 import warnings
 import zipfile
-from typing import Any
+from pathlib import Path, PurePosixPath
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.errors import BackendError, InputError, log
+from gpurpc.errors import BackendError, InputError
+from gpurpc.graph.headings import with_role
 from gpurpc.readers.sheets import SheetFile
-from gpurpc.readers.sheets.columnar import csv_of
-from gpurpc.readers.text import Text
+from gpurpc.readers.sheets.columnar import text_of_table
+from gpurpc.readers.text import Layer, Text, option
 
-_GEOPACKAGE = b"SQLite format 3\0"
+_SQLITE = b"SQLite format 3\0"
 _SHAPEFILE = b"\0\0\x27\x0a\0\0\0\0"
+_ZIP = b"PK\x03\x04"
 _JSON = re.compile(rb"(\xef\xbb\xbf)?\s*\{")
-_GEOJSON = re.compile(rb'"type"\s*:\s*"FeatureCollection"')
-_LINE, _MULTI_LINE = 2, 5  # types of well-known binary
+_COLLECTION = re.compile(rb'"type"\s*:\s*"FeatureCollection"')
+_SINGLE = re.compile(r"Feature|(Multi)?(Point|Polygon|LineString)")
+_ZIPPED = re.compile(r"(?i)(?!(.*/)?(__MACOSX/|\.)).*\.(shp|gpkg|geojson)")
+_COMPANIONS = (".dbf", ".shx", ".prj", ".cpg")
+_KNOWN_CRS = re.compile(r"(?i)(urn:|epsg:|ogc:|crs:?|https?://www\.opengis\.net/def/crs/)[\w:./-]+")
+_OUTSIDE_TABLE = re.compile(r"(?is)\busing\b.*\bvirtual(shape|text|ogr|xl|dbf|geojson|postgres)")
+_SHAPES_FOR = {"network": "Line", "scenarios": "Polygon", "nodes": "Point", "demands": "Point"}
+
+
+class _Source(NamedTuple):
+    """A copy for GDAL. `ids` are those of a GeoJSON's features, of which GDAL may drop some."""
+
+    path: str
+    title: str
+    options: dict[str, str]
+    ids: list[Any] | None = None
 
 
 def recognizes(data: bytes) -> bool:
-    if data.startswith(b"PK\x03\x04"):
+    if data.startswith(_ZIP):
         with contextlib.suppress(zipfile.BadZipFile):
-            names = zipfile.ZipFile(io.BytesIO(data)).namelist()
-            return any(name.lower().endswith(".shp") for name in names)
-    if _JSON.match(data):
-        return (
-            bool(_GEOJSON.search(data)) and b'"features"' in data and b'"nodes":' not in data[:99]
+            return any(
+                map(_ZIPPED.fullmatch, SheetFile("", data, None, "").as_archive().namelist())
+            )
+    if not _JSON.match(data):
+        return data.startswith((_SQLITE, _SHAPEFILE))
+    if _COLLECTION.search(data):
+        return b'"features"' in data and b'"nodes":' not in data[:99]
+    with contextlib.suppress(ValueError, RecursionError):
+        return b'"coordinates"' in data and bool(
+            _SINGLE.fullmatch(str(json.loads(data).get("type")))
         )
-    return data.startswith((_GEOPACKAGE, _SHAPEFILE))
+    return False
 
 
 def as_text(file: SheetFile) -> Text:
-    import pyarrow as pa
-
     try:
         import pyogrio
     except ImportError as error:
         raise BackendError(
             f"{file.name} is a GIS file, which needs pyogrio: install gpurpc's extra `gis`"
         ) from error
-    # A shapefile has its table in another file beside it.
-    source = file.name if file.data.startswith(_SHAPEFILE) else file.data
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # GDAL minds that a file in memory has no suffix
-            kinds = dict(pyogrio.list_layers(source).tolist())
-            lines = [name for name, kind in kinds.items() if "Line" in (kind or "")]
-            likely = (lines if file.role == "network" else []) or list(kinds)
-            layer = file.choose("layer", list(kinds), lambda: likely)
-            place = list(kinds).index(layer)  # a layer without a name gets a new one each time
-            about, _, shapes, columns = pyogrio.raw.read(source, layer=place, force_2d=True)
-        _require_all_features(file, columns)
-    except (RuntimeError, ValueError, IndexError) as error:
-        if isinstance(error, InputError):
-            raise
+        with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # GDAL's remarks on the copies
+            sources = _copies(file, Path(folder))
+            layers = {
+                source.title or name: (source, place, kind or "")
+                for source in sources
+                for place, (name, kind) in enumerate(pyogrio.list_layers(source.path).tolist())
+            }
+            wanted = _SHAPES_FOR.get(file.role, "none")
+            likely = [name for name, (_, _, kind) in layers.items() if wanted in kind]
+            if file.role != "network":  # a table may serve as well
+                likely += [name for name, (_, _, kind) in layers.items() if not kind]
+            chosen = file.choose("layer", list(layers), lambda: likely or list(layers))
+            name = f"{file.name}#{chosen}" if len(layers) > 1 else file.name
+            return _read(name, *layers[chosen][:2], file)
+    except InputError:
+        raise
+    except UnicodeError:
+        raise InputError(f"{file.name}: its text is not UTF-8; give {option('encoding')}") from None
+    except (RuntimeError, ValueError, LookupError, sqlite3.Error, zipfile.BadZipFile) as error:
         raise InputError(f"{file.name} is a damaged or incomplete GIS file ({error})") from None
-    name = f"{file.name}#{layer}" if len(kinds) > 1 else file.name
-    if not columns:
-        raise InputError(
-            f"{name} has lines but no columns: gpurpc does not snap lines together, so give each "
-            "the names of its two end nodes. A shapefile has those in the .dbf beside it"
-        )
-    table = pa.table([_as_arrow(column) for column in columns], list(about["fields"]))
-    shapes = [None] * len(table) if shapes is None else shapes
-    ends = np.array([_line_ends(shape) for shape in shapes]).reshape(-1, 2, 2)
-    is_other = np.isnan(ends[:, 0, 0]) & np.array([shape is not None for shape in shapes], bool)
-    if file.role == "network" and is_other.any() and not is_other.all():
-        log.info(f"{name}: skipped {is_other.sum():,} features that are no lines")
-        table = table.filter(~is_other)
-        ends = ends[~is_other]
-    return Text(name, csv_of(table), ",", header=True, line_ends=ends)
 
 
-def _require_all_features(file: SheetFile, columns: list[NDArray[Any]]) -> None:
-    """GDAL drops a malformed feature of GeoJSON in silence."""
-    if not columns or not _JSON.match(file.data):
-        return
-    # The hook drops each feature once it is parsed, as only their number matters.
-    listed = len(json.loads(file.data, object_hook=lambda fields: fields.get("features", ())))
-    if listed > len(columns[0]):
-        raise InputError(
-            f"{file.name}: only {len(columns[0]):,} of its {listed:,} features can be read; each "
-            'needs "type": "Feature"'
-        )
+def _copies(file: SheetFile, folder: Path) -> list[_Source]:
+    """Write a file, or the members of a zip, with the companions that lie beside each."""
+    if not file.data.startswith(_ZIP):
+        copy = folder / "layer"
+        path = Path(file.name)
+        for beside in path.parent.iterdir() if path.is_file() else ():
+            if ending := _companion_ending(path.name, beside.name):
+                shutil.copyfile(beside, f"{copy}{ending}")
+        return [_source(file.name, file.data, copy, "")]
+    archive = file.as_archive()
+    members = list(filter(_ZIPPED.fullmatch, archive.namelist()))
+    stems = [PurePosixPath(member).stem for member in members]
+    sources = []
+    for number, (member, stem) in enumerate(zip(members, stems, strict=True)):
+        copy = folder / f"layer{number}"
+        for other in archive.namelist():
+            if ending := _companion_ending(member, other):
+                Path(f"{copy}{ending}").write_bytes(archive.read(other))
+        title = stem if stems.count(stem) == 1 else member
+        sources.append(_source(file.name, archive.read(member), copy, title))
+    return sources
+
+
+def _companion_ending(name: str, other: str) -> str | None:
+    """Return how the copy of a shapefile's part or of a write-ahead log must end."""
+    if other == f"{name}-wal":
+        return ".gpkg-wal"
+    own, beside = PurePosixPath(name.lower()), PurePosixPath(other.lower())
+    is_part = beside.suffix in _COMPANIONS and beside.with_suffix("") == own.with_suffix("")
+    return beside.suffix if is_part else None
+
+
+def _source(name: str, data: bytes, copy: Path, title: str) -> _Source:
+    if data.startswith(_SHAPEFILE):  # no other driver takes a file that starts so
+        copy.with_suffix(".shp").write_bytes(data)
+        return _Source(f"{copy}.shp", title, {})
+    if data.startswith(_SQLITE):
+        copy.with_suffix(".gpkg").write_bytes(data)
+        return _Source(f"{_sqlite_driver(name, f'{copy}.gpkg')}:{copy}.gpkg", "", {})
+    copy.with_suffix(".geojson").write_bytes(data)
+    options = {"DATE_AS_STRING": "YES"}
+    return _Source(f"GeoJSON:{copy}.geojson", title, options, _feature_ids(name, data))
+
+
+def _sqlite_driver(name: str, path: str) -> str:
+    """Tell a GeoPackage from SpatiaLite. Closing the database also takes in its log."""
+    with contextlib.closing(sqlite3.connect(path)) as database:
+        tables = dict(database.execute("select name, sql from sqlite_master").fetchall())
+    for table in (table for table, sql in tables.items() if _OUTSIDE_TABLE.search(sql or "")):
+        raise InputError(f"{name}: the table {table!r} refers to another file; give that one")
+    return "GPKG" if "gpkg_contents" in tables else "SQLite"
+
+
+def _feature_ids(name: str, data: bytes) -> list[Any]:
+    """Return the id of each feature, and refuse a `crs` that GDAL might go and fetch."""
+
+    def reduced(members: list[tuple[str, Any]]) -> dict[str, Any]:
+        """Keep only what is asked for of an object, so that the coordinates are dropped."""
+        fields = [(key.lower().partition("\0")[0], value) for key, value in members]
+        for crs in (value for key, value in fields if key == "crs" and isinstance(value, dict)):
+            inner = crs.get("properties")
+            named = str(inner.get("name")) if isinstance(inner, dict) else ""
+            kind = str(crs.get("type")).lower()
+            if crs.get("twice") or (
+                kind != "epsg" and not (kind == "name" and _KNOWN_CRS.fullmatch(named))
+            ):
+                raise InputError(
+                    f"{name}: its crs is a link, or no known name, and gpurpc opens no other "
+                    f"address: remove it, and name the system with {option('crs')}"
+                )
+        kept = {key: value for key, value in fields if key in ("type", "name", "id", "properties")}
+        kept["twice"] = len(dict(fields)) < len(fields)
+        if isinstance(features := dict(fields).get("features"), list):
+            kept["ids"] = [one.get("id") if isinstance(one, dict) else None for one in features]
+        return kept
+
+    top = json.loads(data, object_pairs_hook=reduced)
+    return top.get("ids", [top.get("id")])
+
+
+def _read(name: str, source: _Source, place: int, file: SheetFile) -> Text:
+    import pyarrow as pa
+    import pyogrio
+
+    how = {"force_2d": True, "return_fids": True, "datetime_as_string": True, **source.options}
+    if file.encoding and source.path.endswith(".shp"):
+        how["encoding"] = _table_encoding(Path(source.path).with_suffix(".dbf"), file.encoding)
+    about, numbers, shapes, columns = pyogrio.raw.read(source.path, layer=place, **how)
+    fields = dict(zip(about["fields"].tolist(), map(_as_arrow, columns), strict=True))
+    key = None
+    if source.ids is not None:
+        if len(source.ids) > len(numbers):
+            raise InputError(
+                f"{name}: only {len(numbers):,} of its {len(source.ids):,} features can be read; "
+                'each needs "type": "Feature"'
+            )
+        if all(type(own) is int for own in source.ids) and sorted(source.ids) == sorted(numbers):
+            key = "feature_id" if with_role(list(fields), "link", "any name") else "id"
+    elif not source.path.endswith(".shp"):
+        key = pyogrio.read_info(source.path, layer=place)["fid_column"]
+    if key and key not in fields:
+        fields[key] = pa.array(numbers)
+    crs = None if re.search(r"(?i)undefined", about["crs"] or "") else about["crs"]
+    return text_of_table(
+        name, pa.table(fields), None if shapes is None else Layer(shapes, crs), file.role
+    )
+
+
+def _table_encoding(path: Path, given: str) -> str:
+    """Return UTF-8 if a shapefile's table is, as the option may be meant for another file."""
+    data = path.read_bytes() if path.exists() else b""
+    try:
+        data[int.from_bytes(data[8:10], "little") :].decode()
+    except UnicodeError:
+        return given
+    return "utf-8"
 
 
 def _as_arrow(column: NDArray[Any]) -> Any:
@@ -97,15 +218,6 @@ def _as_arrow(column: NDArray[Any]) -> Any:
 
     if column.dtype != object:
         return pa.array(column, from_pandas=True)
-    texts = [None if value is None else " ".join(str(value).splitlines()) for value in column]
+    values = (value.tolist() if isinstance(value, np.ndarray) else value for value in column)
+    texts = [None if value is None else " ".join(str(value).splitlines()) for value in values]
     return pa.array(texts, pa.string())
-
-
-def _line_ends(shape: bytes | None) -> tuple[float, ...]:
-    """Return x and y of the first and the last point of a line in well-known binary."""
-    order = "<" if shape and shape[0] else ">"
-    kind = struct.unpack_from(f"{order}I", shape, 1)[0] if shape else 0
-    first = {_LINE: 9, _MULTI_LINE: 18}.get(kind)
-    if shape is None or first is None or len(shape) < first + 32:
-        return (np.nan,) * 4
-    return struct.unpack(f"{order}4d", shape[first : first + 16] + shape[-16:])

@@ -3,19 +3,19 @@
 import csv
 import io
 import zipfile
+from collections.abc import Iterable
 from typing import Any
 from xml.etree.ElementTree import ParseError
 
 import python_calamine
 
-from gpurpc.errors import InputError, TooLargeError, size_text
+from gpurpc.errors import InputError
 from gpurpc.readers.sheets import SheetFile
-from gpurpc.readers.sheets.cell_errors import cell_errors, cell_name
+from gpurpc.readers.sheets.hidden_cells import cell_errors, cell_name, merged_in_ods
 from gpurpc.readers.text import Text
 
 _ZIP = b"PK\x03\x04"
 _COMPOUND = b"\xd0\xcf\x11\xe0"
-_MOST_BYTES = 4 << 30  # unpacked
 
 
 def recognizes(data: bytes) -> bool:
@@ -25,17 +25,17 @@ def recognizes(data: bytes) -> bool:
 def as_text(file: SheetFile) -> Text:
     try:
         if file.data.startswith(_ZIP):
-            items = zipfile.ZipFile(io.BytesIO(file.data)).infolist()
-            if sum(item.file_size for item in items) > _MOST_BYTES:
-                limit = size_text(_MOST_BYTES)
-                raise TooLargeError(f"{file.name} unpacks past the limit of {limit}")
+            file.as_archive()
         book = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(file.data))
         chosen = file.choose("sheet", book.sheet_names, lambda: _filled(book))
-        rows: list[list[Any]] = book.get_sheet_by_name(chosen).to_python(skip_empty_area=False)
-        for row, column, error in cell_errors(file.data, book.sheet_names.index(chosen)):
+        sheet, place = book.get_sheet_by_name(chosen), book.sheet_names.index(chosen)
+        rows: list[list[Any]] = sheet.to_python(skip_empty_area=False)
+        for row, column, error in cell_errors(file.data, place):
             rows += [[] for _ in range(row + 1 - len(rows))]
             rows[row] += [""] * (column + 1 - len(rows[row]))
             rows[row][column] = f"{error} in cell {cell_name(row, column)}"
+        merged = sheet.merged_cell_ranges
+        _fill_merged(rows, merged_in_ods(file.data, place) if merged is None else merged)
     except (python_calamine.CalamineError, zipfile.BadZipFile, ParseError, KeyError) as error:
         raise InputError(
             f"{file.name} is a damaged or protected workbook, or some other archive ({error}): "
@@ -50,6 +50,18 @@ def as_text(file: SheetFile) -> Text:
     for cells in rows:
         writer.writerow([*map(_plain, cells), *[""] * (width - len(cells))][margin:])
     return Text(f"{file.name}#{chosen}", text.getvalue(), ",")
+
+
+def _fill_merged(rows: list[list[Any]], ranges: Iterable[Any]) -> None:
+    """Give each cell of a merged range its value, except in titles and in the header."""
+    counts = [sum(cell != "" for cell in row) for row in rows]
+    first = next((at for at, count in enumerate(counts) if count > 1), 0)
+    is_header = all(isinstance(cell, str) for row in rows[first : first + 1] for cell in row)
+    for (top, left), (bottom, right) in ranges:
+        is_data = top < len(rows) and left < len(rows[top]) and (top > first or not is_header)
+        if is_data and counts[top] > 1:
+            for row in rows[top : bottom + 1]:
+                row[left : right + 1] = [rows[top][left]] * len(row[left : right + 1])
 
 
 def _filled(book: Any) -> list[str]:

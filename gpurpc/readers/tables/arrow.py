@@ -12,9 +12,9 @@ import pyarrow.compute as pc
 import pyarrow.csv
 from numpy.typing import NDArray
 
-from gpurpc.readers.layout import Layout
-from gpurpc.readers.numbers import ERROR_CELL, Column
-from gpurpc.readers.rows import WHITESPACE
+from gpurpc.readers.tables.layout import Layout
+from gpurpc.readers.tables.numbers import ERROR_CELL, Column
+from gpurpc.readers.tables.rows import WHITESPACE
 
 _PADDING = "".join(filter(str.isspace, map(chr, range(0x3001))))  # what `str.strip` removes
 _POWERS_OF_TEN = 10 ** np.arange(1, 19)
@@ -74,12 +74,7 @@ class ArrowRows:
             if pc.any(pc.match_substring(column, ".")).as_py():
                 return None
             column = pc.replace_substring(column, ",", ".")
-        values = _cast(column, np.float64)
-        if values is None or not (np.isfinite(values) & (values >= 0)).all():
-            return None
-        # Integers this large need the exact check of their sums.
-        exact = values.max(initial=0) * count >= 2**53 and (np.floor(values) == values).all()
-        return None if exact else values
+        return _cast(column, np.float64)
 
 
 def _without_comments(

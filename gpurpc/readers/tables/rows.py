@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from gpurpc.readers.numbers import ERROR_CELL
+from gpurpc.readers.tables.numbers import ERROR_CELL
 from gpurpc.readers.text import Text
 
 WHITESPACE = " "  # as a delimiter: any run of spaces and tabs

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.graph.headings import simplified
-from gpurpc.readers.assembly import Network
-from gpurpc.readers.numbers import Column
+from gpurpc.readers.network.assembly import Network
+from gpurpc.readers.tables.numbers import Column
 
 _DOWN = re.compile("unavail|nonavail|unreliab|down|fail|outage")
 _UP = re.compile("avail|uptime|reliab|^p?up$|sla$|surviv")

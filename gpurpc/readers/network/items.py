@@ -9,8 +9,8 @@ import numpy as np
 
 from gpurpc.graph import conversions
 from gpurpc.graph.labels import Aliases
-from gpurpc.readers.numbers import Column
-from gpurpc.readers.records import Records
+from gpurpc.readers.network.records import Records
+from gpurpc.readers.tables.numbers import Column
 from gpurpc.readers.text import Text
 
 

@@ -3,13 +3,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.errors import InputError, log
+from gpurpc.errors import InputError
 from gpurpc.graph import Graph, inside
-from gpurpc.graph.headings import first_named
-from gpurpc.readers.gmns import Zones
-from gpurpc.readers.layout import Dialect, Kind, find_layout
-from gpurpc.readers.numbers import Column
-from gpurpc.readers.table import Table
+from gpurpc.graph.headings import first_with_role, simplified
+from gpurpc.readers.network.gmns import Zones
+from gpurpc.readers.tables.layout import Dialect, Kind, find_layout
+from gpurpc.readers.tables.numbers import Column
+from gpurpc.readers.tables.table import Table
 from gpurpc.readers.text import Text
 
 
@@ -37,7 +37,7 @@ class NodeTable:
         self._zones = Zones.of(text, headings, dialect.network) if columns[0] == "source" else None
 
     def _find(self, name: str) -> int:
-        return self._labels.find_text(self._zones.node_of(name) if self._zones else name)
+        return find_node(self.graph, self._zones.node_of(name) if self._zones else name)
 
     def column(self, index: int) -> Column:
         """Return a column that the answer will depend on."""
@@ -71,20 +71,27 @@ class NodeTable:
     def others(self) -> list[int]:
         return [index for index in range(self.layout.width) if index not in self.layout.ends]
 
-    def find(self, names: tuple[str, ...], position: int) -> int:
-        """Return the column with the first of these names, or `position` without a header."""
+    def find(self, *roles: str, position: int = -1) -> int:
+        """Return the likeliest column for some roles, or `position` without a header."""
         header = self.layout.header
-        return position if header is None else first_named(header, names, self.layout.ends)
+        return (
+            position if header is None else first_with_role(header, *roles, skip=self.layout.ends)
+        )
 
-    def note_ignored(self, *used: int) -> None:
-        header = self.layout.header or [""] * self.layout.width
-        ignored = [
-            repr(header[index]) if header[index] else str(index + 1)
-            for index in self.others()
-            if index not in used and any(self.table.column(index).values)
+    def named(self, name: str) -> int:
+        """Return the column beside the ends that a user's spelling stands for, or -1."""
+        header = self.layout.header or []
+        found = [
+            at for at in self.others() if header and simplified(header[at]) == simplified(name)
         ]
-        if ignored:
-            log.warning(
-                f"{self.text.name}: ignored the column{'s' * (len(ignored) > 1)} "
-                f"{', '.join(ignored)}"
-            )
+        return min(found, key=lambda at: header[at] != name, default=-1)
+
+    def note_columns(self, *used: int) -> None:
+        self.table.note_columns(sorted({*self.layout.ends, *used}))
+
+
+def find_node(graph: Graph, name: str) -> int:
+    """Return the id of a node. A column of ids that has a blank is often saved as floats."""
+    labels = inside(graph).labels
+    is_float = not labels.knows_text(name) and labels.knows_text(name.removesuffix(".0"))
+    return labels.find_text(name.removesuffix(".0") if is_float else name)

@@ -26,6 +26,9 @@ ERROR_CELL = (
     r"|#[^\n\"]* in cell [A-Z]+\d+"
 )
 
+# What programs write into a cell that has no value.
+_BLANKS = frozenset(("", "None", "nan", "NaN", "NULL", "null", "<NA>", "\\N"))
+
 # Makes the error for a row, from what is wrong with its value.
 Complaint = Callable[[int, str], InputError]
 
@@ -62,6 +65,28 @@ class Column(NamedTuple):
 
 def is_number(text: str) -> bool:
     return any(pattern.fullmatch(text) for pattern in _CONVENTIONS.values())
+
+
+def is_blank(value: Any) -> bool:
+    return str(value).strip() in _BLANKS
+
+
+def signed_numbers(
+    column: Column, noun: str, complain: Complaint, decimal: str | None, semicolons: bool = False
+) -> NDArray[np.float64]:
+    """Return each row's number, or NaN for a blank."""
+    codes = [code for code, value in enumerate(column.values) if not is_blank(value)]
+    values = [column.values[code] for code in codes]
+
+    def fail(place: int, cause: str) -> InputError:
+        return complain(column.first_row(codes[place]), cause)
+
+    found = None if decimal == "," else _plain(values)
+    if found is None:
+        found = np.array(list(map(float, _respell(values, noun, fail, decimal, semicolons))))
+    numbers = np.full(len(column.values), np.nan)
+    numbers[codes] = found
+    return numbers[column.codes]
 
 
 def amounts(

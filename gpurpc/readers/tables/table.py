@@ -1,5 +1,6 @@
 """The data rows of a delimited file, handed out as columns of distinct values."""
 
+import functools
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -9,17 +10,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.errors import InputError, log
-from gpurpc.readers.layout import Layout
-from gpurpc.readers.numbers import Column
-from gpurpc.readers.rows import COMMENT_MARKS, WHITESPACE, split_rows
+from gpurpc.graph.headings import simplified, volume_columns
+from gpurpc.readers.tables.layout import Layout
+from gpurpc.readers.tables.numbers import Column, amounts, is_number, signed_numbers
+from gpurpc.readers.tables.rows import COMMENT_MARKS, WHITESPACE, split_rows
 from gpurpc.readers.text import Text, option
 
 if TYPE_CHECKING:
-    from gpurpc.readers.arrow import ArrowRows
+    from gpurpc.readers.tables.arrow import ArrowRows
 
 ARROW_FROM = 1 << 19  # characters; below this, the csv module is done before pyarrow has loaded
 TOTAL = re.compile(r"(?i)(grand\s+)?(totals?|totale?|sum|summe|gesamt)\b[\s\w]*:?")
 _AS_FLOAT = re.compile(r"\n(-?\d{1,18}\.0+|\d(?:\.\d{1,18})?[eE]\+?\d\d?)(?=\n)")
+_SAMPLED = 100  # rows
+_MOST_LISTED = 12  # ignored columns in a note
 _MOST_COMPARED = 20_000  # names; more than that were not typed by hand
 
 
@@ -37,7 +41,7 @@ class Table:
         self.comments: list[tuple[int, str]] = []
         self._arrow: ArrowRows | None = None
         if len(text.body) >= ARROW_FROM:
-            from gpurpc.readers import arrow  # loads pyarrow
+            from gpurpc.readers.tables import arrow  # loads pyarrow
 
             self._arrow = arrow.ArrowRows.of(text.body, layout, marks)
         if self._arrow is not None:
@@ -78,22 +82,23 @@ class Table:
             else self._cells[index * width : (index + 1) * width]
         )
 
+    def first_rows(self) -> list[list[str]]:
+        return [self.row(row) for row in range(min(len(self), _SAMPLED))]
+
     def drop_total(self) -> None:
         """Leave out a last row that says it is a total, and lacks one of the ends."""
-        width = self.layout.width
-        last = len(self) - 1
-        if last < 1 or min(self.layout.ends) < 0:
+        if len(self) < 2 or min(self.layout.ends) < 0:
             return
-        cells = self.row(last)
-        if TOTAL.fullmatch(next(filter(None, cells))) and not all(
-            cells[end] for end in self.layout.ends
-        ):
-            log.warning(
-                f"{self.text.place(self.lines[last])}: skipped the last row, as it is a total"
-            )
-            self.lines = self.lines[:last]
-            if not self._arrow:
-                del self._cells[-width:]
+        cells = self.row(len(self) - 1)
+        lacks_end = not all(cells[end] for end in self.layout.ends)
+        if lacks_end and TOTAL.fullmatch(next(filter(None, cells))):
+            self.drop_last()
+
+    def drop_last(self) -> None:
+        log.warning(f"{self.text.place(self.lines[-1])}: skipped the last row, as it is a total")
+        self.lines = self.lines[:-1]
+        if not self._arrow:
+            del self._cells[-self.layout.width :]
 
     def column(self, index: int) -> Column:
         """Return one column; -1 stands for one that the file lacks."""
@@ -110,13 +115,87 @@ class Table:
         codes, values = numbered(cell for row in rows for cell in row)
         return Column(codes.reshape(-1, len(indices)), values)
 
-    def plain_numbers(self, index: int, decimal: str | None) -> NDArray[np.float64] | None:
-        """Return a large column of plain numbers quickly, as `amounts` would. Otherwise None."""
+    def _quick_numbers(self, index: int, decimal: str | None) -> NDArray[np.float64] | None:
         if self._arrow is None or not len(self):
             return None
-        return self._arrow.numbers(
-            index, len(self), decimal or ("," if self.layout.delimiter == ";" else ".")
-        )
+        return self._arrow.numbers(index, len(self), decimal or ("," if self.semicolons else "."))
+
+    @property
+    def semicolons(self) -> bool:
+        return self.layout.delimiter == ";"
+
+    def plain_numbers(self, index: int, decimal: str | None) -> NDArray[np.float64] | None:
+        """Return a large column of plain numbers quickly, as `amounts` would. Otherwise None."""
+        values = self._quick_numbers(index, decimal)
+        if values is None or not (np.isfinite(values) & (values >= 0)).all():
+            return None
+        # Integers this large need the exact check of their sums.
+        exact = values.max(initial=0) * len(self) >= 2**53 and (np.floor(values) == values).all()
+        return None if exact else values
+
+    def amounts(self, index: int, noun: str, decimal: str | None) -> NDArray[np.float64]:
+        values = self.plain_numbers(index, decimal)
+        if values is None:
+            column = self.column(index).checked(self.complain)
+            values = amounts(column, noun, self.complain, decimal, self.semicolons)
+        return values.astype(np.float64)
+
+    def signed_numbers(self, index: int, noun: str, decimal: str | None) -> NDArray[np.float64]:
+        """Return a column of numbers, with NaN for blanks."""
+        values = self._quick_numbers(index, decimal)
+        if values is not None:
+            return values
+        column = self.column(index).checked(self.complain)
+        return signed_numbers(column, noun, self.complain, decimal, self.semicolons)
+
+    @functools.cached_property
+    def _spread_rows(self) -> list[list[str]]:
+        return [self.row(row) for row in range(0, len(self), len(self) // _SAMPLED + 1)]
+
+    def sample(self, index: int) -> list[str]:
+        """Return some cells of a column, from rows that are spread over the table."""
+        return [cells[index] for cells in self._spread_rows]
+
+    def counts_rows(self, index: int) -> bool:
+        """Tell whether a column holds 0, 1, 2 or 1, 2, 3, and so on."""
+        cells = [row[index] for row in self.first_rows()]
+        return any(cells == list(map(str, range(first, first + len(cells)))) for first in (0, 1))
+
+    def title(self, index: int) -> str:
+        """Return what a message calls a column."""
+        header = self.layout.header
+        return repr(header[index]) if header and header[index] else f"column {index + 1}"
+
+    def volume_column(self, others: list[int], wanted: str | None) -> int:
+        """Return which of some columns has the volumes of demands, or -1."""
+        header = self.layout.header
+        if wanted is not None:
+            names = [simplified(name) for name in header or range(1, self.layout.width + 1)]
+            if simplified(wanted) not in names:
+                there = ", ".join(map(self.title, others))
+                raise self.text.error(None, f"there is no column {wanted!r}; there are: {there}")
+            return names.index(simplified(wanted))
+
+        def holds_numbers(index: int) -> bool:
+            return any(
+                is_number(cell) or cell.startswith("#") for cell in self.column(index).values
+            )
+
+        choices = volume_columns(header, others, holds_numbers)
+        if len(choices) > 1:
+            listed = " or ".join(str(index + 1) for index in choices)
+            advice = f"call one of them volume, or name it with {option('volume')}"
+            raise self.text.error(
+                self.lines[0], f"the volume could be in column {listed}: {advice}"
+            )
+        return next(iter(choices), -1)
+
+    def note_columns(self, used: Iterable[int]) -> None:
+        """Say which columns were used, and which of the others are not empty."""
+        taken = [index for index in dict.fromkeys(used) if 0 <= index < self.layout.width]
+        others = [at for at in range(self.layout.width) if at not in taken and any(self.sample(at))]
+        listed = columns_text(list(map(self.title, taken)), list(map(self.title, others)))
+        log.info(f"{self.text.name}: {len(self):,} row{'s' * (len(self) != 1)}{listed}")
 
     def check_comments(self, names: Iterable[str]) -> None:
         """Object to comments that may be rows whose first name starts like one."""
@@ -163,3 +242,9 @@ def numbered(cells: Iterable[str]) -> Column:
     return Column(
         np.array([codes.setdefault(cell, len(codes)) for cell in cells], np.int32), list(codes)
     )
+
+
+def columns_text(used: list[str], ignored: list[str]) -> str:
+    text = f"; used {', '.join(used)}" * bool(used)
+    text += f"; ignored {', '.join(ignored[:_MOST_LISTED])}" * bool(ignored)
+    return text + f" and {len(ignored) - _MOST_LISTED} more" * (len(ignored) > _MOST_LISTED)

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.errors import InputError, TooLargeError
-from gpurpc.graph.headings import LINK_NAMES, WEIGHT_NAMES, is_weight, simplified
+from gpurpc.graph.earth import Lines
+from gpurpc.graph.headings import has_role, is_row_number, is_weight, simplified, way_back
 from gpurpc.graph.labels import Aliases
-from gpurpc.readers import direction
-from gpurpc.readers.direction import Arcs, Ways
-from gpurpc.readers.numbers import Column, amounts, is_number
-from gpurpc.readers.options import Weight
+from gpurpc.readers.network.direction import Arcs, Ways
+from gpurpc.readers.network.options import Weight
+from gpurpc.readers.tables.numbers import Column, amounts, is_number
 from gpurpc.readers.text import Text, option
 
 MAX_NODES = 100_000_000
@@ -37,7 +37,15 @@ class Records:
     plain_numbers: Callable[[str], NDArray[np.float64] | None] = lambda name: None
     semicolons: bool = False
     positions: NDArray[np.float64] | None = None
-    on_earth: bool = True  # whether the positions may be degrees
+    may_be_degrees: bool = True
+    crs: str | None = None  # of the positions and of the lines
+    drawn: Lines | None = None  # the line of each row
+    is_unjoined: bool = False  # whether only the lines can tell the edges
+    shares: NDArray[np.float64] | None = None  # of its row's weight, if a row's line is in pieces
+    followed: NDArray[np.bool_] | None = None  # the rows that were turned to follow their line
+    # Some cells of an attribute, where that is quicker than all of them.
+    sample: Callable[[str], list[Any]] | None = None
+    backs: dict[str, str] = field(default_factory=dict)  # the way back of a weight, if it was named
     aliases: Aliases = field(default_factory=dict)
     terminals: NDArray[np.int64] = field(default_factory=lambda: np.zeros(0, np.int64))
     ways: Ways | None = None  # if rows give their own direction
@@ -51,7 +59,7 @@ class Records:
         return self.attributes[name]().checked(self.complain)
 
     def keep(self, rows: NDArray[np.int64]) -> None:
-        """Drop all other edges."""
+        """Drop all other edges. A row may be kept twice."""
 
         def kept(read: Callable[[], Column]) -> Callable[[], Column]:
             return functools.cache(lambda: read().take(rows))
@@ -65,11 +73,17 @@ class Records:
         self.attributes = {name: kept(read) for name, read in self.attributes.items()}
         self.plain_numbers = plain_numbers
         self.lines = None if self.lines is None else np.asarray(self.lines)[rows]
+        self.drawn = self.drawn and self.drawn.take(rows)
+        self.shares = None if self.shares is None else self.shares[rows]
         self.ways = self.ways and self.ways._replace(of_rows=self.ways.of_rows[rows])
+
+    def back_of(self, name: str) -> str | None:
+        """Return the attribute that has the values of another for the way back."""
+        return self.backs.get(name) or way_back(self.attributes, name)
 
     def numbers(self, name: str, noun: str, arcs: Arcs | None, decimal: str | None) -> NDArray[Any]:
         """Return an attribute's number for each arc, or for each row if `arcs` is None."""
-        back = direction.reverse_name(self.attributes, name) if arcs else None
+        back = self.back_of(name) if arcs else None
         self.used.add(name)
         plain = None if back else self.plain_numbers(name)
         if plain is not None:
@@ -90,9 +104,9 @@ class Records:
         )
 
     def numeric_attributes(self) -> list[str]:
-        names = [
-            name for name in self.attributes if name.lower() not in ("key", *LINK_NAMES, "link_id")
-        ][:8]
+        ids = "key", "link", "any name", "osm way"
+        names = [name for name in self.attributes if not has_role(name, *ids)]
+        names = [name for name in names if not is_row_number(name)][:8]
         return [
             name
             for name in names
@@ -109,10 +123,10 @@ class Records:
         """Return the attribute that a user's spelling stands for."""
         return self.weight_name(wanted) or wanted
 
-    def weight_name(self, weight: Weight) -> str | None:
+    def weight_name(self, weight: Weight, besides: str | None = None) -> str | None:
         if weight is False:
             return None
-        names = list(self.attributes)
+        names = [name for name in self.attributes if name != besides]
         if weight is not None:
             wanted = str(weight)
             found = [name for name in names if name == wanted]
@@ -124,10 +138,10 @@ class Records:
                     f"{', '.join(map(repr, names)) or 'none'}",
                 )
         elif self.weight_choices:
-            found = self.weight_choices()
+            found = [name for name in self.weight_choices() if name != besides]
         else:
             found = [name for name in names if simplified(name) == "weight"]
-            found = found or [name for name in names if simplified(name) in WEIGHT_NAMES]
+            found = found or [name for name in names if has_role(name, "weight")]
             found = found or list(filter(is_weight, names))
         if len(found) > 1:
             raise self.text.error(

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from gpurpc.errors import InputError, log
 from gpurpc.graph.headings import simplified
-from gpurpc.readers.layout import DELIMITERS, first_rows
 from gpurpc.readers.opening import read_text
-from gpurpc.readers.rows import split_rows
+from gpurpc.readers.tables.layout import DELIMITERS, first_rows
+from gpurpc.readers.tables.rows import split_rows
 from gpurpc.readers.text import Text
 
 NODE_FILES = ("node.csv", "nodes.csv", "node.csv.gz", "node.parquet", "node.feather")

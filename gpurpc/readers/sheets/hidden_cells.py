@@ -1,6 +1,6 @@
-"""The cells of a workbook that hold an error, or a formula that was never calculated.
+"""The cells of a workbook that python-calamine leaves empty, and that the file itself must tell.
 
-python-calamine gives an empty string for both, so they are looked up in the file itself.
+They hold an error or a formula that was never calculated or, in OpenDocument, are merged.
 """
 
 import io
@@ -89,25 +89,43 @@ def _column_of(reference: str) -> int:
     return number - 1
 
 
-def _in_ods(xml: bytes, sheet: int) -> Errors:
-    if not re.search(rb""":formula=|value-type=["']error""", xml):
-        return
+def _ods_cells(xml: bytes, sheet: int) -> Iterator[tuple[int, int, ElementTree.Element]]:
     row = 0
     for line in ElementTree.fromstring(xml).findall(".//{*}table")[sheet].iter():
         if _local(line.tag) != "table-row":
             continue
         column = 0
         for cell in line:
-            given = [(_local(name), value) for name, value in cell.attrib.items()]
-            own = dict(given)
-            shown = "".join(cell.itertext())
-            if ("value-type", "error") in given or ("formula" in own and shown.startswith("#")):
-                yield row, column, shown if shown.startswith("#") else "#VALUE!"
-            elif "formula" in own and "value-type" not in own and not len(cell):
-                yield row, column, _NO_VALUE
-            column += int(own.get("number-columns-repeated", 1))
-        own = {_local(name): value for name, value in line.attrib.items()}
-        row += int(own.get("number-rows-repeated", 1))
+            yield row, column, cell
+            column += _count(cell, "number-columns-repeated")
+        row += _count(line, "number-rows-repeated")
+
+
+def _count(element: ElementTree.Element, name: str) -> int:
+    return next((int(value) for own, value in element.attrib.items() if _local(own) == name), 1)
+
+
+def _in_ods(xml: bytes, sheet: int) -> Errors:
+    if not re.search(rb""":formula=|value-type=["']error""", xml):
+        return
+    for row, column, cell in _ods_cells(xml, sheet):
+        given = [(_local(name), value) for name, value in cell.attrib.items()]
+        own = dict(given)
+        shown = "".join(cell.itertext())
+        if ("value-type", "error") in given or ("formula" in own and shown.startswith("#")):
+            yield row, column, shown if shown.startswith("#") else "#VALUE!"
+        elif "formula" in own and "value-type" not in own and not len(cell):
+            yield row, column, _NO_VALUE
+
+
+def merged_in_ods(data: bytes, sheet: int) -> Iterator[tuple[tuple[int, int], tuple[int, int]]]:
+    """Yield the first and the last cell of each merged range. Other workbooks have none here."""
+    archive = zipfile.ZipFile(io.BytesIO(data)) if data.startswith(b"PK") else None
+    xml = archive.read("content.xml") if archive and "content.xml" in archive.namelist() else b""
+    for row, column, cell in _ods_cells(xml, sheet) if b"-spanned" in xml else ():
+        rows, columns = (_count(cell, f"number-{side}-spanned") for side in ("rows", "columns"))
+        if rows * columns > 1:
+            yield (row, column), (row + rows - 1, column + columns - 1)
 
 
 def _in_xls(data: bytes, sheet: int) -> Errors:

@@ -4,7 +4,7 @@ import collections
 import contextlib
 import itertools
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -12,15 +12,18 @@ from gpurpc.errors import InputError, log, one_of
 from gpurpc.graph.headings import (
     DOUBTFUL_END_NAMES,
     END_NAMES,
-    LINK_NAMES,
-    LOOSE_NAMES,
     end_choices,
+    end_coordinates,
     end_name,
+    first_with_role,
+    has_role,
+    is_row_number,
     is_weight,
     simplified,
+    with_role,
 )
-from gpurpc.readers.numbers import is_number
-from gpurpc.readers.rows import WHITESPACE, Row, split_rows
+from gpurpc.readers.tables.numbers import is_number
+from gpurpc.readers.tables.rows import WHITESPACE, Row, split_rows
 from gpurpc.readers.text import Text, option
 
 _SAMPLE_ROWS = 200
@@ -29,6 +32,10 @@ _TITLE_ROWS = 30
 DELIMITERS = ("\t", ";", ",", "|", WHITESPACE)  # in order of preference
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": WHITESPACE, "whitespace": WHITESPACE}
 _NO_VALUE = re.compile(r"|-+|\?|#.*|n/?a|nan|none|null|[+-]?inf(inity)?|\W*\d.*", re.IGNORECASE)
+# A cell of well-known text, or of well-known binary as PostGIS exports it.
+SHAPE = re.compile(
+    r"(?i)(SRID=\d+;)?\s*(multi)?(point|linestring|polygon)[ zm]*\(|0[01][\da-f]{40}"
+)
 _NO_NODE = re.compile(r"[-\u2013]?|\[.*\]|\(\D*\)")  # under an end, in a row of units
 
 
@@ -43,6 +50,7 @@ class Dialect:
     columns: Sequence[str | int] | None = None
     sheet: str | int | None = None
     network: str | None = None  # the file that a table of scenarios, pairs or demands is about
+    volume: str | None = None  # the column of demands that has it
 
     def __post_init__(self) -> None:
         if self.decimal is not None:
@@ -94,6 +102,17 @@ def find_layout(text: Text, kind: Kind, dialect: Dialect) -> Layout:
     if any(reading.beats_spaces(readings[-1]) for reading in readings[:-1]):
         readings.pop()
     return max(readings, key=_Reading.merit).layout()
+
+
+def geometry_column(text: Text, header: Sequence[str], rows: Iterable[list[str]]) -> int:
+    """Return the column that has the shapes of a layer, or shapes as text, or -1."""
+    if text.layer is not None:
+        return len(header) - 1
+    named = with_role(header, "geometry")
+    found = (
+        at for cells in rows if named for at in named if SHAPE.match("".join(cells[at : at + 1]))
+    )
+    return next(found, -1)
 
 
 def first_rows(text: Text, delimiter: str, line: int, comments: list[tuple[int, str]]) -> list[Row]:
@@ -171,18 +190,30 @@ class _Reading:
             names = [end_name(cell) for cell in cells]
             pairs = END_NAMES + DOUBTFUL_END_NAMES * any(map(is_weight, cells))
         found = end_choices(names, pairs)
-        if found or not self.kind.ends[0]:
-            return found
+        if found or self.dialect.columns:
+            return self._of_travel(found, names)
+        if not self.kind.is_node:  # the ends of a network's lines can be joined
+            shapes = geometry_column(self.text, cells, (row.cells for row in self.rows))
+            return [(-1, -1)] * (shapes >= 0 or bool(end_coordinates(cells)))
+        if not self.kind.ends[0] or sum(map(bool, cells)) == 1 < self.width:  # that is a title
+            return []
         # Scenarios can do without ends, by naming nodes or links.
-        if "node" in names and len(names) > 1:
-            return [(names.index("node"), -1)]
-        headings = set(map(simplified, cells))
+        if (node := first_with_role(cells, "node")) >= 0 and len(cells) > 1:
+            return [(node, -1)]
         half_named = set(names) & set(itertools.chain(*END_NAMES))
-        by_name = headings & set(LINK_NAMES) - set(LOOSE_NAMES) or (
-            headings & set(LOOSE_NAMES) and len(cells) == 2
-        )
-        by_name = by_name or headings & self.kind.link_columns
+        by_name = with_role(cells, "link") or set(map(simplified, cells)) & self.kind.link_columns
+        if len(cells) == 2 or with_role(cells, "scenario", "severity", "dead"):
+            by_name = by_name or with_role(cells, "any name")
         return [(-1, -1)] if by_name and not half_named else []
+
+    def _of_travel(self, choices: list[tuple[int, int]], names: list[str]) -> list[tuple[int, int]]:
+        """Of two pairs with the same nodes, keep from and to, where OSMnx keeps the direction."""
+        named = {(names[u], names[v]): (u, v) for u, v in choices}
+        if len(choices) != 2 or named.keys() != {("u", "v"), ("from", "to")}:
+            return choices
+        rows = [row.cells for row in self.rows if len(row.cells) == len(names)][1:]
+        one, other = ([{cells[end] for end in ends} for cells in rows] for ends in choices)
+        return [named["from", "to"]] if one == other else choices
 
     def _recurs(self, names: list[str], row: Row) -> bool:
         others = (other.cells for other in self.rows if other.cells != row.cells)
@@ -237,7 +268,7 @@ class _Reading:
         names = header.cells if header else None
         ends = self._ends(header)
         below = [row for row in rows if row.line >= first_line]
-        if header and len(below) > 1 and self._holds_units(below[0].cells, ends):
+        if header and len(below) > 1 and min(ends) >= 0 and self._holds_units(below[0].cells, ends):
             log.info(f"{self.text.place(below[0].line)}: skipped as a row of units")
             first_line = below[0].line + 1
         return Layout(self.delimiter, first_line, width, names, ends, preamble)
@@ -298,31 +329,37 @@ class _Reading:
                 return int(numbers[0]) - 1, int(numbers[1]) - 1
             there = ", ".join(map(repr, cells or self.rows[0].cells))
             raise text.error(line, f"there are no columns {' and '.join(numbers)} in {there}")
-        if text.line_ends is not None:
-            raise text.error(
-                None,
-                f"none of the columns {', '.join(map(repr, cells))} seem to be a link's two end "
-                f"nodes, and gpurpc does not snap lines together: add such columns, or name them "
-                f"with {option('columns')}",
-            )
+        if choices:
+            pairs = " or ".join(f"{cells[u]},{cells[v]}" for u, v in choices)
+            advice = "rename all but one pair" if self.kind.is_node else f"give {option('columns')}"
+            raise text.error(line, f"the source and the target could be {pairs}: {advice}")
         if width <= self.kind.ends[1]:
             raise text.error(
                 line,
                 f"expected the columns {', '.join(self.kind.columns)}, but found {width}: add a "
                 f"header, or name the separator with {option('delimiter')}",
             )
-        others = [at for at, cell in enumerate(cells) if not is_weight(cell)]
-        half_named = any(end_name(cell) in pair for cell in cells for pair in END_NAMES)
-        positional = len(cells) <= len(self.kind.columns) and others[:2] == [0, 1]
-        if self.kind.columns[0] == "source" and len(cells) == 3:
-            positional &= simplified(cells[0]) not in LINK_NAMES
-        if not header or (positional and not choices and not half_named):
-            if header:
-                source, target = (cells[end] for end in self.kind.ends)
-                log.info(
-                    f"{text.place(line)} is a header: edges lead from {source!r} to {target!r}"
-                )
+        if not header:
             return self.kind.ends
+        # A row number goes by position only if the other columns are too few. An id may be more.
+        usable = [
+            at
+            for at, cell in enumerate(cells)
+            if not is_row_number(cell) or has_role(cell, "any name")
+        ]
+        if sum(not is_weight(cells[at]) for at in usable) <= self.kind.ends[1]:
+            usable = list(range(width))
+        half_named = any(end_name(cell) in pair for cell in cells for pair in END_NAMES)
+        positional = len(usable) <= len(self.kind.columns) and not half_named
+        positional &= not any(is_weight(cells[at]) for at in usable[:2])
+        if self.kind.columns[0] == "source" and len(usable) == 3:
+            positional &= not has_role(cells[usable[0]], "link", "any name")
+        if positional:
+            u, v = (usable[end] for end in self.kind.ends)
+            log.info(
+                f"{text.place(line)} is a header: edges lead from {cells[u]!r} to {cells[v]!r}"
+            )
+            return u, v
         advice = "call them source and target"
         if not self.kind.is_node:
             advice += f", or name them with {option('columns')}"

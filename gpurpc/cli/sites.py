@@ -1,0 +1,74 @@
+"""Points in results: the work is done for their nodes, and each point gets its own rows."""
+
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpurpc import Graph
+from gpurpc.backends.base import spans
+from gpurpc.cli.cells import Block, Coded
+from gpurpc.readers.node_lists import Sites
+
+_ROWS_AT_ONCE = 1 << 19
+
+
+class PointNames:
+    """The names of the points at each node. A node without any goes by its label."""
+
+    def __init__(self, graph: Graph, sites: Sites) -> None:
+        bare = np.setdiff1d(np.arange(graph.n), sites.nodes)
+        nodes = np.concatenate([sites.nodes, bare])
+        self._names: list[Hashable] = [
+            *(sites.names or ()),
+            *(graph.nodes[v] for v in bare.tolist()),
+        ]
+        self._order = nodes.argsort(kind="stable")
+        self.counts = np.bincount(nodes)
+        self._starts = self.counts.cumsum() - self.counts
+        self.nodes = sites.distinct().tolist()
+        # One name for each node, where a row or a map has room for no more.
+        self.brief = [
+            self._names[first] if count == 1 else f"{self._names[first]} and {count - 1:,} more"
+            for first, count in zip(
+                self._order[self._starts].tolist(), self.counts.tolist(), strict=True
+            )
+        ]
+
+    def expanded(self, nodes: NDArray[np.int64]) -> tuple[NDArray[np.int64], Coded]:
+        """Return for each point at some nodes the place of its node among them, and its name."""
+        counts = self.counts[nodes]
+        rows = np.arange(len(nodes)).repeat(counts)
+        within = np.arange(len(rows)) - (counts.cumsum() - counts)[rows]
+        return rows, Coded(self._order[self._starts[nodes][rows] + within], self._names)
+
+
+def _taken(block: Block, rows: NDArray[np.int64]) -> Block:
+    taken: Block = {}
+    for name, column in block.items():
+        if isinstance(column, Coded):
+            taken[name] = Coded(column.codes[rows], column.values)
+        elif isinstance(column, np.ndarray):
+            taken[name] = column[rows]
+        else:
+            taken[name] = [column[row] for row in rows.tolist()]
+    return taken
+
+
+def by_point(blocks: Iterable[Block], points: Mapping[str, PointNames]) -> Iterator[Block]:
+    """Repeat each row for all points at its nodes. `points` are those of the columns of node ids."""
+    most = np.prod([own.counts.max(initial=1) for own in points.values()], dtype=np.int64)
+    for block in blocks:
+        size = len(_node_ids(block, next(iter(points))))
+        for part in spans(size, max(1, _ROWS_AT_ONCE // int(most))):
+            some = _taken(block, np.arange(part.start, part.stop))
+            for name, own in points.items():
+                rows, names = own.expanded(_node_ids(some, name))
+                some = _taken(some, rows) | {name: names}
+            yield some
+
+
+def _node_ids(block: Block, name: str) -> NDArray[np.int64]:
+    column = block[name]
+    assert isinstance(column, Coded)
+    return column.codes

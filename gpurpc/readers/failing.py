@@ -1,0 +1,83 @@
+"""Which rows of a table of scenarios fail: all, unless a condition or a column says otherwise."""
+
+from collections.abc import Collection, Hashable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpurpc.errors import log
+from gpurpc.graph.headings import has_role, simplified
+from gpurpc.readers.network.doubts import is_status
+from gpurpc.readers.tables.numbers import Column, is_blank
+from gpurpc.readers.tables.table import Table
+from gpurpc.readers.tables.where import Where, conditions, few_meanings, meaning_in, meeting
+
+
+def rows_where(
+    table: Table, where: Where | None, decimal: str | None, may_lack: bool = False
+) -> tuple[NDArray[np.bool_], list[int]]:
+    """Mark the rows that meet all conditions, and return the columns that those are about."""
+    header = table.layout.header or []
+    marks = np.ones(len(table), np.bool_)
+    used = []
+    for condition in conditions(where, header):
+        named = [
+            at for at, name in enumerate(header) if simplified(name) == simplified(condition.column)
+        ]
+        if not named and not may_lack:
+            there = ", ".join(map(repr, header)) or "no header"
+            raise table.text.error(None, f"there is no column {condition.column!r}; it has {there}")
+        for index in sorted(named, key=lambda at: header[at] != condition.column)[:1]:
+            column = table.column(index).checked(table.complain)
+            marks &= meeting(table.text.name, column, condition, table.complain, decimal)
+            used.append(index)
+    return marks, used
+
+
+def failing_rows(
+    table: Table, where: Where | None, decimal: str | None, taken: Collection[int]
+) -> tuple[NDArray[np.bool_], list[int]]:
+    """Return the same as `rows_where`. Without conditions, look at the columns that are not `taken`.
+
+    One such as `closed` with yes and no decides, and a status or a depth gets a warning.
+    """
+    marks, used = rows_where(table, where, decimal)
+    for index, name in enumerate(() if where else table.layout.header or ()):
+        if index in taken:
+            continue
+        column = table.column(index)
+        meanings = few_meanings(column)
+        says_dead = has_role(name, "dead")
+        # Beside yes and no, a blank could be either. Beside only one of them, it is the other.
+        is_clear = len(meanings) == 1 or not any(map(is_blank, column.values))
+        if meanings and meanings <= {0, 1} and is_clear and has_role(name, "dead", "live"):
+            blank = 1 if meanings == {0} else 0
+            said = map(meaning_in(column), column.values)
+            fails = [(own if own in (0, 1) else blank) == says_dead for own in said]
+            marks &= np.array(fails, np.bool_)[column.codes]
+            used.append(index)
+            log.info(
+                f"{table.text.name}: by the column {name!r}, {marks.sum():,} of {len(marks):,} rows fail"
+            )
+        elif _may_decide(name, column, meanings):
+            log.warning(
+                f"{table.text.name}: every row fails, whatever it has under {name!r}; choose rows "
+                f"with --scenarios-where (where= in Python), as in '{name}"
+                f"{'>0.3' if has_role(name, 'severity') else '=VALUE'}'"
+            )
+    return marks, used
+
+
+def _may_decide(name: str, column: Column, meanings: set[Hashable]) -> bool:
+    if has_role(name, "severity"):
+        return not all(map(is_blank, column.values))
+    says_live = any(isinstance(value, str) and has_role(value, "live") for value in meanings)
+    is_mixed = len(set(column.values)) > 1 and (
+        is_status(name, meanings) or has_role(name, "status", "dead", "live")
+    )
+    is_binary = (
+        meanings == {0, 1}
+        and not has_role(name, "harmless flag", "key", "one way", "row number")
+        and bool(name)
+    )
+    return says_live or is_mixed or is_binary

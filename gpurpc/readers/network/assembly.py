@@ -1,0 +1,162 @@
+"""The one way in which the records of any format become a graph."""
+
+import re
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpurpc.errors import InputError, log
+from gpurpc.graph import Graph, inside, is_on_earth
+from gpurpc.graph.earth import are_degrees
+from gpurpc.graph.headings import name_with_role, simplified
+from gpurpc.graph.links import Links
+from gpurpc.readers.network import doubts, placing
+from gpurpc.readers.network.arcs import arcs_of, street_partners
+from gpurpc.readers.network.direction import Arcs
+from gpurpc.readers.network.options import Options
+from gpurpc.readers.network.records import Records
+from gpurpc.readers.tables.numbers import Column, is_blank
+from gpurpc.readers.tables.table import columns_text
+from gpurpc.readers.tables.where import Condition, Where, conditions, meeting
+from gpurpc.readers.text import option
+
+
+class Network(NamedTuple):
+    """A graph, with the other columns of its file."""
+
+    graph: Graph
+    records: Records
+    arcs: Arcs | None
+    options: Options
+    measure: str  # where its lengths are from
+
+    def names_by(self, attribute: str) -> list[Hashable]:
+        return _per_arc(self.records.column(attribute), self.arcs, _link_name)
+
+    def edges_where(self, where: Where) -> list[int]:
+        marks = np.ones(len(self.records.edges), np.bool_)
+        for condition in conditions(where, self.records.attributes):
+            marks &= _meeting(self.records, condition, self.options)
+        return np.flatnonzero(marks if self.arcs is None else marks[self.arcs.rows]).tolist()
+
+
+def _meeting(records: Records, condition: Condition, options: Options) -> NDArray[np.bool_]:
+    name = records.attribute(condition.column)
+    given = condition._replace(column=name), records.complain, options.dialect.decimal
+    return meeting(records.text.name, records.column(name), *given)
+
+
+def assemble(records: Records, options: Options) -> Network:
+    placing.place(records, options)
+    for condition in conditions(options.where, records.attributes):
+        if len(records.edges):
+            records.keep(np.flatnonzero(_meeting(records, condition, options)))
+    weight, geo = _measure(records, options)
+    directed, arcs = arcs_of(records, weight, options)
+    edges = records.edges
+    if arcs is not None:
+        edges = np.where(arcs.turned[:, None], edges[arcs.rows, ::-1], edges[arcs.rows])
+    weights = records.numbers(weight, "weight", arcs, options.dialect.decimal) if weight else None
+    if weights is not None and records.shares is not None:
+        weights = weights * (records.shares if arcs is None else records.shares[arcs.rows])
+    extras = _naming(records, Links(records.labels, edges, directed), weight, arcs, options)
+    extras["partners"] = (
+        arcs.partners if arcs else street_partners(records, options) if directed else None
+    )
+    extras |= {name: getattr(records, name) for name in ("positions", "aliases", "terminals")}
+    ground = placing.ground_of(records, edges, arcs)
+    try:
+        weights = placing.kilometres(records, edges, ground) if geo else weights
+        graph = Graph(records.labels, edges, weights, directed, ground=ground, **extras)
+    except InputError as error:
+        raise records.text.error(None, error) from None
+    graph = graph.with_two_way_links() if options.both_ways else graph
+    measure = "counting hops"
+    if geo:
+        measure = "km along the lines" if ground.lines else "great-circle km"
+    elif weight:
+        measure = f"weight from {'column ' * weight.isdecimal()}{weight}"
+    network = Network(graph, records, arcs, options, measure)
+    _describe(network, weight, suggests_weights=not weight and not geo and options.weight is None)
+    return network
+
+
+def _measure(records: Records, options: Options) -> tuple[str | None, bool]:
+    """Return the attribute that has the lengths, and whether coordinates give them instead."""
+    if str(options.weight).lower() == "geo" and "geo" not in map(simplified, records.attributes):
+        return None, True
+    back = options.reverse_weight and records.attribute(options.reverse_weight)
+    weight = records.weight_name(options.weight, besides=back)
+    if back:
+        if weight is None:
+            raise records.text.error(None, f"name the way there too, with {option('weight')}")
+        records.backs[weight] = back
+    is_drawn = (
+        records.is_unjoined
+        and records.may_be_degrees
+        and are_degrees(np.asarray(records.positions))
+    )
+    return weight, is_drawn and weight is None and options.weight is None
+
+
+def _per_arc(
+    column: Column, arcs: Arcs | None, convert: Callable[[Any], Hashable]
+) -> list[Hashable]:
+    codes = column.codes if arcs is None else column.codes[arcs.rows]
+    return Column(codes, list(map(convert, column.values))).tolist()
+
+
+def _naming(
+    records: Records, links: Links, weight: str | None, arcs: Arcs | None, options: Options
+) -> dict[str, Any]:
+    """Return the graph's keys and names."""
+    others = [name for name in records.attributes if name != weight]
+    key = next((name for name in others if simplified(name) == "key"), None)
+    keys = _per_arc(records.column(key), arcs, _key) if key else None
+    names = None
+    if options.names is not None and len(records.edges):
+        names = _per_arc(records.column(records.attribute(options.names)), arcs, _link_name)
+    elif name := name_with_role(others, "link", "any name"):
+        names = _per_arc(records.column(name), arcs, _link_name)
+        if simplified(name) == "label" and 2 * len(set(names)) < len(names):
+            names = None  # such labels say what kind of link it is
+            records.used.discard(name)
+    return {"keys": keys if keys and links.tells_apart(keys) else None, "names": names}
+
+
+def _link_name(value: Any) -> str | None:
+    if is_blank(value) or not isinstance(value, str | int | float | list):
+        return None
+    return str(int(value) if isinstance(value, float) and value.is_integer() else value).strip()
+
+
+def _key(value: Any) -> Hashable:
+    if isinstance(value, str):
+        return int(value) if re.fullmatch(r"0|[1-9][0-9]{0,17}", value) else _link_name(value)
+    return value if isinstance(value, int | float) else None
+
+
+def _describe(network: Network, weight: str | None, suggests_weights: bool) -> None:
+    """Say what was read, and warn of what may have been meant otherwise."""
+    graph, records, arcs, options, measure = network
+    partners = inside(graph).links.partners
+    kind = "directed" if graph.directed else "undirected"
+    if partners is not None:
+        kind += f" ({np.count_nonzero(partners >= 0) // 2:,} two-way links are two arcs each)"
+    if suggests_weights:
+        others = records.numeric_attributes()
+        others += ["geo"] * is_on_earth(graph)
+        measure += f" (--weight can name {' or '.join(others)})" * bool(others)
+    measure += f", {len(graph.terminals):,} terminals" * bool(len(graph.terminals))
+    later = set(map(simplified, options.also_used))
+    used = [
+        name for name in records.attributes if name in records.used or simplified(name) in later
+    ]
+    ignored = [name for name in records.attributes if name not in used]
+    shown = [*records.headings, *(name for name in used if records.headings or name != weight)]
+    measure += columns_text(list(map(repr, shown)), list(map(repr, ignored)))
+    log.info(f"{records.text.name}: {graph.n:,} nodes, {graph.m:,} edges, {kind}, {measure}")
+    doubts.warn_of_columns(records, ignored, weight, graph.directed, options)
+    doubts.warn_of_shape(graph, records, arcs, options)

@@ -1,0 +1,136 @@
+"""Warning of what may have been meant otherwise: ignored columns, and the shape of the network."""
+
+import collections
+import re
+from collections.abc import Hashable
+
+import numpy as np
+
+from gpurpc.errors import log
+from gpurpc.graph import Graph
+from gpurpc.graph.headings import has_role, way_back
+from gpurpc.readers.network.direction import Arcs, reads_as_direction, reversed_share
+from gpurpc.readers.network.options import Options
+from gpurpc.readers.network.records import Records
+from gpurpc.readers.tables.numbers import Column
+from gpurpc.readers.tables.where import few_meanings
+from gpurpc.readers.text import option
+
+_FEW = 8  # values in a sample of a column, for all of it to be read
+_MOST_CHECKED = 100_000  # edges of an undirected graph, whose parts take as long as reading it
+_NO_GROUP = ("", "-", "n/a", "none", "null", "nan")
+
+
+def groups_in(cell: str) -> list[str]:
+    """Return the groups in a cell such as `river;hills`, `12 40` or `['a', 'b']`."""
+    if re.fullmatch(r"[\[{].*[\]}]", cell):
+        cell = re.sub("['\"]", "", cell[1:-1])
+    parts = re.split(r"\s+" if re.fullmatch(r"[\d\s]+", cell) else r"[;,|\n]", cell)
+    return [part for part in map(str.strip, parts) if part.lower() not in _NO_GROUP]
+
+
+def is_status(name: str, meanings: set[Hashable]) -> bool:
+    """Tell whether a column seems to say that some links are not live."""
+    if any(isinstance(value, str) and has_role(value, "dead") for value in meanings):
+        return not has_role(name, "signed direction")
+    if name.lower() in ("up", "down") and meanings - {0, 1}:
+        return False  # it is a measure
+    says_dead = int(has_role(name, "dead"))
+    return has_role(name, "status", "live", "dead") and (len(meanings) > 1 or says_dead in meanings)
+
+
+def _is_flag(name: str, column: Column, meanings: set[Hashable]) -> bool:
+    """Tell a column of yes and no that is not known to be harmless."""
+    in_words = any(
+        str(value)[:1].isalpha() and str(value).lower() != "nan" for value in column.values
+    )
+    return meanings == {0, 1} and in_words and not has_role(name, "harmless flag")
+
+
+def _shares_groups(column: Column) -> bool:
+    uses: collections.Counter[str] = collections.Counter()
+    counts = np.bincount(column.codes, minlength=len(column.values)).tolist()
+    for value, count in zip(column.values, counts, strict=True):
+        uses.update(dict.fromkeys(groups_in(str(value)), count))
+    return max(uses.values(), default=0) > 1
+
+
+def warn_of_columns(
+    records: Records, ignored: list[str], weight: str | None, directed: bool, options: Options
+) -> None:
+    place = records.text.name
+    has_direction = options.directed is not None or directed
+    if weight and options.directed is not False and (back := way_back(ignored, weight, True)):
+        log.warning(
+            f"{place}: the column {back!r} is ignored, but looks like {weight!r} the other way; "
+            f"for the way back, give {option('reverse-weight')}"
+        )
+    flags = []
+    for name in ignored:
+        if has_role(name, "risk group"):
+            if options.minds_groups and _shares_groups(records.attributes[name]()):
+                log.warning(
+                    f"{place}: the column {name!r} looks like risk groups, but links are taken to "
+                    "fail independently; to fail each group as one, give it as --scenarios too"
+                )
+            continue
+        if records.sample and len(set(records.sample(name))) > _FEW:
+            continue
+        column = records.attributes[name]()
+        meanings = few_meanings(column)
+        is_named = has_role(name, "like a direction") and (
+            len(meanings) > 1 or bool(meanings - {0})
+        )
+        is_direction = is_named or (bool(meanings) and reads_as_direction(column.values))
+        if is_status(name, meanings):
+            log.warning(
+                f"{place}: the column {name!r} looks like a status, but every link is taken to "
+                f"be live; keep only some with {option('where')}, as in --where {name}=VALUE"
+            )
+        elif is_direction and not has_role(name, "harmless flag", "signed direction"):
+            if not has_direction:
+                log.warning(
+                    f"{place}: the column {name!r} looks like a direction, but every link is taken "
+                    f"to be two-way; use it with {option('direction')}, or give --undirected"
+                )
+        elif _is_flag(name, column, meanings):
+            flags.append(repr(name))
+    if flags:
+        advice = f", or take a direction from it with {option('direction')}" * (not has_direction)
+        log.warning(
+            f"{place}: yes and no under {', '.join(flags)} are ignored; if such a column says which "
+            f"links can be used, keep those with {option('where')}{advice}"
+        )
+
+
+def warn_of_shape(graph: Graph, records: Records, arcs: Arcs | None, options: Options) -> None:
+    place = records.text.name
+    (two_way,) = np.full(len(records.edges), not graph.directed).nonzero()
+    if arcs is not None:
+        (two_way,) = (np.bincount(arcs.rows) > 1).nonzero()
+    # Two lines between the same nodes are two streets, unless they are equally long.
+    lengths = records.drawn and np.nan_to_num(records.drawn.metres()[two_way]).round()
+    share = reversed_share(records.edges[two_way], graph.n, lengths)
+    share *= len(two_way) / max(len(records.edges), 1)
+    if share > 1 / 2 and options.directed is not False and not options.both_ways:
+        rows = "every edge also appears" if share == 1 else f"most rows ({share:.0%}) also appear"
+        log.warning(
+            f"{place}: {rows} reversed, so such a link is listed from both ends and "
+            f"read as two parallel ones; to fail the two as one link, give {option('both-ways')}, "
+            f"and if they are separate arcs, {option('directed')}"
+        )
+    elif options.both_ways and graph.m and not graph.directed:
+        log.info(f"{place}: its links are two-way as they are, so --both-ways pairs none")
+    if not graph.directed and graph.m > _MOST_CHECKED:
+        return
+    has_edge = np.bincount(graph.edges.ravel(), minlength=graph.n) > 0
+    linked = np.count_nonzero(has_edge)
+    apart = np.count_nonzero(has_edge[graph.unreachable()]) if linked >= 10 else 0
+    if apart > max(linked / 10, min(linked / 4, 50), 4):
+        advice = "the directions and " * graph.directed + (
+            f"{option('join')}" if records.is_unjoined else "the names of the ends"
+        )
+        log.warning(
+            f"{place}: {apart:,} of {linked:,} nodes cannot be reached from the main part, or "
+            f"cannot reach it; check {advice}"
+        )

@@ -1,0 +1,1 @@
+"""Delimited text as rows and columns, whatever the table is about."""
