@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from gpurpc.readers.networks import read_graph
     from gpurpc.readers.scenarios import read_scenarios
 
-__version__ = "0.1.0"
+__version__ = "0.4.0"
 __all__ = [
     "BackendError",
     "Covering",

@@ -22,12 +22,25 @@ def load(
 ) -> Covering | Oracle:
     """Open a file that `Covering.save` or `Oracle.save` wrote, on any backend.
 
-    A sampled covering is made again from its seed, and keeps its rows if they fit `max_memory`.
-    `engine` is for an oracle, as no file holds one.
+    Args:
+        path: the file.
+        backend: "auto", "cpu" or "cuda".
+        max_memory: in bytes. A sampled covering is made again from its seed, and keeps its rows if
+            they fit.
+        engine: for an oracle, as no file holds one.
+
+    Returns:
+        The covering or the oracle, with its graph.
 
     Raises:
         InputError: the file is missing, truncated, altered, impossible, not gpurpc's, or of a
             newer format.
+
+    >>> import tempfile, gpurpc
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     gpurpc.build(gpurpc.Graph.from_edges([(0, 1)]), f=1).save(f"{folder}/saved")
+    ...     load(f"{folder}/saved").f
+    1
     """
     description, tensors = container.read(path)
     if "checkpoint" in description:

@@ -1,6 +1,7 @@
 """Runs the examples of the README and docs/, and follows their links."""
 
 import doctest
+import inspect
 import re
 import shlex
 from pathlib import Path
@@ -76,3 +77,22 @@ def test_links_lead_somewhere(name):
 )
 def test_reference_pages_leave_nothing_out(page, names):
     assert [name for name in names if not re.search(rf"[`.]{name}\b", text_of(page))] == []
+
+
+def public_functions():
+    for value in (getattr(gpurpc, name) for name in gpurpc.__all__):
+        if inspect.isfunction(value):
+            yield value
+        for name, member in inspect.getmembers(value):
+            if name[0] != "_" and (inspect.isfunction(member) or inspect.ismethod(member)):
+                yield member
+
+
+@pytest.mark.parametrize("function", list(public_functions()), ids=lambda function: function.__qualname__)
+def test_help_is_enough_to_use_it(function):
+    text, signature = function.__doc__, inspect.signature(function)
+    described = re.findall(r"\w+", " ".join(re.findall(r"^ +([\w, ]+): ", text, re.MULTILINE)))
+    assert set(signature.parameters) - {"self"} <= set(described)
+    assert "Returns:" in text or signature.return_annotation in (None, "None")
+    assert ">>>" in text
+    assert not re.search(r"(:|->) Any\b", inspect.getsource(function).partition('"""')[0])

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from gpurpc import costs
+from gpurpc.aliases import DaskClient
 from gpurpc.backends import get_backend, memory_budget
 from gpurpc.backends.base import Backend
 from gpurpc.backends.cpu import CPU
@@ -59,7 +60,7 @@ def build(
     objective: str | None = None,
     max_memory: float | None = None,
     progress: Progress = None,
-    client: Any = None,
+    client: DaskClient = None,
     checkpoint: PathLike | None = None,
     sources: Iterable[Hashable] | None = None,
     targets: Iterable[Hashable] | None = None,
@@ -68,6 +69,7 @@ def build(
     """Build an (L, f)-replacement path covering.
 
     Args:
+        graph: as from `read_graph` or `Graph.from_edges`.
         f: the most failures in a set.
         L: the most edges on a path that must be kept. None finds the longest replacement path,
             which makes the covering complete.
@@ -87,6 +89,9 @@ def build(
         sources, targets: limit a certified or deterministic covering to the paths between these
             nodes. A list holds labels, and an integer array holds ids. "auto" is then "certified".
         max_work: the most steps that listing and checking paths may take; 1e12 by default.
+
+    Returns:
+        The covering, on the chosen backend.
 
     Raises:
         InputError: an argument is invalid, or does not apply to the method.

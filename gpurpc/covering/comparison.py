@@ -74,6 +74,15 @@ def compare(
 
     Args:
         methods: some of those of `build`, and "deterministic-coverage"; all by default.
+        f, L: one value each, or lists, of which every combination is tried.
+        graph, faults, seed, backend, max_memory, max_work, progress: as for `build`.
+
+    Returns:
+        A row for each method, bound and problem. Rows are dicts with attributes.
+
+    >>> rows = compare(Graph.from_edges([(0, 1), (1, 2), (2, 0)]), f=1, methods=["certified"])
+    >>> rows[0].method, rows[0].subgraphs
+    ('certified', 3)
     """
     require_graph(graph)
     listed = CONTESTANTS if methods is None else [methods] if isinstance(methods, str) else methods

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gpurpc.aliases import DaskClient, FailureBatch, Matrix, NetworkxGraph
 from gpurpc.backends import get_backend, memory_budget
 from gpurpc.backends.base import Array, on_device, to_caller, to_host
 from gpurpc.backends.batches import FailureSets, normalize
@@ -94,19 +95,31 @@ class Covering:
     def from_removed(
         cls,
         graph: Graph,
-        removed: Any,
+        removed: Matrix,
         f: int,
         L: int,
         faults: str | None = None,
         backend: str = "auto",
     ) -> Covering:
-        """Wrap a flat family, in which subgraph i lacks the elements marked in `removed[i]`.
+        """Wrap a flat family of your own. Whether it is a covering is for `verify` to say.
 
-        `faults` defaults to "edges" for m columns and "both" for m+n. Whether the family is a
-        covering is for `verify` to say.
+        Args:
+            graph: the graph of which they are subgraphs.
+            removed: a boolean row for each subgraph, which marks the elements that it lacks.
+            f, L: what it is meant to cover.
+            faults: by default "edges" for m columns, and "both" for m + n.
+            backend: "auto", "cpu" or "cuda".
+
+        Returns:
+            A covering whose `method` is "custom".
 
         Raises:
             InputError: `removed` is not a boolean matrix of the right width.
+
+        >>> g = Graph.from_edges([("a", "b"), ("b", "c"), ("a", "c")])
+        >>> cover = Covering.from_removed(g, np.eye(3, dtype=bool), f=1, L=2)
+        >>> len(cover)
+        3
         """
         require_graph(graph)
         f = whole_number("f", f)
@@ -161,15 +174,24 @@ class Covering:
         return container.digest(json.dumps(facts, sort_keys=True), arrays)
 
     @explains_errors
-    def query(self, failures: Any) -> Hits:
+    def query(self, failures: FailureBatch) -> Hits:
         """Return the subgraphs G_F for each failure set F of a batch.
 
-        `failures` is a list of lists of element ids, an integer array (B, k) padded with -1, or a
-        boolean mask (B, m) or (B, m + n). A CuPy array is answered in CuPy arrays.
+        Args:
+            failures: a list of lists of element ids, an integer array (B, k) padded with -1, or a
+                boolean mask (B, m) or (B, m + n). A CuPy array is answered in CuPy arrays.
+
+        Returns:
+            `hits[i]`, the ids of the subgraphs for set i, which are `indices` cut at `indptr`.
 
         Raises:
             InputError: a set has an unknown id, a kind of element that cannot fail here, or more
                 than f distinct elements.
+
+        >>> g = Graph.from_edges([("a", "b"), ("b", "c"), ("a", "c")])
+        >>> cover = Covering.from_removed(g, np.eye(3, dtype=bool), f=1, L=2)
+        >>> [ids.tolist() for ids in cover.query([[2], []])]
+        [[2], [0, 1, 2]]
         """
         sets = FailureSets(self.graph, failures).padded()
         forest = self._forest
@@ -187,9 +209,18 @@ class Covering:
 
     @explains_errors
     def removed(self, ids: Iterable[int]) -> NDArray[np.bool_]:
-        """Return one row per subgraph id, marking the elements that the subgraph lacks.
+        """Return what some subgraphs lack.
 
-        There are m columns if only edges fail, and m+n otherwise.
+        Args:
+            ids: subgraphs, as from `query`.
+
+        Returns:
+            A boolean row for each, with m columns if only edges fail, and m + n otherwise.
+
+        >>> g = Graph.from_edges([("a", "b"), ("b", "c"), ("a", "c")])
+        >>> cover = Covering.from_removed(g, np.eye(3, dtype=bool), f=1, L=2)
+        >>> cover.removed([1]).tolist()
+        [[False, True, False]]
         """
         given: Any = to_host(ids)
         leaves = np.asarray(
@@ -206,35 +237,67 @@ class Covering:
         result[:, faults.first :] = self._forest.columns(leaves.astype(np.int64)).T
         return to_caller(result, on_device(ids))
 
-    def subgraph(self, i: int) -> Any:
-        """Return subgraph i as a networkx graph with all nodes, and a `weight` on each edge.
+    def subgraph(self, i: int) -> NetworkxGraph:
+        """Return one subgraph for networkx.
 
-        A removed node stays, without its edges. Parallel edges make it a multigraph.
+        Args:
+            i: its id.
+
+        Returns:
+            A graph with all nodes, and a `weight` on each edge. A removed node stays, without its
+            edges. Parallel edges make it a multigraph.
+
+        >>> g = Graph.from_edges([("a", "b"), ("b", "c"), ("a", "c")])
+        >>> cover = Covering.from_removed(g, np.eye(3, dtype=bool), f=1, L=2)
+        >>> list(cover.subgraph(0).edges)
+        [('a', 'c'), ('b', 'c')]
         """
         return networkx_without(self.graph, self.removed([i.item() if on_device(i) else i])[0])  # type: ignore[attr-defined]
 
     @explains_errors
     def verify(
-        self, *, progress: Progress = None, client: Any = None, max_work: float | None = None
+        self, *, progress: Progress = None, client: DaskClient = None, max_work: float | None = None
     ) -> Verification:
         """Check the definition of a covering for every source, target and failure set.
 
+        Args:
+            progress: True for a bar on stderr, or a function of (stage, done, total).
+            client: a Dask client, whose workers share the sources.
+            max_work: the most steps that it may take.
+
+        Returns:
+            Whether it is `ok`, and otherwise a query that no subgraph serves.
+
         Raises:
             TooLargeError: that would take more than `max_work` steps, 1e12 by default.
+
+        >>> g = Graph.from_edges([("a", "b"), ("b", "c"), ("a", "c")])
+        >>> cover = Covering.from_removed(g, np.eye(3, dtype=bool), f=1, L=2)
+        >>> cover.verify().ok
+        True
         """
         walk = Walk.for_covering(self.graph, self._forest.faults, self.f, self.L, limit_of(self))
         return verify(self.graph, self._forest, walk, progress, client, max_work)
 
     @explains_errors
-    def tree(self, i: int) -> Any:
-        """Return tree i as a networkx DiGraph with the root 0.
+    def tree(self, i: int) -> NetworkxGraph:
+        """Return one tree of the forest for networkx.
 
-        `successors` gives a node's children in the order in which a query tries them. Each node
-        has its `depth`, the sorted ids of the elements that are `removed`, and as `subgraph` the
-        id of a leaf, or None.
+        Args:
+            i: its number, below `trees`.
+
+        Returns:
+            A DiGraph with the root 0, whose `successors` gives a node's children in the order in which
+            a query tries them. Each node has its `depth`, the sorted ids of the elements that are
+            `removed`, and as `subgraph` the id of a leaf, or None.
 
         Raises:
             TooLargeError: the tree has more than a million nodes, or its sets would not fit.
+
+        >>> g = Graph.from_edges([("a", "b"), ("b", "c"), ("a", "c")])
+        >>> cover = Covering.from_removed(g, np.eye(3, dtype=bool), f=1, L=2)
+        >>> cover.tree(2).nodes[1]["subgraph"]
+        2
         """
         if whole_number("i", i, 0) >= self.trees:
             raise InputError(f"no tree {i}: there are {self.trees}, numbered from 0")
@@ -250,14 +313,24 @@ class Covering:
         max_memory: float | None = None,
         max_work: float | None = None,
     ) -> Covering:
-        """Return a covering with fewer subgraphs, or this one if a local search finds none.
+        """Look for a covering with fewer subgraphs, by a local search.
 
-        The result is certified anew. `effort` scales the number of steps, about a minute's worth
-        by default, so the same effort, seed and `max_memory` give the same covering.
+        Args:
+            effort: scales the number of steps, which are about a minute's worth by default.
+            seed: the same seed, effort and `max_memory` give the same covering.
+            progress, max_memory, max_work: as for `build`.
+
+        Returns:
+            A covering that is certified anew, or this one if none is smaller.
 
         Raises:
             InputError: the covering is not both flat and certain, as `certified` ones are.
             TooLargeError: the work is past `max_memory` or `max_work`.
+
+        >>> from gpurpc import build
+        >>> cover = build(Graph.from_edges([(0, 1), (1, 2), (2, 0)]), f=1)
+        >>> len(cover.shrink(effort=0.001))
+        3
         """
         forest = self._forest
         if not forest.is_flat or self.failure_probability:
@@ -286,8 +359,18 @@ class Covering:
     def save(self, path: PathLike) -> None:
         """Write the covering and its graph to one file, which is replaced whole or not at all.
 
+        Args:
+            path: the file, which `gpurpc.load` opens on any backend.
+
         Raises:
             InputError: the file cannot be written, or a label has a type that cannot be saved.
+
+        >>> import tempfile, gpurpc
+        >>> g = Graph.from_edges([("a", "b")])
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     gpurpc.build(g, f=1).save(f"{folder}/saved")
+        ...     gpurpc.load(f"{folder}/saved").graph
+        Graph(n=2, m=1, directed=False)
         """
         description, tensors = covering_state(self)
         container.write(path, {"covering": description}, tensors | graph_tensors(self.graph))

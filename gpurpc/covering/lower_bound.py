@@ -14,6 +14,13 @@ def lower_bound(L: int, f: int) -> int:
     This is the number of leaves of the paper's tree, the sum of C(L - 2, i) for i = 0..f. The
     paper's theorem claims only the terms below f.
 
+    Args:
+        L: the most edges on a path.
+        f: the most failures in a set.
+
+    Returns:
+        The number of subgraphs, as an exact integer.
+
     >>> lower_bound(5, 3)
     8
     """
@@ -30,8 +37,19 @@ def lower_bound_graph(L: int, f: int) -> Graph:
     shortest one, and no subgraph can serve two of them. The weights order the leaves as the
     paper's do, but are as small as possible: a leaf's distance is its rank.
 
+    Args:
+        L: the most edges on a path.
+        f: the most failures in a set.
+
+    Returns:
+        A weighted graph with `lower_bound(L, f)` edges into its sink.
+
     Raises:
         TooLargeError: the tree would have more than a million leaves.
+
+    >>> g = lower_bound_graph(5, 3)
+    >>> int((g.edges[:, 1] == g.n - 1).sum())
+    8
     """
     leaves = lower_bound(L, f)
     if leaves > _MOST_LEAVES:

@@ -69,9 +69,14 @@ def plan(
     sources: Iterable[Hashable] | None = None,
     targets: Iterable[Hashable] | None = None,
 ) -> list[Plan]:
-    """Return each method's size, shape and memory for each f and L, without building.
+    """Return each method's size, shape and memory, without building.
 
-    The arguments are those of `build`. Rows are dicts with attributes, for `pandas.DataFrame`.
+    Args:
+        f, L: one value each, or lists, of which every combination is planned.
+        graph, faults, backend, max_memory, max_work, sources, targets: as for `build`.
+
+    Returns:
+        A row for each method and problem. Rows are dicts with attributes, for `pandas.DataFrame`.
 
     >>> from gpurpc import read_graph
     >>> [row.height for row in plan(read_graph("topohub:sndlib/geant"), 2, 32)][:3]

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from gpurpc.aliases import Matrix, NetworkxGraph
 from gpurpc.errors import InputError
 from gpurpc.graph import conversions, earth
 from gpurpc.graph.earth import Ground, Lines
@@ -109,11 +110,19 @@ class Graph:
         Args:
             pairs: a list, array or DataFrame of pairs, or `{pair: weight}`.
             weights, names: one for each edge, in order, or as a dict by pair or by position.
+            directed: whether an edge leads only from its first node to its second.
+            nodes: labels that come first, or that have no edge.
             terminals: the labels of nodes that a path may start or end at, but not run through.
+
+        Returns:
+            The graph, whose edge i is pair i.
 
         Raises:
             InputError: an edge is no pair, an end is NaN, or a weight is negative, NaN,
                 infinite or missing.
+
+        >>> Graph.from_edges({("a", "b"): 2.5, ("b", "c"): 1}).weights.tolist()
+        [2.5, 1.0]
         """
         if weights is None:
             weights = conversions.values_of_pairs(pairs)
@@ -126,15 +135,23 @@ class Graph:
         )
 
     @classmethod
-    def from_networkx(cls, G: Any, weight: str | None = "weight") -> Graph:
-        """Make a graph from any of the four networkx classes, with edges in `G.edges` order.
+    def from_networkx(cls, G: NetworkxGraph, weight: str | None = "weight") -> Graph:
+        """Make a graph from networkx. In one from OSMnx, the two arcs of a street become one link.
 
-        Hops are counted if `weight` is None, or if it is "weight" and no edge has that attribute.
-        The latter logs a warning if the edges have something like a length. In a graph from OSMnx,
-        the two arcs of a street become one link.
+        Args:
+            G: any of the four networkx classes.
+            weight: the attribute with the lengths. Hops are counted if it is None, or if it is "weight"
+                and no edge has that, with a warning if the edges have something like a length.
+
+        Returns:
+            The graph, with its edges in the order of `G.edges`.
 
         Raises:
             InputError: some edges lack the attribute, or its value is no valid weight.
+
+        >>> import networkx as nx
+        >>> Graph.from_networkx(nx.cycle_graph(4))
+        Graph(n=4, m=4, directed=False)
         """
         pairs, weights, keys = conversions.networkx_edges(G, weight)
         labels, edges = conversions.number_nodes(pairs, G.nodes)
@@ -145,20 +162,41 @@ class Graph:
         return cls(labels, edges, weights, G.is_directed(), **extras)
 
     @classmethod
-    def from_scipy(cls, A: Any, directed: bool = True) -> Graph:
-        """Make a graph on the nodes 0..n-1, with one edge per stored entry of a square matrix.
+    def from_scipy(cls, A: Matrix, directed: bool = True) -> Graph:
+        """Make a graph with one edge for each stored entry of a matrix.
 
-        Explicit zeros are edges of length 0 and repeated entries are parallel edges. With
-        `directed=False`, an entry and its mirror image are one edge.
+        Args:
+            A: a square matrix, sparse or dense. Explicit zeros are edges of length 0, and repeated
+                entries are parallel edges.
+            directed: if False, an entry and its mirror image are one edge.
+
+        Returns:
+            A graph on the nodes 0..n-1.
 
         Raises:
             InputError: `A` is not square, or is to be undirected and contradicts its transpose.
+
+        >>> Graph.from_scipy([[0, 3], [3, 0]], directed=False).edges.tolist()
+        [[0, 1]]
         """
         n, edges, weights = conversions.matrix_edges(A, directed)
         return cls(list(range(n)), edges, weights, directed)
 
     def node_ids(self, labels: Iterable[Hashable]) -> NDArray[np.int64]:
-        """Return the id of each label. An unknown label raises `InputError`."""
+        """Return the ids of some nodes.
+
+        Args:
+            labels: their labels.
+
+        Returns:
+            An integer array, which serves wherever ids do.
+
+        Raises:
+            InputError: a label is unknown.
+
+        >>> Graph.from_edges([("a", "b"), ("b", "c")]).node_ids(["c", "a"]).tolist()
+        [2, 0]
+        """
         return self._inside.labels.find_all(labels)
 
     def nearest_nodes(self, longitudes: ArrayLike, latitudes: ArrayLike) -> NDArray[np.int64]:
@@ -197,14 +235,24 @@ class Graph:
         nodes: Iterable[Hashable] = (),
         links: Iterable[Hashable] = (),
     ) -> NDArray[np.int64]:
-        """Return the sorted element ids of failed links and nodes, given by their labels.
+        """Return the element ids of failed links and nodes, given by their labels.
 
-        `(u, v)` names all parallel edges between two nodes. `(u, v, k)` names one: the one with
-        the key k if the graph has keys, or with the name k, or else the k-th in input order,
-        counted from 0. `links` holds names, each of which stands for all edges that have it.
+        Args:
+            edges: `(u, v)` names all parallel edges between two nodes. `(u, v, k)` names one: the one
+                with the key k if the graph has keys, or with the name k, or else the k-th in input
+                order, counted from 0.
+            nodes: labels.
+            links: names, each of which stands for all edges that have it.
+
+        Returns:
+            The sorted ids, as one set of a batch.
 
         Raises:
             InputError: the graph has no such node, edge or name.
+
+        >>> g = Graph.from_edges([("a", "b"), ("b", "c")], names=["north", "south"])
+        >>> g.failure_set(nodes=["a"], links=["south"]).tolist()
+        [1, 2]
         """
         find = self._inside.labels.find
         known = self._inside.links
@@ -221,10 +269,16 @@ class Graph:
         return np.unique(np.array(elements, dtype=np.int64))
 
     def unreachable(self, failures: Iterable[int] = ()) -> NDArray[np.int64]:
-        """Return the ids of the nodes that cannot reach the main part, or be reached from it.
+        """Return the nodes that cannot reach the main part, or be reached from it.
 
-        The main part is the largest in which all nodes reach each other, without the elements of
-        one failure set. Where nothing has failed, other nodes are usually a fault in the data.
+        The main part is the largest in which all nodes reach each other. Where nothing has failed,
+        other nodes are usually a fault in the data.
+
+        Args:
+            failures: one failure set, as from `failure_set`.
+
+        Returns:
+            The sorted node ids.
 
         >>> Graph.from_edges([(0, 1), (1, 2), (3, 4)]).unreachable().tolist()
         [3, 4]
@@ -238,9 +292,15 @@ class Graph:
         return as_ids(apart_from_main(self.n, arcs, self.terminals, np.flatnonzero(down[self.m :])))
 
     def with_two_way_links(self) -> Graph:
-        """Return the graph in which each arc that has a reverse is one link with it.
+        """Make each arc that has a reverse one link with it.
 
-        The analyses of all failure sets count such a link as one failure.
+        Returns:
+            A graph with the same edges, in which the analyses count such a link as one failure.
+
+        >>> from gpurpc import Oracle
+        >>> g = Graph.from_edges([("a", "b"), ("b", "a")], directed=True)
+        >>> Oracle(g.with_two_way_links()).ranking(1).sets.tolist()
+        [[0, 1]]
         """
         if not self.directed:
             return self

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gpurpc.aliases import DaskClient, FailureBatch, NodeIds, Nodes, Numbers, Pairs, Volumes
 from gpurpc.backends import get_backend
 from gpurpc.backends.base import Array, on_device, to_caller, to_host
 from gpurpc.backends.batches import FailureSets, as_mask
@@ -63,8 +64,8 @@ class Oracle:
         backend: for a graph. A covering brings its own.
         engine: how to compute what no table answers, and how to fill tables: "search",
             "elimination", or "auto", which chooses for each batch.
-        max_memory: the most bytes for the tables, an engine, or an analysis of all failure sets;
-            by default most of what is free.
+        max_memory: the most bytes that the oracle keeps and works in, all together; by default
+            most of what is free. Arguments do not count, and neither do results, except routes.
         progress: True for a bar on stderr, or a function of (stage, done, total).
 
     Raises:
@@ -81,8 +82,8 @@ class Oracle:
         self,
         network: Covering | Graph,
         *,
-        sources: Iterable[Hashable] | None = None,
-        targets: Iterable[Hashable] | None = None,
+        sources: Nodes | None = None,
+        targets: Nodes | None = None,
         backend: str = "auto",
         max_memory: float | None = None,
         progress: Progress = None,
@@ -129,10 +130,12 @@ class Oracle:
     def _dispatcher_for(self, nearest: bool) -> Dispatcher:
         return self._nearest if nearest else self._dispatcher
 
-    def _sets(self, failures: Any) -> FailureSets:
+    def _sets(self, failures: FailureBatch) -> FailureSets:
         return FailureSets(self.graph, failures, self._engines.budget)
 
-    def _queries(self, sources: Any, targets: Any, failures: Any) -> tuple[Any, Any, FailureSets]:
+    def _queries(
+        self, sources: NodeIds, targets: NodeIds, failures: FailureBatch
+    ) -> tuple[Any, Any, FailureSets]:
         sets = self._sets(failures)
         starts = query_nodes(self.graph, "sources", sources, len(sets))
         return starts, query_nodes(self.graph, "targets", targets, len(sets)), sets
@@ -165,7 +168,19 @@ class Oracle:
         nodes: Iterable[Hashable] = (),
         links: Iterable[Hashable] = (),
     ) -> float:
-        """Return the distance between two labels when `edges`, `nodes` and `links` have failed."""
+        """Return the distance between two nodes under some failures.
+
+        Args:
+            source, target: the labels of the ends.
+            edges, nodes, links: what has failed, by label, as `Graph.failure_set` takes them.
+
+        Returns:
+            The length of a shortest path that avoids them, or `inf`.
+
+        >>> g = Graph.from_edges([("a", "b"), ("b", "c"), ("a", "c")], weights=[1, 1, 5])
+        >>> Oracle(g).distance("a", "c", edges=[("b", "c")])
+        5.0
+        """
         ends = self.graph.node_ids([source, target])
         failed = self.graph.failure_set(edges, nodes, links)
         return float(self.distances(ends[:1], ends[1:], failed[None])[0])
@@ -179,7 +194,19 @@ class Oracle:
         nodes: Iterable[Hashable] = (),
         links: Iterable[Hashable] = (),
     ) -> list[Hashable] | None:
-        """Return the labels along a shortest path that avoids the failures, or None."""
+        """Return a shortest path between two nodes under some failures.
+
+        Args:
+            source, target: the labels of the ends.
+            edges, nodes, links: what has failed, by label, as `Graph.failure_set` takes them.
+
+        Returns:
+            The labels of its nodes, or None if the two are cut off.
+
+        >>> g = Graph.from_edges([("a", "b"), ("b", "c"), ("a", "c")], weights=[1, 1, 5])
+        >>> Oracle(g).path("a", "b", edges=[("a", "b")])
+        ['a', 'c', 'b']
+        """
         ends = self.graph.node_ids([source, target])
         found = self.routes(ends[:1], ends[1:], self.graph.failure_set(edges, nodes, links)[None])
         if found.distances[0] == np.inf:
@@ -187,11 +214,21 @@ class Oracle:
         return [self.graph.nodes[v] for v in nodes_along(int(ends[0]), found[0], self.graph.edges)]
 
     @explains_errors
-    def routes(self, sources: Any, targets: Any, failures: Any) -> Routes:
-        """Return a shortest path for each query of `distances`, as edge ids.
+    def routes(self, sources: NodeIds, targets: NodeIds | None, failures: FailureBatch) -> Routes:
+        """Return a shortest path for each query of `distances`.
 
-        A route is the one that `path` gives, whatever the engine and the rest of the batch. With
-        `targets=None`, it leads to the nearest of the oracle's targets.
+        A route is the one that `path` gives, whatever the engine and the rest of the batch.
+
+        Args:
+            sources, targets: node ids, one for each failure set, or a single one for all.
+            failures: a batch: lists of element ids, an integer array padded with -1, or a mask.
+                With `targets=None`, each route leads to the nearest of the oracle's targets.
+
+        Returns:
+            `routes[i]`, the edge ids of each route, and `routes.distances`.
+
+        Raises:
+            TooLargeError: the routes are past `max_memory`.
 
         >>> g = Graph.from_edges([("a", "b"), ("a", "b"), ("b", "c")], weights=[1, 2, 1])
         >>> [route.tolist() for route in Oracle(g).routes(0, 2, [[], [0], [2]])]
@@ -208,38 +245,69 @@ class Oracle:
         return Routes(*(to_caller(part, device) for part in vars(found).values()))
 
     @explains_errors
-    def distances(self, sources: Any, targets: Any, failures: Any) -> Array:
-        """Return the exact distance for each row of node ids and failure sets.
+    def distances(self, sources: NodeIds, targets: NodeIds, failures: FailureBatch) -> Array:
+        """Return the exact distance for each of a batch of queries.
 
-        A single id stands for all rows. CuPy arrays in give a CuPy array out.
+        Args:
+            sources, targets: node ids, one for each failure set, or a single one for all.
+            failures: a batch: lists of element ids, an integer array padded with -1, or a mask.
+
+        Returns:
+            A float64 for each set, which is `inf` if there is no path. CuPy arrays in give one out.
 
         Raises:
             InputError: an id is unknown, or the lengths differ.
+
+        >>> g = Graph.from_edges([("a", "b"), ("b", "c"), ("a", "c")], weights=[1, 1, 5])
+        >>> Oracle(g).distances(0, 2, [[], [1], [1, 2]]).tolist()
+        [2.0, 5.0, inf]
         """
         return self._dispatcher.distances(*self._queries(sources, targets, failures), raw=False)
 
     @explains_errors
-    def upper_bounds(self, sources: Any, targets: Any, failures: Any) -> Array:
+    def upper_bounds(self, sources: NodeIds, targets: NodeIds, failures: FailureBatch) -> Array:
         """Return the paper's estimate, the minimum over G_F, with no search.
 
-        It is never below the distance, and equals it within the limits of a complete covering.
-        It is `inf` where the tables have no path, also for nodes and kinds of failure they lack.
+        Args:
+            sources, targets: node ids, one for each failure set, or a single one for all.
+            failures: a batch: lists of element ids, an integer array padded with -1, or a mask.
+
+        Returns:
+            A float64 for each set. It is never below the distance, and equals it within the limits of
+            a complete covering. It is `inf` where the tables have no path, also for nodes and kinds of
+            failure that they lack.
 
         Raises:
             InputError: the oracle has no tables.
+
+        >>> from gpurpc import build
+        >>> g = Graph.from_edges([("a", "b"), ("b", "c"), ("a", "c")], weights=[1, 1, 5])
+        >>> Oracle(build(g, f=1)).upper_bounds(0, 2, [[0], [2]]).tolist()
+        [5.0, 2.0]
         """
         if not self._tables:
             raise InputError("upper_bounds needs tables: make the oracle from a covering")
         return self._dispatcher.distances(*self._queries(sources, targets, failures), raw=True)
 
     @explains_errors
-    def matrix(self, failures: Any, *, sources: Any = None, targets: Any = None) -> Array:
-        """Return the distances of shape (failure sets, sources, targets).
+    def matrix(
+        self, failures: FailureBatch, *, sources: Nodes | None = None, targets: Nodes | None = None
+    ) -> Array:
+        """Return the distances from all sources to all targets, under each failure set.
 
-        `sources` and `targets` replace the oracle's own, for this call.
+        Args:
+            failures: a batch of failure sets, as for `distances`.
+            sources, targets: in place of the oracle's own, for this call.
+
+        Returns:
+            A float64 array of shape (failure sets, sources, targets).
 
         Raises:
             TooLargeError: the result would not fit in memory.
+
+        >>> g = Graph.from_edges([("a", "b"), ("b", "c"), ("a", "c")], weights=[1, 1, 5])
+        >>> Oracle(g, sources=["a"]).matrix([[], [0]]).tolist()
+        [[[0.0, 1.0, 2.0]], [[0.0, 6.0, 5.0]]]
         """
         pairs = self._dispatcher.pairs
         if sources is not None or targets is not None:
@@ -251,10 +319,16 @@ class Oracle:
         return self._dispatcher.matrix(self._sets(failures), pairs)
 
     @explains_errors
-    def nearest(self, failures: Any) -> Array:
+    def nearest(self, failures: FailureBatch) -> Array:
         """Return the distance from each source to the nearest target that it can still reach.
 
-        The shape is (failure sets, sources). The time hardly grows with the number of targets.
+        The time hardly grows with the number of targets.
+
+        Args:
+            failures: a batch of failure sets, as for `distances`.
+
+        Returns:
+            A float64 array of shape (failure sets, sources).
 
         >>> g = Graph.from_edges([("home", "clinic"), ("home", "hospital")], weights=[1, 4])
         >>> Oracle(g, sources=["home"], targets=["clinic", "hospital"]).nearest([[], [0]]).tolist()
@@ -263,11 +337,27 @@ class Oracle:
         return self._nearest.matrix(self._sets(failures), self._nearest.pairs)[:, 0]
 
     @explains_errors
-    def estimate(self, failures: Any, pairs: Any = None, *, nearest: bool = False) -> Estimate:
-        """Return the `engine` that `matrix` would use, and its `seconds` on one CPU core.
+    def estimate(
+        self,
+        failures: FailureBatch,
+        pairs: tuple[NodeIds, NodeIds] | None = None,
+        *,
+        nearest: bool = False,
+    ) -> Estimate:
+        """Return the engine that `matrix` would use for a batch, and a guess at its time.
 
-        With `nearest`, it is for that method. With `pairs`, an array of source ids and one of
-        target ids, it is for `distances` of each pair under each set.
+        Args:
+            failures: a batch of failure sets, as for `distances`.
+            pairs: an array of source ids and one of target ids, to ask instead about `distances` of
+                each pair under each set.
+            nearest: ask about that method instead.
+
+        Returns:
+            The name of the `engine`, and its `seconds` on one CPU core.
+
+        >>> g = Graph.from_edges([("a", "b"), ("b", "c"), ("a", "c")], weights=[1, 1, 5])
+        >>> Oracle(g).estimate([[0], [1]]).engine
+        'search'
         """
         sets = self._sets(failures)
         if pairs is None:
@@ -280,11 +370,11 @@ class Oracle:
     @explains_errors
     def impact(
         self,
-        failures: Any,
-        demands: Any = None,
+        failures: FailureBatch,
+        demands: Volumes | None = None,
         *,
         progress: Progress = None,
-        client: Any = None,
+        client: DaskClient = None,
         nearest: bool = False,
     ) -> Impact:
         """Return what each failure set does to all pairs, without storing their distances.
@@ -298,6 +388,15 @@ class Oracle:
             client: a Dask client, whose workers share the failure sets.
             nearest: count each source's way to its nearest target, instead of pairs. Demands can
                 then also be `{source: volume}`.
+
+        Returns:
+            Columns with a row for each set: the pairs that are `cut_off` and made `longer`, the distance
+            `added` to those, and the `worst_stretch`, with its `worst_source` and `worst_target`.
+
+        >>> g = Graph.from_edges([("a", "b"), ("b", "c"), ("a", "c")], weights=[1, 1, 5])
+        >>> harm = Oracle(g).impact([[0], [0, 2]])
+        >>> harm.cut_off.tolist(), harm.added.tolist()
+        ([0, 2], [8.0, 0.0])
         """
         dispatcher = self._dispatcher_for(nearest)
         return dispatcher.impact(
@@ -306,12 +405,19 @@ class Oracle:
 
     @explains_errors
     def series(
-        self, failures: Any, demands: Any = None, *, nearest: bool = False
+        self, failures: FailureBatch, demands: Volumes | None = None, *, nearest: bool = False
     ) -> NDArray[np.int64]:
         """Return for each failure set the place of the first one that it is in series with.
 
         Sets are in series, like the links along one road, if they have the same `impact` alone and
         together. A set that does no harm, or has no earlier one in series, gets its own place.
+
+        Args:
+            failures: a batch of failure sets, as for `distances`.
+            demands, nearest: as for `impact`.
+
+        Returns:
+            A place in the batch for each set, so that equal places make a group.
 
         >>> g = Graph.from_edges([("a", "b"), ("b", "c"), ("c", "d")])
         >>> Oracle(g).series([[0], [1], [2]], {("a", "c"): 1}).tolist()
@@ -330,7 +436,11 @@ class Oracle:
         return first_in_series(as_mask(self.graph, sets, self._engines.budget), impact)
 
     def _setting(
-        self, progress: Progress, client: Any, max_memory: float | None, max_work: float | None
+        self,
+        progress: Progress,
+        client: DaskClient,
+        max_memory: float | None,
+        max_work: float | None,
     ) -> Setting:
         engines = self._engines
         is_own = max_memory is not None and max_memory != engines.budget.limit
@@ -345,19 +455,20 @@ class Oracle:
         faults: str = "edges",
         top: int | None = 20,
         by: str = "cut_off",
-        demands: Any = None,
+        demands: Volumes | None = None,
         *,
         progress: Progress = None,
-        client: Any = None,
+        client: DaskClient = None,
         max_memory: float | None = None,
         max_work: float | None = None,
     ) -> tuple[NDArray[np.int32], Impact]:
-        """Return the `top` worst of all sets of exactly f failures, and their impact.
+        """Return the `sets` and the `impact` of `ranking`, which can also do more.
 
-        The result is that of calling `impact` on every set and sorting: by the column `by`, then by
-        `cut_off`, `added` and `longer`, and then by the sets. One walk finds it far sooner, unless
-        `by` is "worst_stretch" or `top` is 0 for all. Sets are rows of f elements. Where two arcs
-        are one link, they count as one failure, and rows are 2f wide and padded with -1.
+        Args:
+            f, faults, top, by, demands, progress, client, max_memory, max_work: as for `ranking`.
+
+        Returns:
+            The worst sets, and what each of them does.
 
         Raises:
             TooLargeError: the work is past `max_memory` or `max_work`.
@@ -380,23 +491,47 @@ class Oracle:
         faults: str = "edges",
         top: int | None = 20,
         by: str = "cut_off",
-        demands: Any = None,
+        demands: Volumes | None = None,
         *,
-        scenarios: Any = None,
+        scenarios: FailureBatch | None = None,
         nearest: bool = False,
         sample: int = 0,
         progress: Progress = None,
-        client: Any = None,
+        client: DaskClient = None,
         max_memory: float | None = None,
         max_work: float | None = None,
     ) -> Ranking:
-        """Rank as `worst_failures` does, and return `sets`, `impact`, `total` and `sample`.
+        """Return the worst of all sets of exactly f failures.
+
+        The result is that of calling `impact` on every set and sorting: by the column `by`, then by
+        `cut_off`, `added` and `longer`, and then by the sets. One walk finds it far sooner, unless
+        `by` is "worst_stretch" or all sets are wanted.
 
         Args:
-            scenarios: a batch of failure sets, of which every f are combined. `sets` then holds
-                their places in it.
-            nearest: as for `impact`.
+            f: the failures in each set. Two arcs that are one link count as one.
+            faults: what can fail: "edges", "nodes" or "both".
+            top: how many sets to return; 0 or None for all.
+            by: "cut_off", "longer", "added" or "worst_stretch".
+            demands, nearest: as for `impact`.
+            scenarios: a batch of failure sets, of which every f are combined.
             sample: keep `cut_off` and `added` of up to so many of all sets, for a histogram.
+            progress: True for bars on stderr, or a function of (stage, done, total).
+            client: a Dask client, whose workers share the work.
+            max_memory: in bytes, in place of the oracle's own.
+            max_work: the most steps that it may take; 1e12 by default.
+
+        Returns:
+            The `sets`, their `impact`, the `total` that was ranked, and the `sample`. A set is a row of
+            f elements, or of places among the `scenarios`. If links have two arcs, rows are 2f wide and
+            padded with -1.
+
+        Raises:
+            TooLargeError: the work is past `max_memory` or `max_work`.
+
+        >>> g = Graph.from_edges([("a", "b"), ("b", "c"), ("a", "c")], weights=[1, 1, 5])
+        >>> worst = Oracle(g).ranking(1, top=1, by="added")
+        >>> worst.sets.tolist(), worst.impact.added.tolist(), worst.total
+        ([[0]], [8.0], 3)
         """
         setting = self._setting(progress, client, max_memory, max_work)
         failable = Faults.of(self.graph, faults)
@@ -424,17 +559,29 @@ class Oracle:
         self,
         f: int,
         faults: str = "edges",
-        pairs: Any = None,
+        pairs: Pairs | None = None,
         *,
         progress: Progress = None,
-        client: Any = None,
+        client: DaskClient = None,
         max_memory: float | None = None,
         max_work: float | None = None,
     ) -> WorstCase:
         """Return each pair's longest detour under at most f failures, and its smallest cut.
 
-        `pairs` holds pairs of labels, so a dict of demands will do. By default they are `sources`
-        by `targets`, each undirected pair once. The ends of a pair do not fail.
+        Args:
+            f: the most failures at once. The ends of a pair do not fail.
+            faults: what can fail: "edges", "nodes" or "both".
+            pairs: pairs of labels, so a dict of demands will do. By default they are `sources` by
+                `targets`, each undirected pair once.
+            progress: True for bars on stderr, or a function of (stage, done, total).
+            client: a Dask client, whose workers share the work.
+            max_memory: in bytes, in place of the oracle's own.
+            max_work: the most steps that it may take; 1e12 by default.
+
+        Returns:
+            Columns with a row for each pair: its `source`, `target` and `distance`, its `longest` finite
+            distance with the `longest_failures` that cause it, and the fewest `cut_failures` that cut it
+            off. Sets are padded with -1.
 
         Raises:
             TooLargeError: the work is past `max_memory` or `max_work`.
@@ -450,13 +597,13 @@ class Oracle:
     @explains_errors
     def availability(
         self,
-        probabilities: Any,
+        probabilities: Numbers,
         f: int = 2,
-        limit: Any = math.inf,
-        pairs: Any = None,
+        limit: Numbers = math.inf,
+        pairs: Pairs | None = None,
         *,
         progress: Progress = None,
-        client: Any = None,
+        client: DaskClient = None,
         max_memory: float | None = None,
         max_work: float | None = None,
         stretch: float | None = None,
@@ -470,6 +617,10 @@ class Oracle:
             limit: one length, or one for each pair.
             pairs: as for `worst_case`.
             stretch: a further limit, as a multiple of each pair's distance without failures.
+            progress, client, max_memory, max_work: as for `worst_case`.
+
+        Returns:
+            Columns with a row for each pair: its `source` and `target`, and the bounds `low` and `high`.
 
         Raises:
             InputError: a chance is not between 0 and 1.
@@ -484,7 +635,18 @@ class Oracle:
 
     @explains_errors
     def save(self, path: PathLike) -> None:
-        """Write the oracle, with its graph, covering and tables, whole or not at all."""
+        """Write the oracle, with its graph, covering and tables, whole or not at all.
+
+        Args:
+            path: the file, which `gpurpc.load` opens on any backend.
+
+        >>> import tempfile, gpurpc
+        >>> g = Graph.from_edges([("a", "b")])
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     Oracle(g).save(f"{folder}/saved")
+        ...     gpurpc.load(f"{folder}/saved").graph
+        Graph(n=2, m=1, directed=False)
+        """
         description, tensors = self._state()
         container.write(path, description, tensors | graph_tensors(self.graph))
 

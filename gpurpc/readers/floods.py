@@ -9,27 +9,22 @@ from gpurpc.graph import Graph, inside, lines_of
 from gpurpc.graph.headings import first_with_role
 from gpurpc.readers.failing import failing_rows
 from gpurpc.readers.geometry import AREAS, Shapes, beside, has_shapely, package, shape_column
-from gpurpc.readers.tables.layout import DELIMITERS, Dialect, Layout, first_rows, geometry_column
+from gpurpc.readers.tables.layout import Dialect, geometry_column
 from gpurpc.readers.tables.numbers import is_blank
-from gpurpc.readers.tables.table import Table
+from gpurpc.readers.tables.table import Table, table_by_heading
 from gpurpc.readers.tables.where import Where
 from gpurpc.readers.text import Text
 
 
 def _with_areas(text: Text, dialect: Dialect) -> tuple[Table, Shapes] | None:
     """Return the table and its shapes, if some are polygons."""
-    given, first = dialect.delimiter_of(text)
-    for delimiter in [given] if given else DELIMITERS:
-        rows = first_rows(text, delimiter, first, [])
-        if not rows or geometry_column(text, rows[0].cells, (row.cells for row in rows[1:])) < 0:
-            continue
-        if text.layer is None and "polygon" not in text.body.lower() and not has_shapely():
-            return None
-        line, header = rows[0]
-        table = Table(text, Layout(delimiter, line + 1, len(header), header, (-1, -1)))
-        shapes = Shapes.of(table)
-        return (table, shapes) if AREAS in shapes.dimensions() else None
-    return None
+    table = table_by_heading(text, dialect, lambda *rows: geometry_column(text, *rows) >= 0)
+    if table is None or (
+        text.layer is None and "polygon" not in text.body.lower() and not has_shapely()
+    ):
+        return None
+    shapes = Shapes.of(table)
+    return (table, shapes) if AREAS in shapes.dimensions() else None
 
 
 def _names(table: Table, is_filtered: bool) -> tuple[int, list[str]]:

@@ -57,6 +57,7 @@ def read_graph(
     INFO, and doubts at WARNING, to the logger "gpurpc".
 
     Args:
+        path: the file, "-" for standard input, or "topohub:NAME".
         weight: the attribute or column that holds the lengths, or False to count hops. By default
             it is the one called weight, cost, metric, length, dist or distance. "geo" takes
             km along the lines or between the nodes, unless a column has that name.

@@ -24,10 +24,8 @@ from gpurpc.readers.tables.layout import DELIMITERS, Dialect, Layout, first_rows
 from gpurpc.readers.tables.node_table import find_node
 from gpurpc.readers.tables.numbers import is_blank, is_number
 from gpurpc.readers.tables.rows import Row, split_rows
-from gpurpc.readers.tables.table import TOTAL, Table
+from gpurpc.readers.tables.table import TOTAL, Table, table_by_heading
 from gpurpc.readers.text import Text
-
-_TITLE_ROWS = 30
 
 
 class Sites(NamedTuple):
@@ -105,18 +103,13 @@ def _names_ends(table: Table) -> bool:
 
 def _by_heading(text: Text, dialect: Dialect) -> Table | None:
     """Return the table if a header names a column of nodes, or of places."""
-    given, first = dialect.delimiter_of(text)
-    for delimiter in [given] if given else DELIMITERS:
-        rows = first_rows(text, delimiter, first, [])
-        for at, (line, cells) in enumerate(rows[: 1 if text.header else _TITLE_ROWS]):
-            below = [row.cells for row in rows[at + 1 :]]
-            is_split = len(cells) > 1 and all(len(own) > 1 for own in below[:1])
-            is_named = is_split and with_role(cells, "node") and not any(map(is_number, cells))
-            if (is_named and len(cells) <= max(map(len, below), default=0)) or place_columns(
-                text, cells, below
-            ):
-                return Table(text, Layout(delimiter, line + 1, len(cells), cells, (-1, -1)))
-    return None
+
+    def is_header(cells: list[str], below: list[list[str]]) -> bool:
+        is_split = 1 < len(cells) <= max(map(len, below), default=0)
+        names_nodes = is_split and with_role(cells, "node") and not any(map(is_number, cells))
+        return bool(names_nodes or place_columns(text, cells, below))
+
+    return table_by_heading(text, dialect, is_header)
 
 
 def _by_names(text: Text, dialect: Dialect, knows: Callable[[str], bool], *more: str) -> Table:

@@ -20,6 +20,7 @@ from gpurpc.readers.opening import read_text
 from gpurpc.readers.tables.layout import Dialect
 from gpurpc.readers.tables.node_table import NodeTable
 from gpurpc.readers.tables.numbers import is_blank
+from gpurpc.readers.tables.table import TOTAL
 from gpurpc.readers.tables.where import Where
 from gpurpc.storage.files import PathLike
 
@@ -136,6 +137,13 @@ def scenarios_in(
         u, v, node = columns[:, row].tolist()
         if u < 0 <= v:
             raise file.error(row, "this row has no source: for a node, leave the target empty")
+        if (
+            row == len(file.table) - 1
+            and max(u, node) < 0
+            and not links[row]
+            and any(map(TOTAL.fullmatch, names[row]))
+        ):
+            continue
         elements = []
         if names[row] and fails[row]:
             try:

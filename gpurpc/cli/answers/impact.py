@@ -92,7 +92,7 @@ class _Ranked:
                 top,
                 options.by,
                 demands,
-                scenarios=self._scenarios and [elements for _, elements in self._scenarios],
+                scenarios=list(file.scenarios.values()) if file else None,
                 nearest=options.nearest,
                 sample=_SAMPLED * bool(options.plot),
                 progress=True,

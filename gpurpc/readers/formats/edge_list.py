@@ -93,7 +93,6 @@ def read(text: Text, options: Options) -> Records:
 
 def _add_lines(records: Records, table: Table, options: Options) -> None:
     """Give the records their lines: the table's shapes, or those between columns such as from_lon."""
-    text = table.text
     header = table.layout.header or []
     needs_them = records.is_unjoined or str(options.weight).lower() == "geo"
     if shape_column(table) >= 0 and (needs_them or has_shapely()):
@@ -106,11 +105,7 @@ def _add_lines(records: Records, table: Table, options: Options) -> None:
                 raise
             return
         records.used.update(header[index] for index in columns)
-        lines = Lines.straight(points.reshape(-1, 2, 2))
-        blank = np.flatnonzero(np.isnan(points).any(axis=1)) // 2
-        if records.is_unjoined and len(blank):
-            raise text.error(table.lines[blank[0]], "this row lacks a coordinate of its ends")
-        records.drawn = lines
+        records.drawn = Lines.straight(np.where(np.isinf(points), np.nan, points).reshape(-1, 2, 2))
 
 
 def _is_blank(line: str) -> bool:

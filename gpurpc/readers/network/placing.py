@@ -60,7 +60,10 @@ def place(records: Records, options: Options) -> None:
     if records.is_unjoined:
         from gpurpc.readers.network.joining import joined  # loads SciPy
 
-        found = joined(name, records.drawn.ends(), on_earth, options.join)
+        ends = records.drawn.ends()
+        for row in np.flatnonzero(~np.isfinite(ends).all(axis=(1, 2)))[:1]:
+            raise records.text.error(np.asarray(records.lines)[row], "this row lacks a coordinate")
+        found = joined(name, ends, on_earth, options.join)
         records.labels, records.edges, records.positions = found
         return
     if options.join:

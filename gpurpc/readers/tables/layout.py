@@ -28,7 +28,7 @@ from gpurpc.readers.text import Text, option
 
 _SAMPLE_ROWS = 200
 _SAMPLE_CHARACTERS = 1 << 20
-_TITLE_ROWS = 30
+TITLE_ROWS = 30
 DELIMITERS = ("\t", ";", ",", "|", WHITESPACE)  # in order of preference
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": WHITESPACE, "whitespace": WHITESPACE}
 _NO_VALUE = re.compile(r"|-+|\?|#.*|n/?a|nan|none|null|[+-]?inf(inity)?|\W*\d.*", re.IGNORECASE)
@@ -155,7 +155,7 @@ class _Reading:
         return has_number and not spaces.header and not all(map(is_number, marked))
 
     def _named_header(self) -> Row | None:
-        for index, row in enumerate(self.rows[: 1 if self.text.header else _TITLE_ROWS]):
+        for index, row in enumerate(self.rows[: 1 if self.text.header else TITLE_ROWS]):
             ends = self._named_ends(row.cells)
             if not ends:
                 continue

@@ -3,7 +3,7 @@
 import functools
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from gpurpc.errors import InputError, log
 from gpurpc.graph.headings import simplified, volume_columns
-from gpurpc.readers.tables.layout import Layout
+from gpurpc.readers.tables.layout import DELIMITERS, TITLE_ROWS, Dialect, Layout, first_rows
 from gpurpc.readers.tables.numbers import Column, amounts, is_number, signed_numbers
 from gpurpc.readers.tables.rows import COMMENT_MARKS, WHITESPACE, split_rows
 from gpurpc.readers.text import Text, option
@@ -235,6 +235,19 @@ class Table:
                 place = self.text.place(self.lines[column.first_row(code)])
                 log.warning(f"{place}: {name!r} and {seen[plain]!r} are read as different {noun}")
                 return
+
+
+def table_by_heading(
+    text: Text, dialect: Dialect, is_header: Callable[[list[str], list[list[str]]], bool]
+) -> Table | None:
+    """Return a table without ends, if one of its first rows is a header to the rows below it."""
+    given, first = dialect.delimiter_of(text)
+    for delimiter in [given] if given else DELIMITERS:
+        rows = first_rows(text, delimiter, first, [])
+        for at, (line, cells) in enumerate(rows[: 1 if text.header else TITLE_ROWS]):
+            if is_header(cells, [row.cells for row in rows[at + 1 :]]):
+                return Table(text, Layout(delimiter, line + 1, len(cells), cells, (-1, -1)))
+    return None
 
 
 def numbered(cells: Iterable[str]) -> Column:

@@ -1,0 +1,90 @@
+"""Every method of an oracle keeps to `max_memory`. NumPy reports its arrays to tracemalloc."""
+
+import contextlib
+import dataclasses
+import inspect
+import pickle
+import tracemalloc
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+from gpurpc import Graph, Oracle, TooLargeError, build, uses
+
+LIMIT = 6 << 20
+TOWN = uses.town(50)
+SITES = TOWN.nodes[:: TOWN.n // 60]
+_GENERATOR = np.random.default_rng(0)
+PAIRS = _GENERATOR.integers(TOWN.m, size=(150_000, 2))
+ENDS = TOWN.node_ids(SITES)[_GENERATOR.integers(len(SITES), size=(2, len(PAIRS)))]
+FLOODS = sparse.random_array((12_000, TOWN.m), density=0.01, format="csr", dtype=bool, rng=0)
+ONE_FULL_ROW = np.eye(1500, TOWN.m, dtype=bool) | (np.arange(1500) == 0)[:, None]
+
+CALLS = {
+    "distance": lambda oracle: oracle.distance(*SITES[:2]),
+    "path": lambda oracle: oracle.path(*SITES[:2]),
+    "distances": lambda oracle: oracle.distances(*ENDS, PAIRS),
+    "upper_bounds": lambda oracle: oracle.upper_bounds(*ENDS, PAIRS),
+    "routes": lambda oracle: oracle.routes(*ENDS[:, :4000], PAIRS[:4000]),
+    "matrix": lambda oracle: oracle.matrix(FLOODS[:400]),
+    "nearest": lambda oracle: oracle.nearest(FLOODS[:4000]),
+    "estimate": lambda oracle: oracle.estimate(FLOODS),
+    "impact": lambda oracle: oracle.impact(FLOODS[:3000]),
+    "series": lambda oracle: oracle.series(ONE_FULL_ROW),
+    "ranking": lambda oracle: oracle.ranking(1),
+    "worst_failures": lambda oracle: oracle.worst_failures(1),
+    "worst_case": lambda oracle: oracle.worst_case(1),
+    "availability": lambda oracle: oracle.availability(0.001, 1),
+    "save": lambda oracle: oracle.save("saved"),
+}
+
+
+def size_of(result):
+    if isinstance(result, tuple):
+        return sum(map(size_of, result))
+    if dataclasses.is_dataclass(result):
+        return sum(map(size_of, vars(result).values()))
+    return getattr(result, "nbytes", 0)
+
+
+@contextlib.contextmanager
+def traced():
+    tracemalloc.start()
+    try:
+        yield lambda: tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def test_no_method_is_forgotten():
+    methods = [name for name, _ in inspect.getmembers(Oracle, inspect.isfunction) if name[0] != "_"]
+    assert sorted(CALLS) == methods
+
+
+@pytest.mark.parametrize("engine", ["auto", "search", "elimination"])
+@pytest.mark.parametrize("name", CALLS)
+def test_the_peak_is_within_the_limit(write, name, engine):
+    network = (
+        build(TOWN, 1, sources=SITES[:8], targets=SITES[:8], backend="cpu")
+        if name == "upper_bounds"
+        else TOWN
+    )
+    made = Oracle(
+        network, sources=SITES, targets=SITES, backend="cpu", engine=engine, max_memory=LIMIT
+    )
+    pickled = pickle.dumps(made)
+    CALLS[name](made)  # compiles
+    with traced() as peak:
+        result = CALLS[name](pickle.loads(pickled))
+        assert peak() - size_of(result) * (name != "routes") < LIMIT
+
+
+def test_routes_are_refused_before_they_take_the_memory():
+    line = Graph.from_edges([(node, node + 1) for node in range(2000)])
+    oracle = Oracle(line, backend="cpu", max_memory=LIMIT)
+    oracle.routes(0, 2000, [[]])
+    with traced() as peak:
+        with pytest.raises(TooLargeError, match="max_memory"):
+            oracle.routes(0, 2000, np.full((20_000, 1), -1))
+        assert peak() < LIMIT
