@@ -1,4 +1,4 @@
-"""Whether `auto` finds the best way for batches whose counts mislead. One thread, with preparation."""
+"""Whether `auto` finds the best way where counts mislead. One thread, with preparation."""
 
 import functools
 

@@ -11,8 +11,8 @@ class Shaped(Protocol):
     def shape(self) -> tuple[int, ...]: ...
 
 
-# Lists of element ids; an integer array (sets, k) padded with -1; or a boolean mask, dense or sparse,
-# of shape (sets, m) or (sets, m + n).
+# Lists of element ids; an integer array (sets, k) padded with -1; or a boolean mask, dense or
+# sparse, of shape (sets, m) or (sets, m + n).
 FailureBatch: TypeAlias = Iterable[Iterable[int]] | Shaped
 # One node id for all rows of a batch, or one for each.
 NodeIds: TypeAlias = int | Sequence[int] | Shaped

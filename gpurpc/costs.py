@@ -63,7 +63,7 @@ def shifting_seconds(n: int, arcs: int, failures: float) -> float:
 
 
 def tabling_seconds(n: int, m: int, hops: float, failures: float) -> float:
-    """Return the time for one source in one subgraph. 64 share a search, repeated as they differ."""
+    """Return the time for one source in one subgraph. 64 share a search until they differ."""
     hit = -math.expm1(-failures * hops / max(m, 1))
     return (1 + math.sqrt(hops) * hit) * (n + m) * 0.45 * _NANOSECOND
 

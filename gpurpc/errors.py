@@ -82,8 +82,8 @@ def explains_errors(function: Callable[P, R]) -> Callable[P, R]:
             if type(error).__name__ not in ("CUDARuntimeError", "CUDADriverError"):
                 raise
             raise BackendError(
-                f"the GPU failed ({error}). After a timeout, as on a card that drives a display, it "
-                "is lost to this process: start again, and choose another card with "
+                f"the GPU failed ({error}). After a timeout, as on a card that drives a display, "
+                "it is lost to this process: start again, and choose another card with "
                 "CUDA_VISIBLE_DEVICES, or use backend='cpu' (--backend cpu). For any other cause, "
                 "`gpurpc backends --check` tests the card"
             ) from error

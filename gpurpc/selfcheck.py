@@ -252,7 +252,8 @@ def check_uses(report: Callable[[str], None]) -> bool:
             if is_slow or found[0] != found[1]:
                 break
         report(
-            f"{use.title}: CPU {seconds[0]:.2f} s, GPU {seconds[1]:.2f} s, ratio {seconds[0] / seconds[1]:.3g}, "
+            f"{use.title}: CPU {seconds[0]:.2f} s, GPU {seconds[1]:.2f} s, "
+            f"ratio {seconds[0] / seconds[1]:.3g}, "
             + ("the same bits" if found[0] == found[1] else "DIFFERENT bits")
             + "; too slow for a real size" * (make is not sizes[-1] and is_slow)
         )

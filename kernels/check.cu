@@ -1,6 +1,8 @@
 // The check of core pairs against a flat family. A lane settles a pair that has all its failures.
 // A warp takes any other: its lanes follow the same further failures, and try 32 adjacent elements
 // as the last. The twin is gpurpc/backends/cpu/twins/check.py.
+// State: a `Case` is one core pair with the failures chosen so far. For each of those, `alive` has
+// a row of bits: the subgraphs that keep the path, and remove all failures up to that one.
 #include "core.cuh"
 #include "warp.cuh"
 

@@ -159,7 +159,10 @@ __device__ inline int find_dirty(const Hierarchy& tree, const Groups& groups, i6
         const int degree = bits >> lane_index() & 1 ? tree.degree(node) : 0;
         const int own = tree.back ? 2 * degree : degree;
         const int through = rows + warp_prefix_sum(own);
-        if (shifts && degree) ((int2*)shifts)[node] = {through - own - tree.first_arcs[node], through - degree - tree.first_arcs[node]};
+        if (shifts && degree) {
+            const int past = through - tree.first_arcs[node];
+            ((int2*)shifts)[node] = {past - own, past - degree};
+        }
         rows = __shfl_sync(FULL_WARP, through, 31);
     }
     return rows;
@@ -256,7 +259,8 @@ struct Metric {
     __device__ void take_step(const Groups& groups, i64 group, i64 step, Team team) const {
         if (step == 0 && !team.own) find_dirty(tree, groups, group, dirty, shifts);
         if (step == 1) reset(team);
-        if (step == 2) for_failures(groups, group, team, [&](i64 lane, i64 row, i32 element) { remove(groups.sets, lane, row, element); });
+        const auto fail = [&](i64 lane, i64 row, i32 element) { remove(groups.sets, lane, row, element); };
+        if (step == 2) for_failures(groups, group, team, fail);
         if (step >= PREPARING_STEPS) close_height(step - PREPARING_STEPS, team);
     }
 

@@ -1,6 +1,8 @@
 // Repairing a shortest-path tree by branches, by one warp. Its lanes scan the arcs of a run side by
 // side. They keep the offers in a plain list, and look for the least together, so there is no heap.
 // The twin is gpurpc/backends/cpu/twins/repair.py, which explains the words.
+// State: `marks` has a bit for each open position, and one for each stop; the `offered` arrays hold
+// the offers that wait; and `runs`, `shifts` and `ties` are the result.
 #pragma once
 #include "sets.cuh"
 #include "trees.cuh"

@@ -1,6 +1,8 @@
 // Checking a flat family under single failures. A warp takes one failure in one tree. Its lanes
 // share the words of a row of bits, so each passes its own words down the runs with no exchange.
 // The twin is gpurpc/backends/cpu/twins/single_check.py, which explains the method.
+// State: `Traces` holds, for each tree, the subgraphs that keep each position's path, and for each
+// subgraph the tips that it loses. A warp adds the rows of the positions that its repair has moved.
 #include "core.cuh"
 #include "repair.cuh"
 

@@ -1,6 +1,9 @@
 // The walk over all replacement paths. A warp is a walker, with its own tree and undo log; its
 // lanes share the nodes of each level, and the arcs of each repair.
-// The twin is gpurpc/backends/cpu/twins/walk.py, which describes a walker's state.
+// The twin is gpurpc/backends/cpu/twins/walk.py, which has the details.
+// State: one tree (`distance`, `label`) and a stack of levels. Each level has the nodes that its
+// failure changed, with their old values; the targets among them; the forks that are left to fail;
+// and the subtrees below those, laid out for repairs. `frames` says where a walker goes on.
 #include "core.cuh"
 #include "repair.cuh"
 

@@ -295,7 +295,7 @@ def core_pairs(graph, faults, f, source, target, ends_fail):
 
 
 def single_misses(graph, faults, family, pairs, L):
-    """Return each (sorted path, failure or -1) that a family misses, and the most hops on a path."""
+    """Return each (sorted path, failure or -1) that a family misses, and the most hops."""
     failable = elements(graph, faults)
     removed = [{failable.start + x for x in np.flatnonzero(row).tolist()} for row in family]
     tree_of = functools.cache(lambda source: least_tree(graph, source))

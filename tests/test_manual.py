@@ -88,7 +88,7 @@ def public_functions():
                 yield member
 
 
-@pytest.mark.parametrize("function", list(public_functions()), ids=lambda function: function.__qualname__)
+@pytest.mark.parametrize("function", list(public_functions()), ids=lambda one: one.__qualname__)
 def test_help_is_enough_to_use_it(function):
     text, signature = function.__doc__, inspect.signature(function)
     described = re.findall(r"\w+", " ".join(re.findall(r"^ +([\w, ]+): ", text, re.MULTILINE)))

@@ -199,7 +199,7 @@ class FailureSets:
 
 
 def spread_rows(count: int, most: int) -> NDArray[np.int64]:
-    """Return up to `most` of 0..count-1, in order, evenly but in step with no pattern of a batch."""
+    """Return up to `most` of 0..count-1, in order, evenly but in step with no pattern."""
     if count <= most:
         return np.arange(count)
     return np.unique(

@@ -415,8 +415,8 @@ class Quota(NamedTuple):
     """What the walkers share in one launch, and when they stop.
 
     Portion j is the part `j % parts` of the first failures of the source or entry `j // parts`.
-    A walker stops after about so many `nodes`, or once the batch is filled past `room`. Beyond that,
-    the batch has space for n more pairs and steps, and 2n guards, for each walker.
+    A walker stops after about so many `nodes`, or once the batch is filled past `room`. Beyond
+    that, the batch has space for n more pairs and steps, and 2n guards, for each walker.
     """
 
     portions: int

@@ -177,7 +177,7 @@ _GRAPH = together(
         "--where",
         metavar="CONDITION",
         multiple=True,
-        help="Keep only links with COLUMN=VALUE, or <, <=, >, >=, != or ~ (contains); can be repeated.",
+        help="Keep links by COLUMN=VALUE, or <, <=, >, >=, != or ~ (contains); can be repeated.",
     ),
     click.option("--names", metavar="COLUMN", help="The column that names the links."),
     click.option(

@@ -56,7 +56,7 @@ def _taken(block: Block, rows: NDArray[np.int64]) -> Block:
 
 
 def by_point(blocks: Iterable[Block], points: Mapping[str, PointNames]) -> Iterator[Block]:
-    """Repeat each row for all points at its nodes. `points` are those of the columns of node ids."""
+    """Repeat each row for all points at its nodes. `points` go by the columns of node ids."""
     most = np.prod([own.counts.max(initial=1) for own in points.values()], dtype=np.int64)
     for block in blocks:
         size = len(_node_ids(block, next(iter(points))))

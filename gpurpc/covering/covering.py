@@ -287,9 +287,9 @@ class Covering:
             i: its number, below `trees`.
 
         Returns:
-            A DiGraph with the root 0, whose `successors` gives a node's children in the order in which
-            a query tries them. Each node has its `depth`, the sorted ids of the elements that are
-            `removed`, and as `subgraph` the id of a leaf, or None.
+            A DiGraph with the root 0, whose `successors` gives a node's children in the order in
+            which a query tries them. Each node has its `depth`, the sorted ids of the elements that
+            are `removed`, and as `subgraph` the id of a leaf, or None.
 
         Raises:
             TooLargeError: the tree has more than a million nodes, or its sets would not fit.

@@ -109,7 +109,7 @@ class SingleCheck:
         limit: int,
         is_suspect: Array,
     ) -> tuple[int, int, Pairs | None]:
-        """Return a block's number of misses, its longest path, and the misses if they are wanted."""
+        """Return a block's number of misses, its longest path, and the misses if wanted."""
         xp = self._backend.xp
         net = self._search.net
         trees, slacks, traces = block

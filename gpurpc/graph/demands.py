@@ -71,7 +71,8 @@ def checked_volumes(given: Any, count: int, name: Callable[[int], str]) -> NDArr
         raise InputError(f"demand volumes must be numbers: {error}") from None
     for bad in np.flatnonzero(~(np.isfinite(volumes) & (volumes >= 0)))[:1]:
         raise InputError(
-            f"the demand {name(int(bad))} is {volumes[bad]}: volumes must be finite and zero or positive"
+            f"the demand {name(int(bad))} is {volumes[bad]}: volumes must be finite and "
+            "zero or positive"
         )
     return volumes
 

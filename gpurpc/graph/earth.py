@@ -78,7 +78,7 @@ def are_degrees(points: Points) -> bool:
 
 
 def in_space(points: Points, on_earth: bool = True) -> NDArray[np.float64]:
-    """Return points between which short straight distances are in metres, or in the plane's unit."""
+    """Return points whose short straight distances are in metres, or in the plane's unit."""
     if not on_earth:
         return points
     east, north = np.radians(points).T
@@ -99,7 +99,7 @@ def distances_between(points: Points, others: Points, on_earth: bool) -> NDArray
 
 
 def nearest(places: Points, points: Points, on_earth: bool = True) -> NDArray[np.int64]:
-    """Return for each point the nearest of some places, which may be NaN, and the first of equals."""
+    """Return for each point the first of the nearest of some places, which may be NaN."""
     from scipy.spatial import KDTree
 
     known = np.flatnonzero(np.isfinite(places).all(axis=1))

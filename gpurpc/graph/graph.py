@@ -140,8 +140,9 @@ class Graph:
 
         Args:
             G: any of the four networkx classes.
-            weight: the attribute with the lengths. Hops are counted if it is None, or if it is "weight"
-                and no edge has that, with a warning if the edges have something like a length.
+            weight: the attribute with the lengths. Hops are counted if it is None, or if it is
+                "weight" and no edge has that, with a warning if the edges have something like a
+                length.
 
         Returns:
             The graph, with its edges in the order of `G.edges`.
@@ -238,9 +239,9 @@ class Graph:
         """Return the element ids of failed links and nodes, given by their labels.
 
         Args:
-            edges: `(u, v)` names all parallel edges between two nodes. `(u, v, k)` names one: the one
-                with the key k if the graph has keys, or with the name k, or else the k-th in input
-                order, counted from 0.
+            edges: `(u, v)` names all parallel edges between two nodes. `(u, v, k)` names one: the
+                one with the key k if the graph has keys, or with the name k, or else the k-th in
+                input order, counted from 0.
             nodes: labels.
             links: names, each of which stands for all edges that have it.
 

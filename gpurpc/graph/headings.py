@@ -157,7 +157,7 @@ def volume_columns(
 
 
 def coordinate_columns(header: Sequence[object]) -> dict[str, tuple[int, int]]:
-    """Return each pair of coordinates by the rest of its names, as "from" for from_lon, from_lat."""
+    """Return each pair of coordinates by the rest of its names, as "from" for from_lon."""
 
     def by_rest(role: str) -> dict[str, int]:
         axis = "|".join(_SPELLINGS[role].split())

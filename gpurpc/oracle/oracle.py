@@ -273,9 +273,9 @@ class Oracle:
             failures: a batch: lists of element ids, an integer array padded with -1, or a mask.
 
         Returns:
-            A float64 for each set. It is never below the distance, and equals it within the limits of
-            a complete covering. It is `inf` where the tables have no path, also for nodes and kinds of
-            failure that they lack.
+            A float64 for each set. It is never below the distance, and equals it within the limits
+            of a complete covering. It is `inf` where the tables have no path, also for nodes and
+            kinds of failure that they lack.
 
         Raises:
             InputError: the oracle has no tables.
@@ -390,8 +390,9 @@ class Oracle:
                 then also be `{source: volume}`.
 
         Returns:
-            Columns with a row for each set: the pairs that are `cut_off` and made `longer`, the distance
-            `added` to those, and the `worst_stretch`, with its `worst_source` and `worst_target`.
+            Columns with a row for each set: the pairs that are `cut_off` and made `longer`, the
+            distance `added` to those, and the `worst_stretch`, with its `worst_source` and
+            `worst_target`.
 
         >>> g = Graph.from_edges([("a", "b"), ("b", "c"), ("a", "c")], weights=[1, 1, 5])
         >>> harm = Oracle(g).impact([[0], [0, 2]])
@@ -521,9 +522,9 @@ class Oracle:
             max_work: the most steps that it may take; 1e12 by default.
 
         Returns:
-            The `sets`, their `impact`, the `total` that was ranked, and the `sample`. A set is a row of
-            f elements, or of places among the `scenarios`. If links have two arcs, rows are 2f wide and
-            padded with -1.
+            The `sets`, their `impact`, the `total` that was ranked, and the `sample`. A set is a
+            row of f elements, or of places among the `scenarios`. If links have two arcs, rows are
+            2f wide and padded with -1.
 
         Raises:
             TooLargeError: the work is past `max_memory` or `max_work`.
@@ -579,9 +580,9 @@ class Oracle:
             max_work: the most steps that it may take; 1e12 by default.
 
         Returns:
-            Columns with a row for each pair: its `source`, `target` and `distance`, its `longest` finite
-            distance with the `longest_failures` that cause it, and the fewest `cut_failures` that cut it
-            off. Sets are padded with -1.
+            Columns with a row for each pair: its `source`, `target` and `distance`, its `longest`
+            finite distance with the `longest_failures` that cause it, and the fewest `cut_failures`
+            that cut it off. Sets are padded with -1.
 
         Raises:
             TooLargeError: the work is past `max_memory` or `max_work`.
@@ -620,7 +621,8 @@ class Oracle:
             progress, client, max_memory, max_work: as for `worst_case`.
 
         Returns:
-            Columns with a row for each pair: its `source` and `target`, and the bounds `low` and `high`.
+            Columns with a row for each pair: its `source` and `target`, and the bounds `low` and
+            `high`.
 
         Raises:
             InputError: a chance is not between 0 and 1.

@@ -21,8 +21,8 @@ def _leaders(kinds: NDArray[np.float64], waiting: NDArray[np.int64]) -> NDArray[
 def first_in_series(mask: Any, impact: ImpactOf) -> NDArray[np.int64]:
     """Return for each row of a sparse mask the place of the first that it is in series with.
 
-    Sets in series harm the very same pairs. Others can do equal harm too, like the many dead ends of
-    a city, and scrambled volumes tell those apart without trying each two together.
+    Sets in series harm the very same pairs. Others can do equal harm too, like the many dead ends
+    of a city, and scrambled volumes tell those apart without trying each two together.
     """
 
     def harm_of(some: Any, is_scrambled: bool = False) -> NDArray[np.float64]:

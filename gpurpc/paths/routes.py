@@ -37,7 +37,7 @@ class Routes:
 
 
 class SomeRoutes(NamedTuple):
-    """The routes of the queries `rows`. Each has `sizes` of the `edges`, from `starts` by `step`."""
+    """The routes of some `rows`. Each has `sizes` of the `edges`, from `starts` by `step`."""
 
     rows: NDArray[np.int64]
     distances: NDArray[np.float64]

@@ -37,7 +37,7 @@ def rows_where(
 def failing_rows(
     table: Table, where: Where | None, decimal: str | None, taken: Collection[int]
 ) -> tuple[NDArray[np.bool_], list[int]]:
-    """Return the same as `rows_where`. Without conditions, look at the columns that are not `taken`.
+    """Do as `rows_where` or, without conditions, look at the columns that are not `taken`.
 
     One such as `closed` with yes and no decides, and a status or a depth gets a warning.
     """
@@ -56,9 +56,7 @@ def failing_rows(
             fails = [(own if own in (0, 1) else blank) == says_dead for own in said]
             marks &= np.array(fails, np.bool_)[column.codes]
             used.append(index)
-            log.info(
-                f"{table.text.name}: by the column {name!r}, {marks.sum():,} of {len(marks):,} rows fail"
-            )
+            log.info(f"{table.text.name}: by {name!r}, {marks.sum():,} of {len(marks):,} rows fail")
         elif _may_decide(name, column, meanings):
             log.warning(
                 f"{table.text.name}: every row fails, whatever it has under {name!r}; choose rows "

@@ -37,7 +37,7 @@ def _names(table: Table, is_filtered: bool) -> tuple[int, list[str]]:
     if len(blanks) == len(names):
         if len(table) > 1:
             log.info(
-                f"{table.text.name}: all polygons are one scenario, as no column such as scenario names them"
+                f"{table.text.name}: with no column scenario or name, all polygons fail together"
             )
         return -1, [PurePath(table.text.name).stem] * len(table)
     if blanks:

@@ -132,7 +132,7 @@ def _by_names(text: Text, dialect: Dialect, knows: Callable[[str], bool], *more:
 
 
 def _header_row(text: Text, rows: list[Row], knows: Callable[[str], bool]) -> int:
-    """Return the header or -1. It has a title if the only empty line up to the nodes is above it."""
+    """Return the header or -1. A title is above it if the only empty line up to the nodes is."""
 
     def is_heading(row: Row) -> bool:
         return not any(knows(cell) or cell[:1] == "#" for cell in row.cells)
@@ -251,7 +251,7 @@ def _volume_column(table: Table, used: list[int], dialect: Dialect) -> int:
 
 
 def _own_names(table: Table, used: list[int]) -> tuple[int, list[str]]:
-    """Return the column that names points, or -1, and the names. A row without one has its number."""
+    """Return the column that names points, or -1, and the names. A blank becomes a number."""
     header = table.layout.header or []
     named = with_role(header, "own name", "like a node", "row number", "own id", skip=used)
     index = next((at for at in named if not all(map(is_blank, table.sample(at)))), -1)

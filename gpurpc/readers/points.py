@@ -58,7 +58,7 @@ def snapped(
     )
     moves = distances_between(points, positions[nodes], on_earth)
     unit = " m" * on_earth
-    farthest = f"the farthest, {names[moves.argmax()]!r}, moved {moves.max():,.{0 if on_earth else 1}f}{unit}"
+    farthest = f"the farthest, {names[moves.argmax()]!r}, moved {moves.max():,.0f}{unit}"
     log.info(
         f"{place}: snapped {len(nodes):,} points to {len(np.unique(nodes)):,} nodes; {farthest}"
     )

@@ -254,9 +254,7 @@ def _names(
     if are_groups:
         names = [[name for cell in row for name in groups_in(cell)] for row in cells]
     elif naming[0] < 0 and where:
-        log.info(
-            f"{file.text.name}: the rows that fail are one scenario, as no column such as scenario names them"
-        )
+        log.info(f"{file.text.name}: with no column scenario, the chosen rows fail together")
         names = [[_title(where)]] * len(table)
     elif naming[0] < 0:
         names = [[link or f"line {line}"] for link, line in zip(links, table.lines, strict=True)]

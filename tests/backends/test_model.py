@@ -120,7 +120,8 @@ from cupy.cuda import function, memory
 
 def outcome(args):
     try:
-        function.Function.__new__(function.Function)((1,), (1,), args, stream=types.SimpleNamespace(ptr=0))
+        kernel = function.Function.__new__(function.Function)
+        kernel((1,), (1,), args, stream=types.SimpleNamespace(ptr=0))
     except (cupy.cuda.runtime.CUDARuntimeError, cupy.cuda.driver.CUDADriverError):
         return "marshalled"
     except TypeError as error:

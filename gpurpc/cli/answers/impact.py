@@ -157,7 +157,7 @@ class _Ranked:
         return sorted({element for place in own for element in self._scenarios[place][1]})
 
     def in_series(self, row: int) -> list[int]:
-        """Return the elements that matter in the sets of a row's run, or none if all are its own."""
+        """Return the elements that matter in a row's run, or none if all are the row's own."""
         is_in_run = self._firsts == row
         elements = np.unique(self.ranking.sets[is_in_run][self._matters[is_in_run]])
         return [] if np.isin(elements, self.ranking.sets[row]).all() else elements.tolist()

@@ -55,7 +55,7 @@ class MarkFinder:
         )
 
     def _far_from_all(self, failed: Sequence[int]) -> tuple[NDArray[Any], NDArray[Any]]:
-        """Return the sources with a longer way, the most stretched first, and those that lose all."""
+        """Return the sources with a longer way, most stretched first, and those with none."""
         oracle = self._oracle
         before, after = oracle.nearest([[], failed])
         if self._demands is not None:

@@ -12,7 +12,7 @@ _PIVOTS = 30
 
 
 def flat_positions(graph: Graph) -> tuple[Points, Lines | None]:
-    """Return a place on the page for each node, and the lines of the edges if the file drew them."""
+    """Return a place on the page for each node, and the edges' lines if the file drew them."""
     given = np.full((graph.n, 2), np.nan) if graph.positions is None else graph.positions
     if not graph.n or np.isfinite(given).all(axis=1).sum() < graph.n / 2:
         return _from_structure(graph) if graph.n else given, None

@@ -98,7 +98,7 @@ class _Drawing:
     def scale(
         self, title: str, elements: NDArray[Any], values: NDArray[Any], classes: Sequence[Any]
     ) -> dict[str, Any]:
-        """Divide the elements with a positive value into classes, whose bounds are round numbers."""
+        """Divide the elements with a positive value into classes with round bounds."""
         m = self._graph.m
         elements, values = elements[values > 0], values[values > 0]
         bounds = [

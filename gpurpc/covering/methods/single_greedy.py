@@ -7,7 +7,8 @@ from gpurpc.backends.base import Array, Backend, to_host
 from gpurpc.backends.structs import LOW, STEPS_PER_SUBGRAPH, Choosing, Pairs, PathIndex
 from gpurpc.covering.methods.greedy import remove_one_set
 
-# The index is made anew when this share of its pairs is left open. Its served paths still cost time.
+# The index is made anew when this share of its pairs is left open. Its served paths still cost
+# time.
 _REINDEX_AT = 0.3
 _MOST_AT_ONCE = 16  # subgraphs between two reads of how many pairs they serve
 _WARPS_PER_TEAM = 8

@@ -101,7 +101,7 @@ class Engines:
         return self._once((Elimination, backend.name), make)
 
     def between(self, pairs: ReportedPairs, choice: Choice) -> Repairing | Sweeping:
-        """Return what computes all distances of some pairs. The last one is kept, with its trees."""
+        """Return what computes all distances of some pairs. The last one is kept."""
 
         def make() -> Repairing | Sweeping:
             if choice.engine == "search":
@@ -115,7 +115,7 @@ class Engines:
         return self._once(TreeSample, functools.partial(TreeSample, search, pairs.sources), pairs)
 
     def placed(self, load: Load, engine: str, seconds: float) -> tuple[float, Choice]:
-        """Return the time that an engine would take on the backend that suits it, and the choice."""
+        """Return an engine's time on the backend that suits it, and the choice."""
         host = self.backend.host
         at_home = seconds / host.workers(), Choice(engine, seconds, host)
         if self.backend is host:
@@ -131,8 +131,8 @@ class Engines:
         name = name or self.name
         if name == "elimination":
             return self.placed(load, name, load.by_elimination(self._outline().fill))[1]
-        # Inexact sums differ between the engines, so their choice must be the same on every backend,
-        # and after any earlier batches.
+        # Inexact sums differ between the engines, so their choice must be the same on every
+        # backend, and after any earlier batches.
         is_exact = inside(self.graph).units.exact and not load.may_round
         is_paid_for = is_exact and "schedule" in self._made
         if load.at_worst < (_QUICKER_THAN_CHOOSING if is_paid_for else costs.TO_LOAD_KERNELS):

@@ -202,7 +202,7 @@ class Elimination:
             yield part, found
 
     def _customize(self, groups: Groups, metrics: Metrics) -> None:
-        """Where groups are too few for a device, several blocks share each, with a launch a step."""
+        """If groups are too few for a device, blocks share each, with a launch for each step."""
         backend = self.backend
         count = -(-groups.size // groups.lanes)
         teams = (

@@ -92,7 +92,7 @@ def read(text: Text, options: Options) -> Records:
 
 
 def _add_lines(records: Records, table: Table, options: Options) -> None:
-    """Give the records their lines: the table's shapes, or those between columns such as from_lon."""
+    """Give the records their lines, from the table's shapes or from columns such as from_lon."""
     header = table.layout.header or []
     needs_them = records.is_unjoined or str(options.weight).lower() == "geo"
     if shape_column(table) >= 0 and (needs_them or has_shapely()):

@@ -67,8 +67,8 @@ def _add_geometry(records: Records, nodes: list[Item], crs: str | None) -> None:
 
 _ITEMS = ("node", "edge")
 _OTHER_FORMATS = {
-    "network": "a MATSim network: write its links as a CSV with the columns id, from, to and length, "
-    "as matsim-tools can, and give --directed",
+    "network": "a MATSim network: write its links as a CSV with the columns id, from, to and "
+    "length, as matsim-tools can, and give --directed",
     "net": "a SUMO network: turn its edges into a CSV with netconvert --plain-output-prefix and "
     "xml2csv.py, or into GeoJSON with net2geojson.py, and give --directed",
     "osm": "OpenStreetMap XML: make a network of it with OSMnx, and save that as GraphML",

@@ -34,9 +34,9 @@ def _open_ways(records: Records, cost: str, back: str, options: Options) -> Ways
     others = costs[is_open & (costs < top)]
     if len(others) and _STANDS_FOR_NO_WAY.fullmatch(f"{top:.0f}") and top > 20 * others.max():
         log.warning(
-            f"{records.text.name}: {top:.0f} under {(cost, back)[int(top in costs[1])]!r} looks like "
-            f'"no way back", but is taken as a length; if it is none, give {option("impassable")} '
-            "with that number"
+            f"{records.text.name}: {top:.0f} under {back if top in costs[1] else cost!r} looks "
+            'like "no way back", but is taken as a length; if it is none, give '
+            f"{option('impassable')} with that number"
         )
     return Ways(FORWARD * is_open[0] + BACKWARD * is_open[1])
 

@@ -105,7 +105,7 @@ def _one_way_by_class(attributes: Attributes) -> NDArray[np.bool_] | bool:
 def stated_ways(
     attributes: Attributes, place: str, complain: Complaint, options: Options, chosen: str | None
 ) -> tuple[list[str], Ways] | None:
-    """Return the `chosen` column, or the first that gives directions, with any that helps, and the ways."""
+    """Return the columns that give each row's direction, and the ways. A `chosen` one must."""
     for name, role, meanings, strict in _candidates(attributes, chosen):
         column = attributes[name]()
         words = list(map(_word, column.values))

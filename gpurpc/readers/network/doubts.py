@@ -98,8 +98,8 @@ def warn_of_columns(
     if flags:
         advice = f", or take a direction from it with {option('direction')}" * (not has_direction)
         log.warning(
-            f"{place}: yes and no under {', '.join(flags)} are ignored; if such a column says which "
-            f"links can be used, keep those with {option('where')}{advice}"
+            f"{place}: yes and no under {', '.join(flags)} are ignored; if such a column says "
+            f"which links can be used, keep those with {option('where')}{advice}"
         )
 
 

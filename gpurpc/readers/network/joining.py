@@ -64,7 +64,8 @@ def _suggest(place: str, tree: Any, part_of_point: NDArray[Any], metres: float) 
     if min(counts, default=count) < count:
         log.warning(
             f"{place}: some ends all but meet, and are not joined; {option('join')} with "
-            f"{wider[counts.index(min(counts))]:g} metres would make the {count:,} parts {min(counts):,}"
+            f"{wider[counts.index(min(counts))]:g} metres would make the {count:,} parts "
+            f"{min(counts):,}"
         )
 
 

@@ -81,7 +81,7 @@ def _converted(records: Records, points: Points) -> Points:
 
 
 def _from_lines(n: int, edges: NDArray[Any], ends: NDArray[np.float64]) -> Points | None:
-    """Put each node where most of its lines end. A line may be drawn from its target to its source."""
+    """Put each node where most of its lines end. A line may be drawn backwards."""
     drawn = ~np.isnan(ends).any(axis=(1, 2))
     if not drawn.any():
         return None

@@ -30,7 +30,7 @@ class Condition(NamedTuple):
 
 
 def _parsed(text: str, columns: Collection[str]) -> Condition:
-    """Split at the sign that leaves a known column: at the first "=", or else at the first other."""
+    """Split at the sign that leaves a known column: the first "=", or else another."""
     if not isinstance(text, str):
         raise InputError(
             f"where={text!r} is not allowed: give {{column: value}}, or 'column>value'"
@@ -49,7 +49,7 @@ def _parsed(text: str, columns: Collection[str]) -> Condition:
 
 
 def conditions(where: Where | None, columns: Collection[str]) -> list[Condition]:
-    """Return conditions that must all hold. Several "=" on one column are one, with their values."""
+    """Return conditions that must all hold. Several "=" on one column become one list."""
     if isinstance(where, Mapping):
         return [Condition(column, "=", value, True) for column, value in where.items()]
     listed: Any = where if isinstance(where, list | tuple) else [] if where is None else [where]
@@ -139,7 +139,7 @@ def _listed(values: Sequence[Any]) -> str:
 
 
 def few_meanings(column: Column) -> set[Hashable]:
-    """Return what the cells that are not blank mean, if there are few, with yes and no as 1 and 0."""
+    """Return what a column's values mean, if they are few. Yes and no are 1 and 0."""
     if len(column.values) >= 20 and len(set(map(str, column.values))) >= 20:
         return set()
     meaning = meaning_in(column)

@@ -31,20 +31,6 @@ def at(_: Any, data: Any, offset: Any) -> Any:
 
 
 @intrinsic
-def nowhere(_: Any) -> Any:
-    """Return a null pointer to int64, for an array that is optional."""
-    kind = types.CPointer(types.int64)
-    return kind(), lambda context, *_: context.get_constant_null(kind)
-
-
-@intrinsic
-def exists(_: Any, pointer: Any) -> Any:
-    return types.boolean(pointer), lambda _, builder, __, args: cgutils.is_not_null(
-        builder, args[0]
-    )
-
-
-@intrinsic
 def as_bytes(_: Any, pointer: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.bitcast(args[0], ir.IntType(8).as_pointer())

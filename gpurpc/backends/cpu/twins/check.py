@@ -6,6 +6,9 @@ last is settled for 512 elements at once, by an OR over the subgraphs that are l
 before it has many choices, those ORs come from tables of all unions of four subgraphs. And two
 elements that are each removed by most of the subgraphs left are both removed by one, so only the
 other elements, the scarce ones, need such an OR.
+
+The state is a `Case`: one core pair, the failures chosen so far, and for each of those a row of
+bits with the subgraphs that keep the path and remove all failures up to that one.
 """
 
 from typing import Any, NamedTuple

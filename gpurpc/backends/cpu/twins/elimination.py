@@ -410,7 +410,7 @@ def sweep_lanes(
     labels: Pointer,
     out: Found,
 ) -> None:
-    """Sweep up from a few starts, and down to a piece of the ends: items run by group, starts, piece.
+    """Sweep up from a few starts, and down to a piece of the ends, by group, starts and piece.
 
     Only a node's ancestors matter to it, so labels go by depth and stay in the cache. `labels`
     has two rows for each depth and start, and one more.

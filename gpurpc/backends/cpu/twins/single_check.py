@@ -9,6 +9,16 @@ subgraphs that keep its path. A failure e then has two kinds of query:
                   down each run. A target whose row ends up empty is missed.
 
 Of the missed targets along one path, only the deepest is listed, as serving it serves them all.
+
+The state is a `Trace` for each source's tree, which `trace_family` fills once:
+
+    parents, anchors   by position: its parent, and the nearest position above that is listed
+    targets_before     by position: counts that tell at once what a subtree holds; so do tips_before
+    tips               the positions of the targets that have no target below them
+    steps, paths       by position: the subgraphs that keep its last step, and its whole path
+    lost               by subgraph: the tips whose path it does not keep
+
+docs/architecture.md has a picture.
 """
 
 from typing import NamedTuple
@@ -277,7 +287,7 @@ def _is_sampled(failure: Failure, number: int) -> bool:
 
 @helper
 def _list_subgraphs(family: Removals, element: int, tip_words: int, members: Pointer) -> int:
-    """List where the rows of `lost` start for the subgraphs without an element, the latest first."""
+    """List where the rows of `lost` start for the subgraphs without an element, latest first."""
     count = 0
     for word in range(((family.subgraphs + 63) >> 6) - 1, -1, -1):
         bits = family.rows[element * family.words + word]

@@ -69,8 +69,8 @@ def index_paths(
 ) -> None:
     """Index the paths by element, in `teams` items, of which a CPU uses one for each shard.
 
-    First count: each list's size goes to `offsets`, and its pairs to `crossing`. Then, with `write`,
-    fill each list back from its end in `offsets`, which leaves its start there.
+    First count: each list's size goes to `offsets`, and its pairs to `crossing`. Then, with
+    `write`, fill each list back from its end in `offsets`, which leaves its start there.
     """
     for shard in range(begin, min(end, index.shards)):
         cursors = at(index.offsets, shard * index.elements)

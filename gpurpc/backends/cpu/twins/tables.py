@@ -59,7 +59,8 @@ def fill_tables(
 
     `removed[word, element]` marks the subgraphs without an element. Nodes are visited again and
     again, until no label falls, as they come in the source's row of `orders`: it first, and then
-    the others by distance. The tile starts with the row of the source at the position `first_source`.
+    the others by distance. The tile starts with the row of the source at the position
+    `first_source`.
     """
     n = net.n
     m = net.m
