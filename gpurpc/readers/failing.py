@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.errors import log
-from gpurpc.graph.headings import has_role, simplified
+from gpurpc.graph.headings import has_role, is_row_number, simplified
 from gpurpc.readers.network.doubts import is_status
 from gpurpc.readers.tables.numbers import Column, is_blank
 from gpurpc.readers.tables.table import Table
@@ -47,10 +47,10 @@ def failing_rows(
             continue
         column = table.column(index)
         meanings = few_meanings(column)
-        says_dead = has_role(name, "dead")
+        says_dead = has_role(name, "dead", "event")
         # Beside yes and no, a blank could be either. Beside only one of them, it is the other.
         is_clear = len(meanings) == 1 or not any(map(is_blank, column.values))
-        if meanings and meanings <= {0, 1} and is_clear and has_role(name, "dead", "live"):
+        if meanings and meanings <= {0, 1} and is_clear and (says_dead or has_role(name, "live")):
             blank = 1 if meanings == {0} else 0
             said = map(meaning_in(column), column.values)
             fails = [(own if own in (0, 1) else blank) == says_dead for own in said]
@@ -69,13 +69,9 @@ def failing_rows(
 def _may_decide(name: str, column: Column, meanings: set[Hashable]) -> bool:
     if has_role(name, "severity"):
         return not all(map(is_blank, column.values))
-    says_live = any(isinstance(value, str) and has_role(value, "live") for value in meanings)
-    is_mixed = len(set(column.values)) > 1 and (
-        is_status(name, meanings) or has_role(name, "status", "dead", "live")
-    )
-    is_binary = (
-        meanings == {0, 1}
-        and not has_role(name, "harmless flag", "key", "one way", "row number")
-        and bool(name)
-    )
-    return says_live or is_mixed or is_binary
+    if any(isinstance(value, str) and has_role(value, "live") for value in meanings):
+        return True
+    if meanings == {0, 1}:
+        return not is_row_number(name) and not has_role(name, "harmless flag", "key", "one way")
+    is_mixed = len(set(column.values)) > 1
+    return is_mixed and (is_status(name, meanings) or has_role(name, "status", "dead", "live"))

@@ -14,6 +14,7 @@ from gpurpc.graph.headings import (
     END_NAMES,
     end_choices,
     end_name,
+    has_role,
     is_row_number,
     with_role,
 )
@@ -155,10 +156,11 @@ def _known_share(table: Table, index: int, graph: Graph) -> float:
 
 
 def _numbers_rows(table: Table, index: int) -> bool:
+    """Tell a row number by its heading. Under a mere "id", or under none, it must also count."""
     header = table.layout.header
-    if header and header[index]:
-        return is_row_number(header[index]) and all(map(is_number, table.sample(index)))
-    return bool(header) or table.counts_rows(index)
+    if header is None or has_role(header[index], "any name"):
+        return table.counts_rows(index)
+    return is_row_number(header[index]) and all(map(is_number, table.sample(index)))
 
 
 def _likeliest(table: Table, graph: Graph) -> list[int]:
@@ -179,43 +181,39 @@ def _likeliest(table: Table, graph: Graph) -> list[int]:
 def _node_column(table: Table, graph: Graph, places: list[int], with_volumes: bool) -> int:
     """Return the column of nodes, or -1 if the `places` are to be used."""
     header = table.layout.header
-    if header is None and with_volumes:
+    named = with_role(header or [], "node", "like a node")
+    if with_volumes and not named and not places and table.layout.width == 2:
         return 0
     columns = _likeliest(table, graph)
     if places:  # small numbers are nodes only by chance
-        named = with_role(header or [], "node", "like a node")
         sure = (at for at in columns if at in named or not any(map(is_number, table.sample(at))))
         strict = with_role(header or [], "node")
         return next((at for at in sure if at in strict or _known_share(table, at, graph) == 1), -1)
-    if len(columns) > 1 and _known_share(table, columns[0], graph) and not with_volumes:
-        doubt = f"the nodes could be in {' or '.join(map(table.title, columns))}"
-        if header:
-            raise table.text.error(None, f"{doubt}: call one of them node")
-        log.warning(
-            f"{table.text.name}: {doubt}; the first is taken, until a header calls one node"
-        )
-    elif (
-        table.layout.width > 1
-        and len(table) > 1
-        and table.counts_rows(columns[0])
-        and _numbers_rows(table, columns[0])
-    ):
-        log.warning(
-            f"{table.text.name}: {table.title(columns[0])} is taken for the nodes, though it may "
-            "just number the rows; if it has the nodes, call it node"
-        )
+    if columns[0] not in named and table.layout.width > 1:
+        _object_to_guess(table, graph, columns)
     return columns[0]
 
 
+def _object_to_guess(table: Table, graph: Graph, likeliest: list[int]) -> None:
+    """Raise or warn if the first of some columns is not the only one that could have the nodes."""
+    name, taken = table.text.name, table.title(likeliest[0])
+    header = table.layout.header
+    fitting = [at for at in range(table.layout.width) if _known_share(table, at, graph) == 1]
+    if header and len(likeliest) > 1 and likeliest[0] in fitting:
+        listed = " or ".join(map(table.title, likeliest))
+        raise InputError(f"{name}: the nodes could be in {listed}: call one of them node")
+    others = set(fitting) - {likeliest[0], *with_role(header or [], "volume", "head count")}
+    if others:
+        doubt = f"{table.title(min(others))} could be"
+    elif len(table) > 1 and table.counts_rows(likeliest[0]):
+        doubt = "it may just number the rows"
+    else:
+        return
+    log.warning(f"{name}: {taken} is taken for the nodes, though {doubt}; head the right one node")
+
+
 def _sites(table: Table, graph: Graph, dialect: Dialect, with_volumes: bool) -> Sites:
-    last = table.row(len(table) - 1) if len(table) > 1 else []
-    first_cell = next(filter(None, last), "")
-    if (
-        TOTAL.fullmatch(first_cell)
-        and not inside(graph).labels.knows_text(first_cell)
-        and ("" in last or table.layout.width == 2)
-    ):
-        table.drop_last()
+    _drop_total(table, graph)
     places = place_columns(table.text, table.layout.header or [], table.first_rows())
     index = _node_column(table, graph, places, with_volumes)
     used = [index] if index >= 0 else places
@@ -240,6 +238,14 @@ def _sites(table: Table, graph: Graph, dialect: Dialect, with_volumes: bool) -> 
                 f"{table.text.name}: skipped {np.count_nonzero(nodes < 0):,} rows that have no node"
             )
     return Sites(nodes[nodes >= 0], None, volumes)
+
+
+def _drop_total(table: Table, graph: Graph) -> None:
+    last = table.row(len(table) - 1) if len(table) > 1 else []
+    word = next(filter(None, last), "")
+    is_sum = "" in last or len(last) == 2
+    if is_sum and TOTAL.fullmatch(word) and not inside(graph).labels.knows_text(word):
+        table.drop_last()
 
 
 def _volume_column(table: Table, used: list[int], dialect: Dialect) -> int:

@@ -46,6 +46,10 @@ def test_columns_of_nodes_that_cannot_be_told_apart(write, caplog):
         1,
     ]
     assert "may just number the rows" in caplog.text
+    with pytest.raises(InputError, match="'id' or 'beds'"):
+        read_nodes(write("l.csv", "id,beds\n3,7\n5,4\n"), RING, Dialect())
+    read_nodes(write("l.csv", "id,beds\n1,7\n2,4\n"), RING, Dialect())
+    assert "'beds' is taken for the nodes, though 'id' could be" in caplog.text
     with pytest.raises(InputError, match="has places, but the nodes of this network have none"):
         read_nodes(write("l.csv", "id,lon,lat\n1,4.5,52\n2,4.6,52\n"), RING, Dialect())
 
@@ -58,6 +62,7 @@ def test_columns_of_nodes_that_cannot_be_told_apart(write, caplog):
         "OBJECTID,junction,pupils\n1,3,50\n2,4,20\n",
         "name,at,residents\nHill,3,50\nDale,4,20\n",
         "3,30\n4,20\n3,20\n",
+        "id,beds\n3,2\n4,20\n3,48\n",
         "node,people\n3,50\n4,20\nTotal,70\n",
     ],
 )
@@ -251,6 +256,13 @@ def test_a_status_or_a_depth_needs_a_condition(write, caplog, heading, cells, wh
     assert not caplog.text
     assert read_scenarios(path, SQUARE) == {"wet": [0, 1]}
     assert "--scenarios-where" in caplog.text
+
+
+def test_a_flood_of_yes_and_no_names_no_scenario(write):
+    path = write("s.csv", "link_id,flood\nL1,yes\nL2,no\n")
+    assert read_scenarios(path, SQUARE) == {"L1": [0]}
+    path = write("s.csv", "scenario,link_id,depth\nx,L1,1\nTotal,,1\n")
+    assert read_scenarios(path, SQUARE, where="depth>0") == {"x": [0]}
 
 
 def test_depths_without_a_scenario_are_one_flood(write):

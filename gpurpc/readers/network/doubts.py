@@ -13,7 +13,7 @@ from gpurpc.readers.network.direction import Arcs, reads_as_direction, reversed_
 from gpurpc.readers.network.options import Options
 from gpurpc.readers.network.records import Records
 from gpurpc.readers.tables.numbers import Column
-from gpurpc.readers.tables.where import few_meanings
+from gpurpc.readers.tables.where import few_meanings, is_yes_or_no
 from gpurpc.readers.text import option
 
 _FEW = 8  # values in a sample of a column, for all of it to be read
@@ -37,14 +37,6 @@ def is_status(name: str, meanings: set[Hashable]) -> bool:
         return False  # it is a measure
     says_dead = int(has_role(name, "dead"))
     return has_role(name, "status", "live", "dead") and (len(meanings) > 1 or says_dead in meanings)
-
-
-def _is_flag(name: str, column: Column, meanings: set[Hashable]) -> bool:
-    """Tell a column of yes and no that is not known to be harmless."""
-    in_words = any(
-        str(value)[:1].isalpha() and str(value).lower() != "nan" for value in column.values
-    )
-    return meanings == {0, 1} and in_words and not has_role(name, "harmless flag")
 
 
 def _shares_groups(column: Column) -> bool:
@@ -93,7 +85,7 @@ def warn_of_columns(
                     f"{place}: the column {name!r} looks like a direction, but every link is taken "
                     f"to be two-way; use it with {option('direction')}, or give --undirected"
                 )
-        elif _is_flag(name, column, meanings):
+        elif len(meanings) > 1 and is_yes_or_no(column) and not has_role(name, "harmless flag"):
             flags.append(repr(name))
     if flags:
         advice = f", or take a direction from it with {option('direction')}" * (not has_direction)

@@ -144,3 +144,9 @@ def few_meanings(column: Column) -> set[Hashable]:
         return set()
     meaning = meaning_in(column)
     return {meaning(value) for value in column.values if not is_blank(value)}
+
+
+def is_yes_or_no(column: Column) -> bool:
+    """Tell a column that has only such words, and not digits."""
+    filled = [str(value) for value in column.values if not is_blank(value)]
+    return all(map(str.isalpha, filled)) and few_meanings(column) in ({0}, {1}, {0, 1})
