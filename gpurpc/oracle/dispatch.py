@@ -164,7 +164,9 @@ class Dispatcher:
             starts, ends, ids = (_rows_on_host(array, waiting[rows]) for array in arrays)
             return Queries(starts, ends, Sets.of(ids))
 
-        sources = _rows_on_host(queries.sources, waiting)
+        sources = (
+            _rows_on_host(queries.sources, waiting) if self.tables else to_host(queries.sources)
+        )
         load = QueryLoad(self.engines.search(self.backend.host), sources, failures, pick, chunks)
         choice = self.engines.choose(load)
         if choice.engine == "elimination":

@@ -105,14 +105,15 @@ class QueryLoad:
     @cached_property
     def _by_tree(self) -> float:
         """The time of a query whose source has a tree. It is sampled only if trees could pay."""
-        (rows,) = (self._by_source * self._pair > self._tree)[self.sources].nonzero()
-        trees = min(
-            _MOST_TREES, int(_SAMPLED_SHARE * len(rows) * self.repeats * self._pair / self._tree)
-        )
+        is_busy = self._by_source * self._pair > self._tree
+        busy_seconds = self._by_source[is_busy].sum() * self._pair
+        some = self.sources[spread_rows(len(self.sources), _LARGEST_SAMPLE)]
+        some = some[is_busy[some]]
+        trees = min(_MOST_TREES, len(some), int(_SAMPLED_SHARE * busy_seconds / self._tree))
         if not trees:
             return self._pair / 4
-        sources = np.unique(self.sources[rows[spread_rows(len(rows), trees)]]).astype(np.int64)
-        rows = rows[np.isin(self.sources[rows], sources)]
+        sources = np.unique(some[spread_rows(len(some), trees)]).astype(np.int64)
+        rows = np.flatnonzero(np.logical_or.reduce([self.sources == int(one) for one in sources]))
         most = min(_LARGEST_SAMPLE, 4 * self.search.net.n // self.most_met + 1)
         rows = rows[spread_rows(len(rows), min(most, int(_SAMPLED_SHARE * self.count) + 1))]
         out = np.full(len(rows), np.nan)

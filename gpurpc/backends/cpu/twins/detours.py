@@ -13,7 +13,7 @@ from gpurpc.backends.cpu.compiler import helper, kernel
 from gpurpc.backends.cpu.compiler.intrinsics import Pointer, at, atomic_add
 from gpurpc.backends.cpu.twins.heap import MET, pop, push
 from gpurpc.backends.cpu.twins.repair import find_subtrees, mark
-from gpurpc.backends.cpu.twins.trees import Tree, other_end, position_below, tree_at, via
+from gpurpc.backends.cpu.twins.trees import Tree, other_end, tree_at, via
 from gpurpc.backends.structs import (
     BRANCHES_AND_GUARDS,
     BY_LEVEL,
@@ -146,6 +146,25 @@ def _distance(net: Net, detour: Detour, fork: int, target: int) -> float:
     return distance
 
 
+@helper
+def _may_be_hit(net: Net, tree: Tree, failed: Pointer, width: int, target: int) -> bool:
+    """Tell whether a target lies below a failed node, or below the later end of a failed edge.
+
+    Most queries end here, and their trees are seldom in the cache, so this reads little of them.
+    """
+    position = tree.positions[target]
+    is_below = False
+    for index in range(width):
+        element = failed[index]
+        if element < 0:
+            break
+        one = element - net.m if element >= net.m else net.ends[2 * element]
+        other = one if element >= net.m else net.ends[2 * element + 1]
+        root = max(tree.positions[one], tree.positions[other], 0)
+        is_below |= (root <= position) & (position < tree.ends[root])
+    return is_below
+
+
 @kernel
 def tree_distances(
     begin: int,
@@ -173,15 +192,7 @@ def tree_distances(
             continue
         detour = _open(n, trees, slot, work)
         failed = at(queries.sets.ids, item * width)
-        position = detour.tree.positions[target]
-        is_hit = False
-        for index in range(width):
-            if failed[index] < 0:
-                break
-            root = position_below(net, detour.tree, failed[index])
-            if root >= 0:
-                is_hit |= root <= position < detour.tree.ends[root]
-        if not is_hit:
+        if not _may_be_hit(net, detour.tree, failed, width, target):
             out[item] = detour.tree.distance[target]
             continue
         mark(work.down, failed, width, 1)

@@ -12,7 +12,7 @@ Of the missed targets along one path, only the deepest is listed, as serving it 
 
 The state is a `Trace` for each source's tree, which `trace_family` fills once:
 
-    parents, anchors   by position: its parent, and the nearest position above that is listed
+    parents, anchors   by position: its parent, and the nearest target above it
     targets_before     by position: counts that tell at once what a subtree holds; so do tips_before
     tips               the positions of the targets that have no target below them
     steps, paths       by position: the subgraphs that keep its last step, and its whole path
