@@ -20,27 +20,44 @@ STRUCT Net {
     __device__ bool passes_on(i32 node, i32 source) const { return !no_transit[node] || node == source; }
 };
 
-// Call `visit(i, arc)` for each arc in the lists `lists + nodes[i]`, whatever their degrees, 32 at
-// a time. A node that it returns, or nothing for -1, is appended to `out`; returns its new length.
+// The arcs in the lists `lists + nodes[i]` of at most 32 nodes, numbered in one row, so that the
+// lanes can share them whatever the degrees. Lane i knows where list i lies in the row.
+struct ArcRow {
+    int used, total;
+    int before, through;  // the arcs in front of this lane's list, and up to its end
+    int shift;            // from their numbers to their places in the graph
+
+    __device__ ArcRow(const Net& net, i64 lists, const i32* nodes, int count) : used(smaller(count, 32)) {
+        const i32* list = net.offsets + lists + nodes[smaller(lane_index(), used - 1)];
+        const int stop = list[1];
+        const int degree = stop - list[0];
+        through = used == 1 ? degree : warp_prefix_sum(lane_index() < used ? degree : 0);
+        total = used == 1 ? degree : __shfl_sync(FULL_WARP, through, 31);
+        before = through - degree;
+        shift = stop - through;
+    }
+
+    // The i of a number, and its arc. The whole warp must call it.
+    __device__ int2 find(int number) const {
+        int owner = 0;  // the first lane whose arcs reach past `number`
+        for (int step = 16; step; step /= 2) {
+            if (step >= used) continue;
+            if (__shfl_sync(FULL_WARP, through, owner + step - 1) <= number) owner += step;
+        }
+        return {owner, number + (used == 1 ? shift : __shfl_sync(FULL_WARP, shift, owner))};
+    }
+};
+
+// Call `visit(i, arc)` for each arc in the lists `lists + nodes[i]`, 32 at a time. A node that it
+// returns, or nothing for -1, is appended to `out`; returns its new length.
 template <class Visit>
 __device__ inline int for_arcs(const Net& net, i64 lists, const i32* nodes, int count, i32* out,
                                int length, Visit visit) {
-    const int lane = lane_index();
     for (int base = 0; base < count; base += 32) {
-        const int used = smaller(count - base, 32);
-        const i32* list = net.offsets + lists + nodes[base + smaller(lane, used - 1)];
-        const int stop = list[1];
-        const int degree = stop - list[0];
-        const int through = used == 1 ? degree : warp_prefix_sum(lane < used ? degree : 0);
-        const int total = used == 1 ? degree : __shfl_sync(FULL_WARP, through, 31);
-        for (int wanted = lane; wanted - lane < total; wanted += 32) {
-            int owner = 0;  // the first lane whose arcs reach past `wanted`
-            for (int step = 16; step; step /= 2) {
-                if (step >= used) continue;
-                if (__shfl_sync(FULL_WARP, through, owner + step - 1) <= wanted) owner += step;
-            }
-            const int shift = used == 1 ? stop - through : __shfl_sync(FULL_WARP, stop - through, owner);
-            const i32 found = wanted < total ? visit(base + owner, shift + wanted) : -1;
+        const ArcRow row(net, lists, nodes + base, count - base);
+        for (int number = lane_index(); number - lane_index() < row.total; number += 32) {
+            const int2 own = row.find(number);
+            const i32 found = number < row.total ? visit(base + own.x, own.y) : -1;
             if (out) length = append(out, length, found);
         }
     }

@@ -13,6 +13,13 @@ STRUCT Trees {
     i32* planes;
 };
 
+// An arc between two positions. One that is not listed has no head.
+struct Slack {
+    int tail = -1, head = -1;
+    f64 value = 0;
+    i64 tie = 0;
+};
+
 STRUCT Slacks {
     i64 room, by_node;
     i32* starts;
@@ -24,10 +31,10 @@ STRUCT Slacks {
         const i64 first = slot * room;
         return {room, by_node, starts + slot * 2 * (n + 1), ends + 2 * first, values + first, ties + first};
     }
-    __device__ void put(i64 place, int tail, int head, f64 slack, i64 tie) const {
-        ((int2*)ends)[place] = {tail, head};
-        values[place] = larger(slack, 0.0);
-        ties[place] = tie;
+    __device__ void put(i64 place, const Slack& slack) const {
+        ((int2*)ends)[place] = {slack.tail, slack.head};
+        values[place] = larger(slack.value, 0.0);
+        ties[place] = slack.tie;
     }
     __device__ f64 shifted(f64 distance, f64 shift) const { return by_node ? shift : distance + shift; }
 };
@@ -108,19 +115,28 @@ struct Tree {
         }
         __syncwarp();
         for (int index = 0, next = 0; index < roots && !lane_index(); ++index) next = place(order[index], next);
-        for (int level = 0; level < levels - 1; ++level) {
-            __syncwarp();
-            FOR_LANES_IN(index, level ? level_ends[level - 1] : 0, level_ends[level]) {
-                const i32 node = order[index];
-                const int stop = net.offsets[node + 1];
-                for (int arc = net.offsets[node], next = positions[node] + 1; arc < stop; ++arc) {
-                    const int2 to = net.arc(arc);
-                    if (via(to.x) == to.y) next = place(to.x, next);
-                }
-            }
+        for (int level = 1; level < levels; ++level) {
+            place_children(order + level_ends[level - 1], level_ends[level] - level_ends[level - 1]);
         }
         __syncwarp();
         return size;
+    }
+
+    // Each follows its parent and its elder siblings, which are next to it in `children`.
+    __device__ void place_children(const i32* children, int count) const {
+        for (int index = lane_index(); index - lane_index() < count; index += 32) {
+            __syncwarp();
+            const i32 node = children[smaller(index, count - 1)];
+            const i32 above = parent(node);
+            const i32 elder = index && index < count && parent(children[index - 1]) == above ? children[index - 1] : -1;
+            const int size = index < count ? positions[node] : 0;
+            const int before = warp_prefix_sum(size) - size;
+            const bool leads = elder < 0 || !lane_index();  // its siblings in this round
+            const int start = !leads ? 0 : elder < 0 ? positions[above] + 1 : ends[positions[elder]];
+            const int leader = 31 - __clz(__ballot_sync(FULL_WARP, leads) & low_bits(lane_index() + 1));
+            const int position = __shfl_sync(FULL_WARP, start - before, leader) + before;
+            if (index < count) place(node, position);
+        }
     }
 
     __device__ int place(i32 node, int position) const {
@@ -136,74 +152,73 @@ struct Tree {
         return (u32)position < (u32)size && nodes[position] == node ? position : net.n;
     }
 
-    // Count the arcs from a position to others and, unless `place` is -1, list them from there.
-    __device__ int list_leaving(const Slacks& slacks, int size, int tail, int place) const {
+    // An arc from a position to another. One of those to its parent goes to the position's own
+    // place instead, and claims it in `starts`.
+    __device__ Slack leaving(const Slacks& slacks, int size, int tail, i64 arc) const {
         const i32 node = nodes[tail];
-        i32 above = parent(node);
-        int count = 0;
-        if (place >= 0) ((int2*)slacks.ends)[tail] = {tail, tail};  // no arc to its parent, so far
-        const int stop = passes_on(node) && size > 1 ? net.offsets[node + 1] : 0;
-        for (int arc = net.offsets[node]; arc < stop; ++arc) {
-            const int2 to = net.arc(arc);
-            if (via(to.x) == to.y && !slacks.by_node) continue;
-            const int head = position_in(size, to.x);
-            if (head == net.n) continue;
-            const bool is_upward = to.x == above;
-            if (place >= 0) {
-                const f64 length = net.lengths[arc];
-                const f64 slack = slacks.by_node ? length : distance[node] + length - distance[to.x];
-                const i64 hops = slacks.by_node ? 0 : hops_part(label[node]) - hops_part(label[to.x]);
-                slacks.put(is_upward ? tail : place + count, tail, head, slack, hops + HOP + to.y);
-            }
-            if (is_upward) above = -1; else ++count;
-        }
-        return count;
+        const int2 to = net.arc(arc);
+        if (!passes_on(node) || (via(to.x) == to.y && !slacks.by_node)) return {};
+        const int head = position_in(size, to.x);
+        if (head == net.n) return {};
+        const f64 length = net.lengths[arc];
+        const f64 value = slacks.by_node ? length : distance[node] + length - distance[to.x];
+        const i64 hops = slacks.by_node ? 0 : hops_part(label[node]) - hops_part(label[to.x]);
+        const Slack slack{tail, head, value, hops + HOP + to.y};
+        if (to.x != parent(node) || atomicExch(slacks.starts + tail, 1)) return slack;
+        slacks.put(tail, slack);
+        return {};
     }
 
-    // The same for the arcs into a position.
-    __device__ int list_entering(const Slacks& slacks, int size, int head, int place) const {
+    // An arc into a position, from outside its subtree.
+    __device__ Slack entering(const Slacks& slacks, int size, int head, i64 arc) const {
         const i32 node = nodes[head];
+        const int2 from = net.arc(arc);
+        if (from.y == via(node) || distance[from.x] == unreachable() || !passes_on(from.x)) return {};
+        const int tail = position_in(size, from.x);
+        if (head <= tail && tail < ends[head]) return {};
         const f64 before = slacks.by_node ? 0 : distance[node];
         const i64 hops_before = slacks.by_node ? 0 : hops_part(label[node]);
-        const int stop = net.offsets[net.back + node + 1];
-        int count = 0;
-        for (int arc = net.offsets[net.back + node]; arc < stop; ++arc) {
-            const int2 from = net.arc(arc);
-            if (from.y == via(node) || distance[from.x] == unreachable() || !passes_on(from.x)) continue;
-            const int tail = position_in(size, from.x);
-            if (head <= tail && tail < ends[head]) continue;
-            if (place >= 0) {
-                const i64 tie = hops_part(label[from.x]) - hops_before + HOP + from.y;
-                slacks.put(place + count, tail, head, distance[from.x] + net.lengths[arc] - before, tie);
+        const i64 tie = hops_part(label[from.x]) - hops_before + HOP + from.y;
+        return {tail, head, distance[from.x] + net.lengths[arc] - before, tie};
+    }
+
+    // List `slack_of(position, arc)` for the `lists` of the positions first..stop-1, a lane to an
+    // arc, from `place` on. Returns the next place.
+    template <class SlackOf>
+    __device__ int list_arcs(const Slacks& slacks, i64 lists, i32* starts, int first, int stop, int place,
+                             SlackOf slack_of) const {
+        for (int base = first; base < stop; base += 32) {
+            const ArcRow row(net, lists, nodes + base, stop - base);
+            int start = place;
+            for (int done = 0; done < row.total; done += 32) {
+                const int2 own = row.find(done + lane_index());
+                const Slack slack = done + lane_index() < row.total ? slack_of(base + own.x, own.y) : Slack{};
+                const u32 votes = __ballot_sync(FULL_WARP, slack.head >= 0);
+                if (slack.head >= 0) slacks.put(place + votes_below(votes), slack);
+                start += __popc(votes & low_bits(larger(row.before - done, 0)));
+                place += __popc(votes);
             }
-            ++count;
+            __syncwarp();
+            if (lane_index() < row.used) starts[base + lane_index()] = start;
         }
-        return count;
+        if (!lane_index()) starts[stop] = place;
+        __syncwarp();
+        return place;
     }
 
     __device__ int2 first_places() const { return {(int)net.n, (int)net.n + net.offsets[net.n]}; }
 
-    // List the arcs of the positions first..stop-1, a lane to each. Returns the next `places`.
+    // List the arcs of the positions first..stop-1, of `size` in all. Returns the next `places`.
     __device__ int2 list_range(const Slacks& slacks, int size, int first, int stop, int2 places) const {
-        for (int base = first; base < stop; base += 32) {
-            const int position = base + lane_index();
-            const int leaving = position < stop ? list_leaving(slacks, size, position, -1) : 0;
-            const int entering = position < stop ? list_entering(slacks, size, position, -1) : 0;
-            const u64 through = warp_prefix_sum((u64)entering << 32 | leaving);
-            if (position < stop) {
-                const int by_tail = slacks.starts[position] = places.x + (u32)through - leaving;
-                const int by_head = slacks.starts[net.n + 1 + position] = places.y + (through >> 32) - entering;
-                list_leaving(slacks, size, position, by_tail);
-                list_entering(slacks, size, position, by_head);
-            }
-            const u64 total = __shfl_sync(FULL_WARP, through, 31);
-            places = {places.x + (int)(u32)total, places.y + (int)(total >> 32)};
-        }
-        if (!lane_index()) {
-            slacks.starts[stop] = places.x;
-            slacks.starts[net.n + 1 + stop] = places.y;
+        FOR_LANES_IN(position, first, stop) {  // no arc to its parent, so far
+            ((int2*)slacks.ends)[position] = {(int)position, (int)position};
+            slacks.starts[position] = 0;
         }
         __syncwarp();
+        const auto out_of = [&](int tail, i64 arc) { return leaving(slacks, size, tail, arc); };
+        const auto into = [&](int head, i64 arc) { return entering(slacks, size, head, arc); };
+        places.x = list_arcs(slacks, 0, slacks.starts, first, stop, places.x, out_of);
+        places.y = list_arcs(slacks, net.back, slacks.starts + net.n + 1, first, stop, places.y, into);
         return places;
     }
 };

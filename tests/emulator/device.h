@@ -65,6 +65,7 @@ ATOMICS(Word)
 
 BUILT_IN int __popc(unsigned word) { return __builtin_popcount(word); }
 BUILT_IN int __popcll(Word word) { return __builtin_popcountll(word); }
+BUILT_IN int __clz(int word) { return word ? __builtin_clz(word) : 32; }
 BUILT_IN int __ffsll(long long word) { return __builtin_ffsll(word); }
 BUILT_IN double __longlong_as_double(long long bits) { return same_bits<double>(bits); }
 BUILT_IN long long __double_as_longlong(double value) { return same_bits<long long>(value); }

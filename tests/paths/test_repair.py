@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gpurpc import Oracle, build
+from gpurpc import Graph, Oracle, build
 from gpurpc.backends import get_backend
 from gpurpc.backends.base import placed
 from gpurpc.backends.cpu import CPU, pool, twin
@@ -76,6 +76,21 @@ def test_nested_failures_in_awkward_towns(backend, seed, inexact):
         stretches = np.where(is_longer & (weights > 0), after[1:] / after[0], 1)
     np.testing.assert_allclose(found.added, added.sum(axis=(1, 2)))
     np.testing.assert_allclose(found.worst_stretch, stretches.max(axis=(1, 2)))
+
+
+@pytest.mark.parametrize("directed", [False, True])
+def test_hubs_with_more_arcs_than_a_warp_has_lanes(backend, directed):
+    generator = np.random.default_rng(0)
+    spokes = np.column_stack([generator.integers(1, 3, 150), np.arange(150) % 100 + 3])
+    ends = np.vstack([[[0, 1], [0, 2]], spokes, generator.integers(103, size=(60, 2))])
+    ends = np.vstack([ends, ends[:, ::-1]] if directed else [ends])
+    graph = Graph.from_edges(ends, generator.integers(1, 9, len(ends)), directed=directed)
+    sources, sets = [0, 50], [[edge] for edge in range(0, graph.m, 7)] + [[1], [graph.m + 1]]
+    searches = (Search(own, net_of(graph)) for own in (get_backend(backend), CPU))
+    layouts = [placed(CPU, search.trees(np.array(sources))).planes for search in searches]
+    assert np.array_equal(*layouts)
+    found = Oracle(graph, sources=sources, backend=backend, engine="search").matrix(sets)
+    assert np.array_equal(found, [reference.distances(graph, gone)[sources] for gone in sets])
 
 
 @pytest.mark.parametrize("L", [None, 5])
