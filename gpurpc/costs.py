@@ -180,7 +180,8 @@ def printing_seconds(rows: float) -> float:
 
 
 def _repairing(survey: Survey) -> float:
-    return survey.repairs * (1 + survey.degree / 5) * 8e-8
+    """The larger a subtree, the more of it moves in whole branches."""
+    return survey.repairs**0.8 * (1 + survey.degree / 5) * 8e-8
 
 
 def _detouring(survey: Survey) -> float:
@@ -201,12 +202,12 @@ def analysis_seconds(survey: Survey) -> float:
 
 
 def walk_steps(survey: Survey, by_pair: bool = False) -> float:
-    """Return the steps that `max_work` limits. A core pair is 100 for each node it repairs.
+    """Return the steps that `max_work` limits. A core pair is 100 for each node that it meets.
 
     With one failure it is a quarter of that, as no tree is changed and changed back.
     """
-    share = min(1.0, _detouring(survey) / _repairing(survey)) if by_pair else 1.0
-    return (25 if survey.f == 1 else 100) * survey.core_pairs * survey.repairs * share
+    nodes = min(survey.repairs, 8 + survey.nodes / 250) if by_pair else survey.repairs
+    return (25 if survey.f == 1 else 100) * survey.core_pairs * nodes
 
 
 def check_seconds(survey: Survey, subgraphs: float) -> float:

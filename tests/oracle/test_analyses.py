@@ -245,8 +245,9 @@ def test_a_few_pairs_of_a_city_get_a_search_of_their_own(monkeypatch):
     chosen, choose = [], costs.walks_by_pair
     monkeypatch.setattr(costs, "walks_by_pair", lambda it: chosen.append(choose(it)) or chosen[-1])
     Oracle(streets(60)).worst_case(1, pairs=[(0, 3599)])
+    Oracle(streets(60)).worst_case(1, pairs=[(0, target) for target in range(3584, 3600)])
     Oracle(read_graph("topohub:sndlib/germany50")).worst_case(1)
-    assert chosen == [True, False]
+    assert chosen == [True, False, False]
 
 
 def test_exact_weights_get_no_slack(backend):
