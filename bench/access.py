@@ -60,7 +60,7 @@ def _works(graph: gpurpc.Graph) -> dict[str, Work]:
         "distances by search": distances,
         "`matrix`": lambda backend, count: search(backend, count).matrix(sets[:200]),
         "`impact`": lambda backend, count: search(backend, count).impact(sets[:1000]),
-        "`worst_failures`": lambda backend, count: search(backend, count).worst_failures(2),
+        "`ranking`": lambda backend, count: search(backend, count).worst_failures(2),
         "`worst_case`": lambda backend, count: search(backend, count).worst_case(2),
         "`availability`": lambda backend, count: search(
             backend, 1 if count < graph.n else count

@@ -30,7 +30,7 @@ def _ranking(bench: Bench, name: str, f: int, least: int) -> None:
     check(set(map(tuple, np.sort(above))) <= set(map(tuple, sets)), "a worse set was left out")
     peer = bench.seconds(lambda: oracle.impact(sample), threads=2, repeats=3) * total / len(sample)
     against = f"our own `impact` on each set, {duration(peer)} (from {len(sample):,} sets)"
-    work = f"`worst_failures`, {name}, f={f}"
+    work = f"`ranking`, {name}, f={f}"
     bench.row(work, duration(ours), against, peer / ours, least=least)
 
 

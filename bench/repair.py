@@ -67,7 +67,7 @@ def _city(bench: Bench, versions: Versions, name: str, graph: gpurpc.Graph) -> N
     bench.row("the same, two threads", duration(two), "one", one / two, least=1.5)
     if graph.m < _MOST_FOR_TWO_FAILURES:
         work = _worst, graph, bench.name, sources[:_FEW_SOURCES]
-        compare(f"`worst_failures(2)` from {_FEW_SOURCES} sources", 2, *work)
+        compare(f"`ranking(2)` from {_FEW_SOURCES} sources", 2, *work)
     work = _matrix, graph, bench.name, sites(graph, 100), floods(graph, 1000)
     compare("1,000 floods, 100 sites by 100", _NO_LOSS, *work)
     work = _distances, graph, bench.name, queries_on_paths(graph, 4000)
@@ -83,7 +83,7 @@ def _provider(bench: Bench, versions: Versions, name: str) -> None:
         ("`impact` of 2,000 sets", _harm, nodes, sets[:2000]),
         ("`matrix` of 200 sets", _matrix, nodes, sets[:200]),
         ("200,000 distances", _distances, (*double_failures(graph.n, len(sets), 1).T, sets)),
-        ("`worst_failures(2)`", _worst, nodes),
+        ("`ranking(2)`", _worst, nodes),
     ):
         _compare(bench, versions, title, _NO_LOSS, work, graph, bench.name, *arguments)
 

@@ -406,7 +406,12 @@ class Oracle:
 
     @explains_errors
     def series(
-        self, failures: FailureBatch, demands: Volumes | None = None, *, nearest: bool = False
+        self,
+        failures: FailureBatch,
+        demands: Volumes | None = None,
+        *,
+        progress: Progress = None,
+        nearest: bool = False,
     ) -> NDArray[np.int64]:
         """Return for each failure set the place of the first one that it is in series with.
 
@@ -415,7 +420,7 @@ class Oracle:
 
         Args:
             failures: a batch of failure sets, as for `distances`.
-            demands, nearest: as for `impact`.
+            demands, progress, nearest: as for `impact`, of which this makes about three passes.
 
         Returns:
             A place in the batch for each set, so that equal places make a group.
@@ -432,7 +437,7 @@ class Oracle:
 
         def impact(mask: Any, is_scrambled: bool) -> Impact:
             counted = scrambled if is_scrambled else pairs
-            return dispatcher.impact(self._sets(mask), counted, choice=choice)
+            return dispatcher.impact(self._sets(mask), counted, progress, choice=choice)
 
         return first_in_series(as_mask(self.graph, sets, self._engines.budget), impact)
 

@@ -36,3 +36,10 @@ def test_an_error_names_the_source_and_no_hub():
     with pytest.raises(InputError, match="from 'a' ") as error:
         Oracle(TRIANGLE, targets=["b"]).impact([[0]], {"a": -1}, nearest=True)
     assert "3" not in str(error.value)
+
+
+def test_series_reports_each_of_its_passes():
+    ended = []
+    oracle = Oracle(Graph.from_edges([("a", "b"), ("b", "c"), ("c", "d")]))
+    oracle.series([[0], [1], [2]], {("a", "c"): 1}, progress=lambda _, *step: ended.append(step))
+    assert [total for done, total in ended if done == total] == [3, 2, 1]

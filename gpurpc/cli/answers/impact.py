@@ -108,9 +108,10 @@ class _Ranked:
             None if options.group_series else _RANKED_PER_RUN * MOST_ROWS
         )
         sets = self.ranking.sets[: max(count, options.top) if count else None]
-        self._firsts[: len(sets)] = oracle.series(sets, demands, nearest=options.nearest)
+        asked: dict[str, Any] = {"progress": True, "nearest": options.nearest}
+        self._firsts[: len(sets)] = oracle.series(sets, demands, **asked)
         if self.size > 1:
-            self._find_idle(lambda some: oracle.impact(some, demands, nearest=options.nearest))
+            self._find_idle(lambda some: oracle.impact(some, demands, **asked))
 
     def _find_idle(self, impact: Callable[[NDArray[Any]], Impact]) -> None:
         """Unmark the elements of sets in series without which their set does the same harm."""
