@@ -78,6 +78,14 @@ def test_nested_failures_in_awkward_towns(backend, seed, inexact):
     np.testing.assert_allclose(found.worst_stretch, stretches.max(axis=(1, 2)))
 
 
+def test_a_repair_leaves_no_trace_for_the_next_of_its_worker(backend):
+    graph = graphs.streets(7)
+    sets = np.random.default_rng(0).integers(graph.m, size=(600, 5))
+    found = Oracle(graph, sources=[0], backend=backend, engine="search").matrix(sets)
+    eliminating = Oracle(graph, sources=[0], backend="cpu", engine="elimination")
+    assert np.array_equal(found, eliminating.matrix(sets))
+
+
 @pytest.mark.parametrize("directed", [False, True])
 def test_hubs_with_more_arcs_than_a_warp_has_lanes(backend, directed):
     generator = np.random.default_rng(0)

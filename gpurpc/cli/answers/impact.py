@@ -99,7 +99,7 @@ class _Ranked:
                 client=client,
                 **request.limits,
             )
-        note(f"ranked {self.ranking.total:,} failure sets")
+        note(f"ranked {self.ranking.total:,} failure set{'s' * (self.ranking.total != 1)}")
         self._firsts = np.arange(len(self.ranking.sets))
         self._matters = self.ranking.sets >= 0
         if not is_grouped:
