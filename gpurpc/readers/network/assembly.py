@@ -144,7 +144,7 @@ def _describe(network: Network, weight: str | None, suggests_weights: bool) -> N
     partners = inside(graph).links.partners
     kind = "directed" if graph.directed else "undirected"
     if partners is not None:
-        two_way = np.count_nonzero(partners >= 0) // 2
+        two_way = int(np.count_nonzero(partners >= 0)) // 2
         kind += f" ({two_way:,} two-way link{'s' * (two_way != 1)}, of two arcs each)"
     if suggests_weights:
         others = records.numeric_attributes()
