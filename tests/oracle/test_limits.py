@@ -4,13 +4,16 @@ import contextlib
 import dataclasses
 import inspect
 import pickle
+import threading
 import tracemalloc
+import weakref
 
 import numpy as np
 import pytest
 from scipy import sparse
 
 from gpurpc import Graph, Oracle, TooLargeError, build, uses
+from gpurpc.backends.cpu import pool
 
 LIMIT = 6 << 20
 TOWN = uses.town(50)
@@ -88,3 +91,18 @@ def test_routes_are_refused_before_they_take_the_memory():
         with pytest.raises(TooLargeError, match="max_memory"):
             oracle.routes(0, 2000, np.full((20_000, 1), -1))
         assert peak() < LIMIT
+
+
+def test_a_busy_pool_keeps_no_arrays_of_finished_work(monkeypatch):
+    monkeypatch.setenv("GPURPC_THREADS", "2")
+    is_over = threading.Event()
+    pool._executor(1).submit(is_over.wait)
+    values = np.zeros(100)
+    kept = weakref.ref(values)
+    try:
+        pool.run_chunks(lambda own=values: lambda begin, end: own[begin:end].fill(1), 100, 1e6)
+        assert values.all()
+        del values
+        assert kept() is None
+    finally:
+        is_over.set()

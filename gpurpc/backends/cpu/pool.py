@@ -75,11 +75,12 @@ def run_chunks(
     lock = threading.Lock()
     cursor = 0
     has_failed = False
+    job = [start_worker]
 
     def drain() -> None:
         nonlocal cursor, has_failed
         try:
-            work = start_worker()
+            work = job[0]()
             step = guess = max(1, int(_CHUNK_NANOSECONDS / cost))
             while True:
                 with lock:
@@ -121,6 +122,7 @@ def run_chunks(
         except KeyboardInterrupt:
             has_failed = True
             raise
+    job.clear()  # cancelled helpers wait in the pool's queue, and would keep its arrays
     for helper in running:
         helper.result()
 

@@ -187,8 +187,10 @@ class Elimination:
         )
         values = xp.empty(pairs * at_once * lanes, self._dtype)
         labels = Scratch(self._dtype, (2 * STARTS_AT_ONCE * self._given.height + 1) * lanes)
+        most = max(1, self._budget.share(1 / 8, 2**62) // scratch_bytes([labels]))
         items = -(-sweep.size // STARTS_AT_ONCE) * sweep.pieces
         sweeping = 1e9 * costs.sweeping_seconds(self._fill, STARTS_AT_ONCE, pairs // sweep.size)
+        cost = sweeping / sweep.pieces
         for part in spans(len(sets), at_once * lanes):
             groups = Groups(Sets.of(sets), members[part], part.stop - part.start, lanes)
             count = -(-groups.size // lanes)
@@ -198,7 +200,7 @@ class Elimination:
             )
             self._customize(groups, metrics)
             given = self._tree, groups, metrics, sweep, labels, found
-            backend.run("sweep_lanes", count * items, *given, cost=sweeping / sweep.pieces)
+            backend.run("sweep_lanes", count * items, *given, cost=cost, most_workers=most)
             yield part, found
 
     def _customize(self, groups: Groups, metrics: Metrics) -> None:
