@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import dataclasses
 import re
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -19,7 +20,7 @@ _CONNECT_SECONDS = 10
 
 
 class Reading(NamedTuple):
-    """The options on how to read files."""
+    """The options on how to read files. Those that `Options` has too are passed on by name."""
 
     weight: str | None = None
     unweighted: bool = False
@@ -79,21 +80,10 @@ class Reading(NamedTuple):
         dialect = Dialect(
             self.encoding, self.delimiter, self.decimal, self.header, columns, self.sheet
         )
-        weight = False if self.unweighted else self.weight
-        passed = (
-            "names",
-            "oneway",
-            "direction",
-            "reverse_weight",
-            "impassable",
-            "follow",
-            "join",
-            "crs",
-        )
+        passed = {one.name for one in dataclasses.fields(Options)}.intersection(self._fields)
         more |= {name: getattr(self, name) for name in passed}
-        network = read_network(
-            path, Options(weight, self.directed, self.format, dialect, self.where, **more)
-        )
+        more["weight"] = False if self.unweighted else self.weight
+        network = read_network(path, Options(dialect=dialect, **more))
         graph = network.graph
         if self.terminals:
             graph = with_terminals(

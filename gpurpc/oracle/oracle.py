@@ -220,9 +220,9 @@ class Oracle:
         A route is the one that `path` gives, whatever the engine and the rest of the batch.
 
         Args:
-            sources, targets: node ids, one for each failure set, or a single one for all.
+            sources, targets: node ids, one for each failure set, or a single one for all. With
+                `targets=None`, each route leads to the nearest of the oracle's targets.
             failures: a batch: lists of element ids, an integer array padded with -1, or a mask.
-                With `targets=None`, each route leads to the nearest of the oracle's targets.
 
         Returns:
             `routes[i]`, the edge ids of each route, and `routes.distances`.

@@ -10,7 +10,7 @@ from gpurpc.graph import Graph, inside, require_graph
 from gpurpc.graph.demands import Demands
 from gpurpc.readers.network.records import Demand
 from gpurpc.readers.networks import text_of
-from gpurpc.readers.node_lists import Sites, lists_sites, sites_by_heading, sites_by_names
+from gpurpc.readers.node_lists import Sites, sites_by_heading, sites_by_names, table_of_sites
 from gpurpc.readers.registry import FORMATS
 from gpurpc.readers.tables.layout import DELIMITERS, Dialect, first_rows
 from gpurpc.readers.tables.node_table import NodeTable
@@ -75,7 +75,7 @@ def read_volumes(path: PathLike, graph: Graph, dialect: Dialect) -> Demands:
     """Read demands by node id. In rows without a column of numbers, each volume is 1."""
     text = text_of(path, dialect, "demands")
     listed = _unless_rows(text, graph, dialect)
-    if listed is None and lists_sites(text, dialect):
+    if listed is None and table_of_sites(text, dialect) is not None:
         raise text.error(
             None, "it has one node or point in a row, and no pairs: such demands go with --nearest"
         )
@@ -237,7 +237,7 @@ def _numbers(
         ends = file.graph.nodes[sources[row]], file.graph.nodes[targets[row]]
         return file.error(row, f"the demand {ends!r} {cause}")
 
-    semicolons = file.layout.delimiter == ";"
+    semicolons = file.table.semicolons
     return amounts(file.column(index), noun, complain, dialect.decimal, semicolons).astype(
         np.float64
     )

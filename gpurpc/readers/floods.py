@@ -57,8 +57,9 @@ def floods_in(
     table, shapes = found
     shapely = package("shapely", text.name)
     naming, names = _names(table, bool(where))
-    fails, used = failing_rows(table, where, dialect.decimal, [naming, shape_column(table)])
-    table.note_columns([naming, *used, shape_column(table)])
+    outlines = shape_column(table)
+    fails, used = failing_rows(table, where, dialect.decimal, [naming, outlines])
+    table.note_columns([naming, *used, outlines])
     is_area = shapes.dimensions() == AREAS
     if not is_area.all():
         log.warning(

@@ -69,17 +69,16 @@ def read_sites(given: str, graph: Graph, dialect: Dialect) -> Sites:
     return _sites(table, graph, dialect, with_volumes=False)
 
 
-def lists_sites(text: Text, dialect: Dialect) -> bool:
+def table_of_sites(text: Text, dialect: Dialect) -> Table | None:
+    """Return the table if its header says that each row is one node or point."""
     table = _by_heading(text, dialect)
-    return table is not None and not _names_ends(table)
+    return None if table is None or _names_ends(table) else table
 
 
 def sites_by_heading(text: Text, graph: Graph, dialect: Dialect) -> Sites | None:
-    """Read demands whose header says that each row is one node or point, or return None."""
-    table = _by_heading(text, dialect)
-    if table is None or _names_ends(table):
-        return None
-    return _sites(table, graph, dialect, with_volumes=True)
+    """Read demands that are a `table_of_sites`, or return None."""
+    table = table_of_sites(text, dialect)
+    return None if table is None else _sites(table, graph, dialect, with_volumes=True)
 
 
 def sites_by_names(text: Text, graph: Graph, dialect: Dialect) -> Sites | None:

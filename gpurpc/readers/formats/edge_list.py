@@ -70,7 +70,7 @@ def read(text: Text, options: Options) -> Records:
             indices[name] = index
     stated = _stated_direction(layout.preamble)
     records = Records(text, ends.values, ends.codes, stated, attributes, table.lines)
-    records.semicolons = layout.delimiter == ";"
+    records.semicolons = table.semicolons
     records.plain_numbers = functools.cache(
         lambda name: table.plain_numbers(indices[name], dialect.decimal)
     )
@@ -94,7 +94,7 @@ def read(text: Text, options: Options) -> Records:
 def _add_lines(records: Records, table: Table, options: Options) -> None:
     """Give the records their lines, from the table's shapes or from columns such as from_lon."""
     header = table.layout.header or []
-    needs_them = records.is_unjoined or str(options.weight).lower() == "geo"
+    needs_them = records.is_unjoined or options.asks_for_geo
     if shape_column(table) >= 0 and (needs_them or has_shapely()):
         draw(records, Shapes.of(table))
     elif columns := end_coordinates(header):

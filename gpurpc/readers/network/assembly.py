@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from gpurpc.errors import InputError, log
 from gpurpc.graph import Graph, inside, is_on_earth
-from gpurpc.graph.earth import are_degrees
 from gpurpc.graph.headings import name_with_role, simplified
 from gpurpc.graph.links import Links
 from gpurpc.readers.network import doubts, placing
@@ -85,7 +84,7 @@ def assemble(records: Records, options: Options) -> Network:
 
 def _measure(records: Records, options: Options) -> tuple[str | None, bool]:
     """Return the attribute that has the lengths, and whether coordinates give them instead."""
-    if str(options.weight).lower() == "geo" and "geo" not in map(simplified, records.attributes):
+    if options.asks_for_geo and "geo" not in map(simplified, records.attributes):
         return None, True
     back = options.reverse_weight and records.attribute(options.reverse_weight)
     weight = records.weight_name(options.weight, besides=back)
@@ -93,11 +92,7 @@ def _measure(records: Records, options: Options) -> tuple[str | None, bool]:
         if weight is None:
             raise records.text.error(None, f"name the way there too, with {option('weight')}")
         records.backs[weight] = back
-    is_drawn = (
-        records.is_unjoined
-        and records.may_be_degrees
-        and are_degrees(np.asarray(records.positions))
-    )
+    is_drawn = records.is_unjoined and records.on_earth(np.asarray(records.positions))
     return weight, is_drawn and weight is None and options.weight is None
 
 

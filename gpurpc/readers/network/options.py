@@ -47,3 +47,7 @@ class Options:
             one_of("follow", self.follow, ("lines", "columns"))
         if self.oneway is not None:
             one_of("oneway", self.oneway, ("true-false", "from-to"))
+
+    @property
+    def asks_for_geo(self) -> bool:
+        return str(self.weight).lower() == "geo"

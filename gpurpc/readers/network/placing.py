@@ -56,14 +56,13 @@ def place(records: Records, options: Options) -> None:
         records.drawn = records.drawn._replace(points=_converted(records, records.drawn.points))
     if records.drawn is None:
         return
-    on_earth = records.may_be_degrees and are_degrees(records.drawn.points)
     if records.is_unjoined:
         from gpurpc.readers.network.joining import joined  # loads SciPy
 
         ends = records.drawn.ends()
         for row in np.flatnonzero(~np.isfinite(ends).all(axis=(1, 2)))[:1]:
             raise records.text.error(np.asarray(records.lines)[row], "this row lacks a coordinate")
-        found = joined(name, ends, on_earth, options.join)
+        found = joined(name, ends, records.on_earth(records.drawn.points), options.join)
         records.labels, records.edges, records.positions = found
         return
     if options.join:
@@ -101,7 +100,7 @@ def drawn_backwards(records: Records) -> NDArray[np.bool_]:
     if records.drawn is None or records.positions is None:
         return np.zeros(len(records.edges), np.bool_)
     ends = records.drawn.ends().reshape(-1, 2)
-    on_earth = records.may_be_degrees and are_degrees(ends)
+    on_earth = records.on_earth(ends)
     ahead, behind = (
         distances_between(ends, records.positions[edges.ravel()], on_earth).reshape(-1, 2).sum(1)
         for edges in (records.edges, records.edges[:, ::-1])

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.errors import InputError, TooLargeError
-from gpurpc.graph.earth import Lines
+from gpurpc.graph.earth import Lines, Points, are_degrees
 from gpurpc.graph.headings import has_role, is_row_number, is_weight, simplified, way_back
 from gpurpc.graph.labels import Aliases
 from gpurpc.readers.network.direction import Arcs, Ways
@@ -76,6 +76,10 @@ class Records:
         self.drawn = self.drawn and self.drawn.take(rows)
         self.shares = None if self.shares is None else self.shares[rows]
         self.ways = self.ways and self.ways._replace(of_rows=self.ways.of_rows[rows])
+
+    def on_earth(self, points: Points) -> bool:
+        """Tell whether some of the file's coordinates are longitudes and latitudes."""
+        return self.may_be_degrees and are_degrees(points)
 
     def back_of(self, name: str) -> str | None:
         """Return the attribute that has the values of another for the way back."""
