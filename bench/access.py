@@ -12,6 +12,7 @@ import numpy as np
 import gpurpc
 from bench.harness import Bench, kernel_seconds
 from bench.networks import CAIDA, city, double_failures, floods, network, queries_on_paths, sites
+from gpurpc.backends.source import kernel_signatures
 from tests import emulator
 
 _SHARE = 1 / 20  # of the CPU's time; kernels with less are not listed
@@ -107,7 +108,8 @@ def _count(bench: Bench, title: str, works: dict[str, Work], n: int) -> None:
                     continue
                 lanes = counts["lanes"] / counts["requests"] / 32
                 moved = 32 * counts["sectors"] / counts["bytes_asked"]
-                least, most = _BY_ELIMINATION if "lanes" in kernel else _BY_SEARCH
+                eliminates = kernel_signatures()[kernel].family == "elimination"
+                least, most = _BY_ELIMINATION if eliminates else _BY_SEARCH
                 missed = lanes < least or moved > most
                 bench.missed += [f"loads of {kernel} in {name}"] * missed
                 print(

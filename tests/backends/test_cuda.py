@@ -119,9 +119,9 @@ def test_pairs_move_to_a_small_device_once_they_fit(emulator, name):
     assert emulator.launches["find_misses"] > 2 * whole["find_misses"]
     assert emulator.launches["decide_elements"] == whole["decide_elements"]  # the host had to
     assert cover.verify().ok
-    emulator.size, before = 800_000, emulator.launches["decide_elements"]
+    emulator.size, before = 650_000, emulator.launches["decide_elements"]
     assert build(graph, 2, backend="cuda", **recipe).fingerprint == expected
-    assert 0 < emulator.launches["decide_elements"] - before <= whole["decide_elements"]
+    assert 0 < emulator.launches["decide_elements"] - before < whole["decide_elements"]
 
 
 @emulated
