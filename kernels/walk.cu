@@ -168,13 +168,14 @@ struct Walker {
     }
 
     // The size of a target's F', or -1. The elements that join it go to `row`, if there is one.
+    // Only children that are targets of this branch count; the twin has the proof.
     __device__ int extend_failures(i32 node, int depth, i32* row) const {
         int size = depth;
         int extensions = depth;
         if (!rules.skip_contained || label[node] >> 32 >= rules.max_hops) return size;
         for (int arc = net.offsets[node]; arc < net.offsets[node + 1]; ++arc) {
             const int2 to = net.arc(arc);
-            if (via(to.x) != to.y || own(walks.target_depth)[to.x] < 0) continue;
+            if (via(to.x) != to.y || own(walks.target_depth)[to.x] < larger(depth - 1, 0)) continue;
             if (++extensions > rules.f) return -1;
             if (rules.edges_fail == rules.nodes_fail) continue;
             if (row) row[size] = rules.edges_fail ? to.y : to.x;

@@ -220,12 +220,18 @@ def _extend_failures(
 
     A subgraph that keeps the path to a child keeps the path to the target, so the pair matters
     only if every such extension fails too. Where one element alone can do that, it joins `row`.
+
+    Only a child c that is a target of this very branch counts. In another branch, ties can give c
+    a path that avoids the target t. Proof: let (s, t, F) end here, so F holds this branch's
+    failures, no guard, and nothing on the path. If F also spares the hop to c, then (s, c, F) ends
+    here too, with the longer path. By induction from the longest paths, a subgraph of G_F keeps it.
     """
     size = extensions = depth
+    of_branch = max(depth - 1, 0)  # `_choose` may not have raised a child's depth yet
     if rules.skip_contained and walker.label[node] >> 32 < rules.max_hops:
         for arc in range(net.offsets[node], net.offsets[node + 1]):
             child, edge = net.arcs[2 * arc], net.arcs[2 * arc + 1]
-            if via(walker.label, child) == edge and walker.target_depth[child] >= 0:
+            if via(walker.label, child) == edge and walker.target_depth[child] >= of_branch:
                 extensions += 1
                 if extensions > rules.f:
                     return -1
