@@ -1,6 +1,7 @@
 """The backends that tests run on, and the settings that make runs repeatable."""
 
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -67,6 +68,14 @@ def write(tmp_path, monkeypatch):
         return name
 
     return write
+
+
+@pytest.fixture
+def ctrl_c():
+    """Let SIGINT interrupt, though a shell starts its background jobs with it ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
 
 
 @pytest.fixture(scope="session")

@@ -111,7 +111,7 @@ def test_coverings_verify_where_inexact_weights_tie(seed, f, side, L):
 
 
 @pytest.mark.parametrize("threads", [1, 2])
-def test_ctrl_c_is_seen_within_a_chunk_that_stops_early(threads, monkeypatch):
+def test_ctrl_c_is_seen_within_a_chunk_that_stops_early(threads, monkeypatch, ctrl_c):
     monkeypatch.setenv("GPURPC_THREADS", str(threads))
     calls, interrupted = [], threading.Event()
 
