@@ -4,6 +4,7 @@ import importlib
 import sys
 from typing import TYPE_CHECKING, Any
 
+from gpurpc.common import release
 from gpurpc.errors import BackendError, Error, InputError, TooLargeError
 from gpurpc.moved import MovedModules
 
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
     from gpurpc.readers.networks import read_graph
     from gpurpc.readers.scenarios import read_scenarios
 
-__version__ = "0.4.0"
+__version__ = release.VERSION
 __all__ = [
     "BackendError",
     "Covering",

@@ -1,7 +1,8 @@
 // The definition of a covering, checked for given failure sets. A warp takes one set, and its
 // lanes share the arcs of each search. The twin is gpurpc/backends/cpu/twins/definition.py.
 #include "core.cuh"
-#include "repair.cuh"
+#include "net.cuh"
+#include "sets.cuh"
 
 #define GROUP 63
 
@@ -12,6 +13,15 @@ STRUCT Definition {
     Scratch<i32> queues;
     Scratch<u64> words;
 };
+
+// The distances in G - F, which is bit 0 of `kept`.
+__device__ inline void search(const Net& net, i32 source, const u64* kept, const Frontier& frontier, f64* distance) {
+    __syncwarp();
+    FOR_LANES(node, net.n) distance[node] = node == source ? 0 : unreachable();
+    frontier.spread(net, (u64*)distance, source, [&](i32, u64 from, i64 arc, i32 head, i32 edge) {
+        return kept[edge] & kept[net.m + head] & 1 ? bits_of(length_of(from) + net.lengths[arc]) : ~0ull;
+    });
+}
 
 // Set `words[v]` to the graphs that have a shortest path of at most `max_hops` edges to v.
 __device__ inline void spread(const Net& net, i32 source, const f64* distance, const u64* kept,
@@ -45,44 +55,37 @@ __device__ inline void spread(const Net& net, i32 source, const f64* distance, c
     __syncwarp();
 }
 
-PER_WARP void find_unserved(i64 begin, i64 end, Net net, Wanted wanted, i64 tree_count, Trees trees,
-                            Slacks slacks, Sets sets, HitLists hits, BitRows rows, Repairs work,
-                            Definition definition, i64* __restrict__ unserved) {
-    const Repair repair(work);
+PER_WARP void find_unserved(i64 begin, i64 end, Net net, Wanted wanted, const i64* __restrict__ slots,
+                            Sets sets, HitLists hits, BitRows rows, Definition definition,
+                            i64* __restrict__ unserved) {
     const i64 n = net.n;
     const i64 elements = net.m + n;
     f64* distance = definition.distances.of(warp_index());
     i32* queues = definition.queues.of(warp_index());
     i32* is_open = queues + 2 * n;
     u64* reached = definition.words.of(warp_index());
+    const Frontier frontier{(u64*)distance + n, queues + 3 * n, queues, queues + n};
     FOR_WARP_ITEMS(item) {
+        const i32* failed = sets.of(item);
         const i32* listed = hits.indices + hits.indptr[item];
         const i64 count = hits.indptr[item + 1] - hits.indptr[item];
         u64 found = ~0ull;
-        mark(repair.down, sets.of(item), sets.width, 1);
-        for (i64 slot = 0, made = 0; slot < tree_count && found == ~0ull; ++slot) {
-            const Tree tree(net, trees, slot);
+        for (i64 slot = slots[2 * item], made = 0; slot < slots[2 * item + 1] && found == ~0ull; ++slot) {
             const i32 source = wanted.sources[slot];
-            const int subtrees = repair.find_subtrees(tree, sets.of(item), sets.width);
-            const int runs = repair.repair(tree, slacks.at(n, slot), sets.of(item), sets.width, subtrees);
-            FOR_LANES(node, n) distance[node] = tree.distance[node];
-            __syncwarp();
-            repair.for_positions(runs, [&](int position, const Run& run, int) {
-                const i32 node = tree.nodes[position];
-                distance[node] = slacks.shifted(distance[node], run.shift);
-            });
             for (i64 group = 0; !group || (found != ~0ull && GROUP * group < count); ++group) {
                 u64* masks = reached + 3 * n + group * elements;
                 const int lanes = smaller(count - GROUP * group, (i64)GROUP);
                 FOR_LANES(element, group == made ? elements : 0) {
-                    u64 mask = low_bits(lanes + 1) ^ repair.down[element];
+                    u64 mask = low_bits(lanes + 1);
                     const u64* row = rows.words + (element - rows.first) * rows.stride;
                     for (int lane = 0; lane < lanes && rows.first <= element && element < rows.stop; ++lane) {
                         mask ^= bit_at(row, listed[GROUP * group + lane]) << (lane + 1);
                     }
+                    for (int place = 0; place < sets.width; ++place) mask = failed[place] == element ? 0 : mask;
                     masks[element] = mask;
                 }
                 made += group == made;
+                if (!group) search(net, source, masks, frontier, distance);
                 spread(net, source, distance, masks, definition.max_hops, definition.tolerance, reached, queues);
                 found = ~0ull;
                 for (i64 entry = wanted.starts[slot] + lane_index(); entry < wanted.starts[slot + 1]; entry += 32) {
@@ -94,6 +97,5 @@ PER_WARP void find_unserved(i64 begin, i64 end, Net net, Wanted wanted, i64 tree
             }
         }
         if (!lane_index()) unserved[item] = found;
-        mark(repair.down, sets.of(item), sets.width, 0);
     }
 }

@@ -88,6 +88,7 @@ FAULTS = [
     ("table_distances: reads half a word", "tables.cu", "leaf < 64 && bits", "leaf < 32 && bits", DISTANCES),
     ("scenario_impact: the last of equal stretches", "impact.cu", "warp_least(worst == most ? (u32)target : ~0u)", "-warp_least(worst == most ? -target : 1)", REPAIR),
     ("add_shares: the last of equal sources", "impact.cu", "share[3] > worst", "share[3] >= worst", "tests/oracle/test_impact.py"),
+    ("walk_on: a child of another branch spares a pair", "walk.cu", "[to.x] < larger(depth - 1, 0)", "[to.x] < 0", "tests/covering/test_ties.py"),
     ("walk_on: keeps steps of earlier batches", "walk.cu", "walker.level(walks.old_step, level)[node] = -1", "", "tests/paths/test_walk.py"),
     ("link_paths: reads paths one way only", "pruning.cu", "bool backward = forward", "bool backward = false", PAIRS),
     ("select_pairs: forgets earlier rounds", "pruning.cu", "place += __popc(votes)", "place = __popc(votes)", PAIRS),

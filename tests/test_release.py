@@ -9,9 +9,11 @@ from pathlib import Path
 import pytest
 
 import gpurpc
+from gpurpc import Graph, cli
 from gpurpc.covering.forests.base import pack
 from gpurpc.storage import container
 from tests import interface
+from tests.covering.test_ties import TIED
 from tests.graphs import RECIPES, scattered
 
 DATA = Path(__file__).parent / "data"
@@ -143,3 +145,87 @@ def test_released_checkpoints_go_on(name, n, m, tmp_path):
     kept = {"checkpoint": path, "progress": lambda stage, *_: stages.add(stage)}
     assert gpurpc.build(scattered(n, m), 2, **kept, **RECIPES[name]).verify().ok
     assert "replacement paths" not in stages
+
+
+FINGERPRINTS = {"v3": "64b1f4e05fdc6423", "v4": "eb248f5c7c1aac11"}  # the second is no covering
+
+
+def opened(release, name):
+    if name.endswith(".rpc"):
+        return gpurpc.load(DATA / f"{release}-{name}")
+    return pickle.loads((DATA / f"{release}-objects.pickle").read_bytes())[name]
+
+
+@pytest.mark.parametrize("is_quick", [True, False])
+@pytest.mark.parametrize("name", ["certified.rpc", "oracle.rpc", "cover", "oracle"])
+@pytest.mark.parametrize("release", FINGERPRINTS)
+def test_an_unmarked_family_gives_right_distances(release, name, is_quick, caplog, monkeypatch):
+    if not is_quick:
+        monkeypatch.setattr("gpurpc.covering.verify.QUICK_SECONDS", -1)
+    saved = opened(release, name)
+    oracle = saved if isinstance(saved, gpurpc.Oracle) else gpurpc.Oracle(saved)
+    assert oracle.cover.fingerprint.startswith(FINGERPRINTS[release])
+    assert oracle.distance(1, 7, edges=[(2, 4), (3, 4)]) == 4
+    assert oracle.distance(1, 7) == 3
+    assert caplog.text.count("build it again") == (release == "v4" or not is_quick)
+    assert pickle.loads(pickle.dumps(oracle)).distance(1, 7, edges=[(2, 4), (3, 4)]) == 4
+
+
+def test_only_a_family_that_passes_gets_the_mark(write, capsys):
+    for release, status in (("v3", 0), ("v4", 1)):
+        path = shutil.copy(DATA / f"{release}-oracle.rpc", ".")
+        gpurpc.load(path).save(path)
+        assert "release" not in container.read(path)[0]["covering"]
+        assert cli.main(["verify", path, "-o", path]) == status
+        assert "exhaustive,true" in capsys.readouterr().out
+        description, tensors = container.read(path)
+        assert ("release" in description["covering"]) == (not status)
+        assert "oracle.values" in tensors
+
+
+def test_a_new_family_is_trusted_unseen(write, monkeypatch, caplog):
+    monkeypatch.setattr("gpurpc.covering.verify.QUICK_SECONDS", -1)
+    gpurpc.build(Graph.from_edges(TIED), 2).save("new")
+    assert container.read("new")[0]["covering"]["release"] == gpurpc.__version__
+    assert gpurpc.Oracle(gpurpc.load("new"))._tables.trusted == float("inf")
+    assert not caplog.text
+
+
+@pytest.mark.parametrize("release", FINGERPRINTS)
+def test_results_of_the_later_releases_open_whole(release):
+    old = pickle.loads((DATA / f"{release}-objects.pickle").read_bytes())
+    assert (old["verification"].ok, old["verification"].exhaustive) == (True, False)
+    assert (old["routes"].distances.tolist(), old["ranking"].sets.tolist()) == ([3], [[9]])
+    assert (old["estimate"].engine, old["impact"].cut_off.tolist()) == ("search", [8])
+    assert len(old["worst"].longest) == len(old["bounds"].low) == 36
+    assert (old["plan"][0].method, old["compare"][0].built) == ("flat", True)
+
+
+@pytest.mark.parametrize("release", FINGERPRINTS)
+@pytest.mark.parametrize(
+    ("name", "graph", "f", "recipe"),
+    [
+        ("tied", Graph.from_edges(TIED), 2, "certified"),
+        ("coverage", Graph.from_edges(TIED), 2, "coverage"),
+        ("certified", scattered(16, 26), 2, "certified"),
+        ("single", scattered(30, 50), 1, "certified"),
+    ],
+)
+def test_unmarked_checkpoints_end_in_coverings(release, name, graph, f, recipe, tmp_path):
+    path = shutil.copy(DATA / f"{release}-{name}.checkpoint", tmp_path)
+    kept = container.read(path)[1].get("family")
+    cover = gpurpc.build(graph, f, checkpoint=path, **RECIPES[recipe])
+    assert cover.verify(exhaustive=True).ok
+    if kept is not None:
+        assert (pack(cover.removed(range(len(kept)))) == kept).all()
+    assert (
+        gpurpc.build(graph, f, checkpoint=path, **RECIPES[recipe]).fingerprint == cover.fingerprint
+    )
+
+
+def test_trees_of_a_checkpoint_get_the_pairs_that_it_lacked(tmp_path):
+    path = shutil.copy(DATA / "v4-trees.checkpoint", tmp_path)
+    wrong = gpurpc.load(DATA / "v4-trees.rpc")
+    cover = gpurpc.build(wrong.graph, 2, checkpoint=path, **RECIPES["coverage"])
+    assert (wrong.verify().ok, cover.verify().ok) == (False, True)
+    assert (cover.removed(range(len(wrong))) == wrong.removed(range(len(wrong)))).all()

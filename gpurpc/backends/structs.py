@@ -490,8 +490,8 @@ class Definition(NamedTuple):
 
     max_hops: int
     tolerance: float
-    distances: Array  # n float64
-    queues: Array  # 3n int32
+    distances: Array  # 2n float64
+    queues: Array  # zeroed: 4n int32
     words: Array  # zeroed: 3n, and m + n for each 63 subgraphs
 
 

@@ -117,11 +117,10 @@ class Opened(NamedTuple):
     network: Network | None
 
 
-def covering(path: str, backend: str, max_memory: int | None = None) -> Covering:
-    """Open a saved covering, or the one inside a saved oracle."""
-    from gpurpc import Covering, load
+def covering_in(saved: Covering | Oracle, path: str) -> Covering:
+    """Return a saved covering, or the one inside a saved oracle."""
+    from gpurpc import Covering
 
-    saved = load(path, backend, max_memory=max_memory)
     cover = saved if isinstance(saved, Covering) else saved.cover
     if cover is None:
         raise InputError(f"{path} is an oracle without a covering: make one with `gpurpc build`")

@@ -36,6 +36,7 @@ _TAKEN_BY = {
     "height": ("trees", "randomized", "deterministic"),
     "branching": ("trees", "randomized", "deterministic"),
     "trees": parameters.SAMPLED_METHODS,
+    "p": ("flat",),
     "objective": ("deterministic",),
     "checkpoint": READ_PATHS,
     "sources": READ_PATHS,
@@ -65,6 +66,7 @@ def build(
     sources: Iterable[Hashable] | None = None,
     targets: Iterable[Hashable] | None = None,
     max_work: float | None = None,
+    p: float | None = None,
 ) -> Covering:
     """Build an (L, f)-replacement path covering.
 
@@ -89,6 +91,8 @@ def build(
         sources, targets: limit a certified or deterministic covering to the paths between these
             nodes. A list holds labels, and an integer array holds ids. "auto" is then "certified".
         max_work: the most steps that listing and checking paths may take; 1e12 by default.
+        p: the chance that a subgraph of "flat" lacks an element, in place of the published 1/L.
+            Under edge failures, f / (L + f) needs the fewest subgraphs.
 
     Returns:
         The covering, on the chosen backend.
@@ -126,6 +130,7 @@ def build(
         height=height,
         branching=branching,
         trees=trees,
+        p=p,
         objective=objective,
         checkpoint=checkpoint,
         sources=sources,
@@ -186,6 +191,7 @@ def build(
                 branching=branching,
                 trees=trees,
                 failure_probability=failure_probability,
+                p=None if p is None else float(p),
             )
             parameters.require_fit(method, sampled, f, budget)
             recipe = dict(vars(sampled), seed=seed)
@@ -258,6 +264,9 @@ def _check_options(method: str, seed: int, failure_probability: Any, **options: 
         one_of("objective", options["objective"], OBJECTIVES)
     if (options["height"] or 0) > parameters.MAX_HEIGHT:
         raise InputError(f"height={options['height']} is past the limit of {parameters.MAX_HEIGHT}")
+    p = options["p"]
+    if p is not None and not (isinstance(p, numbers.Real) and 1e-12 <= float(p) < 1):
+        raise InputError(f"p={p!r} is not allowed: give a chance between 0 and 1, such as f / L")
     if seed >= 2**64:
         raise InputError(f"seed={seed} is not allowed: it must be below 2**64")
     if failure_probability is not None and not (

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from gpurpc.backends import get_backend
 from gpurpc.covering.build import build, longest_replacement_path
 from gpurpc.covering.covering import Covering, forest_of
 from gpurpc.covering.lower_bound import lower_bound
-from gpurpc.covering.methods.parameters import paper_bound
+from gpurpc.covering.methods.parameters import paper_bound, tuned_p
 from gpurpc.covering.plan import plan, problems
 from gpurpc.errors import TooLargeError, explains_errors, one_of, whole_number
 from gpurpc.graph import Graph, require_graph
@@ -26,6 +26,7 @@ CONTESTANTS: dict[str, dict[str, Any]] = {
     "deterministic": {"method": "deterministic"},
     "deterministic-coverage": {"method": "deterministic", "objective": "coverage"},
     "certified": {"method": "certified"},
+    "flat-tuned": {"method": "flat"},  # with the best p for each problem
 }
 LOWER_BOUND = "lower bound"
 ON_DEMAND = "its rows are made as queries name them"
@@ -36,7 +37,10 @@ _QUERY_SECONDS = 2.0  # after which no more sets are tried
 
 @dataclass(frozen=True, eq=False)
 class Measurement(Record):
-    """One row of `gpurpc compare`. Hits are |G_F|. What is not `built` is planned, or a bound."""
+    """One row of `gpurpc compare`. Hits are |G_F|. What is not `built` is planned, or a bound.
+
+    The figures are for the first seed. Those that end in `_low` and `_high` span all `seeds`.
+    """
 
     method: str
     L: int
@@ -50,6 +54,11 @@ class Measurement(Record):
     note: str = ""
     f: int = 0
     built: bool = False
+    seeds: int | None = None
+    subgraphs_low: int | None = None
+    subgraphs_high: int | None = None
+    mean_hits_low: float | None = None
+    mean_hits_high: float | None = None
 
 
 @explains_errors
@@ -65,6 +74,7 @@ def compare(
     max_memory: float | None = None,
     max_work: float | None = None,
     progress: Progress = None,
+    seeds: int = 1,
 ) -> list[Measurement]:
     """Build and measure a covering by each method, for each f and L, and add three bounds.
 
@@ -73,7 +83,8 @@ def compare(
     built: its row has the planned size, and the reason as its note.
 
     Args:
-        methods: some of those of `build`, and "deterministic-coverage"; all by default.
+        methods: any of those of `build`, "deterministic-coverage" and "flat-tuned"; by default all.
+        seeds: how many, from `seed` on, to try each method with whose result depends on it.
         f, L: one value each, or lists, of which every combination is tried.
         graph, faults, seed, backend, max_memory, max_work, progress: as for `build`.
 
@@ -90,6 +101,7 @@ def compare(
     failable = Faults.of(graph, faults)
     limits: dict[str, Any] = {"backend": backend, "max_memory": max_memory, "max_work": max_work}
     rows = []
+    whole_number("seeds", seeds)
     options = limits | {"seed": whole_number("seed", seed, 0), "progress": progress}
     for size, hops in problems(f, L):
         if hops is None:
@@ -98,8 +110,13 @@ def compare(
         sets = _some_sets(failable, size, seed)
         for name in names:
             recipe = options | CONTESTANTS[name]
+            if name == "flat-tuned":
+                recipe["p"] = tuned_p(failable, size, hops)
+            tries = 1 if recipe["method"] in ("algebraic", "deterministic") else seeds
+            recipes = (recipe | {"seed": (seed + more) % 2**64} for more in range(tries))
             try:
-                rows.append(_measure(name, graph, size, hops, faults, recipe, sets))
+                found = [_measure(name, graph, size, hops, faults, one, sets) for one in recipes]
+                rows.append(_with_spread(found))
             except TooLargeError as error:
                 planned = {
                     row.method: row for row in plan(graph, size, hops, faults, **limits)
@@ -111,6 +128,15 @@ def compare(
                 )
         rows += _bounds(graph, failable, size, hops)
     return rows
+
+
+def _with_spread(found: list[Measurement]) -> Measurement:
+    spread = {
+        f"{column}_{end}": pick(one[column] for one in found)
+        for column in ("subgraphs", "mean_hits")
+        for end, pick in (("low", min), ("high", max))
+    }
+    return replace(found[0], seeds=len(found), **spread)
 
 
 def _bounds(graph: Graph, faults: Faults, f: int, L: int) -> Iterator[Measurement]:

@@ -14,13 +14,15 @@ from gpurpc.aliases import DaskClient, FailureBatch, Matrix, NetworkxGraph
 from gpurpc.backends import get_backend, memory_budget
 from gpurpc.backends.base import Array, on_device, to_caller, to_host
 from gpurpc.backends.batches import FailureSets, normalize
+from gpurpc.common import release
+from gpurpc.covering.coverage import Coverage, coverage
 from gpurpc.covering.forests import KINDS, Forest, StoredForest
 from gpurpc.covering.forests.view import networkx_tree
 from gpurpc.covering.hits import Hits
 from gpurpc.covering.methods.shrink import shrink
-from gpurpc.covering.verify import Verification, verify
-from gpurpc.errors import InputError, explains_errors, whole_number
-from gpurpc.graph import Graph, graph_digest, networkx_without, require_graph
+from gpurpc.covering.verify import Verification, is_quick, verify
+from gpurpc.errors import InputError, explains_errors, log, whole_number
+from gpurpc.graph import Graph, graph_digest, inside, networkx_without, require_graph
 from gpurpc.graph.failures import Faults, check_integers
 from gpurpc.graph.labels import as_ids
 from gpurpc.paths.node_lists import Ends, chosen_nodes, limited_ends
@@ -65,6 +67,7 @@ class Covering:
         complete: bool,
         ends: Ends | None = None,
         planned: dict[str, Any] | None = None,
+        is_marked: bool = True,
     ) -> None:
         self.graph = graph
         self.f = f
@@ -80,6 +83,33 @@ class Covering:
         self.p: float | None = planned["p"] if planned else forest.p
         self._forest = forest
         self._ends = ends
+        self._is_marked = is_marked  # built or verified by release 0.5.0 or later
+
+    def _walk(self) -> Walk:
+        return Walk.for_covering(self.graph, self._forest.faults, self.f, self.L, limit_of(self))
+
+    @cached_property
+    def _is_in_doubt(self) -> bool:
+        """Whether the family may have the fault of release 0.4.0. A quick `verify` settles it.
+
+        That release dropped too many pairs, but only with exact weights and several failures.
+        """
+        reads_paths = self.method in ("certified", "deterministic")
+        if self.f < 2 or not (reads_paths and inside(self.graph).units.exact):
+            return False
+        remedy = "build it again"
+        if not is_quick(self._walk(), self._forest):
+            finding = "may miss paths that tie"
+            remedy += ", or check and mark it with `gpurpc verify FILE -o FILE`"
+        elif self.verify():
+            return False
+        else:
+            finding = "is no covering: it misses paths that tie"
+        log.warning(
+            f"this {self.method} family was saved before release 0.5.0, and {finding}. An oracle "
+            f"will compute its distances without the tables: {remedy}"
+        )
+        return True
 
     @cached_property
     def sources(self) -> NDArray[np.int64]:
@@ -195,6 +225,7 @@ class Covering:
         """
         sets = FailureSets(self.graph, failures).padded()
         forest = self._forest
+        is_in_doubt(self)  # for its warning
 
         def chunk(part: slice) -> Array:
             limits = forest.faults, self.f
@@ -256,28 +287,65 @@ class Covering:
 
     @explains_errors
     def verify(
-        self, *, progress: Progress = None, client: DaskClient = None, max_work: float | None = None
+        self,
+        *,
+        exhaustive: bool = False,
+        progress: Progress = None,
+        client: DaskClient = None,
+        max_work: float | None = None,
     ) -> Verification:
         """Check the definition of a covering for every source, target and failure set.
 
+        Every failure set is searched if that takes only seconds, or if the family is not flat.
+        Otherwise the check is the one that certifies a build, with spot checks by search.
+
         Args:
+            exhaustive: search every failure set in any case. That uses no part of the builders.
             progress: True for a bar on stderr, or a function of (stage, done, total).
             client: a Dask client, whose workers share the sources.
             max_work: the most steps that it may take.
 
         Returns:
-            Whether it is `ok`, and otherwise a query that no subgraph serves.
+            Whether it is `ok`, and otherwise a `counterexample`; and whether it was `exhaustive`.
 
         Raises:
             TooLargeError: that would take more than `max_work` steps, 1e12 by default.
 
         >>> g = Graph.from_edges([("a", "b"), ("b", "c"), ("a", "c")])
-        >>> cover = Covering.from_removed(g, np.eye(3, dtype=bool), f=1, L=2)
-        >>> cover.verify().ok
+        >>> Covering.from_removed(g, np.eye(3, dtype=bool), f=1, L=2).verify()
+        Verification(ok=True, counterexample=None, exhaustive=True)
+        """
+        given = progress, client, max_work, bool(exhaustive)
+        result = verify(self.graph, self._forest, self._walk(), *given)
+        self._is_marked |= result.ok
+        return result
+
+    @explains_errors
+    def coverage(
+        self, queries: int = 100_000, seed: int = 0, *, progress: Progress = None
+    ) -> Coverage:
+        """Measure on a sample how many queries the family serves exactly. It need be no covering.
+
+        A query has a random source and target. Then, f times, a random element of their shortest
+        path fails, so each later failure lies on a detour. Paths of more than L edges count too.
+
+        Args:
+            queries: how many to draw.
+            seed: picks them. Families for the same graph, f, faults and ends get the same ones.
+            progress: True for a bar on stderr, or a function of (stage, done, total).
+
+        Returns:
+            The `share` that is served exactly, its 95% interval from `low` to `high`, and the
+            `stretches` of the rest. Queries whose failures leave no path are counted apart.
+
+        >>> g = Graph.from_edges([("a", "b"), ("b", "c"), ("a", "c")])
+        >>> found = Covering.from_removed(g, np.eye(3, dtype=bool)[:2], f=1, L=2).coverage(1000)
+        >>> found.low < 2 / 3 < found.high
         True
         """
-        walk = Walk.for_covering(self.graph, self._forest.faults, self.f, self.L, limit_of(self))
-        return verify(self.graph, self._forest, walk, progress, client, max_work)
+        draws = whole_number("queries", queries), whole_number("seed", seed, 0)
+        ends = self.sources, self.targets
+        return coverage(self.graph, self._forest, self.f, ends, *draws, progress)
 
     @explains_errors
     def tree(self, i: int) -> NetworkxGraph:
@@ -338,11 +406,10 @@ class Covering:
                 f"only a covering that is flat and certain can be shrunk, and this one is "
                 f"{self.method!r}: build it with method='certified'"
             )
-        walk = Walk.for_covering(self.graph, forest.faults, self.f, self.L, limit_of(self))
         limits = memory_budget(forest.backend.host, max_memory), max_work
         family = shrink(
             forest.backend,
-            walk,
+            self._walk(),
             forest.columns(np.arange(len(self))).T,
             effort,
             seed,
@@ -350,6 +417,7 @@ class Covering:
             progress,
         )
         if len(family) == len(self):
+            is_in_doubt(self)  # for its warning
             return self
         smaller = StoredForest.from_levels(forest.backend, forest.faults, forest.budget, [family])
         facts: dict[str, Any] = {name: getattr(self, name) for name in _FACTS}
@@ -390,6 +458,11 @@ def forest_of(cover: Covering) -> Forest:
     return cover._forest  # noqa: SLF001
 
 
+def is_in_doubt(cover: Covering) -> bool:
+    """Tell whether an earlier release's family cannot be trusted. The first call warns if so."""
+    return not cover._is_marked and cover._is_in_doubt  # noqa: SLF001
+
+
 def limit_of(cover: Covering) -> Ends | None:
     """Return the sources and targets of a covering that is not for all pairs."""
     ends = cover._ends  # noqa: SLF001
@@ -405,6 +478,8 @@ def covering_state(cover: Covering) -> tuple[dict[str, Any], container.Tensors]:
         "kind": forest_of(cover).kind,
         "forest": numbers,
     }
+    if cover._is_marked:  # noqa: SLF001
+        description["release"] = release.VERSION
     tensors = {f"forest.{name}": array for name, array in arrays.items()}
     if cover.method == "deterministic" and cover.p is not None:
         description["planned"] = {"branching": cover.branching, "p": cover.p}
@@ -435,4 +510,5 @@ def restored_covering(
         ends = limited_ends(
             graph, *(as_ids(tensors[f"covering.{end}"]) for end in ("sources", "targets"))
         )
-    return Covering(graph, forest, **facts, ends=ends, planned=description.get("planned"))
+    facts |= {"planned": description.get("planned"), "is_marked": "release" in description}
+    return Covering(graph, forest, **facts, ends=ends)

@@ -1,10 +1,15 @@
-"""Checking a covering against the definition, for every source, target and failure set."""
+"""Checking a covering against the definition, for every source, target and failure set.
+
+There are two ways. The exhaustive one searches G - F under every failure set, and rests on nothing
+that the builders use. The other is for flat families that are too large for that. It checks the
+core pairs, as `certified` does, and searches the sets left in doubt and some that lie on paths.
+"""
 
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Hashable, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterable, Iterator
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,8 +25,6 @@ from gpurpc.backends.structs import (
     HitLists,
     Removals,
     Sets,
-    Slacks,
-    Trees,
     Wanted,
 )
 from gpurpc.cluster import Workers, core_count, worker_count
@@ -31,18 +34,22 @@ from gpurpc.covering.misses import FamilyCheck, TooManyMisses, family_of
 from gpurpc.covering.single_check import SingleCheck, removals_of
 from gpurpc.errors import TooLargeError, count_text, size_text
 from gpurpc.graph import Graph, inside
-from gpurpc.paths.repair import list_slacks, repair_scratch, room_for_slacks, slack_bytes
+from gpurpc.paths.probes import probes_between
 from gpurpc.paths.search import Search
-from gpurpc.paths.survey import estimate, require_work
+from gpurpc.paths.survey import estimate, require_work, work_limit
 from gpurpc.paths.walk import Walk
+from gpurpc.paths.wanted import AllBetween, Ids
 from gpurpc.progress import Progress, announce, stage
 
 _MOST_SUSPECTS = 1 << 22  # past this, trying every failure set is no slower
 _SETS_AT_ONCE = 4096
-_SPOT_CHECKS = 16  # failure sets of each task that are searched though nothing is in doubt
-_ARCS_PER_STEP = 100  # a search is mostly spared, or shared by 63 subgraphs
+_SPOT_CHECKS = 16  # failure sets for each source that are searched though nothing is in doubt
+_ARCS_PER_STEP = 100
+QUICK_SECONDS = 10.0  # of one core, by estimate
 
 Unserved = tuple[int, int, list[int]]
+# Failure sets, and for each the range of a task's sources that it is tried with.
+Trials = tuple[NDArray[np.int32], NDArray[np.int64]]
 
 
 class Failures(tuple[Any, ...]):
@@ -79,26 +86,29 @@ class Counterexample(NamedTuple):
 
 @dataclass(frozen=True)
 class Verification:
-    """The result of `Covering.verify`. It is true if `ok` is."""
+    """The result of `Covering.verify`. It is true if `ok` is.
+
+    It is `exhaustive` if the check was to search every failure set, with no use of the builders.
+    """
 
     ok: bool
     counterexample: Counterexample | None
+    exhaustive: bool = False
 
     def __bool__(self) -> bool:
         return self.ok
 
 
 class _VerifyingJob:
-    """Verifies groups of sources.
-
-    A flat family is first checked against the core pairs, which fix one of any tied paths. The
-    failure sets that this leaves in doubt are then searched by the definition, and so are a few
-    others, as a check that does not rest on the walk. In other forests, G_F does not shrink as F
-    grows, so every failure set is searched.
-    """
+    """Verifies groups of sources."""
 
     def __init__(
-        self, backend: Backend, walk: Walk, tolerance: float, forest: Forest | tuple[str, State]
+        self,
+        backend: Backend,
+        walk: Walk,
+        tolerance: float,
+        forest: Forest | tuple[str, State],
+        is_exhaustive: bool,
     ) -> None:
         if not isinstance(forest, Forest):
             kind, (numbers, arrays) = forest
@@ -109,105 +119,97 @@ class _VerifyingJob:
         self._forest = forest
         words = backend.host.put(forest.leaf_words(slice(0, words_for(forest.leaves))))
         self._family: Family | Removals | None = None
-        if forest.is_flat:
+        if not is_exhaustive:
             self._family = (removals_of if walk.f == 1 else family_of)(words, forest.leaves)
         self._backend = backend if backend.can_keep(4 * words.nbytes) else backend.host
         self._rows = BitRows(
             self._backend.put(words), words.shape[1], walk.faults.first, walk.faults.stop
         )
-        self._search = Search(self._backend, walk.net)
+        self._net = placed(self._backend, walk.net)
 
-    def unserved(self, sources: NDArray[np.int64]) -> Unserved | None:
-        batches = self._in_doubt(sources)
-        backend = self._backend
-        net = self._search.net
-        may_fail = backend.xp.full(net.m + net.n, 1, np.uint8)
-        for part in spans(len(sources), self._search.trees_at_once(slack_bytes(net))):
-            wanted = self._walk.pairs.of(sources[part])
-            trees = self._search.trees(sources[part])
-            slacks = room_for_slacks(backend.xp, net, len(trees.planes), self._tolerance > 0)
-            list_slacks(backend, net, trees, may_fail, slacks)
-            for sets in batches():
-                found = self._first_entries(wanted, trees, slacks, sets)
-                for row in np.flatnonzero(found >= 0)[:1]:
-                    source, target = divmod(int(wanted.keys[found[row]]), net.n)
-                    return source, target, sets[row].tolist()
+    def unserved(self, sources: Ids) -> Unserved | None:
+        wanted = self._walk.pairs.of(sources)
+        on_backend = placed(self._backend, wanted)
+        for sets, slots in self._trials(wanted):
+            found = self._first_entries(on_backend, sets, slots)
+            for row in np.flatnonzero(found >= 0)[:1]:
+                source, target = divmod(int(wanted.keys[found[row]]), self._net.n)
+                return source, target, sets[row].tolist()
         return None
 
-    def _in_doubt(self, sources: NDArray[np.int64]) -> Callable[[], Iterator[NDArray[np.int32]]]:
-        """Return a function that yields the failure sets to search, in batches."""
+    def _trials(self, wanted: Wanted) -> Iterator[Trials]:
         walk = self._walk
-        faults = self._walk.faults
-        if self._family:
-            with contextlib.suppress(TooManyMisses):
-                sets = np.concatenate(
-                    [self._suspects(self._family, sources), self._spot_checks(sources)]
-                )
-                sets[sets >= 0] += faults.first
-                return lambda: (sets[part] for part in spans(len(sets), _SETS_AT_ONCE))
-        return lambda: (
-            sets for size in range(walk.f + 1) for sets in faults.every_set(size, _SETS_AT_ONCE)
+        batches: Iterable[NDArray[np.int32]] = (
+            sets
+            for size in range(walk.f + 1)
+            for sets in walk.faults.every_set(size, _SETS_AT_ONCE)
         )
+        if self._family:
+            yield self._spot_checks(wanted)
+            with contextlib.suppress(TooManyMisses):
+                suspects = self._suspects(self._family, wanted)
+                suspects[suspects >= 0] += walk.faults.first
+                batches = (suspects[part] for part in spans(len(suspects), _SETS_AT_ONCE))
+        for sets in batches:
+            yield sets, np.tile(np.array([0, len(wanted.sources)], np.int64), (len(sets), 1))
 
-    def _suspects(self, family: Family | Removals, sources: NDArray[np.int64]) -> NDArray[np.int32]:
+    def _suspects(self, family: Family | Removals, wanted: Wanted) -> NDArray[np.int32]:
+        """Return the sets under which no subgraph keeps the walk's choice among tied paths."""
         walk = self._walk
         backend = self._backend
         if isinstance(family, Removals):
-            single = SingleCheck(self._backend, walk, memory_budget(self._backend, None) // 2)
-            return single.misses(sources, family, limit=0).suspects.astype(np.int32)[:, None]
+            single = SingleCheck(backend, walk, memory_budget(backend, None) // 2)
+            checked = single.misses(wanted.sources.astype(np.int64), family, limit=0)
+            return checked.suspects.astype(np.int32)[:, None]
         check = FamilyCheck(backend, walk, family, _MOST_SUSPECTS)
         found = [np.zeros((0, walk.f), np.int32)]
-        for batch in walk.batches(backend, walk.pairs.of(sources), memory_budget(backend, None)):
+        for batch in walk.batches(backend, wanted, memory_budget(backend, None)):
             found += [to_host(missed.failed) for missed in check.misses(batch, walk.f)]
         return np.unique(np.concatenate(found), axis=0)
 
-    def _spot_checks(self, sources: NDArray[np.int64]) -> NDArray[np.int32]:
-        generator = np.random.default_rng(sources)
-        count = self._walk.faults.count
-        f = self._walk.f
-        drawn = [
-            generator.choice(count, f, replace=False) for _ in range(_SPOT_CHECKS * (count >= f))
-        ]
-        return np.sort(np.array(drawn, np.int32).reshape(-1, f))
+    def _spot_checks(self, wanted: Wanted) -> Trials:
+        """Draw sets along each source's paths to random targets, to be tried with that source."""
+        walk = self._walk
+        generator = np.random.default_rng(wanted.sources)
+        slots = np.flatnonzero(np.diff(wanted.starts)).repeat(_SPOT_CHECKS)
+        entries = generator.integers(wanted.starts[slots], wanted.starts[slots + 1])
+        ends = wanted.sources[slots], wanted.targets[entries]
+        search = Search(self._backend.host, walk.net)
+        probes = probes_between(search, walk.faults, walk.f, ends, generator)
+        return probes.sets, np.column_stack([slots, slots + 1])
 
     def _first_entries(
-        self, wanted: Wanted, trees: Trees, slacks: Slacks, sets: NDArray[np.int32]
+        self, wanted: Wanted, sets: NDArray[np.int32], slots: NDArray[np.int64]
     ) -> NDArray[np.int64]:
         """Return for each set the first entry that its subgraphs do not serve, or -1."""
         backend = self._backend
-        net = self._search.net
+        net = self._net
         forest = self._forest
         hits = forest.answer(forest.backend.put(sets), host=True)
         if len(sets) > 1 and not backend.can_keep(4 * (hits.indices.nbytes + 32 * len(sets))):
-            halves = np.array_split(sets, 2)
-            return np.concatenate(
-                [self._first_entries(wanted, trees, slacks, half) for half in halves]
-            )
-        groups = int(np.diff(hits.indptr).max()) // 63 + 1
-        sources = len(wanted.sources)
+            halves = zip(np.array_split(sets, 2), np.array_split(slots, 2), strict=True)
+            return np.concatenate([self._first_entries(wanted, *half) for half in halves])
+        groups = int(np.diff(hits.indptr).max(initial=0)) // 63 + 1
         found = backend.xp.empty(len(sets), np.int64)
         definition = Definition(
             self._walk.rules.max_hops,
             self._tolerance,
-            Scratch(np.float64, net.n),
-            Scratch(np.int32, 3 * net.n),
+            Scratch(np.float64, 2 * net.n),
+            Scratch(np.int32, 4 * net.n, zeroed=True),
             Scratch(np.uint64, 3 * net.n + groups * (net.m + net.n), zeroed=True),
         )
         backend.run(
             "find_unserved",
             len(sets),
             net,
-            placed(backend, wanted),
-            sources,
-            trees,
-            slacks,
+            wanted,
+            backend.put(slots),
             Sets.of(backend.put(sets)),
             placed(backend, HitLists(hits.indptr, hits.indices)),
             self._rows,
-            repair_scratch(net),
             definition,
             found,
-            cost=(10 * sources + 64) * (net.n + net.m),
+            cost=(30 * int(np.diff(slots).max(initial=0)) + 64) * (net.n + net.m),
         )
         return to_host(found)
 
@@ -219,48 +221,70 @@ def verify(
     progress: Progress,
     client: Any,
     max_work: float | None,
+    exhaustive: bool = False,
 ) -> Verification:
     worker_count(client)
-    seconds = _require_feasible(walk, forest, max_work)
+    exhaustive = exhaustive or _suits_every_set(walk, forest, max_work)
+    seconds = feasible_seconds(walk, forest, max_work, exhaustive)
     backend = forest.backend.for_work(int(seconds * 1e6), 1e3)
     announce("verifying", seconds, core_count(backend, client))
+    tolerance = inside(graph).units.tolerance
+    # Rounded sums differ between the two ends of a path, so there only the builder's end is asked.
+    if exhaustive and not tolerance:
+        assert isinstance(walk.pairs, AllBetween)
+        walk = replace(walk, pairs=walk.pairs.from_both_ends())
     shipped = forest if client is None else (forest.kind, forest.state())
-    workers = Workers(client, backend, _VerifyingJob, walk, inside(graph).units.tolerance, shipped)
+    workers = Workers(client, backend, _VerifyingJob, walk, tolerance, shipped, exhaustive)
     tasks = walk.tasks()  # the same everywhere, and so then is the counterexample
     with stage(progress, "verifying", len(tasks)) as report:
         for done, unserved in enumerate(workers.map("unserved", tasks), 1):
             if unserved:
                 source, target, failed = unserved
                 ends = graph.nodes[source], graph.nodes[target]
-                return Verification(False, Counterexample(*ends, Failures.of(graph, failed)))
+                found = Counterexample(*ends, Failures.of(graph, failed))
+                return Verification(False, found, exhaustive)
             report(done)
-    return Verification(True, None)
+    return Verification(True, None, exhaustive)
 
 
-def _require_feasible(walk: Walk, forest: Forest, max_work: float | None) -> float:
+def _arcs_of_every_set(walk: Walk) -> float:
+    sets = min(walk.faults.sets(walk.f), 10**200)
+    return float(sets * len(walk.pairs.sources) * (walk.net.n + walk.net.m))
+
+
+def _suits_every_set(walk: Walk, forest: Forest, max_work: float | None) -> bool:
+    """Core pairs speak only for a flat family, whose G_F shrinks as F grows."""
+    arcs = _arcs_of_every_set(walk)
+    is_small = arcs <= work_limit(max_work) and costs.definition_seconds(arcs) <= QUICK_SECONDS
+    return is_small or not forest.is_flat
+
+
+def is_quick(walk: Walk, forest: Forest) -> bool:
+    """Tell whether `verify` would take only seconds."""
+    try:
+        exhaustive = _suits_every_set(walk, forest, None)
+        return feasible_seconds(walk, forest, None, exhaustive) <= QUICK_SECONDS
+    except TooLargeError:
+        return False
+
+
+def feasible_seconds(walk: Walk, forest: Forest, max_work: float | None, exhaustive: bool) -> float:
     """Raise, or return a guess at the seconds on one CPU core."""
-    sources = len(walk.pairs.sources)
-    sets = walk.faults.sets(walk.f)
-    advice = "rely on the covering's failure_probability"
-    if forest.is_flat:
+    advice = "measure it on a sample, with coverage() or `verify --sample`"
+    if exhaustive:
+        arcs = _arcs_of_every_set(walk)
+        what = (
+            f"verification would search from {len(walk.pairs.sources):,} sources "
+            f"under {count_text(walk.faults.sets(walk.f))} failure sets"
+        )
+        require_work(what, arcs / _ARCS_PER_STEP, max_work, advice)
+        seconds = costs.definition_seconds(arcs)
+    else:
         survey = estimate(walk)
         survey.require_checkable("verification", max_work, advice)
         seconds = costs.walk_seconds(survey) + costs.check_seconds(survey, forest.leaves)
         seconds = costs.single_check_seconds(survey) if walk.f == 1 else seconds
-    else:
-        arcs = min(sets, 10**200) * sources * (walk.net.n + walk.net.m)
-        what = (
-            f"verification would search from {sources:,} sources "
-            f"under {count_text(sets)} failure sets"
-        )
-        require_work(
-            what,
-            arcs / _ARCS_PER_STEP,
-            max_work,
-            f"use a flat family such as method='certified', or {advice}",
-        )
-        seconds = costs.definition_seconds(arcs)
-    needed = (1 + 3 * forest.is_flat) * forest.leaves * walk.faults.count // 8
+    needed = (1 if exhaustive else 4) * forest.leaves * walk.faults.count // 8
     if needed > memory_budget(forest.backend.host, None):
         raise TooLargeError(
             f"verification needs all {forest.leaves:,} subgraphs in memory, {size_text(needed)}, "

@@ -52,6 +52,7 @@ class Survey:
     degree: float = 0.0  # of the node at a random end of an edge; repairs mostly meet hubs
     nodes: int = 0
     pairs_per_branch: float = 1.0
+    beyond: float = 0.0  # core pairs that are walked but not listed, as they have over L edges
 
     @property
     def f(self) -> int:
@@ -59,11 +60,11 @@ class Survey:
 
     @property
     def core_pairs(self) -> float:
-        return sum(self.levels)
+        return sum(self.levels) + self.beyond
 
     @property
     def core_bytes(self) -> float:
-        return self.core_pairs * (24 + 4 * self.f)
+        return sum(self.levels) * (24 + 4 * self.f)
 
     def pairs(self, size: int) -> float:
         """Return the number of pairs with exactly `size` failures."""
@@ -108,7 +109,7 @@ def estimate(walk: Walk, probes_per_pair: float = 2) -> Survey:
     faults = walk.faults
     f = walk.f
     levels = [0.0] * (f + 1)
-    hops = 0.0
+    hops = beyond = 0.0
     longest = 0
     count = int(min(_PROBES, max(4, _PROBING_NANOSECONDS / (net.search_cost * (f + 1) + 1))))
     if net.search_cost > _QUICK_SEARCH:  # or probing a few pairs would take longer than their walk
@@ -129,8 +130,11 @@ def estimate(walk: Walk, probes_per_pair: float = 2) -> Survey:
             if distance == np.inf:
                 continue
             edges = route.tolist()
-            levels[level] += weights[probe]
-            hops += weights[probe] * len(edges)
+            if len(edges) > walk.rules.max_hops:
+                beyond += weights[probe]
+            else:
+                levels[level] += weights[probe]
+                hops += weights[probe] * len(edges)
             longest = max(longest, len(edges))
             if level == f:
                 continue
@@ -155,4 +159,5 @@ def estimate(walk: Walk, probes_per_pair: float = 2) -> Survey:
     length = faults.mean_on_path(hops, sum(levels))
     targets_each = walk.pairs.count / max(len(walk.pairs.sources), 1)
     shared = max(1.0, targets_each * length / max(net.n, 1))
-    return Survey(tuple(levels), length, longest, faults.count, repairs, degree, net.n, shared)
+    sizes = faults.count, repairs, degree, net.n, shared, beyond
+    return Survey(tuple(levels), length, longest, *sizes)

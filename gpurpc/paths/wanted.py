@@ -63,6 +63,10 @@ class AllBetween(PairSet):
         twice = 0 if ranks is None else both * (both - 1) // 2
         self.count = len(sources) * len(targets) - both - twice
 
+    def from_both_ends(self) -> "AllBetween":
+        """Return the same pairs, each in every direction in which it is asked for."""
+        return AllBetween(self.n, self.sources, self._targets, None)
+
     def marks(self, sources: Ids, nodes: Ids) -> NDArray[np.bool_]:
         """Mark which pairs from some of the sources to any nodes are in the set."""
         starts = sources[:, None]

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from types import TracebackType
 from typing import Any, TypeVar
 
+from gpurpc.common import release
 from gpurpc.errors import InputError
 from gpurpc.storage import container
 from gpurpc.storage.checks import reading
@@ -23,6 +24,9 @@ class Checkpoint:
 
     The latest one is written now and then, and when the context is left, even by Ctrl-C. Without
     a path, nothing is kept.
+
+    A state that was `found` but is not `is_marked` comes from before release 0.5.0. Its subgraphs
+    are good, but its list of open pairs may lack some.
     """
 
     def __init__(self, path: PathLike | None, identity: dict[str, Any]) -> None:
@@ -31,6 +35,7 @@ class Checkpoint:
         self._latest: Callable[[], Snapshot] | None = None
         self._due = 0.0
         self.found: Snapshot | None = None
+        self.is_marked = True
         if path is None:
             return
         require_writable(path)
@@ -39,6 +44,7 @@ class Checkpoint:
             with reading(path):
                 stored = description.get("checkpoint") and dict(description["checkpoint"])
                 self.found = description["state"] if stored else {}, tensors
+            self.is_marked = "release" in description
             self._check_identity(stored)
 
     def restored(self, restore: Callable[[Snapshot], T]) -> T:
@@ -75,7 +81,8 @@ class Checkpoint:
             return
         started = time.monotonic()
         state, tensors = self._latest()
-        container.write(self._path, {"checkpoint": self._identity, "state": state}, tensors)
+        description = {"checkpoint": self._identity, "state": state, "release": release.VERSION}
+        container.write(self._path, description, tensors)
         self._latest = None
         now = time.monotonic()
         self._due = now + max(_LEAST_SECONDS, _WORK_PER_WRITE * (now - started))

@@ -111,7 +111,9 @@ def check(seed):
 
 
 @pytest.mark.parametrize("block", range(BLOCKS))
-def test_certain_methods_agree_with_brute_force(block):
+def test_certain_methods_agree_with_brute_force(block, monkeypatch):
+    if block % 2:  # so that `verify` goes by core pairs, as it does on large graphs
+        monkeypatch.setattr("gpurpc.covering.verify.QUICK_SECONDS", -1)
     for seed in range(block, GRAPHS, BLOCKS):
         check(seed)
 

@@ -1,19 +1,29 @@
+from unittest import mock
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from gpurpc import Covering, Graph, build, lower_bound, lower_bound_graph
+from gpurpc.backends import cpu
+from gpurpc.covering import verify
+from gpurpc.covering.covering import forest_of
 from tests import graphs, reference
 
 
 def assert_verdict_is_right(cover):
-    wrong, result = list(reference.unserved(cover)), cover.verify()
-    assert result.ok == bool(result) == (not wrong)
-    if wrong:
-        source, target, failures = result.counterexample
-        failed = cover.graph.failure_set(failures.edges, failures.nodes).tolist()
-        assert (*cover.graph.node_ids([source, target]), failed) in wrong
+    wrong = list(reference.unserved(cover))
+    with mock.patch.object(verify, "QUICK_SECONDS", -1):
+        by_core_pairs = cover.verify()
+    assert by_core_pairs.exhaustive != forest_of(cover).is_flat
+    assert cover.verify().exhaustive
+    for result in (by_core_pairs, cover.verify()):
+        assert result.ok == bool(result) == (not wrong)
+        if wrong:
+            source, target, failures = result.counterexample
+            failed = cover.graph.failure_set(failures.edges, failures.nodes).tolist()
+            assert (*cover.graph.node_ids([source, target]), failed) in wrong
     return result.ok
 
 
@@ -41,6 +51,25 @@ def test_a_missing_subgraph_and_a_flipped_bit_are_caught(backend):
     assert short.verify().counterexample.failures == (("a", "b"),)
     family[2, 0] = True
     assert not assert_verdict_is_right(Covering.from_removed(ring, family, 1, 3, backend=backend))
+
+
+def test_the_exhaustive_check_runs_no_kernel_of_the_builders(monkeypatch):
+    cover, used, twin = build(graphs.scattered(20, 32), 2), set(), cpu.twin
+    monkeypatch.setattr(cpu, "twin", lambda name: used.add(name) or twin(name))
+    monkeypatch.setattr(verify, "QUICK_SECONDS", -1)
+    assert cover.verify(exhaustive=True) == verify.Verification(True, None, True)
+    assert "find_unserved" in used
+    assert used <= {"find_unserved", "read_columns", "intersect", "gather_hits"}
+
+
+def test_spot_checks_alone_find_a_missing_detour(monkeypatch):
+    """A set drawn anywhere would seldom hold two links of one route."""
+    cover = build(graphs.streets(7), 2)
+    fewer = cover.removed(range(len(cover) // 2))
+    monkeypatch.setattr(verify, "QUICK_SECONDS", -1)
+    monkeypatch.setattr(verify._VerifyingJob, "_suspects", lambda *_: np.zeros((0, 2), np.int32))
+    assert not Covering.from_removed(cover.graph, fewer, 2, cover.L).verify()
+    assert cover.verify() == verify.Verification(True, None, False)
 
 
 @pytest.mark.parametrize(("L", "ok"), [(2, True), (3, False)])

@@ -14,7 +14,7 @@ import click
 from gpurpc.cli import inputs, options
 from gpurpc.cli.inputs import Reading
 from gpurpc.cli.output import Destination, note
-from gpurpc.errors import Error, InputError, size_text
+from gpurpc.errors import Error, InputError, size_text, whole_number
 
 if TYPE_CHECKING:
     from gpurpc import Covering, Oracle
@@ -82,6 +82,9 @@ def _kept_aside(cover: Covering, output: str) -> Iterator[Callable[[Covering], N
 @click.option("--height", type=int, help="Levels of each tree.")
 @click.option("--branching", type=int, help="Children of each tree node.")
 @click.option("--trees", type=int, help="Trees of a sampled method.")
+@click.option(
+    "--p", "-p", type=float, help="Chance that `flat` removes an element.  [default: 1/L]"
+)
 @options.ends
 @options.seed
 @click.option("--shrink", is_flag=True, help="Make a certified covering smaller by local search.")
@@ -168,6 +171,7 @@ def query(
     reading: Reading,
 ) -> None:
     """List the subgraphs that serve each scenario."""
+    from gpurpc import load
     from gpurpc.backends.base import spans
     from gpurpc.cli.names import set_name
     from gpurpc.cli.writers import write_rows
@@ -176,7 +180,7 @@ def query(
 
     destination = Destination.of(output, as_json)
     reading.check_outputs(file, {"output": output, "scenarios": scenarios})
-    cover = inputs.covering(file, backend, max_memory)
+    cover = inputs.covering_in(load(file, backend, max_memory=max_memory), file)
     found = scenarios_in(
         scenarios, cover.graph, reading.dialect_beside(file), scenarios_where
     ).scenarios
@@ -217,27 +221,75 @@ def info(file: str, as_json: bool) -> None:
     write_facts(facts, as_json)
 
 
+def _sampled_facts(cover: Covering, queries: int, seed: int) -> dict[str, Any]:
+    import numpy as np
+
+    found = cover.coverage(queries, seed, progress=True)
+    note("a sample of random pairs, with each failure on the pair's shortest path at the time")
+    names = "queries", "cut_off", "exact", "share", "low", "high"
+    finite = found.stretches[np.isfinite(found.stretches)]
+    return {name: getattr(found, name) for name in names} | {
+        "no_path_kept": len(found.stretches) - len(finite),
+        "median_stretch": float(np.median(finite)) if len(finite) else None,
+        "worst_stretch": float(finite[-1]) if len(finite) else None,
+    }
+
+
 @click.command()
 @click.argument("file")
+@click.option("--exhaustive", is_flag=True, help="Search every failure set, however many.")
+@click.option(
+    "--sample", type=int, metavar="N", help="Instead, measure the share of N queries it serves."
+)
+@options.seed
+@click.option("-o", "--output", metavar="FILE", help="If it passes, save it here, marked as sound.")
 @options.scheduler
 @options.backend
 @options.max_work
 @options.as_json
 def verify(
-    file: str, scheduler: str | None, backend: str, max_work: float | None, as_json: bool
+    file: str,
+    exhaustive: bool,
+    sample: int | None,
+    seed: int,
+    output: str | None,
+    scheduler: str | None,
+    backend: str,
+    max_work: float | None,
+    as_json: bool,
 ) -> int:
-    """Check a covering against the definition, exhaustively.
+    """Check a covering against the definition.
 
-    If it is none, print a counterexample and exit with status 1.
+    If it is none, print a counterexample and exit with status 1. A sample only measures.
     """
+    from gpurpc import load
     from gpurpc.cli.names import link_names, set_name
     from gpurpc.cli.writers import write_facts
+    from gpurpc.storage.files import require_writable
 
-    cover = inputs.covering(file, backend)
+    if sample is not None and (exhaustive or output):
+        raise InputError("--sample proves nothing, so it goes with neither --exhaustive nor -o")
+    if output:
+        require_writable(output)
+    saved = load(file, backend)
+    cover = inputs.covering_in(saved, file)
+    if sample is not None:
+        write_facts(_sampled_facts(cover, whole_number("--sample", sample), seed), as_json)
+        return 0
     with inputs.connected(scheduler) as client:
-        found = cover.verify(progress=True, client=client, max_work=max_work).counterexample
+        result = cover.verify(
+            exhaustive=exhaustive, progress=True, client=client, max_work=max_work
+        )
+    note(
+        "checked by searching every failure set"
+        if result.exhaustive
+        else "checked by core pairs and spot checks; --exhaustive searches every failure set"
+    )
+    found = result.counterexample
     if found is None:
-        write_facts({"ok": True}, as_json)
+        if output:
+            saved.save(output)
+        write_facts({"ok": True, "exhaustive": result.exhaustive}, as_json)
         return 0
     failed = set_name(cover.graph, found.failures.ids)
     note(
@@ -247,6 +299,7 @@ def verify(
     facts = {"ok": False, "source": found.source, "target": found.target, "failures": failed}
     if names := link_names(cover.graph, found.failures.ids):
         facts["links"] = names
+    facts["exhaustive"] = result.exhaustive
     by_label = {"edges": found.failures.edges, "nodes": found.failures.nodes}
     write_facts(facts | by_label if as_json else facts, as_json)
     return 1

@@ -44,6 +44,7 @@ def plan(graph: str, output: str | None, as_json: bool, reading: Reading, **give
 @click.option("--methods", metavar="A,B", help="Only these methods.  [default: all]")
 @options.plot("the sizes and times, against L if there are several,")
 @options.seed
+@click.option("--seeds", type=int, default=1, help="How many to try, for the spread.  [default: 1]")
 @options.backend
 @options.max_memory
 @options.max_work

@@ -15,7 +15,7 @@ _GROWING = {
 _COLOURS = dict(
     zip(
         CONTESTANTS,
-        ("#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#555555", "#0072B2"),
+        ("#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#555555", "#0072B2", "#8C510A"),
         strict=True,
     )
 )
@@ -58,6 +58,9 @@ def _draw_growth(path: str, name: str, rows: list[Measurement]) -> None:
                     [], [], color=GREY, marker="o", mfc="white", ls=":", label="planned, not built"
                 )
             )
+        if (seeds := max(row.seeds or 1 for row in rows)) > 1:
+            label = f"range over {seeds} seeds"
+            keys.append(Line2D([], [], color="black", linewidth=0, marker="|", label=label))
         figure.legend(
             handles=keys, loc="outside lower left", ncols=min(len(keys), 6), frameon=False
         )
@@ -77,6 +80,10 @@ def _draw_curves(axes: Any, rows: list[Measurement], column: str) -> None:
     for method, colour in _COLOURS.items():
         axes.plot(*points(method), ":o", color=colour, mfc="white", markersize=4)
         axes.plot(*points(method, built_only=True), "-o", color=colour, markersize=4)
+    for row in rows:
+        if (row.seeds or 1) > 1 and row.get(f"{column}_low") != row.get(f"{column}_high"):
+            ends = row[f"{column}_low"], row[f"{column}_high"]
+            axes.plot([row.L] * 2, ends, color="black", marker="_", markersize=6, linewidth=0.6)
     axes.plot(*points(LOWER_BOUND), "--", color="black", linewidth=1)
     if not any(len(line.get_xdata()) for line in axes.lines):
         axes.set_ylim(1, 10)

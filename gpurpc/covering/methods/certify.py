@@ -238,6 +238,8 @@ def certify(
         state = checkpoint.restored(
             functools.partial(_State.restore, listing.walk.faults, listing.walk.f)
         )
+        if not checkpoint.is_marked:
+            state = state.next_attempt(state.unserved)
     else:
         sources = len(listing.walk.pairs.sources)
         budget = memory_budget(CPU, max_memory)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from gpurpc import costs
 from gpurpc.backends.base import Array, Backend, placed, to_host
+from gpurpc.backends.cpu import CPU
 from gpurpc.backends.structs import OUT, Pairs
 from gpurpc.covering.forests.base import pack, unpack, words_for
 from gpurpc.covering.listing import Listing
@@ -190,6 +191,25 @@ def all_pairs(backend: Backend, listing: Listing, expected_bytes: float) -> Pair
     return essential(home, pairs, walk.faults.per_hop)
 
 
+def _unhandled(roots: tuple[Node, ...], pairs: Pairs) -> Pairs:
+    """Return the pairs that none of some trees handles, on the host."""
+    pairs = placed(CPU, pairs)
+    is_open = np.ones(pairs.size, np.int32)
+
+    def descend(node: Node, ids: NDArray[np.int64]) -> None:
+        for child in node.children:
+            enters = np.append(child.removed, True)[pairs.failed[ids]].all(axis=1)
+            descend(child, ids[enters])
+            ids = ids[~enters]
+        if not node.children and len(ids):
+            losses = np.append(0, node.removed[pairs.paths].cumsum())[pairs.starts]
+            is_open[ids[np.diff(losses)[pairs.path_of[ids]] == 0]] = 0
+
+    for root in roots:
+        descend(root, np.flatnonzero(is_open))
+    return subset(CPU, pairs, is_open)
+
+
 def derandomize(
     backend: Backend,
     listing: Listing,
@@ -207,6 +227,8 @@ def derandomize(
         roots, pairs, tree, longest = checkpoint.restored(
             functools.partial(_restore, elements, walk.f)
         )
+        if not checkpoint.is_marked and walk.f > 1:
+            pairs = _unhandled(roots, all_pairs(backend, listing, listing_bytes(guess)))
     else:
         require_listable(guess, budget, slack=8)  # the count will be exact, and is quick
         listing.announce(

@@ -74,6 +74,11 @@ class SampledShape:
         return f * self.row_bytes + 8 * self.trees
 
 
+def tuned_p(faults: Faults, f: int, L: int) -> float:
+    """Return the p that gives a subgraph the best odds of lacking F and keeping a path."""
+    return f / (faults.on_path(L) + f)
+
+
 def sampled_shape(
     method: str,
     n: int,
@@ -85,6 +90,7 @@ def sampled_shape(
     branching: int | None = None,
     trees: int | None = None,
     failure_probability: float | None = None,
+    p: float | None = None,
 ) -> SampledShape:
     """Return the fewest trees that reach `failure_probability`, or what `trees` of them reach."""
     on_path = faults.on_path(L)
@@ -94,9 +100,9 @@ def sampled_shape(
     def shape(at_leaf: float) -> SampledShape:
         levels = 1 if method == "flat" else height or rounded_height(-f * math.log(at_leaf))
         numerator, digits = binary_fraction(at_leaf ** (1 / levels))
-        p = numerator / 2**digits
-        children = 1 if method == "flat" else branching or branching_for(p, f)
-        success = tree_success(p, levels, children, f, on_path)
+        rounded = numerator / 2**digits
+        children = 1 if method == "flat" else branching or branching_for(rounded, f)
+        success = tree_success(rounded, levels, children, f, on_path)
         rate = -math.log1p(-success)
         needed = (queries - math.log(target)) / max(rate, 1 / _HUGE)
         count = trees or max(1, math.ceil(min(needed, _HUGE)))
@@ -104,7 +110,9 @@ def sampled_shape(
             numerator, digits, count, levels, children, risk_of(count, success, queries)
         )
 
-    fallback = shape(f / (on_path + f))
+    if p is not None:
+        return shape(p)
+    fallback = shape(tuned_p(faults, f, L))
     published = (f if method == "randomized" else 1) / L
     if published >= 1:
         return fallback

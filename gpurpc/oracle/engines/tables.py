@@ -10,7 +10,7 @@ from gpurpc import costs
 from gpurpc.backends.base import Array, Backend, Scratch, placed, spans, to_host
 from gpurpc.backends.batches import listed_marks
 from gpurpc.backends.structs import BitRows, DistanceTable, HitLists, Queries
-from gpurpc.covering.covering import Covering, forest_of
+from gpurpc.covering.covering import Covering, forest_of, is_in_doubt
 from gpurpc.covering.forests.base import words_for
 from gpurpc.errors import InputError
 from gpurpc.graph import Graph, inside
@@ -102,7 +102,7 @@ class Tables:
     def trusted(self) -> float:
         """Up to which estimate the covering is known to be exact, within its f and faults."""
         cover = self._cover
-        if cover.failure_probability > _MOST_RISK:
+        if cover.failure_probability > _MOST_RISK or is_in_doubt(cover):
             return -1.0
         if cover.complete or not cover.graph.m:
             return np.inf

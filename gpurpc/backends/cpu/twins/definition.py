@@ -1,7 +1,8 @@
 """The definition of a covering, checked for given failure sets. The twin is kernels/definition.cu.
 
-A breadth-first search of at most L levels follows the edges that lie on shortest paths of G - F.
-Bit 0 of its words stands for G - F itself, and the other 63 for subgraphs of G_F.
+A plain search finds the distances in G - F. It uses no tree, repair or walk, so that it cannot
+share a mistake of the builders. A breadth-first search of at most L levels then follows the edges
+on shortest paths. Bit 0 of its words stands for G - F, and the other 63 for subgraphs of G_F.
 """
 
 import numpy as np
@@ -16,21 +17,31 @@ from gpurpc.backends.cpu.compiler.intrinsics import (
     load_alone,
     low_bits,
 )
-from gpurpc.backends.cpu.twins.repair import mark, repair_under, shifted
-from gpurpc.backends.cpu.twins.trees import slacks_at, tree_at
-from gpurpc.backends.structs import (
-    BitRows,
-    Definition,
-    HitLists,
-    Net,
-    Repairs,
-    Sets,
-    Slacks,
-    Trees,
-    Wanted,
-)
+from gpurpc.backends.cpu.twins.heap import Heap, pop, push
+from gpurpc.backends.structs import BitRows, Definition, HitLists, Net, Sets, Wanted
 
 GROUP = 63
+
+
+@helper
+def _search(net: Net, source: int, kept: Pointer, heap: Heap, distance: Pointer) -> None:
+    """Find the distances in G - F, by Dijkstra's algorithm."""
+    places = heap[2]
+    for node in range(net.n):
+        distance[node] = np.inf
+        places[node] = 0
+    distance[source] = 0.0
+    size = push(heap, 0, source, 0.0)
+    while size:
+        size -= 1
+        node = pop(heap, size)
+        passes = node == source or not net.no_transit[node]
+        for arc in range(net.offsets[node], net.offsets[node + 1] if passes else 0):
+            other = net.arcs[2 * arc]
+            length = distance[node] + net.lengths[arc]
+            if length < distance[other] and kept[net.arcs[2 * arc + 1]] & kept[net.m + other] & ONE:
+                distance[other] = length
+                size = push(heap, size, other, length)
 
 
 @helper
@@ -84,15 +95,18 @@ def _spread(
 
 @helper
 def _keeping(
-    rows: BitRows, hits: Pointer, count: int, down: Pointer, elements: int, masks: Pointer
+    rows: BitRows, hits: Pointer, count: int, failed: Pointer, width: int, net: Net, masks: Pointer
 ) -> None:
-    """Mark for each element which of G - F and some subgraphs have it."""
-    for element in range(elements):
-        mask = low_bits(count + 1) ^ np.uint64(down[element])
+    """Mark for each element which of G - F and some subgraphs have it. None may use one of F."""
+    for element in range(net.m + net.n):
+        mask = low_bits(count + 1)
         row = at(rows.words, (element - rows.first) * rows.stride)
         for lane in range(count if rows.first <= element < rows.stop else 0):
             mask ^= bit_at(row, load_alone(hits, lane)) << np.uint64(lane + 1)
         masks[element] = mask
+    for slot in range(width):
+        if failed[slot] >= 0:
+            masks[failed[slot]] = ZERO
 
 
 @kernel
@@ -101,44 +115,37 @@ def find_unserved(
     end: int,
     net: Net,
     wanted: Wanted,
-    tree_count: int,
-    trees: Trees,
-    slacks: Slacks,
+    slots: Pointer,
     sets: Sets,
     hits: HitLists,
     rows: BitRows,
-    work: Repairs,
     definition: Definition,
     unserved: Pointer,
 ) -> None:
-    """Write to `unserved[i]` the first entry that the subgraphs of set i do not serve, or -1."""
+    """Write to `unserved[i]` the first entry that the subgraphs of set i do not serve, or -1.
+
+    Set i is tried with the sources from the place `slots[i, 0]` to before `slots[i, 1]`.
+    """
     n = net.n
-    elements = net.m + net.n
     max_hops, tolerance, distance, queues, words = definition
     is_open = at(queues, 2 * n)
+    heap = at(distance, n), queues, at(queues, 3 * n)
     for item in range(begin, end):
         failed = at(sets.ids, item * sets.width)
         listed = at(hits.indices, hits.indptr[item])
         count = hits.indptr[item + 1] - hits.indptr[item]
         made = 0
         found = -1
-        mark(work.down, failed, sets.width, 1)
-        for slot in range(tree_count):
+        for slot in range(slots[2 * item], slots[2 * item + 1]):
             source = wanted.sources[slot]
-            tree = tree_at(n, trees, slot)
-            for node in range(n):
-                distance[node] = tree.distance[node]
-            own = slacks_at(n, slacks, slot)
-            for run in range(repair_under(net, tree, own, work, failed, sets.width)):
-                for position in range(work.runs[3 * run], work.runs[3 * run + 1]):
-                    node = tree.nodes[position]
-                    distance[node] = shifted(slacks, distance[node], work.shifts[run])
             for group in range(max(1, (count + GROUP - 1) // GROUP)):
-                masks = at(words, 3 * n + group * elements)
+                masks = at(words, 3 * n + group * (net.m + n))
                 if group == made:
                     lanes = min(GROUP, count - GROUP * group)
                     made += 1
-                    _keeping(rows, at(listed, GROUP * group), lanes, work.down, elements, masks)
+                    _keeping(rows, at(listed, GROUP * group), lanes, failed, sets.width, net, masks)
+                if group == 0:
+                    _search(net, source, masks, heap, distance)
                 _spread(net, source, distance, masks, max_hops, tolerance, words, queues)
                 found = -1
                 for entry in range(wanted.starts[slot + 1] - 1, wanted.starts[slot] - 1, -1):
@@ -151,4 +158,3 @@ def find_unserved(
             if found >= 0:
                 break
         unserved[item] = found
-        mark(work.down, failed, sets.width, 0)
