@@ -12,7 +12,6 @@ from bench.harness import Bench
 WITH_FILES = ("repair", "choice", "towns", "city", "detours", "large", "transfers")
 NAMES = (
     *WITH_FILES,
-    "engines",
     "oracle",
     "analyses",
     "constructions",

@@ -1,7 +1,6 @@
 """Routes, and the worst case of a few pairs, on road networks. One thread."""
 
 import functools
-from unittest import mock
 
 import numpy as np
 
@@ -9,7 +8,6 @@ import gpurpc
 from bench.harness import Bench, check, duration
 from bench.networks import city, queries_on_paths, sites, street_grid
 from bench.peers import SciPy
-from gpurpc import costs
 
 _ROUTES = 10_000
 _SOURCES = 100  # so few that their distances come from trees
@@ -66,16 +64,10 @@ def _worst_case(bench: Bench, graph: gpurpc.Graph, f: int) -> None:
 
     ask(1)  # compiles
     case, ours = bench.once(ask)
-    with mock.patch.object(costs, "walks_by_pair", return_value=False):
-        ask(1)
-        other, repairing = bench.once(ask)
-    check(np.array_equal(case["longest"], other["longest"]), "the two walks")
-    work = f"`worst_case`, f={f}, each of {count} pairs"
-    against = f"our walk that repairs subtrees, {duration(repairing / count)}"
-    bench.row(work, duration(ours / count), against, repairing / ours, least=5)
     peer = _against_scipy(bench, graph, f, case)
     against = f"SciPy for each edge of the path, {duration(peer / count)}"
-    bench.row("the same", "", against + " (from a sample)" * (f > 1), peer / ours)
+    work = f"`worst_case`, f={f}, each of {count} pairs"
+    bench.row(work, duration(ours / count), against + " (from a sample)" * (f > 1), peer / ours)
 
 
 def run(bench: Bench) -> None:

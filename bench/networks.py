@@ -32,6 +32,25 @@ def random_graph(m: int) -> gpurpc.Graph:
     return gpurpc.Graph.from_edges(ends, nodes=range(m // 5))
 
 
+def _with_lengths(ends: np.ndarray) -> gpurpc.Graph:
+    return gpurpc.Graph.from_edges(ends, np.random.default_rng(0).integers(1, 100, len(ends)))
+
+
+def path(n: int) -> gpurpc.Graph:
+    return _with_lengths(np.column_stack([np.arange(n - 1), np.arange(1, n)]))
+
+
+def ring(n: int) -> gpurpc.Graph:
+    return _with_lengths(np.column_stack([np.arange(n), np.roll(np.arange(n), -1)]))
+
+
+def tree(n: int) -> gpurpc.Graph:
+    """Return a deep tree, like rural roads: each node hangs on one of the 30 before it."""
+    nodes = np.arange(1, n)
+    parents = np.maximum(nodes - np.random.default_rng(n).integers(1, 31, n - 1), 0)
+    return _with_lengths(np.column_stack([parents, nodes]))
+
+
 def road_like(n: int) -> gpurpc.Graph:
     """Join random points by a spanning tree of short streets, and a third as many of any length.
 

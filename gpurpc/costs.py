@@ -184,30 +184,20 @@ def _repairing(survey: Survey) -> float:
     return survey.repairs**0.8 * (1 + survey.degree / 5) * 8e-8
 
 
-def _detouring(survey: Survey) -> float:
-    return (20 + survey.nodes / 100) * (1 + survey.degree / 8) * 1e-7
-
-
-def walks_by_pair(survey: Survey) -> bool:
-    """Tell whether a search for each pair's detours beats repairing whole subtrees."""
-    return _detouring(survey) < _repairing(survey)
-
-
 def walk_seconds(survey: Survey) -> float:
     return survey.core_pairs * _repairing(survey)
 
 
 def analysis_seconds(survey: Survey) -> float:
-    return survey.core_pairs * min(2 * _repairing(survey), _detouring(survey))
+    return 2 * walk_seconds(survey)
 
 
-def walk_steps(survey: Survey, by_pair: bool = False) -> float:
-    """Return the steps that `max_work` limits. A core pair is 100 for each node that it meets.
+def walk_steps(survey: Survey) -> float:
+    """Return the steps that `max_work` limits. A core pair is 100, or more with few targets.
 
     With one failure it is a quarter of that, as no tree is changed and changed back.
     """
-    nodes = min(survey.repairs, 8 + survey.nodes / 250) if by_pair else survey.repairs
-    return (25 if survey.f == 1 else 100) * survey.core_pairs * nodes
+    return (25 if survey.f == 1 else 100) * survey.core_pairs * math.sqrt(survey.repairs)
 
 
 def check_seconds(survey: Survey, subgraphs: float) -> float:
@@ -220,23 +210,18 @@ def definition_seconds(arcs: float) -> float:
     return arcs * 2e-8
 
 
-def certifying_seconds(
-    survey: Survey, subgraphs: float, sample: int, walks: float
-) -> tuple[float, float]:
-    """Return the time of the passes, and of greedy."""
-    listed = min(survey.pairs(survey.f), sample)
-    passes = walks * walk_seconds(survey) + 1.5 * check_seconds(survey, subgraphs)
-    return passes, subgraphs * listed * (survey.length + survey.f) * 2e-9
-
-
 def single_check_seconds(survey: Survey) -> float:
     """Return the time to check all sources under single failures."""
     return survey.core_pairs * survey.repairs * (1 + survey.degree / 5) * 2e-8
 
 
-def single_certifying_seconds(survey: Survey, subgraphs: float, sample: int) -> float:
-    listed = min(survey.pairs(1), sample)
-    return 1.3 * single_check_seconds(survey) + subgraphs * listed * 5e-8
+def certifying_seconds(survey: Survey, subgraphs: float, sample: int) -> float:
+    """Return the time of the pass, of the stages before it, and of greedy."""
+    listed = min(survey.pairs(survey.f), sample)
+    if survey.f == 1:
+        return 1.3 * single_check_seconds(survey) + subgraphs * listed * 5e-8
+    passes = 2 * walk_seconds(survey) + 1.5 * check_seconds(survey, subgraphs)
+    return passes + subgraphs * listed * (survey.length + survey.f) * 1e-9
 
 
 def derandomizing_seconds(survey: Survey, subgraphs: float) -> tuple[float, float]:

@@ -33,7 +33,6 @@ ROUNDS = (
     ("caida/2024-08/20115", 1, 100_000),
 )
 _QUICK_SECONDS = 2
-_RING_NODES = 200
 
 
 def _network(name: str) -> Graph:
@@ -135,10 +134,7 @@ class Trial:
         nodes = self.graph.nodes
         pairs = list(zip(nodes[: len(nodes) // 2], nodes[::-1], strict=False))
         case = Oracle(self.graph, backend=backend).worst_case(2, "both", pairs)
-        # Only a pair with a long path gets searches of its own.
-        ring = Graph.from_edges([(node, (node + 1) % _RING_NODES) for node in range(_RING_NODES)])
-        across = Oracle(ring, backend=backend).worst_case(1, pairs=[(0, _RING_NODES // 2)])
-        return [*dataclasses.astuple(case), *dataclasses.astuple(across)]
+        return list(dataclasses.astuple(case))
 
 
 WORKS: list[Callable[[Trial, str], list[Any]]] = [

@@ -182,6 +182,7 @@ PER_BLOCK void decide_elements(i64 begin, i64 end, Shards shards, States states,
                 const i32* steps = scoring.steps + 4 * before + after - KEPT;
                 const i32 in_set = steps[0];
                 const i32 on_path = steps[2];
+                if (!on_path) stop = middle;
                 for (; index < stop && after != before; index += stride) {
                     i32* state = now + shards.entries[index];
                     atomicAdd(state, index < middle ? in_set : on_path);

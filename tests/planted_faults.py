@@ -71,7 +71,6 @@ FAULTS = [
     ("grow_trees: no barrier between levels", "trees.cuh", "level > 0; --level) {\n            __syncwarp();", "level > 0; --level) {", REPAIR),
     ("tree_distances: shared scratch", "detours.cu", "worker = thread_index();\n    const i64 width", "worker = 0;\n    const i64 width", DISTANCES),
     ("tree_distances: misses a subtree's root", "detours.cu", "root <= position &&", "root < position &&", DISTANCES),
-    ("walk_pairs: shares a detour with any next edge", "detours.cu", "if (!hop) return false;", "if (hop) return true;", ANALYSES),
     ("search_pairs: a route's place is not reserved", "search.cu", "routes.starts[item] = start;", "routes.starts[item] = 0;", ROUTES),
     ("list_marks: forgets earlier rounds", "query.cu", "row[size + votes_below(votes)]", "row[votes_below(votes)]", "tests/oracle/test_masks.py"),
     ("count_dirty: counts one way only", "elimination.cu", "(u64*)most, (u64)rows)", "(u64*)most, (u64)rows / 2)", ELIMINATION),

@@ -396,25 +396,10 @@ class Walks(NamedTuple):
     planes: Array  # of the subtrees below the forks, as in `Trees`; the last level has none
 
 
-class PairWalks(NamedTuple):
-    """The state of each walker that follows single pairs. paths/walk.py sizes it."""
-
-    frames: Array  # a FRAME for each of the f + 1 levels, after one for itself
-    distances: Array  # per level
-    failed: Array  # per level
-    path: Array  # for each level, up to n rows (edge, node): its open end, from the target back
-    guarded: Array  # per node
-    guards: Array  # a stack of up to 2n elements
-    down: Array  # per element
-    places: Array  # these three are as in `Work`, with 4n ints
-    reals: Array
-    ints: Array
-
-
 class Quota(NamedTuple):
     """What the walkers share in one launch, and when they stop.
 
-    Portion j is the part `j % parts` of the first failures of the source or entry `j // parts`.
+    Portion j is the part `j % parts` of the first failures of the source `j // parts`.
     A walker stops after about so many `nodes`, or once the batch is filled past `room`. Beyond
     that, the batch has space for n more pairs and steps, and 2n guards, for each walker.
     """

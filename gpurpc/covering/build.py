@@ -16,10 +16,10 @@ from gpurpc.covering.covering import Covering
 from gpurpc.covering.forests import AlgebraicForest, Forest, SampledForest, StoredForest
 from gpurpc.covering.listing import Listing
 from gpurpc.covering.methods import parameters
-from gpurpc.covering.methods.certify import WALK_SHARE, certify
+from gpurpc.covering.methods.certify import certify
 from gpurpc.covering.methods.derandomize import Levels, derandomize
 from gpurpc.covering.methods.scores import OBJECTIVES
-from gpurpc.covering.methods.single_certify import certify_single
+from gpurpc.covering.methods.sizes import WALK_SHARE
 from gpurpc.errors import InputError, explains_errors, one_of, whole_number
 from gpurpc.graph import Graph, graph_digest, require_graph
 from gpurpc.graph.failures import Faults
@@ -215,21 +215,17 @@ def _from_paths(
     budget = memory_budget(CPU, max_memory)
     guess = estimate(walk)
     backend = backend.for_work(int(guess.core_pairs), 1e3)
-    is_certified = recipe["method"] == "certified"
-    if is_certified and not checkpoint.found:
-        guess.require_checkable("method='certified'", max_work)
-    if is_certified and walk.f == 1:
+    if recipe["method"] == "certified":
+        if not checkpoint.found:
+            guess.require_checkable("method='certified'", max_work)
         given = guess, max_memory, recipe["seed"], checkpoint, progress, client
-        family, longest = certify_single(backend, walk, *given)
+        family, longest = certify(backend, walk, *given)
         return ([family], []), longest, None
+    guess.require_walkable("method='deterministic'", max_work)
     listing = Listing(backend, walk, int(WALK_SHARE * budget), progress, client)
-    if recipe["method"] == "deterministic":
-        guess.require_walkable("method='deterministic'", max_work)
-        shape = recipe["objective"], recipe["height"], recipe["branching"]
-        levels, longest, tree = derandomize(backend, listing, guess, budget, checkpoint, *shape)
-        return levels, longest, {"branching": tree.branching, "p": tree.p}
-    family, longest = certify(backend, listing, guess, max_memory, recipe["seed"], checkpoint)
-    return ([family], []), longest, None
+    shape = recipe["objective"], recipe["height"], recipe["branching"]
+    levels, longest, tree = derandomize(backend, listing, guess, budget, checkpoint, *shape)
+    return levels, longest, {"branching": tree.branching, "p": tree.p}
 
 
 def longest_replacement_path(

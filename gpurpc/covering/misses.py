@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +11,9 @@ from numpy.typing import NDArray
 from gpurpc.backends.base import Array, Backend, Scratch, placed, spans, to_host
 from gpurpc.backends.structs import UNION_TABLES, Family, Misses, Pairs, Thinning
 from gpurpc.covering.forests.base import pack, unpack, words_for
+from gpurpc.paths.kept_core import KeptCore
 from gpurpc.paths.walk import Batch, Walk
+from gpurpc.paths.wanted import Ids
 
 EVERY_MISS = Thinning()
 _FIRST_ROOM = 1 << 14  # pairs, and elements of their paths
@@ -17,6 +21,15 @@ _FIRST_ROOM = 1 << 14  # pairs, and elements of their paths
 
 class TooManyMisses(Exception):
     """More queries are unserved than the caller has room for."""
+
+
+class Checked(NamedTuple):
+    """The misses of some sources. They are all counted, but listed only if they are few enough."""
+
+    count: int  # type: ignore[assignment]
+    lists: list[Pairs]
+    longest: int  # the most edges on a path to a target, under the failures that were checked
+    suspects: NDArray[np.int64] = np.zeros(0, np.int64)  # at f = 1, their failures; -1 for none
 
 
 def family_of(rows: NDArray[np.uint64], leaves: int) -> Family:
@@ -48,7 +61,7 @@ def trimmed(array: Array, size: int) -> Array:
 class FamilyCheck:
     """Checks batches of a walk against a flat family, and lists at most `limit` misses in all.
 
-    A batch that has more than were `expected` may be checked twice.
+    A batch that has more than were `expected` may be checked twice. Past the limit, it only counts.
     """
 
     def __init__(
@@ -58,11 +71,12 @@ class FamilyCheck:
         self._backend = backend if fits else backend.host
         self._walk = walk
         self._family = placed(self._backend, family)
-        self._left = limit
+        self._limit = limit
+        self.count = 0
         first = int(
             min(max(_FIRST_ROOM, expected), self._backend.batch_bytes() // (16 + 4 * walk.f))
         )
-        self._room = first, first
+        self._room = first, 4 * first
         f = walk.f
         elements = family.elements
         leaves = family.leaves
@@ -84,6 +98,12 @@ class FamilyCheck:
         Raises:
             TooManyMisses: they pass the limit.
         """
+        yield from self.listed(batch, size, thinning)
+        if self.count > self._limit:
+            raise TooManyMisses
+
+    def listed(self, batch: Batch, size: int, thinning: Thinning) -> Iterator[Pairs]:
+        """Add a batch's misses to `count`, and yield them while that is within the limit."""
         batch = batch._replace(
             core=placed(self._backend, batch.core), keys=self._backend.put(batch.keys)
         )
@@ -91,10 +111,11 @@ class FamilyCheck:
         while parts:
             part = parts.pop()
             out, (pairs, paths, elements) = self._run(batch, part, size, thinning)
-            if pairs > self._left:
-                raise TooManyMisses
+            if self.count + pairs > self._limit:
+                self.count += pairs
+                continue
             if pairs <= self._room[0] and elements <= self._room[1]:
-                self._left -= pairs
+                self.count += pairs
                 sizes = paths + 1, elements, pairs, pairs
                 yield Pairs(*map(trimmed, out, sizes))
                 continue
@@ -154,3 +175,40 @@ class FamilyCheck:
             sum(batch.levels), 1
         )
         return 30 + max(mean, max(costs.values(), default=0) / 50)
+
+
+class CoreCheck:
+    """Checks the pairs of a walk with f >= 2, by listing their core pairs, in `memory` bytes.
+
+    The core pairs that have all f failures are most of the walk, but a small part of all queries.
+    So a sample does without them, and the others are kept from one sample to the next.
+    """
+
+    def __init__(self, backend: Backend, walk: Walk, memory: int) -> None:
+        self._backend = backend
+        self._walk = walk
+        self._memory = memory
+        shallow = replace(walk, rules=walk.rules._replace(f=walk.f - 1))
+        self._shallow = KeptCore(backend, shallow, memory)
+
+    def _batches(self, sources: Ids, is_sample: bool) -> Iterator[Batch]:
+        walk = self._walk
+        if not is_sample:
+            yield from walk.batches(self._backend, walk.pairs.of(sources), self._memory // 4)
+            return
+        for batch in self._shallow.batches(sources):
+            failed = self._backend.xp.full((len(batch.core.failed), walk.f), -1, np.int32)
+            failed[:, :-1] = batch.core.failed
+            yield batch._replace(core=batch.core._replace(failed=failed))
+
+    def misses(
+        self, sources: Ids, family: Family, limit: int, thinning: Thinning, is_sample: bool
+    ) -> Checked:
+        """Check some sources. No list is returned if there are more than `limit` misses."""
+        check = FamilyCheck(self._backend, self._walk, family, limit, expected=limit)
+        lists: list[Pairs] = []
+        longest = 0
+        for batch in self._batches(sources, is_sample):
+            lists += [found for found in check.listed(batch, self._walk.f, thinning) if found.size]
+            longest = max(longest, batch.longest)
+        return Checked(check.count, lists if check.count <= limit else [], longest)

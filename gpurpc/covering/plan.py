@@ -9,9 +9,9 @@ import numpy as np
 from gpurpc.backends import get_backend, memory_budget
 from gpurpc.covering.build import READ_PATHS, longest_replacement_path
 from gpurpc.covering.methods import parameters
-from gpurpc.covering.methods.certify import certified_size, certifying_bytes, sample_size
 from gpurpc.covering.methods.derandomize import deterministic_size, listing_bytes, require_listable
 from gpurpc.covering.methods.scores import TreeScores
+from gpurpc.covering.methods.sizes import certified_size, certifying_bytes, sample_size
 from gpurpc.errors import InputError, TooLargeError, explains_errors, whole_number
 from gpurpc.graph import Graph, require_graph
 from gpurpc.graph.failures import Faults

@@ -1,7 +1,6 @@
 """Finding the queries with one failure that a flat family does not serve, source by source."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +19,7 @@ from gpurpc.backends.structs import (
     Trees,
 )
 from gpurpc.covering.forests.base import words_for
-from gpurpc.covering.misses import EVERY_MISS, aligned_rows, trimmed
+from gpurpc.covering.misses import EVERY_MISS, Checked, aligned_rows, trimmed
 from gpurpc.paths.repair import list_slacks, repair_scratch, room_for_slacks, slack_bytes
 from gpurpc.paths.search import Search
 from gpurpc.paths.walk import Walk
@@ -28,15 +27,6 @@ from gpurpc.paths.wanted import AllBetween, Ids
 
 _FIRST_ROOM = 1 << 14  # pairs of one block of sources; it grows to twice what a block has needed
 _FIRST_LENGTH = 16  # elements for each of them
-
-
-class Checked(NamedTuple):
-    """The misses of some sources. They are all counted, but listed only if they are few enough."""
-
-    count: int  # type: ignore[assignment]
-    lists: list[Pairs]
-    suspects: NDArray[np.int64]  # the failures of the misses, with -1 for none
-    longest: int  # the most edges on a path to a target, under the failures that were checked
 
 
 def removals_of(rows: NDArray[np.uint64], subgraphs: int) -> Removals:
@@ -71,7 +61,7 @@ class SingleCheck:
             longest = max(longest, hops)
             lists += [pairs] if pairs is not None and found else []
         suspects = np.flatnonzero(np.roll(to_host(is_suspect), 1)) - 1
-        return Checked(count, lists if count <= limit else [], suspects, longest)
+        return Checked(count, lists if count <= limit else [], longest, suspects)
 
     def _blocks(self, sources: Ids, family: Removals) -> Iterator[tuple[Trees, Slacks, Traces]]:
         backend = self._backend

@@ -169,6 +169,7 @@ class Dispatcher:
         )
         load = QueryLoad(self.engines.search(self.backend.host), sources, failures, pick, chunks)
         choice = self.engines.choose(load)
+        self.engines.charge(choice, 1 / chunks)
         if choice.engine == "elimination":
             elimination = self.engines.elimination(choice.backend)
             out = elimination.backend.put(out)
@@ -217,6 +218,7 @@ class Dispatcher:
             )
         result = home.xp.empty(shape, np.float64)
         choice = self.choose(pairs, sets, "matrix")
+        self.engines.charge(choice)
         self._announce("a matrix", choice, None)
         engine = self.engines.between(pairs, choice)
         room = self._room(engine.backend, 4)
@@ -245,6 +247,7 @@ class Dispatcher:
         worker_count(client)
         if choice is None:
             choice = self.choose(pairs, sets, "impact")
+            self.engines.charge(choice)
             self._announce("impact", choice, client)
         home = self._home(sets.on_device)
         totals = home.xp.empty((4, len(sets)), np.float64)

@@ -63,6 +63,26 @@ def subset(backend: Backend, pairs: Pairs, marks: Array, wanted: int = 1) -> Pai
     return out
 
 
+def path_uses(backend: Backend, pairs: Pairs) -> Array:
+    """Return the number of pairs of each path."""
+    uses = backend.xp.zeros(len(pairs.starts) - 1, np.int32)
+    backend.run("count_uses", pairs.size, pairs.path_of, uses, cost=3)
+    return uses
+
+
+def compacted(backend: Backend, pairs: Pairs) -> Pairs:
+    """Return the same pairs, with no other paths than theirs."""
+    xp = backend.xp
+    is_used = path_uses(backend, pairs) > 0
+    chosen = xp.flatnonzero(is_used)
+    starts = xp.zeros(len(chosen) + 1, np.int64)
+    starts[1:] = xp.cumsum(pairs.starts.take(chosen + 1) - pairs.starts.take(chosen))
+    path_of = (xp.cumsum(is_used) - 1).astype(np.int32).take(pairs.path_of)
+    out = Pairs(starts, xp.empty(int(starts[-1]), np.int32), path_of, pairs.failed)
+    backend.run("copy_paths", len(chosen), pairs, chosen, out, cost=30)
+    return out
+
+
 def essential(backend: Backend, pairs: Pairs, per_hop: int) -> Pairs:
     """Drop repeats, and pairs whose path is another's less a hop, under the same F.
 

@@ -85,9 +85,9 @@ class Survey:
         return float(min(math.comb(max(self.elements - round(self.length), size), size), 10**200))
 
     def require_walkable(
-        self, work: str, max_work: float | None, advice: str = SAMPLE_INSTEAD, by_pair: bool = False
+        self, work: str, max_work: float | None, advice: str = SAMPLE_INSTEAD
     ) -> None:
-        steps = costs.walk_steps(self, by_pair)
+        steps = costs.walk_steps(self)
         require_work(
             f"{work} would list about {count_text(self.core_pairs)} core pairs",
             steps,
@@ -109,6 +109,7 @@ def estimate(walk: Walk, probes_per_pair: float = 2) -> Survey:
     faults = walk.faults
     f = walk.f
     levels = [0.0] * (f + 1)
+    cut_off = [0.0] * (f + 1)
     hops = beyond = 0.0
     longest = 0
     count = int(min(_PROBES, max(4, _PROBING_NANOSECONDS / (net.search_cost * (f + 1) + 1))))
@@ -127,7 +128,8 @@ def estimate(walk: Walk, probes_per_pair: float = 2) -> Survey:
         found = assembled(len(active), search.routes(Queries(*ends, Sets.of(sets[active]))))
         branching = []
         for probe, distance, route in zip(active, found.distances, found, strict=True):
-            if distance == np.inf:
+            if distance == np.inf:  # the analyses list such a pair too
+                cut_off[level] += weights[probe] * walk.rules.with_distances
                 continue
             edges = route.tolist()
             if len(edges) > walk.rules.max_hops:
@@ -160,4 +162,4 @@ def estimate(walk: Walk, probes_per_pair: float = 2) -> Survey:
     targets_each = walk.pairs.count / max(len(walk.pairs.sources), 1)
     shared = max(1.0, targets_each * length / max(net.n, 1))
     sizes = faults.count, repairs, degree, net.n, shared, beyond
-    return Survey(tuple(levels), length, longest, *sizes)
+    return Survey(tuple(np.add(levels, cut_off).tolist()), length, longest, *sizes)

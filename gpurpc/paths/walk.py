@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.backends.base import Array, Backend, placed, scratch_bytes, spans, to_host
-from gpurpc.backends.budget import Budget
+from gpurpc.backends.base import Array, Backend, placed, scratch_bytes, to_host
 from gpurpc.backends.structs import (
     BRANCHES_AND_GUARDS,
     BY_LEVEL,
@@ -22,7 +21,6 @@ from gpurpc.backends.structs import (
     UNFINISHED,
     Core,
     Net,
-    PairWalks,
     Quota,
     Rules,
     Walks,
@@ -32,14 +30,12 @@ from gpurpc.graph import Graph, inside
 from gpurpc.graph.failures import Faults
 from gpurpc.paths.adjacency import net_of
 from gpurpc.paths.repair import repair_scratch, room_for_slacks, slack_bytes
-from gpurpc.paths.search import Search
 from gpurpc.paths.wanted import AllBetween, Ids, PairSet
 
 _LEAST_SOURCES_PER_TASK = 24
 _PAIRS_PER_TASK = 12_000  # of nodes; fewer make the work on the host show
 _NODES_PER_LAUNCH = 500_000  # for each walker; about 20 ms of a CPU core
 _FIRST_ROOM = 1 << 13  # pairs in a batch; it grows while batches fill up
-_MOST_PARTS = 256  # of one pair; a path seldom has more runs of edges
 _CACHE_LINE = 8  # values between the counts that different walkers write
 
 
@@ -58,16 +54,6 @@ class Batch(NamedTuple):
 
     def copy(self) -> "Batch":
         return self._replace(core=Core(*(array.copy() for array in self.core)))
-
-
-class Launcher(NamedTuple):
-    """A kernel that walks, with its arguments before the quota, and how its work is divided."""
-
-    kernel: str
-    arguments: tuple[Any, ...]
-    walkers: int
-    portions: int
-    parts: int
 
 
 @dataclass(frozen=True)
@@ -129,11 +115,8 @@ class Walk:
     def walker_bytes(self) -> int:
         """The state of one walker, and what it may add to a full batch."""
         state = sum(size * np.dtype(dtype).itemsize for size, dtype in self._layout().values())
-        return state + self._repair_bytes + self._pair_bytes * self.net.n
-
-    @property
-    def _repair_bytes(self) -> int:
-        return self.f * slack_bytes(self.net) + scratch_bytes(repair_scratch(self.net))
+        repairs = self.f * slack_bytes(self.net) + scratch_bytes(repair_scratch(self.net))
+        return state + repairs + self._pair_bytes * self.net.n
 
     def _layout(self) -> dict[str, tuple[int, Any]]:
         """Return the size and type of each array of `Walks`, for one walker."""
@@ -174,31 +157,27 @@ class Walk:
         while memory > self.walker_bytes and not backend.can_keep(2 * memory):
             memory //= 2
         walkers = max(1, min(backend.workers(), memory // 2 // self.walker_bytes))
-        for own, launch in self._launchers(backend, wanted, walkers, memory):
-            yield from self._run(backend, own, memory, launch)
-
-    def _launchers(
-        self, backend: Backend, wanted: Wanted, walkers: int, memory: int
-    ) -> Iterator[tuple[Wanted, Launcher]]:
         sources = len(wanted.sources)
         # A part repeats the source's first search, so it should have many first failures.
         parts = max(1, min(-(-4 * (walkers - 1) // sources), self.net.n // 8))
         walkers = min(walkers, sources * parts)
-        wanted = placed(backend, wanted)
-        state = Walks(**self._fresh_state(backend.xp, walkers))
-        slacks = room_for_slacks(backend.xp, self.net, walkers * self.f, self.by_node)
-        net = placed(backend, self.net)
-        arguments = net, self.rules, wanted, state, slacks, repair_scratch(net)
-        yield wanted, Launcher("walk_on", arguments, walkers, sources * parts, parts)
+        return self._run(backend, placed(backend, wanted), memory, walkers, parts)
 
-    def _fresh_state(self, xp: Any, walkers: int) -> dict[str, Array]:
-        layout = self._layout().items()
-        return {name: xp.zeros(walkers * size, dtype) for name, (size, dtype) in layout}
+    def _arguments(self, backend: Backend, wanted: Wanted, walkers: int) -> tuple[Any, ...]:
+        """Return what `walk_on` takes before its quota, for walkers that have not started."""
+        xp = backend.xp
+        state = {
+            name: xp.zeros(walkers * size, kind) for name, (size, kind) in self._layout().items()
+        }
+        slacks = room_for_slacks(xp, self.net, walkers * self.f, self.by_node)
+        net = placed(backend, self.net)
+        return net, self.rules, wanted, Walks(**state), slacks, repair_scratch(net)
 
     def _run(
-        self, backend: Backend, wanted: Wanted, memory: int, launcher: Launcher
+        self, backend: Backend, wanted: Wanted, memory: int, walkers: int, parts: int
     ) -> Iterator[Batch]:
-        kernel, arguments, walkers, portions, parts = launcher
+        arguments = self._arguments(backend, wanted, walkers)
+        portions = len(wanted.sources) * parts
         levels = slice(BY_LEVEL, BY_LEVEL + self.f + 1)
         tally_width = levels.stop + _CACHE_LINE
         first_tally = COUNTERS + _CACHE_LINE  # one array holds both, so one read fetches them
@@ -209,7 +188,7 @@ class Walk:
         while True:
             tallies = counts[first_tally:]
             quota = Quota(portions, parts, _NODES_PER_LAUNCH, room, counts, tallies, tally_width)
-            backend.run(kernel, walkers, *arguments, quota, out, cost=1e7)
+            backend.run("walk_on", walkers, *arguments, quota, out, cost=1e7)
             found = to_host(counts).copy()
             counts[PORTIONS_TAKEN + 1 :] = 0
             core = self._filled(out, int(found[PAIRS_AND_STEPS]), int(found[BRANCHES_AND_GUARDS]))
@@ -244,49 +223,6 @@ class Walk:
         pairs, steps = divmod(pairs_and_steps, 1 << 32)
         sizes = pairs, pairs, pairs, steps, pairs, pairs, *divmod(branches_and_guards, 1 << 32)
         return Core(*(array[:size] for array, size in zip(out, sizes, strict=True)))
-
-
-class PairWalk(Walk):
-    """The walk for a few targets of each source: it searches for each pair's detours alone.
-
-    It always lists distances. Its paths serve the analyses, but no covering.
-    """
-
-    _repair_bytes = 0
-
-    def _layout(self) -> dict[str, tuple[int, Any]]:
-        """Return the size and type of each array of `PairWalks`, for one walker."""
-        n = self.net.n
-        levels = self.f + 1
-        return {
-            "frames": ((levels + 1) * FRAME, np.int64),
-            "distances": (levels, np.float64),
-            "failed": (levels, np.int32),
-            "path": (2 * levels * n, np.int32),
-            "guarded": (n, np.int32),
-            "guards": (2 * n, np.int32),
-            "down": (self.net.m + n, np.uint8),
-            "places": (n, np.int32),
-            "reals": (2 * n, np.float64),
-            "ints": (4 * n, np.int32),
-        }
-
-    def _launchers(
-        self, backend: Backend, wanted: Wanted, walkers: int, memory: int
-    ) -> Iterator[tuple[Wanted, Launcher]]:
-        search = Search(backend, self.net, Budget(max(2 * memory, 16 << 20)))
-        own = placed(backend, wanted)
-        for part in spans(len(wanted.sources), search.trees_at_once()):
-            starts = wanted.starts[part.start : part.stop + 1]
-            tree_of = np.arange(len(starts) - 1, dtype=np.int32).repeat(np.diff(starts))
-            if not len(tree_of):
-                continue
-            parts = max(1, min(-(-8 * (walkers - 1) // len(tree_of)), _MOST_PARTS))
-            count = min(walkers, len(tree_of) * parts)
-            trees = backend.put(tree_of), search.trees(wanted.sources[part])
-            state = PairWalks(**self._fresh_state(backend.xp, count))
-            arguments = search.net, self.rules, own, int(starts[0]), *trees, state
-            yield own, Launcher("walk_pairs", arguments, count, len(tree_of) * parts, parts)
 
 
 def rules_for(faults: Faults, f: int, max_hops: int) -> Rules:

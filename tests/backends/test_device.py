@@ -9,7 +9,7 @@ import gpurpc
 from gpurpc import Oracle, build, selfcheck
 from gpurpc.backends import get_backend
 from gpurpc.backends.base import to_host
-from gpurpc.backends.cuda.grid import Grid
+from gpurpc.backends.cuda.grid import Grid, resident_warps
 from gpurpc.backends.source import kernel_signatures
 from gpurpc.backends.structs import BitRows, Sets
 from gpurpc.cli import main
@@ -35,8 +35,17 @@ def test_a_grid_has_a_worker_for_each_item_that_the_card_has_room_for(shape, cou
 def test_a_launch_keeps_to_its_memory_and_time(shape, count, scratch, cost):
     grid = Grid.of(shape, count, 108, scratch, 10 << 30)
     assert grid.workers * scratch <= 10 << 30
-    rounds = grid.items_per_launch(cost) / grid.workers
-    assert rounds == 1 or rounds * cost <= 1e7
+    rounds = grid.items_per_launch(cost, 64, 108) / grid.workers
+    assert rounds <= 1 or rounds * cost <= 1e7
+
+
+@pytest.mark.parametrize(("registers", "warps"), [(141, 12), (104, 16), (68, 28), (18, 64)])
+def test_a_launch_is_sized_for_the_warps_that_run_at_once(registers, warps):
+    assert resident_warps(registers, fake_cupy.LIMITS) == warps
+    assert resident_warps(registers, fake_cupy.LIMITS | {"MaxThreadsPerMultiProcessor": 1024}) <= 32
+    grid = Grid.of("PER_WARP", 10**9, 108, 0, 0)
+    assert grid.items_per_launch(1e7, warps, 108) == 108 * warps
+    assert 5e6 < grid.items_per_launch(1e4, 12, 108) / (108 * 12) * 1e4 <= 1e7
 
 
 @emulated

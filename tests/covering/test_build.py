@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import gpurpc
 from gpurpc import InputError, TooLargeError, build, read_graph
-from gpurpc.covering.methods import certify
+from gpurpc.covering.methods import certify, sizes
 from tests import graphs, reference
 from tests.graphs import AWKWARD, RECIPES, scattered
 
@@ -56,15 +56,20 @@ def test_certifying_in_sampled_stages(faults, directed):
     assert cover.verify().ok
 
 
-def test_stages_that_walk_only_some_sources_end_in_a_covering(monkeypatch):
-    graph = scattered(14, 24)
-    monkeypatch.setattr(certify, "_wanted_sample", lambda _: 50)
-    whole = build(graph, 2)
-    monkeypatch.setattr(certify, "_FEWEST_SOURCES", 4)
-    monkeypatch.setattr(certify, "_WALKED_PER_SAMPLED", 1)
-    cover = build(graph, 2)
-    assert cover.fingerprint != whole.fingerprint
-    assert not list(reference.unserved(cover))
+@pytest.mark.parametrize(("f", "faults"), [(2, "edges"), (2, "both"), (3, "nodes")])
+def test_lists_that_overflow_still_end_in_a_covering(f, faults, monkeypatch):
+    graph, overflows, check = scattered(9, 15), [], certify._Build._misses
+
+    def watched(*given):
+        found = check(*given)
+        overflows.append(found.count and not found.lists and not given[1].is_sampling)
+        return found
+
+    monkeypatch.setattr(sizes, "_wanted_sample", lambda _: 4)
+    monkeypatch.setattr(certify, "_SAMPLES_TO_BEGIN", 100)
+    monkeypatch.setattr(certify._Build, "_misses", watched)
+    assert build(graph, f, faults=faults).verify(exhaustive=True).ok
+    assert any(overflows)
 
 
 def test_auto_depends_on_the_cut_off():

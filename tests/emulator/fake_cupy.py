@@ -337,6 +337,10 @@ def bincount(x):
     return _new(np.bincount(x._data))
 
 
+REGISTERS = 104  # for every kernel; the walk and the repairs have about so many
+LIMITS = {"MaxRegistersPerMultiprocessor": 65536, "MaxThreadsPerMultiProcessor": 2048}
+
+
 class RawModule:
     def __init__(self, *, code, options):
         self._code = code
@@ -361,6 +365,7 @@ class RawModule:
             if counting:
                 state.traffic[name].update(counts)
 
+        function.num_regs = REGISTERS
         return function
 
 
@@ -374,7 +379,9 @@ def get_default_memory_pool():
 
 
 cuda = SimpleNamespace(
-    Device=lambda: SimpleNamespace(id=0, attributes={"MultiProcessorCount": state.multiprocessors}),
+    Device=lambda: SimpleNamespace(
+        id=0, attributes=LIMITS | {"MultiProcessorCount": state.multiprocessors}
+    ),
     get_current_stream=lambda: SimpleNamespace(synchronize=state.wait),
     driver=SimpleNamespace(CUDADriverError=CUDADriverError),
     runtime=SimpleNamespace(

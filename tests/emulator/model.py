@@ -47,6 +47,7 @@ def modelled(multiprocessors=108, size=40 << 30, launched=None):
                 if launched:
                     launched(name, args)
 
+            function.num_regs = fake_cupy.REGISTERS
             return function
 
     with (

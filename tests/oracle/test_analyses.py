@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gpurpc import Graph, InputError, Oracle, TooLargeError, costs, read_demands, read_graph
+from gpurpc import Graph, InputError, Oracle, TooLargeError, read_demands, read_graph
 from gpurpc.graph import changed
 from gpurpc.graph.failures import Failables, Faults, nth_combinations
 from gpurpc.oracle.analyses import worst_failures
@@ -20,11 +20,6 @@ from gpurpc.oracle.analyses.worst_failures import by_trying
 from gpurpc.paths import walk
 from tests import graphs, reference
 from tests.graphs import linked_graphs, scattered, streets
-
-
-@pytest.fixture(params=["by subtree", "by pair"])
-def either_walk(request, monkeypatch):
-    monkeypatch.setattr(costs, "walks_by_pair", lambda survey: request.param == "by pair")
 
 
 def units_of(graph, faults):
@@ -61,7 +56,6 @@ def assert_same(summed, tried):
     np.testing.assert_allclose(summed.sample, tried.sample, 1e-9, 1e-9)
 
 
-@pytest.mark.usefixtures("either_walk")
 @settings(max_examples=20)
 @given(
     linked_graphs(),
@@ -121,7 +115,6 @@ def test_the_quicker_way_is_taken_and_limits_are_named(monkeypatch):
         oracle.worst_case(1, max_memory=10_000)
 
 
-@pytest.mark.usefixtures("either_walk")
 @settings(max_examples=20)
 @given(linked_graphs(), graphs.faults, st.integers(1, 3), st.booleans())
 def test_worst_cases(backend, graph, faults, f, every_pair):
@@ -148,7 +141,6 @@ def test_worst_cases(backend, graph, faults, f, every_pair):
             assert given_set[given_set >= 0].tolist() in smallest
 
 
-@pytest.mark.usefixtures("either_walk")
 @settings(max_examples=20)
 @given(linked_graphs(4, 5), graphs.faults, st.sampled_from([1, 2, 3, 9]), st.integers(0, 99))
 def test_availability_lies_within_its_bounds(backend, graph, faults, f, seed):
@@ -219,21 +211,14 @@ def test_graphs_with_next_to_nothing(name):
 
 @pytest.mark.parametrize("directed", [False, True])
 @pytest.mark.parametrize("faults", graphs.FAULTS)
-def test_both_walks_agree_on_streets(backend, faults, directed, monkeypatch):
+def test_the_worst_case_of_a_few_pairs_can_be_replayed(backend, faults, directed):
     graph = streets(7 if backend == "cpu" else 4, directed=directed)
-    pairs = [(0, graph.n - 1), (0, 9), (12, 3)]
-    found = []
-    for by_pair in (False, True):
-        monkeypatch.setattr(costs, "walks_by_pair", lambda survey, by_pair=by_pair: by_pair)
-        oracle = Oracle(graph, backend=backend if by_pair else "cpu")
-        case = oracle.worst_case(2, faults, pairs)
-        found.append((case.longest.tolist(), (case.cut_failures >= 0).sum(axis=1).tolist()))
-        replayed = oracle.distances(case.source, case.target, case.longest_failures)
-        assert replayed.tolist() == case.longest.tolist()
-    assert found[0] == found[1]
+    oracle = Oracle(graph, backend=backend)
+    case = oracle.worst_case(2, faults, [(0, graph.n - 1), (0, 9), (12, 3)])
+    replayed = oracle.distances(case.source, case.target, case.longest_failures)
+    assert replayed.tolist() == case.longest.tolist()
 
 
-@pytest.mark.usefixtures("either_walk")
 def test_a_longer_detour_in_a_later_batch_brings_its_own_failures(backend, monkeypatch):
     monkeypatch.setattr(walk, "_NODES_PER_LAUNCH", 1)
     graph = Graph.from_edges([(0, 1)] * 4, weights=[1, 2, 3, 4])
@@ -241,13 +226,10 @@ def test_a_longer_detour_in_a_later_batch_brings_its_own_failures(backend, monke
     assert (case.longest.tolist(), case.longest_failures.tolist()) == ([3], [[0, 1]])
 
 
-def test_a_few_pairs_of_a_city_get_a_search_of_their_own(monkeypatch):
-    chosen, choose = [], costs.walks_by_pair
-    monkeypatch.setattr(costs, "walks_by_pair", lambda it: chosen.append(choose(it)) or chosen[-1])
-    Oracle(streets(60)).worst_case(1, pairs=[(0, 3599)])
-    Oracle(streets(60)).worst_case(1, pairs=[(0, target) for target in range(3584, 3600)])
-    Oracle(read_graph("topohub:sndlib/germany50")).worst_case(1)
-    assert chosen == [True, False, False]
+def test_the_pairs_that_a_tree_cuts_off_count_as_work(monkeypatch):
+    monkeypatch.delattr(BySumming, "ranking")
+    line = Graph.from_edges([(node, node + 1) for node in range(599)])
+    assert Oracle(line).ranking(1, top=1).impact.cut_off.tolist() == [300 * 300]
 
 
 def test_exact_weights_get_no_slack(backend):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from gpurpc import InputError, Oracle
+from gpurpc import Graph, InputError, Oracle
 from gpurpc.oracle.engines import Engines
 from gpurpc.paths.search import Search
 from tests.graphs import streets
@@ -44,6 +44,22 @@ def test_failures_on_the_route_cost_more_than_others():
         assert (
             oracle.estimate(on_route, pairs).seconds > 5 * oracle.estimate(anywhere, pairs).seconds
         )
+
+
+@pytest.mark.parametrize("is_exact", [True, False])
+def test_searches_add_up_to_an_elimination_unless_last_bits_would_change(is_exact):
+    graph = streets(70)
+    graph = graph if is_exact else Graph.from_edges(graph.edges, graph.weights * np.pi)
+    generator = np.random.default_rng(0)
+    batch = *generator.integers(graph.n, size=(2, 64)), generator.integers(graph.m, size=(64, 2))
+    oracle = Oracle(graph)
+    for _ in range(100):
+        assert oracle.estimate(batch[2][:1], batch[:2]).engine == "search"
+    first = oracle.distances(*batch)
+    assert "schedule" not in oracle._engines._made
+    for _ in range(40):
+        assert (oracle.distances(*batch) == first).all()
+    assert ("schedule" in oracle._engines._made) == is_exact
 
 
 def test_an_estimate_prepares_no_schedule(monkeypatch):

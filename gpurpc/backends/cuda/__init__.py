@@ -8,7 +8,7 @@ import numpy as np
 from gpurpc.backends.base import Array, Backend, spans, upload
 from gpurpc.backends.cpu import CPU
 from gpurpc.backends.cuda.arguments import Arguments
-from gpurpc.backends.cuda.grid import Grid
+from gpurpc.backends.cuda.grid import Grid, resident_warps
 from gpurpc.backends.source import family_source, kernel_signatures
 from gpurpc.errors import BackendError
 
@@ -31,7 +31,8 @@ class CudaBackend:
         self.xp = cupy
         self.is_optional = False
         self._modules: dict[tuple[str, str], Any] = {}
-        self._sizes: dict[int, int] = {}
+        self._devices: dict[int, dict[str, int]] = {}
+        self._registers: dict[tuple[int, str, str], int] = {}
 
     @classmethod
     def open(cls) -> "CudaBackend":
@@ -90,11 +91,14 @@ class CudaBackend:
 
     block_bytes = batch_bytes
 
-    def _multiprocessors(self) -> int:
+    def _attributes(self) -> dict[str, int]:
         device = self.xp.cuda.Device()
-        if device.id not in self._sizes:  # `attributes` asks the driver for every one of them
-            self._sizes[device.id] = device.attributes["MultiProcessorCount"]
-        return self._sizes[device.id]
+        if device.id not in self._devices:  # `attributes` asks the driver for every one of them
+            self._devices[device.id] = device.attributes
+        return self._devices[device.id]
+
+    def _multiprocessors(self) -> int:
+        return self._attributes()["MultiProcessorCount"]
 
     def workers(self) -> int:
         return _WARPS_PER_MULTIPROCESSOR * self._multiprocessors()
@@ -121,10 +125,16 @@ class CudaBackend:
         scratch = arguments.scratch_bytes
         room = self.share_of_free(1 / 4) if scratch else 0
         room = min(room, most_workers * scratch or room)
-        grid = Grid.of(shape, in_step or count, self._multiprocessors(), scratch, room)
-        values = arguments.for_launch(grid.workers)
         function = self._module(family, arguments.length_type).get_function(kernel)
-        for part in spans(count, in_step or grid.items_per_launch(cost)):
+        key = self.xp.cuda.Device().id, kernel, arguments.length_type
+        if key not in self._registers:  # `num_regs` asks the driver too
+            self._registers[key] = function.num_regs
+        warps = resident_warps(self._registers[key], self._attributes())
+        device = self._multiprocessors(), scratch, room
+        step = in_step or Grid.of(shape, count, *device).items_per_launch(cost, warps, device[0])
+        grid = Grid.of(shape, min(step, count), *device)
+        values = arguments.for_launch(grid.workers)
+        for part in spans(count, step):
             bounds = np.int64(part.start), np.int64(part.stop)
             function((grid.blocks,), (grid.threads,), (*bounds, *values))
 

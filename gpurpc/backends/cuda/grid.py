@@ -1,5 +1,6 @@
 """How a CUDA kernel's items are spread over blocks and launches."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 # Threads that share an item, and the most in a block, as common.cuh bounds them.
@@ -12,6 +13,16 @@ _FEW_WORKERS = 16
 # and a whole device no more than twenty times faster, these amounts of CPU work take half of that.
 _NANOSECONDS_PER_WORKER = 1e7
 _NANOSECONDS_PER_LAUNCH = 2e10
+
+
+def resident_warps(registers: int, device: Mapping[str, int]) -> int:
+    """Return how many warps of a kernel a multiprocessor runs at once, given CuPy's `attributes`.
+
+    A multiprocessor has four register files, and each deals out 256 registers at a time to a warp.
+    """
+    per_warp = 256 * -(-32 * max(registers, 1) // 256)
+    by_registers = 4 * (device["MaxRegistersPerMultiprocessor"] // 4 // per_warp)
+    return min(by_registers, device["MaxThreadsPerMultiProcessor"] // 32)
 
 
 class Grid(NamedTuple):
@@ -37,7 +48,14 @@ class Grid(NamedTuple):
             per_block = 1
         return cls(blocks, per_block * width, blocks * per_block)
 
-    def items_per_launch(self, cost: float) -> int:
-        """Return a whole number of rounds, for items that take a CPU core `cost` nanoseconds."""
-        each = min(_NANOSECONDS_PER_WORKER, _NANOSECONDS_PER_LAUNCH / self.workers)
-        return self.workers * max(1, int(each / max(cost, 1)))
+    def items_per_launch(self, cost: float, warps: int, multiprocessors: int) -> int:
+        """Return a whole number of rounds, for items that take a CPU core `cost` nanoseconds.
+
+        A round is what runs at once: the whole blocks in the resident `warps` of each.
+        """
+        per_multiprocessor = max(1, warps // -(-self.threads // 32))
+        at_once = (
+            min(self.blocks, per_multiprocessor * multiprocessors) * self.workers // self.blocks
+        )
+        each = min(_NANOSECONDS_PER_WORKER, _NANOSECONDS_PER_LAUNCH / at_once)
+        return at_once * max(1, int(each / max(cost, 1)))

@@ -15,11 +15,11 @@ from gpurpc.backends.cpu import CPU
 from gpurpc.backends.structs import OUT, Pairs
 from gpurpc.covering.forests.base import pack, unpack, words_for
 from gpurpc.covering.listing import Listing
-from gpurpc.covering.methods.certify import certified_size
 from gpurpc.covering.methods.greedy import remove_one_set
 from gpurpc.covering.methods.level import Level
 from gpurpc.covering.methods.parameters import MAX_HEIGHT
 from gpurpc.covering.methods.scores import TreeScores
+from gpurpc.covering.methods.sizes import certified_size
 from gpurpc.covering.validation import checked_pairs
 from gpurpc.errors import TooLargeError, count_text, size_text
 from gpurpc.paths.pairs import bytes_per_pair, essential, home_for, joined, subset

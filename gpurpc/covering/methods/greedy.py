@@ -10,10 +10,10 @@ from gpurpc.covering.methods.scores import flat_scoring
 from gpurpc.paths.pairs import subset
 
 # The index and the scores are made anew when this share of their pairs is left open.
-_REINDEX_AT = 0.6
+_REINDEX_AT = 0.75
 # Elements are decided together until their entries reach this share of the pairs. Few pairs then
 # hold two of them, so deciding each against the states before the group loses little.
-_GROUP_SHARE = 0.1
+_GROUP_SHARE = 0.15
 _GAINS_AT_ONCE = 1 << 18
 
 

@@ -161,8 +161,12 @@ def flat_scoring(counts: NDArray[np.int64]) -> tuple[Scoring, NDArray[np.int64],
     """Return the table and first states for one subgraph that serves as much weight as it can.
 
     `counts` is what `Level.lengths` gives, and the states are as `Level.index` takes them.
-    A pair scores weight * p^u_F * (1 - p)^u_P. Long paths weigh more, since short ones tend to be
-    served by chance later. p is the weighted share of failures among the pairs' elements.
+    A pair scores weight * p^u_F. Long paths weigh more, since short ones tend to be served by
+    chance later. p is the weighted share of failures among the pairs' elements.
+
+    A true expectation would also rise by 1 / (1 - p) with each element of the path that is kept.
+    That factor counts for the element being judged, but does not stay in the score. So keeping an
+    element, the usual choice, moves no state of a path, and the families come out no larger.
     """
     exponentials = _exponentials()
     lengths = np.arange(np.flatnonzero(counts[:, 0])[-1] + 1)
@@ -177,7 +181,7 @@ def flat_scoring(counts: NDArray[np.int64]) -> tuple[Scoring, NDArray[np.int64],
         remove, keep = (_log_steps(gain) for gain in gains)
         shortfall = np.rint(_LENGTH_BIAS * keep * (lengths[-1] - lengths)).astype(np.int64)
         weights = _VIOLATED - 1 - np.minimum(shortfall, _VIOLATED - 1 - _UNIT + 4 * _PER_OCTAVE)
-    return _flat_scoring(remove, keep), weights - keep * lengths, -remove
+    return _flat_scoring(remove, keep), weights, -remove
 
 
 @functools.lru_cache(maxsize=16)
@@ -185,7 +189,9 @@ def _flat_scoring(remove: int, keep: int) -> Scoring:
     undecided = [[remove - _VIOLATED, remove], [keep, keep - _VIOLATED]]
     kept = [[0, _VIOLATED], [0, -_VIOLATED]]
     removed = [[-_VIOLATED, 0], [_VIOLATED, 0]]
-    return _scoring(_exponentials(), np.array([undecided, kept, removed], np.int32), _VIOLATED)
+    scoring = _scoring(_exponentials(), np.array([undecided, kept, removed], np.int32), _VIOLATED)
+    scoring.steps[0, 1] -= keep
+    return scoring
 
 
 def _log_steps(score: float) -> int:

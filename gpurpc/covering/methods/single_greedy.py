@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from gpurpc.backends.base import Array, Backend, to_host
 from gpurpc.backends.structs import LOW, STEPS_PER_SUBGRAPH, Choosing, Pairs, PathIndex
 from gpurpc.covering.methods.greedy import remove_one_set
+from gpurpc.paths.pairs import compacted, path_uses
 
 # The index is made anew when this share of its pairs is left open. Its served paths still cost
 # time.
@@ -13,12 +14,6 @@ _REINDEX_AT = 0.3
 _MOST_AT_ONCE = 16  # subgraphs between two reads of how many pairs they serve
 _WARPS_PER_TEAM = 8
 _PAIRS_PER_THREAD = 20_000  # with fewer, threads would mostly wait for each other
-
-
-def _uses(backend: Backend, pairs: Pairs) -> Array:
-    uses = backend.xp.zeros(len(pairs.starts) - 1, np.int32)
-    backend.run("count_uses", pairs.size, pairs.path_of, uses, cost=3)
-    return uses
 
 
 def _teams(backend: Backend, pairs: Pairs, elements: int) -> tuple[int, int]:
@@ -46,7 +41,7 @@ def _index(backend: Backend, pairs: Pairs, elements: int, teams: int, shards: in
         xp.empty(len(pairs.paths), np.int32),
         xp.zeros(shards * elements, np.int64),
     )
-    given = pairs, _uses(backend, pairs), teams
+    given = pairs, path_uses(backend, pairs), teams
     cost = 2 * len(pairs.paths) / teams
     backend.run("index_paths", teams, *given, 0, index, cost=cost)
     index = index._replace(offsets=xp.cumsum(index.offsets))
@@ -61,14 +56,7 @@ def _still_open(backend: Backend, pairs: Pairs, keys: Array, elements: int) -> P
     failed = (keys >> 32).astype(np.int32)
     failed = xp.where(failed == elements, -1, failed).reshape(-1, 1)
     left = pairs._replace(path_of=(keys & LOW).astype(np.int32), failed=failed)
-    is_used = _uses(backend, left) > 0
-    chosen = xp.flatnonzero(is_used)
-    starts = xp.zeros(len(chosen) + 1, np.int64)
-    starts[1:] = xp.cumsum(pairs.starts.take(chosen + 1) - pairs.starts.take(chosen))
-    path_of = (xp.cumsum(is_used) - 1).astype(np.int32).take(left.path_of)
-    out = Pairs(starts, xp.empty(int(starts[-1]), np.int32), path_of, failed)
-    backend.run("copy_paths", len(chosen), pairs, chosen, out, cost=30)
-    return out
+    return compacted(backend, left)
 
 
 def single_round(

@@ -21,7 +21,7 @@ from gpurpc.graph.failures import Faults
 from gpurpc.paths.adjacency import net_of
 from gpurpc.paths.node_lists import Ends, counted_pairs
 from gpurpc.paths.survey import Survey, estimate, work_limit
-from gpurpc.paths.walk import Batch, PairWalk, Walk, rules_for
+from gpurpc.paths.walk import Batch, Walk, rules_for
 from gpurpc.paths.wanted import Ids, PairSet
 from gpurpc.progress import Progress, announce, stage
 
@@ -53,7 +53,7 @@ class Setting:
     def walk(
         self, faults: Faults, f: int, pairs: PairSet, may_round: bool = False, **lists: int
     ) -> tuple[Walk, Survey]:
-        """Return the quicker walk that lists all distances, and fails a link's two arcs as one.
+        """Return the walk that lists all distances, and fails a link's two arcs as one.
 
         Unless it `may_round`, each distance is the sum along its path, to the last bit.
         """
@@ -63,7 +63,7 @@ class Setting:
         walk = Walk(net, faults, rules, pairs, not (may_round or inside(self.graph).units.exact))
         # With one failure, a pair's whole walk takes no longer than two probes.
         survey = estimate(walk, probes_per_pair=1 / 8 if walk.f == 1 else 2)
-        return PairWalk(net, faults, rules, pairs) if costs.walks_by_pair(survey) else walk, survey
+        return walk, survey
 
     def require_memory(self, what: str, size: float, advice: str) -> None:
         self.budget.require(f"{what} take", size, advice)
@@ -104,7 +104,7 @@ class Setting:
         self, work: str, walk: Walk, survey: Survey, consumer: Consumer, *shared: Any
     ) -> Iterator[Any]:
         """Yield what the consumer makes of each task."""
-        survey.require_walkable(work, self.max_work, "name fewer pairs", by_pair=True)
+        survey.require_walkable(work, self.max_work, "name fewer pairs")
         self.require_memory(f"the {walk.f + 1} levels of a walk", walk.walker_bytes, "lower f")
         backend = self.backend.for_work(int(survey.core_pairs * survey.repairs), 250)
         announce(work, costs.analysis_seconds(survey), core_count(backend, self.client))

@@ -33,11 +33,12 @@ class Estimate(NamedTuple):
 
 
 class Choice(NamedTuple):
-    """An `Estimate`, and where the batch will run."""
+    """An `Estimate`, where the batch will run, and what a prepared elimination would save on it."""
 
     engine: str
     seconds: float
     backend: Backend
+    forgone: float = 0.0
 
 
 class Engines:
@@ -54,6 +55,7 @@ class Engines:
         self._lock = threading.RLock()
         self._made: dict[Any, Any] = {}
         self._is_hopeless = False
+        self._forgone = 0.0  # by all the batches that were searched so far
         self.use(name)
 
     def use(self, name: str) -> None:
@@ -73,9 +75,7 @@ class Engines:
         return self._once((Search, backend.name), lambda: Search(backend, self.net, self.budget))
 
     def _outline(self) -> Outline:
-        # The order shows in the last bits of inexact sums, so for those it is always the CPU's.
-        for_device = self.backend.has_own_memory and inside(self.graph).units.exact
-        return self._once(Outline, lambda: Outline(self.graph, for_device))
+        return self._once(Outline, lambda: Outline(self.graph))
 
     def _require_schedule(self) -> None:
         advice = "raise it, or use the engine 'search' or 'auto'"
@@ -126,40 +126,59 @@ class Engines:
             return at_home
         return taken, Choice(engine, seconds, self.backend)
 
+    def charge(self, choice: Choice, share: float = 1) -> None:
+        """Note that a share of a batch is run as chosen."""
+        self._forgone += share * choice.forgone
+
     def choose(self, load: Load, name: str | None = None) -> Choice:
         """Return the engine and the backend for a batch. It prepares no more than an outline."""
         name = name or self.name
         if name == "elimination":
             return self.placed(load, name, load.by_elimination(self._outline().fill))[1]
-        # Inexact sums differ between the engines, so their choice must be the same on every
-        # backend, and after any earlier batches.
-        is_exact = inside(self.graph).units.exact and not load.may_round
-        is_paid_for = is_exact and "schedule" in self._made
-        if load.at_worst < (_QUICKER_THAN_CHOOSING if is_paid_for else costs.TO_LOAD_KERNELS):
+        is_prepared = self._is_exact(load) and "schedule" in self._made
+        if load.at_worst < (_QUICKER_THAN_CHOOSING if is_prepared else costs.TO_LOAD_KERNELS):
             return self.placed(load, "search", load.at_worst)[1]
-
-        def time_of(engine: str, seconds: float) -> float:
-            is_on_device = is_exact and self.backend.has_own_memory
-            return self.placed(load, engine, seconds)[0] if is_on_device else seconds
-
         searching = self.placed(load, "search", load.by_search())[1]
-        to_beat = time_of("search", searching.seconds)
         if name == "search" or self._is_hopeless:
             return searching
-        ordering = 0 if is_paid_for else costs.ordering_seconds(self.graph.n, self.graph.m)
-        at_best = load.by_elimination(costs.Fill.at_best(self.graph.n))
-        if ordering + time_of("elimination", at_best) >= to_beat:
-            return searching
         try:
-            fill = self._outline().fill
-            seconds = load.by_elimination(fill)
-            scheduling = 0 if is_paid_for else costs.scheduling_seconds(fill)
-            if scheduling + time_of("elimination", seconds) >= to_beat:
-                return searching
-            self._require_schedule()
+            return self._quicker(load, searching)
         except TooLargeError as error:
             log.info(f"searching, since {str(error).rpartition(': ')[0]}")
             self._is_hopeless = True
             return searching
-        choice = self.placed(load, "elimination", seconds)[1]
-        return choice._replace(seconds=ordering + scheduling + seconds)
+
+    def _is_exact(self, load: Load) -> bool:
+        """Inexact sums differ between engines. Their choice ignores the backend and the past."""
+        return inside(self.graph).units.exact and not load.may_round
+
+    def _saving(self, load: Load, searching: Choice, fill: costs.Fill) -> float:
+        """Return the seconds by which a prepared elimination of this size would beat the search."""
+        times = {"search": searching.seconds, "elimination": load.by_elimination(fill)}
+        if self._is_exact(load) and self.backend.has_own_memory:
+            times = {engine: self.placed(load, engine, own)[0] for engine, own in times.items()}
+        return times["search"] - times["elimination"]
+
+    def _quicker(self, load: Load, searching: Choice) -> Choice:
+        """Eliminate once that would have saved its preparation, on this and all earlier batches.
+
+        There are two steps to pay for. The outline is paid by a guess at its size, and tells the
+        true one. Then comes the schedule.
+        """
+        is_exact = self._is_exact(load)
+        made = self._made if is_exact else ()
+        credit = self._forgone * is_exact
+        unpaid = 0.0
+        if Outline not in made:
+            unpaid = costs.ordering_seconds(self.graph.n, self.graph.m)
+            saving = self._saving(load, searching, costs.Fill.at_best(self.graph.n))
+            if saving <= 0 or credit + saving <= unpaid:
+                return searching._replace(forgone=max(saving, 0))
+        fill = self._outline().fill
+        scheduling = 0 if "schedule" in made else costs.scheduling_seconds(fill)
+        saving = self._saving(load, searching, fill)
+        if saving <= 0 or credit + saving <= scheduling:
+            return searching._replace(forgone=max(saving, 0))
+        self._require_schedule()
+        choice = self.placed(load, "elimination", load.by_elimination(fill))[1]
+        return choice._replace(seconds=unpaid + scheduling + choice.seconds)

@@ -55,7 +55,7 @@ class Outline:
         TooLargeError: the graph fills up.
     """
 
-    def __init__(self, graph: Graph, for_device: bool) -> None:
+    def __init__(self, graph: Graph) -> None:
         from gpurpc.backends.cpu import filling  # loads numba
         from gpurpc.paths.elimination import order  # loads SciPy
 
@@ -76,9 +76,9 @@ class Outline:
             raise _fills_up("all its parts touch each other, like those of an expander")
         first = self.n - neighbours.shape[0]
         ranks = np.empty(self.n, np.int64)
-        ranks[nodes] = np.concatenate(
-            [np.arange(first), first + order.ranks_of(neighbours, for_device)]
-        )
+        # The order shows in the last bits of inexact sums, which must be the same everywhere.
+        rest = order.ranks_of(neighbours, is_portable=not inside(graph).units.exact)
+        ranks[nodes] = np.concatenate([np.arange(first), first + rest])
         ranks = self._in_postorder(ranks, tails, heads)
         self.as_source, self.as_target = ranks[: graph.n], ranks[entered]
         self._ways = _Ways(ranks[tails], ranks[heads], edges)

@@ -79,15 +79,14 @@ def is_tangled(neighbours: Any) -> bool:
     return int(touching[:count, :count].sum()) > _MOST_TANGLED * count
 
 
-def ranks_of(neighbours: Any, for_device: bool) -> NDArray[np.int64]:
-    """Rank by minimum degree or, for a device and if pymetis is installed, by nested dissection.
+def ranks_of(neighbours: Any, is_portable: bool) -> NDArray[np.int64]:
+    """Rank by nested dissection, whose tree is about half as high, or else by minimum degree.
 
-    A CPU is as fast with either. A device takes the levels of the tree in turn, and dissection
-    leaves about half as many.
+    pymetis has no wheel for some machines, so an order that `is_portable` does without it.
     """
     if not neighbours.nnz:
         return np.arange(neighbours.shape[0])
-    if not for_device:
+    if is_portable:
         return by_minimum_degree(neighbours)
     try:
         return by_nested_dissection(neighbours)

@@ -295,7 +295,7 @@ def decide_elements(
                         gain += _gain(
                             entries, count, moved, at(tables, case * scoring.states), scoring.least
                         )
-                    elif after != before:
+                    elif after != before and scoring.steps[2 * case + after - KEPT]:
                         _move(entries, count, moved, scoring.steps[2 * case + after - KEPT])
                 if gain:
                     atomic_add(at(own, sweep * per_sweep), gain)
