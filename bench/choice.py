@@ -18,7 +18,7 @@ from gpurpc.oracle.analyses.summing import BySumming
 _BATCHES = 5
 _WITHIN = 1.5
 _HOPELESS = 30  # seconds; a walk that is estimated at more is not run
-_MOST_RANKED = 3e7  # sets times sources
+_MOST_RANKED = 1e7  # sets times sources
 
 Ask = Callable[[gpurpc.Oracle], np.ndarray]
 
@@ -73,35 +73,33 @@ def _engines(bench: Bench, graph: gpurpc.Graph) -> None:
 
 
 def _rankings(bench: Bench, graph: gpurpc.Graph) -> None:
-    def rank(f: int, ends: dict, seconds: float | None) -> np.ndarray:
+    def rank(ends: dict, seconds: float | None) -> np.ndarray:
         oracle = gpurpc.Oracle(graph, backend=bench.name, **ends)
         own = BySumming.seconds if seconds is None else seconds
         with mock.patch.object(BySumming, "seconds", own):
-            return oracle.ranking(f, max_work=np.inf).sets
+            return oracle.ranking(2, max_work=np.inf).sets
 
     few, some = networks.sites(graph, 4), networks.sites(graph, 4, 1)
     questions = {
         "4 sites by 4": {"sources": few, "targets": some},
         "4 sites to all": {"sources": few},
     }
-    for f in (1, 2):
-        for name, ends in (questions | {"all pairs": {}}).items():
-            sources = len(ends.get("sources", range(graph.n)))
-            if math.comb(graph.m, f) * sources > _MOST_RANKED / (1 if f == 1 else 4):
-                continue
-            ways = {"auto": None, "the walk": 0.0, "trying each": math.inf}
-            if _walk_is_hopeless(graph, f, ends):
-                del ways["the walk"]
-            ways = {way: functools.partial(rank, f, ends, own) for way, own in ways.items()}
-            _compare(bench, f"`ranking({f})`, {name}", ways)
+    for name, ends in (questions | {"all pairs": {}}).items():
+        if math.comb(graph.m, 2) * len(ends.get("sources", range(graph.n))) > _MOST_RANKED:
+            continue
+        ways = {"auto": None, "the walk": 0.0, "trying each": math.inf}
+        if _walk_is_hopeless(graph, ends):
+            del ways["the walk"]
+        ways = {way: functools.partial(rank, ends, own) for way, own in ways.items()}
+        _compare(bench, f"`ranking(2)`, {name}", ways)
 
 
-def _walk_is_hopeless(graph: gpurpc.Graph, f: int, ends: dict) -> bool:
+def _walk_is_hopeless(graph: gpurpc.Graph, ends: dict) -> bool:
     """Tell whether the walk alone is estimated at more than `_HOPELESS` seconds."""
     seen = []
     spy = property(lambda own, real=BySumming.seconds: seen.append(real.fget(own)) or math.inf)
     with mock.patch.object(BySumming, "seconds", spy):
-        gpurpc.Oracle(graph, backend="cpu", **ends).ranking(f, max_work=np.inf)
+        gpurpc.Oracle(graph, backend="cpu", **ends).ranking(2, max_work=np.inf)
     return any(seconds > _HOPELESS for seconds in seen)
 
 

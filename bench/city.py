@@ -36,8 +36,11 @@ def _floods(bench: Bench, graph: gpurpc.Graph, peers: list[routingkit.RoutingKit
     check(np.array_equal(to_host(ours()[:_PEER_FLOODS]), expected), "the floods")
 
     single = functools.partial(flood_matrix, bench.name, graph, sets[:1])
-    runs = (ours, 1), (ours, 2), (single, 1), (theirs, 1)
-    one, two, alone, against = bench.in_turns(*runs, rounds=3)
+    sites_of = dict(zip(("sources", "targets"), ends, strict=True))
+    prepared = gpurpc.Oracle(graph, backend=bench.name, engine="elimination", **sites_of)
+    again = functools.partial(prepared.matrix, sets[:1])
+    runs = (ours, 1), (ours, 2), (single, 1), (again, 1), (theirs, 1)
+    one, two, alone, once_prepared, against = bench.in_turns(*runs, rounds=3)
     each = against / _PEER_FLOODS
     work = f"{_FLOODS:,} floods of 1% of the edges, {_SITES} sites by {_SITES}, each"
     named = f"{peer.name}, {duration(each)} (from {_PEER_FLOODS})"
@@ -45,6 +48,7 @@ def _floods(bench: Bench, graph: gpurpc.Graph, peers: list[routingkit.RoutingKit
     if bench.name == "cpu":
         bench.row("the same, two threads", duration(two / _FLOODS), "one", one / two, least=1.5)
     bench.row("a single flood", duration(alone), "the same peer", each / alone)
+    bench.row("the same, once prepared", duration(once_prepared), "the same", each / once_prepared)
 
 
 def _queries(bench: Bench, graph: gpurpc.Graph, peers: list[routingkit.RoutingKit]) -> None:
@@ -68,7 +72,7 @@ def _queries(bench: Bench, graph: gpurpc.Graph, peers: list[routingkit.RoutingKi
         bench.row("the same, two threads", duration(two / _QUERIES), "one", one / two, least=1.5)
     whole = one + preparing
     work = f"the same, with {duration(preparing)} of preparation"
-    bench.row(work, duration(whole / _QUERIES), "the same peer", against / whole)
+    bench.row(work, duration(whole / _QUERIES), "the same peer", against / whole, least=3)
 
 
 def _tables(bench: Bench, graph: gpurpc.Graph) -> None:

@@ -17,7 +17,7 @@ from unittest import mock
 import gpurpc
 from bench.harness import check, forget_peak, peak_resident_bytes
 
-RELEASE = "2e25812"
+RELEASE = "a2d58a5"
 _CHECKOUT = Path(__file__).parents[1]
 
 
@@ -27,10 +27,10 @@ class Run(NamedTuple):
     result: Any
 
 
-def _unpacked() -> Path:
-    folder = _CHECKOUT / "build" / RELEASE
+def _unpacked(commit: str) -> Path:
+    folder = _CHECKOUT / "build" / commit
     if not folder.exists():
-        command = ["git", "archive", "--format=zip", RELEASE, "gpurpc", "kernels"]
+        command = ["git", "archive", "--format=zip", commit, "gpurpc", "kernels"]
         zipfile.ZipFile(BytesIO(subprocess.check_output(command, cwd=_CHECKOUT))).extractall(folder)
     return folder
 
@@ -75,7 +75,7 @@ class Versions(NamedTuple):
 
 
 @contextlib.contextmanager
-def both_versions() -> Iterator[Versions]:
-    versions = Versions(Version(_CHECKOUT), Version(_unpacked()))
+def both_versions(commit: str = RELEASE) -> Iterator[Versions]:
+    versions = Versions(Version(_CHECKOUT), Version(_unpacked(commit)))
     with versions.ours.process, versions.released.process:
         yield versions

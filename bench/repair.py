@@ -24,6 +24,7 @@ _SOURCES = 32
 _FEW_SOURCES = 2
 _MOST_FOR_TWO_FAILURES = 10_000  # edges
 _NO_LOSS = 0.9
+_QUICKEST_AT_QUERIES = "2e25812"
 
 
 def _harm(graph: gpurpc.Graph, backend: str, sources: np.ndarray, sets: np.ndarray) -> list:
@@ -45,10 +46,12 @@ def _distances(graph: gpurpc.Graph, backend: str, queries: tuple) -> list:
     return [gpurpc.Oracle(graph, backend=backend).distances(*queries)]
 
 
-def _compare(bench: Bench, versions: Versions, title: str, least: float, *work: object) -> float:
+def _compare(
+    bench: Bench, versions: Versions, title: str, least: float, *work: object, commit: str = RELEASE
+) -> float:
     ours, released = versions.in_turns(*work)
     check(all(map(np.allclose, ours.result, released.result)), title)
-    against = f"{RELEASE}, {duration(released.seconds)}"
+    against = f"{commit}, {duration(released.seconds)}"
     bench.row(title, duration(ours.seconds), against, released.seconds / ours.seconds, least=least)
     return ours.seconds
 
@@ -58,7 +61,7 @@ def _city(bench: Bench, versions: Versions, name: str, graph: gpurpc.Graph) -> N
     compare = functools.partial(_compare, bench, versions)
     sources = sites(graph, _SOURCES)
     work = _harm, graph, bench.name, sources, np.arange(graph.m)[:, None]
-    one = compare(f"`impact` of every edge, from {_SOURCES} sources", 4, *work)
+    one = compare(f"`impact` of every edge, from {_SOURCES} sources", _NO_LOSS, *work)
     floor = bench.seconds(functools.partial(SciPy(graph).distances, [], sources))
     bench.row(
         "the same, as a multiple", "", f"SciPy without failures, {duration(floor)}", one / floor
@@ -67,11 +70,13 @@ def _city(bench: Bench, versions: Versions, name: str, graph: gpurpc.Graph) -> N
     bench.row("the same, two threads", duration(two), "one", one / two, least=1.5)
     if graph.m < _MOST_FOR_TWO_FAILURES:
         work = _worst, graph, bench.name, sources[:_FEW_SOURCES]
-        compare(f"`ranking(2)` from {_FEW_SOURCES} sources", 2, *work)
+        compare(f"`ranking(2)` from {_FEW_SOURCES} sources", _NO_LOSS, *work)
     work = _matrix, graph, bench.name, sites(graph, 100), floods(graph, 1000)
     compare("1,000 floods, 100 sites by 100", _NO_LOSS, *work)
     work = _distances, graph, bench.name, queries_on_paths(graph, 4000)
-    compare("4,000 distances, two failures on the path", _NO_LOSS, *work)
+    compare("4,000 distances, two failures on the path", 1, *work)
+    with both_versions(_QUICKEST_AT_QUERIES) as others:
+        _compare(bench, others, "the same", 1, *work, commit=_QUICKEST_AT_QUERIES)
 
 
 def _provider(bench: Bench, versions: Versions, name: str) -> None:

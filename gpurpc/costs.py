@@ -43,6 +43,11 @@ def settling_seconds(n: int, m: int) -> float:
     return (40 + 12 * m / max(n, 1)) * min(1 + n / 100_000, 4) * _NANOSECOND
 
 
+def meeting_search_seconds(n: int, m: int) -> float:
+    """Return the same for a search between two nodes, which also looks for the other side."""
+    return 1.5 * settling_seconds(n, m)
+
+
 def tree_seconds(n: int, m: int) -> float:
     return n * settling_seconds(n, m)
 
@@ -114,8 +119,9 @@ class Fill(NamedTuple):
         return 0.7 * self.item_bytes * _NANOSECOND
 
 
-def ordering_seconds(n: int, m: int) -> float:
-    return TO_LOAD_KERNELS / 3 + (n + m) * 4e-7
+def ordering_seconds(n: int, m: int, is_exact: bool) -> float:
+    """Exact weights get nested dissection, which takes longer to find than minimum degree."""
+    return TO_LOAD_KERNELS / 10 + (n + m) * (1.2e-6 if is_exact else 4e-7)
 
 
 def scheduling_seconds(fill: Fill) -> float:
@@ -134,7 +140,7 @@ def customizing_seconds(fill: Fill, failures: float) -> float:
 def meeting_seconds(fill: Fill, failures: float) -> float:
     """Return the time for one group of queries."""
     climbing = 2 * fill.above(GROUP) @ (fill.arcs + 10 * fill.nodes)
-    return customizing_seconds(fill, failures) + float(climbing) * fill.step
+    return 0.7 * (customizing_seconds(fill, failures) + float(climbing) * fill.step)
 
 
 def sweeps_backwards(sources: int, targets: int) -> bool:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -412,18 +411,20 @@ class Oracle:
         *,
         progress: Progress = None,
         nearest: bool = False,
+        impact: Impact | None = None,
     ) -> NDArray[np.int64]:
-        """Return for each failure set the place of the first one that it is in series with.
+        """Return a group number for each failure set.
 
-        Sets are in series, like the links along one road, if they have the same `impact` alone and
-        together. A set that does no harm, or has no earlier one in series, gets its own place.
+        Sets share one if they do the same harm, whether they fail alone or together, as the links
+        along one road do. A set that does no harm is a group of its own.
 
         Args:
             failures: a batch of failure sets, as for `distances`.
-            demands, progress, nearest: as for `impact`, of which this makes about three passes.
+            demands, progress, nearest: as for `impact`.
+            impact: that of the sets, if it is known already, which saves a pass over all pairs.
 
         Returns:
-            A place in the batch for each set, so that equal places make a group.
+            For each set, the place in the batch of the first set of its group.
 
         >>> g = Graph.from_edges([("a", "b"), ("b", "c"), ("c", "d")])
         >>> Oracle(g).series([[0], [1], [2]], {("a", "c"): 1}).tolist()
@@ -431,15 +432,15 @@ class Oracle:
         """
         dispatcher = self._dispatcher_for(nearest)
         pairs = dispatcher.counting(demands)
-        scrambled = replace(pairs, is_scrambled=True, has_whole_volumes=True)
         sets = self._sets(failures)
+        if impact is not None and len(impact.added) != len(sets):
+            raise InputError(f"impact has {len(impact.added)} rows, but there are {len(sets)} sets")
         choice = dispatcher.choose(pairs, sets, "impact")
 
-        def impact(mask: Any, is_scrambled: bool) -> Impact:
-            counted = scrambled if is_scrambled else pairs
+        def harm(mask: Any, counted: ReportedPairs) -> Impact:
             return dispatcher.impact(self._sets(mask), counted, progress, choice=choice)
 
-        return first_in_series(as_mask(self.graph, sets, self._engines.budget), impact)
+        return first_in_series(as_mask(self.graph, sets, self._engines.budget), pairs, harm, impact)
 
     def _setting(
         self,

@@ -227,8 +227,10 @@ def test_a_longer_detour_in_a_later_batch_brings_its_own_failures(backend, monke
 
 
 def test_the_pairs_that_a_tree_cuts_off_count_as_work(monkeypatch):
-    monkeypatch.delattr(BySumming, "ranking")
     line = Graph.from_edges([(node, node + 1) for node in range(599)])
+    with pytest.raises(TooLargeError, match=r"would list about 3[0-9,]{9} core pairs"):  # n³/6
+        Oracle(line).worst_case(1, max_work=1e8)
+    monkeypatch.delattr(BySumming, "ranking")
     assert Oracle(line).ranking(1, top=1).impact.cut_off.tolist() == [300 * 300]
 
 

@@ -81,3 +81,25 @@ def test_ranking_in_batches_equals_sorting_all(top):
     order = frame.sort_values(["cut_off", "added", "longer"], ascending=False, kind="stable").index
     assert found.numbers.tolist() == order[:top].tolist()
     assert sample.tolist() == frame[["cut_off", "added"]].to_numpy()[::4].tolist()
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_few_witnesses_leave_the_groups_in_series_as_they_are(seed, monkeypatch):
+    graph = graphs.awkward_town(seed, 5)
+    generator = np.random.default_rng(seed)
+    demands = dict.fromkeys(map(tuple, generator.integers(graph.n, size=(6, 2)).tolist()), 1)
+    oracle, sets = Oracle(graph), np.arange(graph.m + graph.n)[:, None]
+    monkeypatch.setattr("gpurpc.oracle.series._WITNESSES", 1)
+    for counted in (None, demands):
+        harm = oracle.impact(sets, counted)
+        rows = np.column_stack(list(harm.values())).tolist()
+        expected = list(range(len(sets)))
+        for one, other in itertools.combinations(range(len(sets)), 2):
+            if (
+                rows[one] == rows[other]
+                and any(rows[one][:2])
+                and (expected[one], expected[other]) == (one, other)
+            ):
+                both = np.column_stack(list(oracle.impact([[one, other]], counted).values()))
+                expected[other] = one if both[0].tolist() == rows[one] else other
+        assert oracle.series(sets, counted, impact=harm).tolist() == expected

@@ -109,7 +109,8 @@ class _Ranked:
         )
         sets = self.ranking.sets[: max(count, options.top) if count else None]
         asked: dict[str, Any] = {"progress": True, "nearest": options.nearest}
-        self._firsts[: len(sets)] = oracle.series(sets, demands, **asked)
+        known = Impact(*(column[: len(sets)] for column in self.ranking.impact.values()))
+        self._firsts[: len(sets)] = oracle.series(sets, demands, impact=known, **asked)
         if self.size > 1:
             self._find_idle(lambda some: oracle.impact(some, demands, **asked))
 

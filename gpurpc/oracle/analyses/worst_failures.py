@@ -44,7 +44,13 @@ def worst_failures(question: Question, faults: Faults | None) -> Ranking:
     question.require_work(1)
     choice = question.choose(question.total)
     trying = choice.seconds
-    if faults and trying > costs.TO_LOAD_KERNELS and BySumming.can_answer(question):
+    # For single failures, the walk makes the repairs that trying each does, and is never quicker.
+    if (
+        faults
+        and question.f > 1
+        and trying > costs.TO_LOAD_KERNELS
+        and BySumming.can_answer(question)
+    ):
         summing = BySumming(question, faults)
         try:
             if summing.seconds < trying:

@@ -20,7 +20,6 @@ from gpurpc.paths.elimination.lanes import Elimination
 from gpurpc.paths.search import Search
 
 ENGINES = ("auto", "search", "elimination")
-_QUICKER_THAN_CHOOSING = 1e-3  # seconds
 
 T = TypeVar("T")
 
@@ -135,8 +134,7 @@ class Engines:
         name = name or self.name
         if name == "elimination":
             return self.placed(load, name, load.by_elimination(self._outline().fill))[1]
-        is_prepared = self._is_exact(load) and "schedule" in self._made
-        if load.at_worst < (_QUICKER_THAN_CHOOSING if is_prepared else costs.TO_LOAD_KERNELS):
+        if load.at_worst < self._too_quick_to_choose(load):
             return self.placed(load, "search", load.at_worst)[1]
         searching = self.placed(load, "search", load.by_search())[1]
         if name == "search" or self._is_hopeless:
@@ -151,6 +149,12 @@ class Engines:
     def _is_exact(self, load: Load) -> bool:
         """Inexact sums differ between engines. Their choice ignores the backend and the past."""
         return inside(self.graph).units.exact and not load.may_round
+
+    def _too_quick_to_choose(self, load: Load) -> float:
+        """Return the seconds below which a batch is just searched."""
+        if not self._is_exact(load):
+            return costs.TO_LOAD_KERNELS  # as it must pay for an elimination all alone
+        return 1e-3 if "schedule" in self._made else 5e-3
 
     def _saving(self, load: Load, searching: Choice, fill: costs.Fill) -> float:
         """Return the seconds by which a prepared elimination of this size would beat the search."""
@@ -170,7 +174,7 @@ class Engines:
         credit = self._forgone * is_exact
         unpaid = 0.0
         if Outline not in made:
-            unpaid = costs.ordering_seconds(self.graph.n, self.graph.m)
+            unpaid = costs.ordering_seconds(*self.net[:2], inside(self.graph).units.exact)
             saving = self._saving(load, searching, costs.Fill.at_best(self.graph.n))
             if saving <= 0 or credit + saving <= unpaid:
                 return searching._replace(forgone=max(saving, 0))

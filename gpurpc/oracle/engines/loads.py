@@ -82,9 +82,8 @@ class QueryLoad:
         return costs.tree_seconds(*self.search.net[:2])
 
     def _seconds(self, met: float) -> float:
-        return costs.looking_seconds(self.failures) + met * costs.settling_seconds(
-            *self.search.net[:2]
-        )
+        each = costs.meeting_search_seconds(*self.search.net[:2])
+        return costs.looking_seconds(self.failures) + met * each
 
     @cached_property
     def _met(self) -> float:
