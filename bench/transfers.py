@@ -8,8 +8,8 @@ import numpy as np
 import gpurpc
 from bench.harness import Bench, check
 from bench.networks import city, network, road_like
-from gpurpc import uses
 from gpurpc.backends import get_backend
+from gpurpc.diagnostics import uses
 from gpurpc.errors import size_text
 from tests.emulator.model import modelled
 

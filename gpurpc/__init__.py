@@ -5,8 +5,8 @@ import sys
 from typing import TYPE_CHECKING, Any
 
 from gpurpc.common import release
+from gpurpc.common.moved import MovedModules
 from gpurpc.errors import BackendError, Error, InputError, TooLargeError
-from gpurpc.moved import MovedModules
 
 if TYPE_CHECKING:
     from gpurpc.covering.build import build
@@ -15,8 +15,14 @@ if TYPE_CHECKING:
     from gpurpc.covering.lower_bound import lower_bound, lower_bound_graph
     from gpurpc.covering.plan import plan
     from gpurpc.graph import Graph
-    from gpurpc.loading import load
+    from gpurpc.oracle.loading import load
     from gpurpc.oracle.oracle import Oracle
+    from gpurpc.questions.availability import availability
+    from gpurpc.questions.detours import detours
+    from gpurpc.questions.distances import distances
+    from gpurpc.questions.impact import impact
+    from gpurpc.questions.unreachable import unreachable
+    from gpurpc.questions.worst import worst
     from gpurpc.readers.demands import read_demands
     from gpurpc.readers.networks import read_graph
     from gpurpc.readers.scenarios import read_scenarios
@@ -30,8 +36,12 @@ __all__ = [
     "InputError",
     "Oracle",
     "TooLargeError",
+    "availability",
     "build",
     "compare",
+    "detours",
+    "distances",
+    "impact",
     "load",
     "lower_bound",
     "lower_bound_graph",
@@ -39,9 +49,12 @@ __all__ = [
     "read_demands",
     "read_graph",
     "read_scenarios",
+    "unreachable",
+    "worst",
 ]
 
 # Imported on first use, so that `gpurpc --help` loads not even NumPy.
+_QUESTIONS = "availability", "detours", "distances", "impact", "unreachable", "worst"
 _MODULES = {
     "Covering": "covering.covering",
     "Graph": "graph",
@@ -49,9 +62,10 @@ _MODULES = {
     "build": "covering.build",
     "compare": "covering.comparison",
     "plan": "covering.plan",
-    "load": "loading",
+    "load": "oracle.loading",
     "lower_bound": "covering.lower_bound",
     "lower_bound_graph": "covering.lower_bound",
+    **{name: f"questions.{name}" for name in _QUESTIONS},
     "read_demands": "readers.demands",
     "read_graph": "readers.networks",
     "read_scenarios": "readers.scenarios",

@@ -9,9 +9,9 @@ import psutil
 import pytest
 
 from gpurpc import Covering, Oracle, build
+from gpurpc.backends.cluster import Workers, _slots
 from gpurpc.backends.cpu import CPU
 from gpurpc.cli import main
-from gpurpc.cluster import Workers, _slots
 from tests.graphs import RECIPES, scattered
 
 pytestmark = pytest.mark.xdist_group("cluster")

@@ -12,6 +12,7 @@ import scipy.sparse
 
 import gpurpc
 from gpurpc import Graph, InputError, Oracle
+from gpurpc.questions.options import QUESTIONS
 
 
 def test_integer_labels_are_numbered_in_sorted_order():
@@ -99,7 +100,8 @@ def test_errors_for_bad_input_are_value_errors():
 
 
 @pytest.mark.parametrize(
-    "name", ["Graph", "Oracle", "build", "lower_bound", "plan", "read_demands", "read_graph"]
+    "name",
+    ["Graph", "Oracle", "build", "lower_bound", "plan", "read_demands", "read_graph", *QUESTIONS],
 )
 def test_docstring_examples(name):
     result = doctest.testmod(importlib.import_module(getattr(gpurpc, name).__module__))

@@ -1,16 +1,15 @@
 """The command line: its commands, and how it reports errors."""
 
 import contextlib
-import logging
 import os
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import click
 
 from gpurpc import __version__
 from gpurpc.cli.commands import analyses, coverings, demo, methods
-from gpurpc.cli.output import note
+from gpurpc.cli.notes import note, showing_notes
 from gpurpc.errors import Error, explains_errors
 from gpurpc.readers.registry import FORMATS, SHEETS
 
@@ -38,34 +37,14 @@ for _command in (
     gpurpc.add_command(_command)
 
 
-class _Notes(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        note("warning: " * (record.levelno >= logging.WARNING) + record.getMessage())
-
-
-@contextlib.contextmanager
-def _showing_notes() -> Iterator[None]:
-    log = logging.getLogger("gpurpc")
-    handler = _Notes()
-    level = log.level
-    log.setLevel(logging.INFO)
-    log.addHandler(handler)
-    try:
-        yield
-    finally:
-        log.removeHandler(handler)
-        log.setLevel(level)
-
-
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. Return 0, 1 for a failed verification, 2 for bad input, 130 for Ctrl-C."""
     if hasattr(sys.stdout, "reconfigure"):
         encoding = None if sys.stdout.isatty() else "utf-8"
         sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
     try:
-        with _showing_notes():
+        with showing_notes():
             status = explains_errors(gpurpc.main)(arguments, "gpurpc", standalone_mode=False)
-        sys.stdout.flush()
         return status or 0
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()

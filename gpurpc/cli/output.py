@@ -1,13 +1,12 @@
-"""Notes on stderr, and where results go. Nothing here loads NumPy."""
+"""Where results go. Nothing here loads NumPy."""
 
 import os
 import re
-import sys
+from collections.abc import Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from gpurpc.errors import InputError
-from gpurpc.progress import clear_bars
 from gpurpc.storage.files import require_writable
 
 _KINDS = {
@@ -17,17 +16,11 @@ _KINDS = {
     ".json": "json",
     ".geojson": "geojson",
 }
+_NAME_INPUTS = "scenarios", "demands", "pairs", "sources", "targets", "terminals"
 # What readers look for beside a file: the nodes of GMNS and TNTP, and the parts of a shapefile.
 _COMPANIONS = re.compile(
     r"(?i)nodes?\.(csv|csv\.gz|parquet|feather)|.*_nodes?\.(tntp|txt)|.*\.(dbf|shx|prj|cpg)"
 )
-
-
-def note(message: str) -> None:
-    from gpurpc.graph.spelling import visible
-
-    clear_bars()
-    print(f"gpurpc: {visible(message)}", file=sys.stderr)
 
 
 class Destination(NamedTuple):
@@ -56,9 +49,13 @@ def _same_file(one: str, other: str) -> bool:
     return os.path.normcase(os.path.realpath(one)) == os.path.normcase(os.path.realpath(other))
 
 
-def check_outputs(outputs: list[str | None], inputs: list[str | None]) -> None:
+def check_outputs(graph: str, given: Mapping[str, Any]) -> None:
     """Raise before any work if an output cannot be written, or would replace another file."""
+    outputs = (given.get(name) for name in ("output", "plot", "report", "checkpoint"))
     written = [path for path in outputs if path and path != "-"]
+    inputs: list[Any] = [graph]
+    for own in map(given.get, _NAME_INPUTS):
+        inputs += own if isinstance(own, tuple) else [own]
     named = (name for path in inputs if path for name in (path, path.rpartition("#")[0]))
     read = list(filter(os.path.isfile, named))
     for index, path in enumerate(written):

@@ -1,6 +1,7 @@
 """Writing blocks of rows as they come: as CSV, JSON, GeoJSON, Parquet or Feather."""
 
 import contextlib
+import itertools
 import json
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -9,17 +10,20 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from gpurpc.cli.cells import Block, Coded, Steps, for_csv, for_json, for_the_eye
+from gpurpc.cli.notes import show_files
 from gpurpc.cli.output import Destination
-from gpurpc.progress import clear_bars
+from gpurpc.cli.spelling import for_csv, for_json, for_the_eye
+from gpurpc.common.progress import clear_bars
+from gpurpc.questions.rows.arrow import tables_of
+from gpurpc.questions.rows.cells import Block, Coded
+from gpurpc.questions.rows.shapes import GEOMETRY
 from gpurpc.storage.files import replacing
-
-GEOMETRY = "geometry"  # the column that GeoJSON takes its shapes from
 
 
 def write_blocks(destination: Destination, columns: Sequence[str], blocks: Iterable[Block]) -> None:
     """A file is replaced only once all is written."""
     path, kind = destination
+    show_files()
     with contextlib.ExitStack() as stack:
         file = sys.stdout
         if path is not None:
@@ -90,7 +94,7 @@ def _write_csv(file: TextIO, columns: Sequence[str], blocks: Iterable[Block]) ->
 
 
 def _field(name: str, value: Any) -> str:
-    return f'"{name}": {json.dumps(for_json(value))}'
+    return f"{json.dumps(name)}: {json.dumps(for_json(value))}"
 
 
 def _write_list(file: TextIO, opening: str, items: Iterable[Iterable[str]], closing: str) -> None:
@@ -118,7 +122,7 @@ def _write_geojson(file: TextIO, columns: Sequence[str], blocks: Iterable[Block]
             f'{{"type": "Feature", "properties": {{{", ".join(fields)}}}, "geometry": {shape}}}'
             for *fields, shape in rows
         )
-        for rows in _spelled([*columns, GEOMETRY], blocks, spell)
+        for rows in _spelled(columns, blocks, spell)
     )
     _write_list(file, '{"type": "FeatureCollection", "features": [', features, "]}")
 
@@ -129,39 +133,9 @@ def _write_columnar(
     import pyarrow as pa
     import pyarrow.parquet
 
-    with contextlib.ExitStack() as stack:
-        writer = schema = None
-        for block in _at_least_one(columns, blocks):
-            table = pa.table({name: _as_arrow(block[name]) for name in columns})
-            if writer is None:
-                opener = pyarrow.parquet.ParquetWriter if kind == "parquet" else pa.ipc.new_file
-                schema = table.schema
-                writer = stack.enter_context(opener(str(draft), schema))
-            writer.write_table(table.cast(schema))
-
-
-def _at_least_one(columns: Sequence[str], blocks: Iterable[Block]) -> Iterator[Block]:
-    rest = iter(blocks)
-    yield next(rest, {name: [] for name in columns})
-    yield from rest
-
-
-def _as_arrow(column: Any) -> Any:
-    """Names are text, as in the files that they came from."""
-    import pyarrow as pa
-
-    def text(value: Any) -> str | None:
-        return None if value is None else str(value).encode(errors="backslashreplace").decode()
-
-    if isinstance(column, Coded):
-        codes = pa.array(column.codes, mask=column.codes < 0)
-        return pa.array(map(text, column.values), pa.string()).take(codes)
-    values = column
-    if len(values) and isinstance(values[0], Steps):
-        return pa.array([list(map(text, steps)) for steps in values], pa.list_(pa.string()))
-    if len(values) and isinstance(values[0], str):
-        return pa.array(map(text, values), pa.string())
-    try:
-        return pa.array(values)
-    except OverflowError:  # sizes of coverings can pass 2^63
-        return pa.array([None if value is None else float(value) for value in values])
+    tables = tables_of(columns, blocks)
+    first = next(tables)
+    opener = pyarrow.parquet.ParquetWriter if kind == "parquet" else pa.ipc.new_file
+    with opener(str(draft), first.schema) as writer:
+        for table in itertools.chain([first], tables):
+            writer.write_table(table.cast(first.schema))

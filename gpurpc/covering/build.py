@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from gpurpc import costs
-from gpurpc.aliases import DaskClient
 from gpurpc.backends import get_backend, memory_budget
 from gpurpc.backends.base import Backend
+from gpurpc.backends.cluster import worker_count
 from gpurpc.backends.cpu import CPU
-from gpurpc.cluster import worker_count
+from gpurpc.common.aliases import DaskClient
+from gpurpc.common.progress import Progress
 from gpurpc.covering.covering import Covering
 from gpurpc.covering.forests import AlgebraicForest, Forest, SampledForest, StoredForest
 from gpurpc.covering.listing import Listing
@@ -23,10 +23,10 @@ from gpurpc.covering.methods.sizes import WALK_SHARE
 from gpurpc.errors import InputError, explains_errors, one_of, whole_number
 from gpurpc.graph import Graph, graph_digest, require_graph
 from gpurpc.graph.failures import Faults
+from gpurpc.paths import walk_costs
 from gpurpc.paths.node_lists import Ends, limited_ends
 from gpurpc.paths.survey import estimate, work_limit
 from gpurpc.paths.walk import Walk
-from gpurpc.progress import Progress
 from gpurpc.storage.checkpoint import Checkpoint
 from gpurpc.storage.files import PathLike
 
@@ -245,7 +245,7 @@ def longest_replacement_path(
     guess.require_walkable(work, max_work)
     backend = backend.for_work(int(guess.core_pairs), 250)
     listing = Listing(backend, walk, memory_budget(CPU, None), progress, client)
-    listing.announce(work, costs.walk_seconds(guess))
+    listing.announce(work, walk_costs.walk_seconds(guess))
     return listing.count().longest
 
 

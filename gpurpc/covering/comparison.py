@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.backends import get_backend
+from gpurpc.common.progress import Progress
+from gpurpc.common.record import Record
 from gpurpc.covering.build import build, longest_replacement_path
 from gpurpc.covering.covering import Covering, forest_of
 from gpurpc.covering.lower_bound import lower_bound
@@ -18,8 +20,6 @@ from gpurpc.covering.plan import plan, problems
 from gpurpc.errors import TooLargeError, explains_errors, one_of, whole_number
 from gpurpc.graph import Graph, require_graph
 from gpurpc.graph.failures import Faults
-from gpurpc.progress import Progress
-from gpurpc.record import Record
 
 CONTESTANTS: dict[str, dict[str, Any]] = {
     **{method: {"method": method} for method in ("flat", "trees", "randomized", "algebraic")},

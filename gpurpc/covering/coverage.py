@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from gpurpc.backends.base import placed, spans, to_host
 from gpurpc.backends.batches import listed_marks
 from gpurpc.backends.structs import Queries, Sets
+from gpurpc.common.progress import Progress, stage
 from gpurpc.covering.forests import Forest
 from gpurpc.errors import InputError
 from gpurpc.graph import Graph, inside
@@ -15,7 +16,6 @@ from gpurpc.paths.adjacency import net_of
 from gpurpc.paths.node_lists import Ends
 from gpurpc.paths.probes import Probes, probes_between
 from gpurpc.paths.search import Search
-from gpurpc.progress import Progress, stage
 
 _QUERIES_AT_ONCE = 2048  # the draws depend on it, so it is the same on every machine
 _MARKS_AT_ONCE = 1 << 24

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.aliases import DaskClient, FailureBatch, Matrix, NetworkxGraph
 from gpurpc.backends import get_backend, memory_budget
 from gpurpc.backends.base import Array, on_device, to_caller, to_host
 from gpurpc.backends.batches import FailureSets, normalize
 from gpurpc.common import release
+from gpurpc.common.aliases import DaskClient, FailureBatch, Matrix, NetworkxGraph
+from gpurpc.common.progress import Progress
 from gpurpc.covering.coverage import Coverage, coverage
 from gpurpc.covering.forests import KINDS, Forest, StoredForest
 from gpurpc.covering.forests.view import networkx_tree
@@ -27,7 +28,6 @@ from gpurpc.graph.failures import Faults, check_integers
 from gpurpc.graph.labels import as_ids
 from gpurpc.paths.node_lists import Ends, chosen_nodes, limited_ends
 from gpurpc.paths.walk import Walk
-from gpurpc.progress import Progress
 from gpurpc.storage import container
 from gpurpc.storage.files import PathLike
 from gpurpc.storage.saved_graph import graph_tensors

@@ -7,15 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.backends.base import Backend, placed
+from gpurpc.backends.cluster import Workers, core_count, worker_count
 from gpurpc.backends.structs import Family, Pairs
-from gpurpc.cluster import Workers, core_count, worker_count
+from gpurpc.common.progress import Progress, announce, stage
 from gpurpc.covering.misses import FamilyCheck, TooManyMisses, family_of
 from gpurpc.paths.kept_core import KeptCore
 from gpurpc.paths.pairs import bytes_per_pair
 from gpurpc.paths.survey import Survey
 from gpurpc.paths.walk import Walk
 from gpurpc.paths.wanted import Ids
-from gpurpc.progress import Progress, announce, stage
 
 _Tally = tuple[NDArray[np.int64], int, int]  # pairs by level, their hops, the longest path
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from gpurpc.backends import get_backend, memory_budget
+from gpurpc.common.record import Record
 from gpurpc.covering.build import READ_PATHS, longest_replacement_path
 from gpurpc.covering.methods import parameters
 from gpurpc.covering.methods.derandomize import deterministic_size, listing_bytes, require_listable
@@ -18,7 +19,6 @@ from gpurpc.graph.failures import Faults
 from gpurpc.paths.node_lists import limited_ends
 from gpurpc.paths.survey import Survey, estimate, work_limit
 from gpurpc.paths.walk import Walk
-from gpurpc.record import Record
 
 _QUICKLY_WALKED = 2e7  # core pairs
 

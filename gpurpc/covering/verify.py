@@ -15,9 +15,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc import costs
 from gpurpc.backends import memory_budget
 from gpurpc.backends.base import Backend, Scratch, placed, spans, to_host
+from gpurpc.backends.cluster import Workers, core_count, worker_count
 from gpurpc.backends.structs import (
     BitRows,
     Definition,
@@ -27,19 +27,19 @@ from gpurpc.backends.structs import (
     Sets,
     Wanted,
 )
-from gpurpc.cluster import Workers, core_count, worker_count
+from gpurpc.common.progress import Progress, announce, stage
 from gpurpc.covering.forests import KINDS, Forest
 from gpurpc.covering.forests.base import State, words_for
 from gpurpc.covering.misses import FamilyCheck, TooManyMisses, family_of
 from gpurpc.covering.single_check import SingleCheck, removals_of
 from gpurpc.errors import TooLargeError, count_text, size_text
 from gpurpc.graph import Graph, inside
+from gpurpc.paths import walk_costs
 from gpurpc.paths.probes import probes_between
 from gpurpc.paths.search import Search
 from gpurpc.paths.survey import estimate, require_work, work_limit
 from gpurpc.paths.walk import Walk
 from gpurpc.paths.wanted import AllBetween, Ids
-from gpurpc.progress import Progress, announce, stage
 
 _MOST_SUSPECTS = 1 << 22  # past this, trying every failure set is no slower
 _SETS_AT_ONCE = 4096
@@ -255,7 +255,7 @@ def _arcs_of_every_set(walk: Walk) -> float:
 def _suits_every_set(walk: Walk, forest: Forest, max_work: float | None) -> bool:
     """Core pairs speak only for a flat family, whose G_F shrinks as F grows."""
     arcs = _arcs_of_every_set(walk)
-    is_small = arcs <= work_limit(max_work) and costs.definition_seconds(arcs) <= QUICK_SECONDS
+    is_small = arcs <= work_limit(max_work) and walk_costs.definition_seconds(arcs) <= QUICK_SECONDS
     return is_small or not forest.is_flat
 
 
@@ -278,12 +278,12 @@ def feasible_seconds(walk: Walk, forest: Forest, max_work: float | None, exhaust
             f"under {count_text(walk.faults.sets(walk.f))} failure sets"
         )
         require_work(what, arcs / _ARCS_PER_STEP, max_work, advice)
-        seconds = costs.definition_seconds(arcs)
+        seconds = walk_costs.definition_seconds(arcs)
     else:
         survey = estimate(walk)
         survey.require_checkable("verification", max_work, advice)
-        seconds = costs.walk_seconds(survey) + costs.check_seconds(survey, forest.leaves)
-        seconds = costs.single_check_seconds(survey) if walk.f == 1 else seconds
+        seconds = walk_costs.walk_seconds(survey) + walk_costs.check_seconds(survey, forest.leaves)
+        seconds = walk_costs.single_check_seconds(survey) if walk.f == 1 else seconds
     needed = (1 if exhaustive else 4) * forest.leaves * walk.faults.count // 8
     if needed > memory_budget(forest.backend.host, None):
         raise TooLargeError(

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.errors import InputError, log
+from gpurpc.graph.earth import Lines, are_degrees
 from gpurpc.graph.headings import END_NAMES, end_choices, end_name, has_role
 from gpurpc.graph.labels import plain
 
@@ -164,6 +165,21 @@ def positions(attributes: Sequence[Mapping[Any, Any]]) -> NDArray[np.float64] | 
                     continue
                 break
     return result if np.isfinite(result).any() else None
+
+
+def drawn_lines(
+    attributes: Sequence[Mapping[Any, Any]], places: NDArray[np.float64] | None, edges: NDArray[Any]
+) -> Lines | None:
+    """Return each edge's `geometry` from its first node to its second, or else a straight line."""
+    drawn = [
+        np.array(getattr(own.get("geometry"), "coords", np.zeros((0, 2))))[:, :2]
+        for own in attributes
+    ]
+    if places is None or not any(map(len, drawn)):
+        return None
+    lines = Lines(np.vstack(drawn), np.cumsum([0, *map(len, drawn)]))
+    is_turned = lines.run_backwards(places[edges], are_degrees(places))
+    return lines.take(np.arange(len(edges)), is_turned).filled(Lines.straight(places[edges]))
 
 
 def matrix_edges(A: Any, directed: bool) -> tuple[int, NDArray[np.int64], NDArray[Any]]:

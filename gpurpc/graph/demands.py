@@ -7,16 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.errors import InputError, log
-from gpurpc.graph.conversions import is_missing, is_record, matrix_edges
+from gpurpc.graph.conversions import is_record, matrix_edges
 from gpurpc.graph.graph import Graph, inside
-from gpurpc.graph.headings import (
-    DOUBTFUL_END_NAMES,
-    END_NAMES,
-    end_choices,
-    end_name,
-    first_with_role,
-    volume_columns,
-)
 
 
 class Demands(NamedTuple):
@@ -31,8 +23,6 @@ class Demands(NamedTuple):
         """Read `{(s, t): volume}`, `{s: {t: volume}}`, rows `(s, t, volume)`, or a matrix."""
         if isinstance(demands, cls):
             return demands
-        if hasattr(demands, "itertuples"):
-            demands = frame_rows(graph, demands)
         if hasattr(demands, "shape") and not hasattr(demands, "items"):
             if demands.shape != (graph.n, graph.n):
                 raise InputError(
@@ -77,63 +67,29 @@ def checked_volumes(given: Any, count: int, name: Callable[[int], str]) -> NDArr
     return volumes
 
 
-def frame_rows(graph: Graph, frame: Any, with_volumes: bool = True) -> list[tuple[Any, ...]]:
-    """Read a DataFrame as a file would be read: by its column names, or as a labelled matrix."""
-    header = list(frame.columns)
-    knows = inside(graph).labels.knows_text
-    if (
-        any(frame.index.names)
-        and end_choices([end_name(name) for name in [*frame.index.names, *header]], END_NAMES)
-        and frame.columns.name is None
-    ):
-        frame = frame.reset_index()
-        header = list(frame.columns)
-    choices = end_choices(
-        [end_name(name) for name in header], END_NAMES + DOUBTFUL_END_NAMES[2:] * (len(header) < 4)
+def source_volumes(graph: Graph, demands: Any) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+    """Read `{source: volume}`, or any demands, of which only the sources then matter."""
+
+    def is_pair(key: Any) -> bool:  # the label of a node may be a tuple too
+        return is_record(key) and not inside(graph).labels.knows_text(str(key))
+
+    rows = list(demands.items()) if hasattr(demands, "items") else []
+    if not rows or any(isinstance(volume, Mapping) or is_pair(key) for key, volume in rows):
+        return Demands.of(graph, demands)[::2]
+    volumes = checked_volumes(
+        [own for _, own in rows], len(rows), lambda at: f"from {rows[at][0]!r}"
     )
-    labelled = all(knows(str(name)) for name in [*header, *frame.index])
-    # The default labels 0, 1, 2 of three columns are no names of nodes.
-    unlabelled = (
-        header == [0, 1, 2]
-        and type(frame.columns).__name__ == "RangeIndex"
-        and not (graph.n == len(frame) == 3 and labelled and not np.diag(frame).any())
-    )
-    if (
-        labelled
-        and not unlabelled
-        and len(frame)
-        and (not choices or set(header) == set(frame.index))
-    ):
-        cells = frame.to_dict("index").items()
-        return [
-            (u, v, volume)
-            for u, row in cells
-            for v, volume in row.items()
-            if not is_missing(volume)
-        ]
-    if len(choices) > 1 or (not choices and len(header) not in (3, 2 + with_volumes)):
-        raise InputError(
-            f"cannot tell the source and the target among the columns {header}: "
-            "call them so, or label a matrix's rows and columns with nodes"
-        )
-    volume = first_with_role(header, "volume", skip=choices[0] if choices else ())
-    ends = choices[0] if choices else [index for index in range(len(header)) if index != volume][:2]
-    if not with_volumes:
-        return list(frame.iloc[:, list(ends)].itertuples(index=False))
-    others = [index for index in range(len(header)) if index not in ends]
-    found = volume_columns(
-        header, others, lambda at: len(others) == 1 or frame.dtypes.iloc[at].kind in "iuf"
-    )
-    if len(others) > 1 and len(found) != 1:
-        raise InputError(
-            f"cannot tell the volume among the columns {header}: call one of them volume"
-        )
-    used = [*ends, *found]
-    if ignored := [name for index, name in enumerate(header) if index not in used]:
-        log.warning(f"demands: ignored the columns {ignored}")
-    if len(used) == 2:
-        log.warning("demands: there is no column of volumes, so each demand counts 1")
-    return [(*row, 1)[:3] for row in frame.iloc[:, used].itertuples(index=False)]
+    return graph.node_ids(key for key, _ in rows), volumes
+
+
+def listed_pairs(graph: Graph, given: Any) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """Return the ids of pairs of labels, which may be the keys of any dict of demands."""
+    if isinstance(given, Mapping) and all(isinstance(row, Mapping) for row in given.values()):
+        given = [(source, target) for source, row in given.items() for target in row]
+    rows = list(given) if np.iterable(given) else [given]
+    for row in (row for row in rows if not is_record(row) or len(row) != 2):
+        raise InputError(f"{row!r} is not a pair of nodes: give a list such as [('a', 'b')]")
+    return graph.node_ids(row[0] for row in rows), graph.node_ids(row[1] for row in rows)
 
 
 def _rows(demands: Any) -> list[tuple[Any, ...]]:

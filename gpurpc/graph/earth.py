@@ -54,6 +54,15 @@ class Lines(NamedTuple):
         both = Lines(np.vstack([self.points, others.points]), starts)
         return both.take(np.arange(count) + count * (self.sizes == 0))
 
+    def run_backwards(self, ends: NDArray[np.float64], on_earth: bool) -> NDArray[np.bool_]:
+        """Mark the lines that fit some ends, of shape (lines, 2, 2), better the other way round."""
+        own = self.ends().reshape(-1, 2)
+        ahead, behind = (
+            distances_between(own, places.reshape(-1, 2), on_earth).reshape(-1, 2).sum(axis=1)
+            for places in (ends, ends[:, ::-1])
+        )
+        return behind < ahead
+
     def metres(self) -> NDArray[np.float64]:
         owners = self.owners
         steps = metres_between(self.points[:-1], self.points[1:])

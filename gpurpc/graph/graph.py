@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from gpurpc.aliases import Matrix, NetworkxGraph
+from gpurpc.common.aliases import Matrix, NetworkxGraph
 from gpurpc.errors import InputError
 from gpurpc.graph import conversions, earth
 from gpurpc.graph.earth import Ground, Lines
@@ -18,7 +18,7 @@ from gpurpc.graph.frozen import FrozenList, frozen_array
 from gpurpc.graph.labels import Aliases, LabelIndex, as_ids, plain
 from gpurpc.graph.links import Links, reverse_arcs
 from gpurpc.graph.parts import apart_from_main
-from gpurpc.graph.streets import osmnx_partners
+from gpurpc.graph.streets import street_partners
 from gpurpc.graph.weights import Units, checked_weights, to_units
 
 
@@ -136,7 +136,8 @@ class Graph:
 
     @classmethod
     def from_networkx(cls, G: NetworkxGraph, weight: str | None = "weight") -> Graph:
-        """Make a graph from networkx. In one from OSMnx, the two arcs of a street become one link.
+        """Make a graph from networkx. In one from OSMnx, the two arcs of a street become one link,
+        and its `geometry` is kept. `read_graph` takes such a graph too, with all its options.
 
         Args:
             G: any of the four networkx classes.
@@ -158,8 +159,13 @@ class Graph:
         labels, edges = conversions.number_nodes(pairs, G.nodes)
         positions = conversions.positions([G.nodes[label] for label in labels])
         details = [own for _, _, own in G.edges(data=True)]
-        partners = osmnx_partners(edges, details) if G.is_directed() else None
-        extras: dict[str, Any] = {"positions": positions, "keys": keys, "partners": partners}
+        extras: dict[str, Any] = {"positions": positions, "keys": keys}
+        extras["ground"] = Ground(conversions.drawn_lines(details, positions, edges))
+        if G.is_directed():
+            names = list({str(name): None for own in details for name in own})
+            extras["partners"] = street_partners(
+                edges, names, lambda name: [own.get(name) for own in details]
+            )[0]
         return cls(labels, edges, weights, G.is_directed(), **extras)
 
     @classmethod

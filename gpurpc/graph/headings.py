@@ -111,6 +111,12 @@ def name_with_role(names: Iterable[str], *roles: str) -> str | None:
     return next((listed[at] for at in with_role(listed, *roles)), None)
 
 
+def columns_named(header: Sequence[object], wanted: object) -> list[int]:
+    """Return the columns that a user's spelling stands for. An exact one hides the others."""
+    exact = [at for at, name in enumerate(header) if str(name) == str(wanted)]
+    return exact or [at for at, name in enumerate(header) if simplified(name) == simplified(wanted)]
+
+
 def is_weight(name: object) -> bool:
     """Tell "cost", "Length (m)" or "length_km"."""
     return has_role(name, "weight", "weight with a unit")

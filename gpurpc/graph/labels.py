@@ -28,8 +28,8 @@ def as_ids(ids: NDArray[Any], frozen: bool = False) -> NDArray[np.int64]:
     return owner.view(np.ndarray)
 
 
-def _are_ids(array: Any) -> bool:
-    return isinstance(array, np.ndarray) and (isinstance(array, _Ids) or _are_ids(array.base))
+def are_ids(array: Any) -> bool:
+    return isinstance(array, np.ndarray) and (isinstance(array, _Ids) or are_ids(array.base))
 
 
 def nearest_text(text: str, choices: Iterable[str]) -> str | None:
@@ -102,7 +102,7 @@ class LabelIndex:
 
     def warn_if_labels(self, name: str, ids: NDArray[Any]) -> None:
         """Say, once, that valid ids may have been meant as labels."""
-        if self._warned or _are_ids(ids) or not ids.size:
+        if self._warned or are_ids(ids) or not ids.size:
             return
         if self._confusable.any() and (doubtful := self._confusable[ids]).any():
             self._warned = True

@@ -11,6 +11,12 @@ _FORMULA = re.compile(
     r'(?:^(?=\s*[{0}])|(?<=;)(?=[\s"]*[{0}]))'.format(r"=+\-@\uff1d\uff0b\uff0d\uff20")
 )
 _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
+# What programs write into a cell that has no value.
+_BLANKS = frozenset(("", "None", "nan", "NaN", "NULL", "null", "<NA>", "\\N"))
+
+
+def is_blank(value: object) -> bool:
+    return str(value).strip() in _BLANKS
 
 
 def visible(text: object) -> str:

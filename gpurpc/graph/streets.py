@@ -1,13 +1,40 @@
-"""Which arcs are the two directions of one street, in data from OpenStreetMap."""
+"""The words for a street's direction, and which arcs are the two directions of one street."""
 
+import contextlib
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gpurpc.graph.headings import name_with_role, simplified
 from gpurpc.graph.links import reverse_arcs
+from gpurpc.graph.spelling import is_blank
+
+FORWARD = 1
+BACKWARD = 2
+BOTH = 3
+
+
+def ways_of_words(forward: str, backward: str, both: str) -> dict[str, int]:
+    spellings = {FORWARD: forward, BACKWARD: backward, BOTH: both}
+    return {word: way for way, words in spellings.items() for word in words.split("|") if words}
+
+
+YES = "true|yes|y|t|1"
+NO = "false|no|n|f|0"
+_TWO_WAY = "both|twoway|undirected|bidirectional|mutual"
+ONE_WAY = ways_of_words(f"{YES}|directed|oneway", "-1|reverse|reversed", f"{NO}|{_TWO_WAY}")
+SIGNED = ways_of_words(
+    "1|ab|ft|forward|oneway|directed", "-1|ba|tf|backward|reverse", f"0|2|b|{_TWO_WAY}"
+)
+OSM = ONE_WAY | ways_of_words("ft", "tf", "|2|b|unknown|reversible|alternating")
+
+
+def way_word(value: Any) -> str:
+    text = "" if is_blank(value) else str(value).removesuffix(".0")
+    return "-" * text.startswith("-") + simplified(text)
 
 
 def osm_ways(ids: Iterable[Any]) -> NDArray[np.int64]:
@@ -36,17 +63,21 @@ def listed_reverses(
     return np.where((rest >= 0) & np.isclose(lengths, lengths[rest], 1e-4, 0), rest, partners)
 
 
-def osmnx_partners(
-    edges: NDArray[Any], attributes: Sequence[Mapping[str, Any]]
-) -> NDArray[np.int64] | None:
-    """Pair the arcs of a directed networkx graph, if it has OSMnx's attributes."""
-    if not any("osmid" in own or "oneway" in own for own in attributes):
-        return None
-    groups = osm_ways(own.get("osmid") for own in attributes)
-    said = (str(own.get("oneway")).lower() for own in attributes)
-    groups[[word in ("true", "yes", "1", "-1") for word in said]] = -1
-    try:
-        lengths = np.array([own["length"] for own in attributes], np.float64)
-    except (KeyError, TypeError, ValueError):
-        lengths = None  # they only tell parallel streets apart
-    return listed_reverses(edges, groups, lengths)
+def street_partners(
+    edges: NDArray[Any], names: Collection[str], cells: Callable[[str], list[Any]]
+) -> tuple[NDArray[np.int64] | None, list[str]]:
+    """Pair the arcs of two-way streets where every arc is listed, as by OSMnx.
+
+    `cells` gives an attribute of all arcs. Return also the attributes that told the pairs.
+    """
+    way, oneway = name_with_role(names, "osm way"), name_with_role(names, "one way")
+    if not (way or oneway) or not len(edges):
+        return None, []
+    groups = osm_ways(cells(way)) if way else np.zeros(len(edges), np.int64)
+    if oneway:
+        groups[[OSM.get(way_word(cell), BOTH) != BOTH for cell in cells(oneway)]] = -1
+    lengths = None
+    for name in (name for name in names if simplified(name) == "length"):
+        with contextlib.suppress(TypeError, ValueError):  # they only tell parallel streets apart
+            lengths = np.array([str(cell).replace(",", ".") for cell in cells(name)], np.float64)
+    return listed_reverses(edges, groups, lengths), [name for name in (way, oneway) if name]

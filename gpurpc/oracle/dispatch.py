@@ -12,26 +12,27 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc import costs
 from gpurpc.backends import memory_budget
 from gpurpc.backends.base import Array, Backend, on_device, placed, spans, to_caller, to_host
 from gpurpc.backends.batches import FailureSets, Places, normalize
 from gpurpc.backends.budget import Budget
+from gpurpc.backends.cluster import Workers, core_count, worker_count
 from gpurpc.backends.structs import Queries, Sets, Sums
-from gpurpc.cluster import Workers, core_count, worker_count
+from gpurpc.common.progress import Progress, announce, stage
 from gpurpc.covering.covering import Covering, forest_of
 from gpurpc.errors import TooLargeError, size_text
 from gpurpc.graph import Graph, inside
-from gpurpc.graph.demands import Demands
 from gpurpc.graph.failures import Faults
 from gpurpc.oracle.engines import Choice, Engines
 from gpurpc.oracle.engines.loads import MatrixLoad, QueryLoad
 from gpurpc.oracle.engines.tables import Tables
 from gpurpc.oracle.impact import Impact
 from gpurpc.oracle.reported import Ids, ReportedPairs
+from gpurpc.paths import costs
 from gpurpc.paths.node_lists import Ends
 from gpurpc.paths.routes import Routes, SomeRoutes, assembled
-from gpurpc.progress import Progress, announce, stage
+from gpurpc.readers.demands import read_volumes
+from gpurpc.readers.tables.layout import Dialect
 
 _SECONDS_A_TASK = 1.0  # of `impact` on a cluster
 _BYTES_PER_QUERY = 80  # while it is answered, apart from its set
@@ -62,7 +63,9 @@ class Dispatcher:
     def counting(self, demands: Any) -> ReportedPairs:
         if demands is None:
             return self.pairs
-        return ReportedPairs.of_demands(self.graph, Demands.of(self.graph, to_host(demands)))
+        return ReportedPairs.of_demands(
+            self.graph, read_volumes(to_host(demands), self.graph, Dialect())
+        )
 
     def _home(self, device: bool) -> Backend:
         """Return where a batch is checked, and its results are gathered."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from gpurpc.backends.base import Array, Backend
 from gpurpc.backends.structs import Sums
-from gpurpc.record import Record
+from gpurpc.common.record import Record
 
 SHARE_BYTES = 40  # for one source under one set
 

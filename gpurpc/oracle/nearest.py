@@ -1,6 +1,6 @@
 """The distance to the nearest of several targets, as that from one hub which is joined to them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -9,14 +9,15 @@ import numpy as np
 from gpurpc.backends.base import Array, to_host
 from gpurpc.backends.batches import FailureSets, Places
 from gpurpc.graph import Graph, inside
-from gpurpc.graph.conversions import is_record
-from gpurpc.graph.demands import Demands, checked_volumes
+from gpurpc.graph.demands import Demands
 from gpurpc.oracle.dispatch import Dispatcher
 from gpurpc.oracle.engines import Engines
 from gpurpc.oracle.impact import Impact
 from gpurpc.oracle.reported import Ids, ReportedPairs
 from gpurpc.paths.node_lists import Ends
 from gpurpc.paths.routes import Routes, SomeRoutes
+from gpurpc.readers.demands import read_source_volumes
+from gpurpc.readers.tables.layout import Dialect
 
 
 def _with_hub(graph: Graph, targets: Ids) -> Graph:
@@ -55,21 +56,8 @@ class Nearest(Dispatcher):
         """Take `{source: volume}`, or any demands, of which only the sources then matter."""
         if demands is None:
             return self.pairs
-        graph = self.asked_about
-        rows = (
-            list(demands.items())
-            if hasattr(demands, "items") and not hasattr(demands, "columns")
-            else None
-        )
-        if rows and not any(
-            isinstance(volume, Mapping) or _is_pair(graph, key) for key, volume in rows
-        ):
-            sources = graph.node_ids(key for key, _ in rows)
-            volumes = checked_volumes(
-                [volume for _, volume in rows], len(rows), lambda row: f"from {rows[row][0]!r}"
-            )
-        else:
-            sources, _, volumes = Demands.of(graph, to_host(demands))
+        sources, _, volumes, *_ = read_source_volumes(to_host(demands), self.asked_about, Dialect())
+        volumes = np.ones(len(sources)) if volumes is None else volumes
         own = Demands.from_ids(self.graph, self._hub.repeat(len(sources)), sources, volumes)
         return ReportedPairs.of_demands(self.graph, own)
 
@@ -87,8 +75,3 @@ class Nearest(Dispatcher):
         for found in super()._some_routes(sources, targets, sets):
             sizes = np.maximum(found.sizes - 1, 0)  # less the edge from the hub
             yield found._replace(starts=found.starts + sizes, sizes=sizes, step=-1)
-
-
-def _is_pair(graph: Graph, key: Any) -> bool:
-    """Tell a pair of nodes from a node, whose label may be a tuple too."""
-    return is_record(key) and not inside(graph).labels.knows_text(str(key))

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.aliases import DaskClient, FailureBatch, NodeIds, Nodes, Numbers, Pairs, Volumes
 from gpurpc.backends import get_backend
 from gpurpc.backends.base import Array, on_device, to_caller, to_host
 from gpurpc.backends.batches import FailureSets, as_mask
 from gpurpc.backends.budget import Budget
+from gpurpc.common.aliases import DaskClient, FailureBatch, NodeIds, Nodes, Numbers, Pairs, Volumes
+from gpurpc.common.progress import Progress
 from gpurpc.covering.covering import Covering, covering_state, forest_of, restored_covering
 from gpurpc.errors import (
     InputError,
@@ -40,7 +41,6 @@ from gpurpc.oracle.reported import ReportedPairs
 from gpurpc.oracle.series import first_in_series
 from gpurpc.paths.node_lists import chosen_nodes, pair_ends, query_nodes
 from gpurpc.paths.routes import Routes, nodes_along
-from gpurpc.progress import Progress
 from gpurpc.storage import container
 from gpurpc.storage.files import PathLike
 from gpurpc.storage.saved_graph import graph_tensors
@@ -659,7 +659,7 @@ class Oracle:
         container.write(path, description, tensors | graph_tensors(self.graph))
 
     def _state(self) -> tuple[dict[str, Any], container.Tensors]:
-        description: dict[str, Any] = {"oracle": {}}
+        description: dict[str, Any] = {"oracle": {"engine": self.engine}}
         tensors: container.Tensors = {
             "oracle.sources": self.sources,
             "oracle.targets": self.targets,

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpurpc import costs
 from gpurpc.backends.cpu import CPU
 from gpurpc.backends.structs import Queries, Sets
 from gpurpc.errors import InputError, TooLargeError, count_text
@@ -87,7 +86,8 @@ class Survey:
     def require_walkable(
         self, work: str, max_work: float | None, advice: str = SAMPLE_INSTEAD
     ) -> None:
-        steps = costs.walk_steps(self)
+        # With one failure, no tree is changed and changed back. Few targets leave more to repair.
+        steps = (25 if self.f == 1 else 100) * self.core_pairs * math.sqrt(self.repairs)
         require_work(
             f"{work} would list about {count_text(self.core_pairs)} core pairs",
             steps,

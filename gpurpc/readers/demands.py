@@ -5,9 +5,10 @@ from collections.abc import Callable, Hashable, Iterable
 import numpy as np
 from numpy.typing import NDArray
 
+from gpurpc.common.aliases import Source
 from gpurpc.errors import InputError, explains_errors, log
 from gpurpc.graph import Graph, inside, require_graph
-from gpurpc.graph.demands import Demands
+from gpurpc.graph.demands import Demands, listed_pairs, source_volumes
 from gpurpc.readers.network.records import Demand
 from gpurpc.readers.networks import text_of
 from gpurpc.readers.node_lists import Sites, sites_by_heading, sites_by_names, table_of_sites
@@ -17,8 +18,7 @@ from gpurpc.readers.tables.node_table import NodeTable
 from gpurpc.readers.tables.numbers import Column, amounts, is_number
 from gpurpc.readers.tables.rows import Row, split_rows
 from gpurpc.readers.tables.table import TOTAL
-from gpurpc.readers.text import Text
-from gpurpc.storage.files import PathLike
+from gpurpc.readers.text import Text, is_readable
 
 Ids = NDArray[np.int64]
 _NO_DEMAND = ("", "-", "\u2013", "x", "n/a", "na", "nan")
@@ -29,7 +29,7 @@ _Listed = tuple[Ids, Ids, NDArray[np.float64]]  # sources, targets and volumes, 
 
 @explains_errors
 def read_demands(
-    path: PathLike,
+    path: Source,
     graph: Graph,
     *,
     encoding: str | None = None,
@@ -44,7 +44,7 @@ def read_demands(
     REPETITA or SNDlib. Repeated demands add up; those of 0, or from a node to itself, are dropped.
 
     Args:
-        path: the file.
+        path: the file, or a table of any kind.
         graph: the network whose nodes it names.
         encoding, delimiter, decimal, sheet: as in `read_graph`.
         volume: the column that has the volumes, if several could.
@@ -71,8 +71,10 @@ def read_demands(
     return found
 
 
-def read_volumes(path: PathLike, graph: Graph, dialect: Dialect) -> Demands:
+def read_volumes(path: Source, graph: Graph, dialect: Dialect) -> Demands:
     """Read demands by node id. In rows without a column of numbers, each volume is 1."""
+    if not is_readable(path):
+        return Demands.of(graph, path)
     text = text_of(path, dialect, "demands")
     listed = _unless_rows(text, graph, dialect)
     if listed is None and table_of_sites(text, dialect) is not None:
@@ -86,8 +88,11 @@ def read_volumes(path: PathLike, graph: Graph, dialect: Dialect) -> Demands:
     return found
 
 
-def read_source_volumes(path: PathLike, graph: Graph, dialect: Dialect) -> Sites:
+def read_source_volumes(path: Source, graph: Graph, dialect: Dialect) -> Sites:
     """Read what each source counts for: from a list of nodes or points, or from any demands."""
+    if not is_readable(path):
+        sources, volumes = source_volumes(graph, path)
+        return Sites(sources, None, volumes)
     text = text_of(path, dialect, "demands")
     listed = _unless_rows(text, graph, dialect)
     if listed is None:
@@ -98,8 +103,10 @@ def read_source_volumes(path: PathLike, graph: Graph, dialect: Dialect) -> Sites
     return Sites(sources[volumes > 0], None, volumes[volumes > 0])
 
 
-def read_pairs(path: PathLike, graph: Graph, dialect: Dialect) -> tuple[Ids, Ids]:
+def read_pairs(path: Source, graph: Graph, dialect: Dialect) -> tuple[Ids, Ids]:
     """Read rows `source,target` as node ids, or the pairs that have a demand in any other form."""
+    if not is_readable(path):
+        return listed_pairs(graph, path)
     text = text_of(path, dialect, "pairs")
     if found := _unless_rows(text, graph, dialect):
         sources, targets, volumes = found
@@ -112,15 +119,11 @@ def read_pairs(path: PathLike, graph: Graph, dialect: Dialect) -> tuple[Ids, Ids
 
 
 def read_pair_column(
-    path: PathLike, graph: Graph, dialect: Dialect, name: str
+    path: Source, graph: Graph, dialect: Dialect, name: str
 ) -> NDArray[np.float64]:
     """Read a column of numbers, for each row of a file of pairs."""
     file = NodeTable(text_of(path, dialect, "pairs"), graph, dialect, "source", "target")
-    index = file.named(name)
-    if index < 0:
-        there = ", ".join(map(repr, file.layout.header or ())) or "no header"
-        raise file.text.error(None, f"there is no column {name!r}; it has {there}")
-    return _numbers(file, index, name, *file.ends(), dialect)
+    return _numbers(file, file.table.named(name), name, *file.ends(), dialect)
 
 
 def _unless_rows(text: Text, graph: Graph, dialect: Dialect) -> _Listed | None:

@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.errors import log
-from gpurpc.graph.headings import has_role, is_row_number, simplified
+from gpurpc.graph.headings import columns_named, has_role, is_row_number
+from gpurpc.graph.spelling import is_blank
 from gpurpc.readers.network.doubts import is_status
-from gpurpc.readers.tables.numbers import Column, is_blank
+from gpurpc.readers.tables.numbers import Column
 from gpurpc.readers.tables.table import Table
 from gpurpc.readers.tables.where import Where, conditions, few_meanings, meaning_in, meeting
 
@@ -21,13 +22,8 @@ def rows_where(
     marks = np.ones(len(table), np.bool_)
     used = []
     for condition in conditions(where, header):
-        named = [
-            at for at, name in enumerate(header) if simplified(name) == simplified(condition.column)
-        ]
-        if not named and not may_lack:
-            there = ", ".join(map(repr, header)) or "no header"
-            raise table.text.error(None, f"there is no column {condition.column!r}; it has {there}")
-        for index in sorted(named, key=lambda at: header[at] != condition.column)[:1]:
+        if not may_lack or columns_named(header, condition.column):
+            index = table.named(condition.column)
             column = table.column(index).checked(table.complain)
             marks &= meeting(table.text.name, column, condition, table.complain, decimal)
             used.append(index)

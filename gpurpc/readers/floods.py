@@ -7,10 +7,10 @@ import numpy as np
 from gpurpc.errors import log
 from gpurpc.graph import Graph, inside, lines_of
 from gpurpc.graph.headings import first_with_role
+from gpurpc.graph.spelling import is_blank
 from gpurpc.readers.failing import failing_rows
 from gpurpc.readers.geometry import AREAS, Shapes, beside, has_shapely, package, shape_column
 from gpurpc.readers.tables.layout import Dialect, geometry_column
-from gpurpc.readers.tables.numbers import is_blank
 from gpurpc.readers.tables.table import Table, table_by_heading
 from gpurpc.readers.tables.where import Where
 from gpurpc.readers.text import Text
@@ -39,7 +39,7 @@ def _names(table: Table, is_filtered: bool) -> tuple[int, list[str]]:
             log.info(
                 f"{table.text.name}: with no column scenario or name, all polygons fail together"
             )
-        return -1, [PurePath(table.text.name).stem] * len(table)
+        return -1, [PurePath(table.text.name.strip("<>")).stem] * len(table)
     if blanks:
         raise table.complain(
             blanks[0], f"has no name under {table.title(index)}: give it its scenario's"

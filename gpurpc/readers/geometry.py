@@ -143,6 +143,24 @@ class Shapes(NamedTuple):
         return lines
 
 
+def native_as_binary(cells: NDArray[Any], encoding: str, place: str) -> NDArray[Any]:
+    """Turn GeoArrow's nested lists of points, or its well-known text, into well-known binary."""
+    shapely = package("shapely", place)
+    if encoding == "wkt":
+        return shapely.to_wkb(shapely.from_wkt(cells, on_invalid="ignore"))
+
+    def lists(value: Any) -> Any:
+        if isinstance(value, dict):
+            return [value[axis] for axis in "xyz" if axis in value]
+        return list(map(lists, value)) if isinstance(value, list) else value
+
+    made = (
+        cell and shapely.geometry.shape({"type": encoding, "coordinates": lists(cell)})
+        for cell in cells
+    )
+    return shapely.to_wkb(np.fromiter((shape or None for shape in made), object, len(cells)))
+
+
 def as_lines(shapes: NDArray[Any]) -> Lines:
     import shapely
 

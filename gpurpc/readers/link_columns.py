@@ -7,10 +7,9 @@ from numpy.typing import NDArray
 
 from gpurpc.errors import InputError
 from gpurpc.graph import Graph, changed, inside
-from gpurpc.graph.headings import has_role, simplified, with_role
-from gpurpc.graph.spelling import as_written
+from gpurpc.graph.headings import columns_named, has_role, simplified, with_role
+from gpurpc.graph.spelling import as_written, is_blank
 from gpurpc.readers.tables.node_table import NodeTable
-from gpurpc.readers.tables.numbers import is_blank
 
 Namings = Mapping[str, Callable[[], list[Hashable]]]  # by column: what it calls each edge
 
@@ -48,7 +47,11 @@ def shared_column(
 ) -> tuple[int, Graph]:
     """Return the column that the network's file has too, or -1, and the graph named by it."""
     taken = (*taken, file.find("scenario"))
-    shared = {name: index for name in namings if (index := file.named(name)) not in (-1, *taken)}
+    header = file.layout.header or []
+    places = ((name, columns_named(header, name)[:1]) for name in namings)
+    shared = {
+        name: at for name, found in places for at in found if at not in (*taken, *file.layout.ends)
+    }
     with_ends = file.layout.ends[1] >= 0
     fitting = {}
     for name, index in shared.items():

@@ -7,17 +7,18 @@ from pathlib import PurePath
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.errors import explains_errors, one_of
+from gpurpc.common.aliases import Source
+from gpurpc.errors import explains_errors
 from gpurpc.graph import Graph, changed
+from gpurpc.readers.formats import networkx
 from gpurpc.readers.formats.node_link import topohub_text
 from gpurpc.readers.network.assembly import Network, assemble
-from gpurpc.readers.network.options import Options, Weight
 from gpurpc.readers.opening import read_text
+from gpurpc.readers.options import Options, Weight
 from gpurpc.readers.registry import FORMATS, NAMES, Format
 from gpurpc.readers.tables.layout import Dialect
 from gpurpc.readers.tables.where import Where
 from gpurpc.readers.text import Text, option
-from gpurpc.storage.files import PathLike
 
 _UNSUPPORTED = {
     "Pajek": re.compile(r"\s*\*(vertices|network)\s", re.IGNORECASE),
@@ -27,7 +28,7 @@ _UNSUPPORTED = {
 
 @explains_errors
 def read_graph(
-    path: PathLike,
+    path: Source,
     weight: Weight = None,
     directed: bool | None = None,
     *,
@@ -57,7 +58,8 @@ def read_graph(
     INFO, and doubts at WARNING, to the logger "gpurpc".
 
     Args:
-        path: the file, "-" for standard input, or "topohub:NAME".
+        path: the file, "-" for standard input, or "topohub:NAME"; or a table of pandas, GeoPandas,
+            Polars or Arrow; or a networkx graph.
         weight: the attribute or column that holds the lengths, or False to count hops. By default
             it is the one called weight, cost, metric, length, dist or distance. "geo" takes
             km along the lines or between the nodes, unless a column has that name.
@@ -93,12 +95,9 @@ def read_graph(
     >>> read_graph("topohub:sndlib/geant")
     Graph(n=22, m=36, directed=False)
     """
-    dialect = Dialect(
-        encoding, delimiter, decimal, header, columns, sheet if layer is None else layer
-    )
-    ways = oneway, direction, reverse_weight, impassable, follow
-    options = Options(weight, directed, format, dialect, where, both_ways, names, *ways, join, crs)
-    graph = read_network(path, options).graph
+    given = {name: value for name, value in locals().items() if name not in ("path", "layer")}
+    given["sheet"] = sheet if layer is None else layer
+    graph = read_network(path, Options(**given)).graph
     return graph if terminals is None else with_terminals(graph, graph.node_ids(terminals))
 
 
@@ -106,16 +105,17 @@ def with_terminals(graph: Graph, nodes: NDArray[np.int64]) -> Graph:
     return changed(graph, terminals=np.concatenate([graph.terminals, nodes]))
 
 
-def text_of(path: PathLike, dialect: Dialect, role: str) -> Text:
+def text_of(path: Source, dialect: Dialect, role: str) -> Text:
     if isinstance(path, str) and path.startswith("topohub:"):
         return topohub_text(path.removeprefix("topohub:"))
     return read_text(path, dialect.encoding, dialect.sheet, role)
 
 
-def read_network(path: PathLike, options: Options) -> Network:
+def read_network(path: Source, options: Options) -> Network:
+    if hasattr(path, "is_multigraph"):
+        return assemble(networkx.read(path), options)
     text = text_of(path, options.dialect, "network")
-    given = options.format
-    entry = _format_of(text) if given is None else NAMES[one_of("format", given, NAMES)]
+    entry = NAMES[options.format] if options.format else _format_of(text)
     return assemble(entry.module.read(text, options), options)
 
 

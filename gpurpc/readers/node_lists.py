@@ -3,7 +3,7 @@
 import itertools
 import os
 from collections.abc import Callable, Hashable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,15 +18,16 @@ from gpurpc.graph.headings import (
     is_row_number,
     with_role,
 )
-from gpurpc.graph.labels import as_ids
+from gpurpc.graph.labels import are_ids, as_ids
+from gpurpc.graph.spelling import is_blank
 from gpurpc.readers.opening import read_text
 from gpurpc.readers.points import place_columns, snapped
 from gpurpc.readers.tables.layout import DELIMITERS, Dialect, Layout, first_rows
 from gpurpc.readers.tables.node_table import find_node
-from gpurpc.readers.tables.numbers import is_blank, is_number
+from gpurpc.readers.tables.numbers import is_number
 from gpurpc.readers.tables.rows import Row, split_rows
 from gpurpc.readers.tables.table import TOTAL, Table, table_by_heading
-from gpurpc.readers.text import Text
+from gpurpc.readers.text import Text, is_readable
 
 
 class Sites(NamedTuple):
@@ -35,6 +36,7 @@ class Sites(NamedTuple):
     nodes: NDArray[np.int64]
     names: list[str] | None = None
     volumes: NDArray[np.float64] | None = None
+    may_be_numbers: bool = False  # whether the user's table may hold the names as integers
 
     def distinct(self) -> NDArray[np.int64]:
         return as_ids(self.nodes[np.sort(np.unique(self.nodes, return_index=True)[1])])
@@ -49,10 +51,15 @@ def read_nodes(given: str, graph: Graph, dialect: Dialect) -> NDArray[np.int64]:
     return read_sites(given, graph, dialect).distinct()
 
 
-def read_sites(given: str, graph: Graph, dialect: Dialect) -> Sites:
-    """Read a file of nodes or points, or names with commas."""
+def read_sites(given: Any, graph: Graph, dialect: Dialect) -> Sites:
+    """Read a file or table of nodes or points, or names with commas, or a list of labels."""
     knows = inside(graph).labels.knows_text
-    if given != "-" and not os.path.exists(given.partition("#")[0]):
+    if are_ids(given):
+        return Sites(given)
+    if not is_readable(given):
+        is_one = not np.iterable(given) or (isinstance(given, tuple) and knows(str(given)))
+        return Sites(graph.node_ids([given] if is_one else given))
+    if isinstance(given, str) and given != "-" and not os.path.exists(given.partition("#")[0]):
         rows = [Row(0, [given])] if knows(given) else split_rows(Text("", given), ",", [], marks=())
         try:
             return _in_one_row(next(iter(rows), Row(0, [])), graph)
@@ -221,7 +228,10 @@ def _sites(table: Table, graph: Graph, dialect: Dialect, with_volumes: bool) -> 
     if index < 0:
         naming, names = _own_names(table, [*used, volume])
         table.note_columns([*used, naming, volume])
-        return Sites(snapped(table, places, graph, names, dialect.decimal), names, volumes)
+        are_numbers = (table.layout.header or [""])[naming] not in table.text.of_text
+        return Sites(
+            snapped(table, places, graph, names, dialect.decimal), names, volumes, are_numbers
+        )
     column = table.column(index).checked(table.complain)
     ids = []
     for code, name in enumerate(column.values):

@@ -12,11 +12,11 @@ import zlib
 from dataclasses import replace
 from typing import BinaryIO
 
+from gpurpc.common.aliases import Source
 from gpurpc.errors import FileError, InputError, TooLargeError, log, size_text
 from gpurpc.readers.registry import SHEETS
 from gpurpc.readers.sheets import SheetFile
-from gpurpc.readers.text import Text, option
-from gpurpc.storage.files import PathLike
+from gpurpc.readers.text import Text, is_frame, option
 
 MAX_BYTES = 2**32 - 64
 # A gzip file may unpack to this much, and this many times its packed size. Real ones reach 50.
@@ -45,17 +45,21 @@ _SAMPLE = 1 << 16  # characters
 
 
 def read_text(
-    path: PathLike,
+    path: Source,
     encoding: str | None = None,
     sheet: str | int | None = None,
     role: str = "network",
 ) -> Text:
-    """Read a file, or standard input for "-".
+    """Read a file or a frame, or standard input for "-".
 
     Of several sheets or layers, read `sheet`, or that in FILE#SHEET, or one to suit the `role`.
     """
+    if is_frame(path):
+        from gpurpc.readers.sheets import frames
+
+        return _tidied(frames.as_text(path, role))
     if not isinstance(path, str | os.PathLike):
-        raise InputError(f"expected the path of a file, not {type(path).__name__}")
+        raise InputError(f"expected the path of a file or a table, not {type(path).__name__}")
     book, _, part = os.fspath(path).rpartition("#")
     if book and not os.path.exists(path) and os.path.isfile(book):
         path = book

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpurpc.common.aliases import Source
 from gpurpc.errors import InputError, explains_errors, log
 from gpurpc.graph import Graph, inside, require_graph
 from gpurpc.graph.headings import has_role, is_row_number, simplified, with_role
@@ -27,7 +28,6 @@ from gpurpc.readers.tables.layout import Dialect
 from gpurpc.readers.tables.node_table import NodeTable
 from gpurpc.readers.tables.table import TOTAL
 from gpurpc.readers.tables.where import Where, is_yes_or_no
-from gpurpc.storage.files import PathLike
 
 Scenarios = dict[str, list[int]]
 
@@ -39,7 +39,7 @@ class ScenarioFile(NamedTuple):
 
 @explains_errors
 def read_scenarios(
-    path: PathLike,
+    path: Source,
     graph: Graph,
     *,
     links: str | None = None,
@@ -55,7 +55,7 @@ def read_scenarios(
     groups, or has polygons, which fail the links that they touch.
 
     Args:
-        path: the file.
+        path: the file, or a table of any kind.
         graph: the network whose links and nodes it names.
         links: the column that names links, where it has an unusual heading.
         encoding, delimiter, sheet, decimal: as in `read_graph`.
@@ -80,11 +80,19 @@ def read_scenarios(
 
 
 def scenarios_of(
-    path: str, network: Network, graph: Graph, dialect: Dialect, where: Where | None
+    path: Source,
+    is_own: bool,
+    network: Network,
+    graph: Graph,
+    dialect: Dialect,
+    where: Where | None,
 ) -> ScenarioFile:
-    """Read scenarios for a network whose file is at hand, so any of its columns can name links."""
+    """Read scenarios for a network whose file is at hand, so any of its columns can name links.
+
+    With `is_own`, that file holds the scenarios too.
+    """
     names = list(network.records.attributes)
-    if where and path == dialect.network and not with_role(names, "risk group", "scenario"):
+    if where and is_own and not with_role(names, "risk group", "scenario"):
         return ScenarioFile({_title(where): network.edges_where(where)}, graph)
     namings = {name: functools.partial(network.names_by, name) for name in names}
     return scenarios_in(path, graph, dialect, where, namings, network.options.where)
@@ -97,7 +105,7 @@ def _title(where: Where) -> str:
 
 
 def scenarios_in(
-    path: PathLike,
+    path: Source,
     graph: Graph,
     dialect: Dialect,
     where: Where | None = None,
@@ -105,6 +113,8 @@ def scenarios_in(
     kept_links: Where | None = None,
 ) -> ScenarioFile:
     """Read scenarios, in order of their first rows. `kept_links` is the network's own `where`."""
+    if isinstance(path, Mapping):  # as `read_scenarios` returns them
+        return ScenarioFile({str(name): list(own) for name, own in path.items()}, graph)
     text = read_text(path, dialect.encoding, dialect.sheet, "scenarios")
     if (floods := floods_in(text, graph, dialect, where)) is not None:
         return ScenarioFile(floods, graph)

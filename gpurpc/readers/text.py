@@ -1,5 +1,7 @@
 """The text of a user's file, and the errors that name a place in it."""
 
+import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -28,15 +30,45 @@ class Text:
     delimiter: str | None = None
     header: bool | None = None
     layer: Layer | None = None  # then the last column says which of its shapes a row has
+    rows: Any = None  # the position of each row in the sheet
+    of_text: frozenset[str] = frozenset()  # the columns whose type is text
 
     def place(self, line: int | None = None) -> str:
+        if line and self.header and self.name.startswith("<") and 1 < line <= len(self.rows) + 1:
+            return f"{self.name}, row {self.rows[line - 2]}"
         return f"{self.name}, line {line}" if line else self.name
 
     def error(self, line: int | None, cause: object) -> InputError:
         return InputError(f"{self.place(line)}: {cause}")
+
+    def column(
+        self, header: Sequence[str], wanted: object, lack: str = "there is no column"
+    ) -> int:
+        """Return the one column that a user's spelling stands for. Every option asks here."""
+        from gpurpc.graph.headings import columns_named
+
+        found = columns_named(header, wanted)
+        listed = [repr(header[at]) for at in found or range(len(header))]
+        if not found:
+            raise self.error(
+                None, f"{lack} {str(wanted)!r}; there are: {', '.join(listed) or 'none'}"
+            )
+        if found[1:]:
+            raise self.error(None, f"{wanted!r} could be {' or '.join(listed)}: spell it exactly")
+        return found[0]
 
     def line_at(self, position: int) -> int:
         return self.body.count("\n", 0, position) + 1
 
     def too_deep(self, line: int | None) -> TooLargeError:
         return TooLargeError(f"{self.place(line)}: nested past the limit of {MAX_DEPTH} levels")
+
+
+def is_frame(given: Any) -> bool:
+    """Tell a table in memory, from pandas, GeoPandas, Polars or Arrow."""
+    has_columns = hasattr(given, "columns") or hasattr(given, "schema")
+    return hasattr(given, "itertuples") or (has_columns and hasattr(given, "__arrow_c_stream__"))
+
+
+def is_readable(given: Any) -> bool:
+    return isinstance(given, str | os.PathLike) or is_frame(given)

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpurpc
-from gpurpc import Oracle, build, selfcheck
+from gpurpc import Oracle, build
 from gpurpc.backends import get_backend
 from gpurpc.backends.base import to_host
 from gpurpc.backends.cuda.grid import Grid, resident_warps
@@ -14,6 +14,7 @@ from gpurpc.backends.source import kernel_signatures
 from gpurpc.backends.structs import BitRows, Sets
 from gpurpc.cli import main
 from gpurpc.covering.covering import forest_of
+from gpurpc.diagnostics import selfcheck
 from gpurpc.oracle.engines import Choice
 from tests.backends.test_cuda import random_queries
 from tests.emulator import fake_cupy, modules

@@ -9,10 +9,11 @@ import sys
 import numpy as np
 import pytest
 
-from gpurpc import BackendError, Oracle, build, read_graph, selfcheck, uses
+from gpurpc import BackendError, Oracle, build, read_graph
 from gpurpc.backends import get_backend
 from gpurpc.backends.source import kernel_signatures
 from gpurpc.cli import main
+from gpurpc.diagnostics import selfcheck, uses
 from tests.emulator import fake_cupy
 from tests.emulator.model import modelled
 from tests.graphs import scattered, streets

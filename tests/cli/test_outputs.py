@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 import pandas as pd
 import pytest
 
-from gpurpc.cli.cells import for_the_eye
+from gpurpc.cli.spelling import for_the_eye
 from gpurpc.oracle.engines.tables import Tables
 
 ROADS = """name,source,target,length

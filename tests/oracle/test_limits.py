@@ -12,8 +12,9 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from gpurpc import Graph, Oracle, TooLargeError, build, uses
+from gpurpc import Graph, Oracle, TooLargeError, build
 from gpurpc.backends.cpu import pool
+from gpurpc.diagnostics import uses
 
 LIMIT = 6 << 20
 TOWN = uses.town(50)

@@ -12,9 +12,10 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from gpurpc.cli import inputs, options
-from gpurpc.cli.inputs import Reading
-from gpurpc.cli.output import Destination, note
+from gpurpc.cli.notes import note
+from gpurpc.cli.output import Destination, check_outputs
 from gpurpc.errors import Error, InputError, size_text, whole_number
+from gpurpc.readers.options import Options
 
 if TYPE_CHECKING:
     from gpurpc import Covering, Oracle
@@ -85,17 +86,14 @@ def _kept_aside(cover: Covering, output: str) -> Iterator[Callable[[Covering], N
 @click.option(
     "--p", "-p", type=float, help="Chance that `flat` removes an element.  [default: 1/L]"
 )
-@options.ends
+@options.asked("sources", "targets")
 @options.seed
 @click.option("--shrink", is_flag=True, help="Make a certified covering smaller by local search.")
 @click.option("--effort", type=float, help="Of --shrink; 1 takes about a minute.  [default: 1]")
 @click.option("--tables", is_flag=True, help="Save an oracle: the covering and its distances.")
-@options.graph_engine
+@options.asked("engine")
 @click.option("--checkpoint", metavar="FILE", help="Keep progress here, and resume from it.")
-@options.scheduler
-@options.backend
-@options.max_memory
-@options.max_work
+@options.asked("scheduler", "backend", "max_memory", "max_work")
 @options.as_json
 @options.graph_reading
 def build(
@@ -107,24 +105,24 @@ def build(
     effort: float | None,
     scheduler: str | None,
     as_json: bool,
-    reading: Reading,
+    reading: Options,
     **recipe: Any,
 ) -> None:
     """Build a covering of GRAPH and save it."""
     import gpurpc
     from gpurpc.cli.writers import write_facts
+    from gpurpc.questions.opening import connected
 
-    reading.check_outputs(graph, recipe | {"output": output})
+    check_outputs(graph, vars(reading) | recipe | {"output": output})
     if effort is not None and not (shrink and effort >= 0):
         raise InputError("--effort goes with --shrink, and is 0 or more")
     if shrink and recipe["method"] not in ("auto", "certified"):
         raise InputError("--shrink works on flat and certain coverings: use --method certified")
     recipe["method"] = "certified" if shrink else recipe["method"]
-    opened = reading.open(graph)
-    recipe |= reading.ends(recipe, opened)
+    network, ends = inputs.graph_and_ends(graph, reading, recipe)
     started = time.perf_counter()
-    with inputs.connected(scheduler) as client:
-        cover = gpurpc.build(opened.graph, progress=True, client=client, **recipe)
+    with connected(scheduler) as client:
+        cover = gpurpc.build(network, progress=True, client=client, **recipe | ends)
     note(
         f"built {len(cover):,} subgraphs in {time.perf_counter() - started:.1f} s "
         f"on {cover.backend}"
@@ -146,7 +144,7 @@ def build(
             keep(cover)
         saved: Covering | Oracle = cover
         if tables:
-            saved = gpurpc.Oracle(cover, engine=engine, **limits)
+            saved = gpurpc.Oracle(cover, engine=engine.replace("tables", "auto"), **limits)
             note(f"the tables take {size_text(saved.nbytes)}")
         saved.save(output)
     write_facts(_facts(saved), as_json)
@@ -154,10 +152,10 @@ def build(
 
 @click.command()
 @click.argument("file")
-@options.scenarios(required=True)
+@click.option("--scenarios", metavar="FILE", required=True, help="As for `gpurpc impact`.")
+@options.asked("scenarios_where")
 @options.output
-@options.backend
-@options.max_memory
+@options.asked("backend", "max_memory")
 @options.as_json
 @options.text_reading
 def query(
@@ -168,18 +166,18 @@ def query(
     backend: str,
     max_memory: int | None,
     as_json: bool,
-    reading: Reading,
+    reading: Options,
 ) -> None:
     """List the subgraphs that serve each scenario."""
     from gpurpc import load
     from gpurpc.backends.base import spans
-    from gpurpc.cli.names import set_name
     from gpurpc.cli.writers import write_rows
     from gpurpc.covering.covering import forest_of
+    from gpurpc.questions.rows.names import set_name
     from gpurpc.readers.scenarios import scenarios_in
 
     destination = Destination.of(output, as_json)
-    reading.check_outputs(file, {"output": output, "scenarios": scenarios})
+    check_outputs(file, {"output": output, "scenarios": scenarios})
     cover = inputs.covering_in(load(file, backend, max_memory=max_memory), file)
     found = scenarios_in(
         scenarios, cover.graph, reading.dialect_beside(file), scenarios_where
@@ -243,9 +241,7 @@ def _sampled_facts(cover: Covering, queries: int, seed: int) -> dict[str, Any]:
 )
 @options.seed
 @click.option("-o", "--output", metavar="FILE", help="If it passes, save it here, marked as sound.")
-@options.scheduler
-@options.backend
-@options.max_work
+@options.asked("scheduler", "backend", "max_work")
 @options.as_json
 def verify(
     file: str,
@@ -263,8 +259,9 @@ def verify(
     If it is none, print a counterexample and exit with status 1. A sample only measures.
     """
     from gpurpc import load
-    from gpurpc.cli.names import link_names, set_name
     from gpurpc.cli.writers import write_facts
+    from gpurpc.questions.opening import connected
+    from gpurpc.questions.rows.names import link_names, set_name
     from gpurpc.storage.files import require_writable
 
     if sample is not None and (exhaustive or output):
@@ -276,7 +273,7 @@ def verify(
     if sample is not None:
         write_facts(_sampled_facts(cover, whole_number("--sample", sample), seed), as_json)
         return 0
-    with inputs.connected(scheduler) as client:
+    with connected(scheduler) as client:
         result = cover.verify(
             exhaustive=exhaustive, progress=True, client=client, max_work=max_work
         )

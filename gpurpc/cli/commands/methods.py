@@ -5,35 +5,32 @@ from typing import Any
 
 import click
 
-from gpurpc.cli import options
-from gpurpc.cli.inputs import Reading
-from gpurpc.cli.output import Destination, note
+from gpurpc.cli import inputs, options
+from gpurpc.cli.notes import note
+from gpurpc.cli.output import Destination, check_outputs
 from gpurpc.errors import one_of, size_text
+from gpurpc.readers.options import Options
 
 
 @click.command()
 @click.argument("graph")
 @options.problems
-@options.ends
-@options.backend
-@options.max_memory
-@options.max_work
+@options.asked("sources", "targets", "backend", "max_memory", "max_work")
 @options.output
 @options.as_json
 @options.graph_reading
-def plan(graph: str, output: str | None, as_json: bool, reading: Reading, **given: Any) -> None:
+def plan(graph: str, output: str | None, as_json: bool, reading: Options, **given: Any) -> None:
     """Show each method's size, shape and memory, without building."""
     import gpurpc
     from gpurpc.backends import get_backend, memory_budget
     from gpurpc.cli.writers import write_rows
 
     destination = Destination.of(output, as_json)
-    reading.check_outputs(graph, given | {"output": output})
-    opened = reading.open(graph)
+    check_outputs(graph, vars(reading) | given | {"output": output})
+    network, ends = inputs.graph_and_ends(graph, reading, given)
     budget = memory_budget(get_backend(given["backend"]), given["max_memory"])
-    given |= reading.ends(given, opened)
     given["max_memory"] = budget
-    rows = gpurpc.plan(opened.graph, **given)
+    rows = gpurpc.plan(network, **given | ends)
     note(f"planned for {size_text(budget)} of memory")
     write_rows(destination, list(rows[0]), (list(row.values()) for row in rows))
 
@@ -45,9 +42,7 @@ def plan(graph: str, output: str | None, as_json: bool, reading: Reading, **give
 @options.plot("the sizes and times, against L if there are several,")
 @options.seed
 @click.option("--seeds", type=int, default=1, help="How many to try, for the spread.  [default: 1]")
-@options.backend
-@options.max_memory
-@options.max_work
+@options.asked("backend", "max_memory", "max_work")
 @options.output
 @options.as_json
 @options.graph_reading
@@ -57,7 +52,7 @@ def compare(
     plot: str | None,
     output: str | None,
     as_json: bool,
-    reading: Reading,
+    reading: Options,
     **given: Any,
 ) -> None:
     """Build a covering by each method, and measure it.
@@ -71,10 +66,12 @@ def compare(
     listed = methods.split(",") if methods else comparison.CONTESTANTS
     names = [one_of("--methods", name.strip(), comparison.CONTESTANTS) for name in listed]
     destination = Destination.of(output, as_json)
-    reading.check_outputs(graph, {"output": output, "plot": plot})
+    check_outputs(graph, vars(reading) | {"output": output, "plot": plot})
     if plot:
         plots.require(plot)
-    rows = comparison.compare(reading.open(graph).graph, methods=names, progress=True, **given)
+    rows = comparison.compare(
+        inputs.graph_and_ends(graph, reading, {})[0], methods=names, progress=True, **given
+    )
     write_rows(destination, list(rows[0]), (list(row.values()) for row in rows))
     if plot:
         comparisons.draw_comparison(plot, graph, rows)
@@ -84,7 +81,7 @@ def _check(as_json: bool) -> int:
     from gpurpc.backends import get_backend
     from gpurpc.backends.cpu import CPU
     from gpurpc.cli.writers import write_rows
-    from gpurpc.selfcheck import Outcome, check_backends, check_uses
+    from gpurpc.diagnostics.selfcheck import Outcome, check_backends, check_uses
 
     get_backend("cuda")
     note("running every kernel on the CPU and on the GPU; a ratio above 1 favours the GPU")

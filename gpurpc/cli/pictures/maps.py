@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Hashable, Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,7 @@ from gpurpc import Graph
 from gpurpc.cli.pictures.positions import flat_positions
 from gpurpc.graph import inside
 from gpurpc.graph.spelling import visible
+from gpurpc.questions.view import Marks
 
 SIZE = 1000.0  # the longer side of a map
 _GAP = 14.0  # between parallel links, at their middle
@@ -20,29 +21,6 @@ _MOST_TRIED = 3000  # nodes, for labels
 LONGEST_NAME = 24
 _MERE_ID = re.compile(r"[\d .#NSEWxy-]*\d[NSEW]?")
 SMALL = 300  # nodes of a network that is best seen whole
-
-
-class Marks(NamedTuple):
-    """What a map shows for one row. Routes are lists of edges."""
-
-    failed: Any = ()
-    cut: Any = ()  # further elements, which would cut a pair off
-    usual: Any = ()  # routes
-    detours: Any = ()
-    ends: Any = ()  # the nodes at their ends
-    lost: Any = ()  # the nodes that are cut off
-    series: Any = ()  # the elements that do the same harm as `failed`
-    further: Any = ()  # the sources whose nearest target is further off
-
-
-class Harm(NamedTuple):
-    """What each of some elements does when it fails alone: by detours, and by cutting off."""
-
-    elements: NDArray[Any]
-    detours: NDArray[Any]
-    detours_title: str
-    cut_off: NDArray[Any]
-    cut_off_title: str
 
 
 class Label(NamedTuple):

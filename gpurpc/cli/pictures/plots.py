@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.cli.pictures.maps import Map, Marks, shortened
+from gpurpc.cli.pictures.maps import Map, shortened
 from gpurpc.errors import BackendError, InputError
-from gpurpc.oracle.ranking import Ranking
+from gpurpc.questions.rows.cells import values_of
+from gpurpc.questions.view import Marks, View
 from gpurpc.storage.files import replacing
 
 _FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
@@ -74,19 +75,19 @@ def plain_ticks(axis: Any) -> None:
     axis.set_minor_formatter(minor_label)
 
 
-def draw_impact(
-    path: str,
-    name: str,
-    drawing: Map,
-    titles: list[str],
-    marks: list[Marks],
-    worst: tuple[NDArray[Any], ...],
-    ranking: Ranking,
-    unit: str,
-) -> None:
-    """`titles`, `marks` and `worst`, which has `cut_off` and `added`, are of the first rows."""
-    title = f"{PurePath(name).name}: the worst of {ranking.total:,} failure sets"
-    with saved_figure(path, title, (11, 6.4)) as figure:
+def draw(path: str, view: View, drawing: Map) -> None:
+    """Draw the first rows of `impact` on the map, and their place among all failure sets."""
+    ranking, rows, marks, unit = view.ranking, view.rows, view.marks, view.unit
+    assert ranking is not None
+    names = values_of(rows.get("links", [""] * len(marks)))
+    titles = [
+        title
+        + f" ({name})" * (name not in ("", title))
+        + ", and others in series" * bool(own.series)
+        for title, name, own in zip(values_of(rows["scenario"]), names, marks, strict=True)
+    ]
+    worst = np.array([rows["cut_off"], rows["added"]])
+    with saved_figure(path, view.title, (11, 6.4)) as figure:
         panels = figure.subplot_mosaic([["map", "cut"], ["map", "added"]], width_ratios=[3, 2])
         _draw_network(panels["map"], drawing, titles, marks[: len(MARKS)])
         figure.legend(loc="outside lower left", frameon=False, ncols=2)

@@ -1,7 +1,7 @@
 """One self-contained HTML page: the question, a map that follows the chosen row, and the table."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from decimal import ROUND_FLOOR, Context
 from importlib import resources
 from typing import Any
@@ -11,12 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc import __version__
-from gpurpc.cli.cells import Block, Coded, for_the_eye, values_of
-from gpurpc.cli.pictures.maps import SIZE, SMALL, Harm, Map, Marks
+from gpurpc.cli.pictures.maps import SIZE, SMALL, Map
+from gpurpc.cli.spelling import for_the_eye
 from gpurpc.graph.spelling import visible
+from gpurpc.questions.rows.cells import Coded, values_of
+from gpurpc.questions.view import Marks, View
 from gpurpc.storage.files import replacing
 
-MOST_ROWS = 200
 _GRID = 30  # whole steps to a unit of the map, which is a metre or so in a city
 _MOST_LABELLED = 40  # nodes of one row
 _MOST_DOTS = 60_000  # for the nodes that are cut off, in all rows together
@@ -184,18 +185,8 @@ def _cells(name: str, column: Any) -> list[dict[str, Any]]:
     return cells
 
 
-def write_report(
-    path: str,
-    title: str,
-    facts: Mapping[str, Any],
-    network: Map,
-    rows: Block,
-    total: int,
-    marks: Sequence[Marks],
-    legend: Mapping[str, str],
-    harm: Harm | None,
-) -> None:
-    """`rows` and `marks` are the first of `total`, and `legend` explains each kind of mark."""
+def write_report(path: str, view: View, network: Map) -> None:
+    title, facts, rows, total, marks, legend, harm, *_ = view
     drawing = _Drawing(network)
     layers = [drawing.layer(row, _MOST_DOTS // len(marks)) for row in marks]
     used = {

@@ -19,12 +19,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc import costs
 from gpurpc.backends import memory_budget
 from gpurpc.backends.base import Backend, placed
+from gpurpc.backends.cluster import Workers, core_count, worker_count
 from gpurpc.backends.cpu import CPU
 from gpurpc.backends.structs import Family, Pairs, Removals, Thinning
-from gpurpc.cluster import Workers, core_count, worker_count
+from gpurpc.common.progress import Progress, announce, stage
 from gpurpc.covering.forests.base import pack, unpack, words_for
 from gpurpc.covering.methods.greedy import greedy_round
 from gpurpc.covering.methods.single_greedy import single_round
@@ -33,11 +33,11 @@ from gpurpc.covering.misses import EVERY_MISS, Checked, CoreCheck, family_of
 from gpurpc.covering.single_check import SingleCheck, removals_of
 from gpurpc.covering.validation import checked_pairs
 from gpurpc.graph.failures import Faults
+from gpurpc.paths import walk_costs
 from gpurpc.paths.pairs import compacted, essential, home_for, joined
 from gpurpc.paths.survey import Survey
 from gpurpc.paths.walk import Walk
 from gpurpc.paths.wanted import Ids
-from gpurpc.progress import Progress, announce, stage
 from gpurpc.storage.checkpoint import Checkpoint, Snapshot, tensors_of
 from gpurpc.storage.checks import integer, require, tensor
 
@@ -246,7 +246,7 @@ def certify(
     if checkpoint.found:
         state = checkpoint.restored(functools.partial(_State.restore, walk.faults, total, state))
     else:
-        seconds = costs.certifying_seconds(guess, certified_size(guess), state.sample)
+        seconds = walk_costs.certifying_seconds(guess, certified_size(guess), state.sample)
         announce("certifying", seconds, core_count(backend, None))
     build = _Build(backend, walk, guess, int(WALK_SHARE * budget), seed, client)
 

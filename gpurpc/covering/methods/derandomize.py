@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc import costs
 from gpurpc.backends.base import Array, Backend, placed, to_host
 from gpurpc.backends.cpu import CPU
 from gpurpc.backends.structs import OUT, Pairs
+from gpurpc.common.progress import stage
 from gpurpc.covering.forests.base import pack, unpack, words_for
 from gpurpc.covering.listing import Listing
 from gpurpc.covering.methods.greedy import remove_one_set
@@ -22,9 +22,9 @@ from gpurpc.covering.methods.scores import TreeScores
 from gpurpc.covering.methods.sizes import certified_size
 from gpurpc.covering.validation import checked_pairs
 from gpurpc.errors import TooLargeError, count_text, size_text
+from gpurpc.paths import walk_costs
 from gpurpc.paths.pairs import bytes_per_pair, essential, home_for, joined, subset
 from gpurpc.paths.survey import DEFAULT_MAX_WORK, SAMPLE_INSTEAD, Survey
-from gpurpc.progress import stage
 from gpurpc.storage.checkpoint import Checkpoint, Snapshot, tensors_of
 from gpurpc.storage.checks import integer, require, tensor, within
 
@@ -232,7 +232,7 @@ def derandomize(
     else:
         require_listable(guess, budget, slack=8)  # the count will be exact, and is quick
         listing.announce(
-            "growing trees", *costs.derandomizing_seconds(guess, deterministic_size(guess))
+            "growing trees", *walk_costs.derandomizing_seconds(guess, deterministic_size(guess))
         )
         survey = listing.count()
         require_listable(survey, budget, slack=1)

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from gpurpc.backends.base import Backend, spans
 from gpurpc.backends.structs import Pairs
+from gpurpc.common.progress import Progress, stage
 from gpurpc.covering.forests.base import pack
 from gpurpc.covering.listing import Listing
 from gpurpc.covering.methods.greedy import greedy_round
@@ -22,7 +23,6 @@ from gpurpc.errors import InputError, TooLargeError, size_text, whole_number
 from gpurpc.paths.pairs import bytes_per_pair, essential, joined
 from gpurpc.paths.survey import estimate
 from gpurpc.paths.walk import Walk
-from gpurpc.progress import Progress, stage
 
 Family = NDArray[np.bool_]
 

@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 
 from gpurpc.backends.base import placed, to_host
 from gpurpc.backends.structs import CERTAIN, Limits
+from gpurpc.common.record import Record
 from gpurpc.errors import InputError
 from gpurpc.graph import Graph, inside
 from gpurpc.graph.failures import Faults
 from gpurpc.oracle.analyses.passes import Setting, Task
 from gpurpc.paths.wanted import Listed
-from gpurpc.record import Record
 
 
 @dataclass(frozen=True, eq=False)

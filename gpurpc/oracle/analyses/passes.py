@@ -1,29 +1,30 @@
 """What the analyses share: one pass of the walk over some pairs, here or on a cluster."""
 
 import itertools
-from collections.abc import Callable, Iterator, Mapping, Sized
+from collections.abc import Callable, Iterator, Sized
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc import costs
 from gpurpc.backends.base import Backend
 from gpurpc.backends.budget import Budget
+from gpurpc.backends.cluster import Workers, core_count, worker_count
 from gpurpc.backends.structs import Net, Wanted
-from gpurpc.cluster import Workers, core_count, worker_count
-from gpurpc.errors import InputError
+from gpurpc.common.progress import Progress, announce, stage
 from gpurpc.graph import Graph, inside
-from gpurpc.graph.conversions import is_record
-from gpurpc.graph.demands import frame_rows
+from gpurpc.graph.demands import listed_pairs
 from gpurpc.graph.failures import Faults
+from gpurpc.paths import walk_costs
 from gpurpc.paths.adjacency import net_of
 from gpurpc.paths.node_lists import Ends, counted_pairs
 from gpurpc.paths.survey import Survey, estimate, work_limit
 from gpurpc.paths.walk import Batch, Walk, rules_for
 from gpurpc.paths.wanted import Ids, PairSet
-from gpurpc.progress import Progress, announce, stage
+from gpurpc.readers.demands import read_pairs
+from gpurpc.readers.tables.layout import Dialect
+from gpurpc.readers.text import is_frame
 
 # Takes a `Task`, and what all tasks share.
 Consumer = Callable[..., Any]
@@ -80,19 +81,14 @@ class Setting:
             counted = counted_pairs(graph, *self.ends)
             require(counted.count)
             return np.divmod(counted.of(counted.sources).keys, max(graph.n, 1))
-        if hasattr(given, "itertuples"):
-            given = [row[:2] for row in frame_rows(graph, given, with_volumes=False)]
-        elif isinstance(given, Mapping) and all(isinstance(row, Mapping) for row in given.values()):
-            given = [(source, target) for source, row in given.items() for target in row]
-        listed = given if np.iterable(given) else [given]
-        rows = list(itertools.islice(listed, self.memory // bytes_each + 1))
-        require(len(listed) if isinstance(listed, Sized) else len(rows))
-        for row in rows:
-            if not is_record(row) or len(row) != 2:
-                raise InputError(
-                    f"{row!r} is not a pair of nodes: give a list such as [('a', 'b')]"
-                )
-        return graph.node_ids(row[0] for row in rows), graph.node_ids(row[1] for row in rows)
+        if not isinstance(given, Sized) and np.iterable(given):  # it may never end
+            given = list(itertools.islice(given, self.memory // bytes_each + 1))
+        require(len(given) if isinstance(given, Sized) else 1)
+        ends = (
+            read_pairs(given, graph, Dialect()) if is_frame(given) else listed_pairs(graph, given)
+        )
+        require(len(ends[0]))
+        return ends
 
     def keys(self, sources: Ids, targets: Ids) -> NDArray[np.int64]:
         """Return each pair's key. Undirected pairs are walked from the side with fewer nodes."""
@@ -107,7 +103,7 @@ class Setting:
         survey.require_walkable(work, self.max_work, "name fewer pairs")
         self.require_memory(f"the {walk.f + 1} levels of a walk", walk.walker_bytes, "lower f")
         backend = self.backend.for_work(int(survey.core_pairs * survey.repairs), 250)
-        announce(work, costs.analysis_seconds(survey), core_count(backend, self.client))
+        announce(work, walk_costs.analysis_seconds(survey), core_count(backend, self.client))
         tasks = walk.tasks(backend.workers(), worker_count(self.client))
         workers = Workers(
             self.client, backend, _AnalysisJob, walk, self.memory // 4, consumer, shared

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.backends.batches import FailureSets, spread_rows
+from gpurpc.common.progress import Progress
 from gpurpc.errors import InputError, TooLargeError, count_text
 from gpurpc.graph.failures import Failables, nth_combinations
 from gpurpc.oracle.analyses.passes import Setting
@@ -18,7 +19,6 @@ from gpurpc.oracle.impact import Impact
 from gpurpc.oracle.ranking import Ranking, Worst, sample_stride
 from gpurpc.oracle.reported import ReportedPairs
 from gpurpc.paths.survey import require_work
-from gpurpc.progress import Progress
 
 _SETS_AT_ONCE = 1 << 19
 _BYTES_PER_SET = 400  # while it is ranked

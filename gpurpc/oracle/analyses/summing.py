@@ -6,19 +6,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc import costs
 from gpurpc.backends.base import Scratch, placed, to_host
+from gpurpc.backends.cluster import core_count
 from gpurpc.backends.structs import Shortlist, Terms
-from gpurpc.cluster import core_count
+from gpurpc.common.progress import announce, stage
 from gpurpc.graph import inside
 from gpurpc.graph.failures import Failables, Faults, combinations
 from gpurpc.oracle.analyses.question import Question
 from gpurpc.oracle.analyses.terms import Scales, Weighing, all_terms, key_bits
 from gpurpc.oracle.impact import Impact
 from gpurpc.oracle.ranking import Ranking, Worst, columns_by, worst_of
+from gpurpc.paths import costs, walk_costs
 from gpurpc.paths.node_lists import counted_pairs
 from gpurpc.paths.wanted import Listed, PairSet
-from gpurpc.progress import announce, stage
 
 _SUMMED = ["cut_off", "longer", "added"]
 # The relative error of the difference of two inexact distances, if it is just past the tolerance.
@@ -67,8 +67,10 @@ class BySumming:
 
     @property
     def seconds(self) -> float:
-        shortlisting = costs.shortlisting_seconds(len(self._question.units), self._question.f)
-        walking = costs.analysis_seconds(self.survey) + costs.spreading_seconds(self.survey)
+        shortlisting = walk_costs.shortlisting_seconds(len(self._question.units), self._question.f)
+        walking = walk_costs.analysis_seconds(self.survey) + walk_costs.spreading_seconds(
+            self.survey
+        )
         return costs.TO_LOAD_KERNELS + walking + shortlisting
 
     def ranking(self) -> Ranking:
@@ -76,7 +78,7 @@ class BySumming:
         setting = question.setting
         ranks = Failables.of(setting.graph, self._faults).ranks(self._faults)
         terms = all_terms(setting, self.walk, self.survey, self._weighing, ranks)
-        seconds = costs.shortlisting_seconds(len(question.units), question.f)
+        seconds = walk_costs.shortlisting_seconds(len(question.units), question.f)
         announce("summing for each set", seconds, core_count(setting.backend, None))
         first = min(question.top or 0, question.total)
         best = worst_of([self._tried(np.arange(first))], None, question.by)

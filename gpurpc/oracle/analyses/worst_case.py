@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 
 from gpurpc.backends.base import to_host
 from gpurpc.backends.structs import NO_WITNESS, Extremes
+from gpurpc.common.record import Record
 from gpurpc.graph import inside
 from gpurpc.graph.failures import Failables, Faults
 from gpurpc.oracle.analyses.passes import Setting, Task
 from gpurpc.paths.wanted import Listed
-from gpurpc.record import Record
 
 
 @dataclass(frozen=True, eq=False)

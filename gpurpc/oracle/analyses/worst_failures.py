@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from gpurpc import costs
 from gpurpc.backends.base import spans
-from gpurpc.cluster import core_count
+from gpurpc.backends.cluster import core_count
+from gpurpc.common.progress import announce, stage
 from gpurpc.errors import TooLargeError, log
 from gpurpc.graph.failures import Faults
 from gpurpc.oracle.analyses.question import Question
@@ -14,7 +14,7 @@ from gpurpc.oracle.analyses.summing import BySumming
 from gpurpc.oracle.engines import Choice
 from gpurpc.oracle.impact import Impact
 from gpurpc.oracle.ranking import Ranking, rank
-from gpurpc.progress import announce, stage
+from gpurpc.paths import costs
 
 _STEPS_PER_SET = 10  # that is tried; summing the terms of one is a single step
 _PATIENCE = 3600  # seconds of trying each set that are better than a refusal

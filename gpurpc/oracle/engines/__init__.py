@@ -5,7 +5,6 @@ import threading
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
-from gpurpc import costs
 from gpurpc.backends.base import Backend
 from gpurpc.backends.budget import Budget
 from gpurpc.errors import TooLargeError, log, one_of
@@ -14,6 +13,7 @@ from gpurpc.oracle.engines.loads import Load, TreeSample
 from gpurpc.oracle.engines.repairing import Repairing
 from gpurpc.oracle.engines.sweeping import Sweeping
 from gpurpc.oracle.reported import ReportedPairs
+from gpurpc.paths import costs
 from gpurpc.paths.adjacency import net_of
 from gpurpc.paths.elimination.hierarchy import Outline
 from gpurpc.paths.elimination.lanes import Elimination

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc import costs
 from gpurpc.backends.batches import spread_rows
 from gpurpc.backends.structs import ENDS, LOW, POSITIONS, Queries
 from gpurpc.oracle.reported import Ids
+from gpurpc.paths import costs
 from gpurpc.paths.search import Search
 
 _FIRST_SAMPLE = 8  # queries; it grows while they are cheap, since a few far ones can outweigh all

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpurpc import costs
 from gpurpc.backends.base import Array, copy_out, placed, spans
 from gpurpc.backends.structs import MATRIX_TILE, Counted, Sums, Sweep
 from gpurpc.graph import inside
 from gpurpc.oracle.impact import add_shares, no_impact, room_for_shares
 from gpurpc.oracle.reported import Ids, ReportedPairs
+from gpurpc.paths import costs
 from gpurpc.paths.elimination.lanes import Elimination
 
 

@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc import costs
 from gpurpc.backends.base import Array, Backend, Scratch, placed, spans, to_host
 from gpurpc.backends.batches import listed_marks
 from gpurpc.backends.structs import BitRows, DistanceTable, HitLists, Queries
+from gpurpc.common.progress import Progress, stage
 from gpurpc.covering.covering import Covering, forest_of, is_in_doubt
 from gpurpc.covering.forests.base import words_for
 from gpurpc.errors import InputError
 from gpurpc.graph import Graph, inside
 from gpurpc.oracle.engines import Engines
 from gpurpc.oracle.engines.loads import MatrixLoad, TreeSample
+from gpurpc.paths import costs
 from gpurpc.paths.search import Search
-from gpurpc.progress import Progress, stage
 from gpurpc.storage.checks import within
 
 # A sampled covering that is likelier than this to be wrong vouches for nothing.

@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from gpurpc.backends.base import spans
 from gpurpc.backends.structs import Hierarchy
-from gpurpc.costs import Fill
 from gpurpc.errors import TooLargeError, count_text
 from gpurpc.graph import Graph, inside
+from gpurpc.paths.costs import Fill
 
 # Past this many triangles for each node and edge, a step through them is slower than a search.
 _TRIANGLES_PER_ELEMENT = 1000
@@ -139,28 +139,34 @@ class Outline:
         back, back_summaries = (0, 0) if self._is_symmetric else (len(tails), triangles)
         height = int(self._depths.max(initial=0)) + 1
         by_height = np.argsort(self._heights[tails], kind="stable")
-        own, *failing = self._edge_slots(tails, heads, back, dtype, infinity)
+        own, first_slots, slots, spares, spare_lengths = self._edge_slots(
+            tails, heads, back, dtype, infinity
+        )
+        heights = self._heights[tails[by_height]]
         tree = Hierarchy(
-            n,
-            height,
-            back,
-            back_summaries,
-            infinity,
-            self.parents,
-            self._depths,
-            self.lowest,
-            first_arcs.astype(np.int32),
-            tails,
-            heads,
-            self._depths[heads],
-            first_triangles,
-            np.empty(triangles, np.int32),
-            by_height.astype(np.int32),
-            self._heights[tails[by_height]].searchsorted(np.arange(height + 1)).astype(np.int32),
-            own,
-            own.copy(),
-            np.empty(back_summaries + triangles, dtype),
-            *failing,
+            n=n,
+            height=height,
+            back=back,
+            back_summaries=back_summaries,
+            infinity=infinity,
+            parents=self.parents,
+            depths=self._depths,
+            lowest=self.lowest,
+            first_arcs=first_arcs.astype(np.int32),
+            tails=tails,
+            heads=heads,
+            head_depths=self._depths[heads],
+            first_triangles=first_triangles,
+            triangles=np.empty(triangles, np.int32),
+            by_height=by_height.astype(np.int32),
+            height_starts=heights.searchsorted(np.arange(height + 1)).astype(np.int32),
+            own=own,
+            base=own.copy(),
+            summaries=np.empty(back_summaries + triangles, dtype),
+            first_slots=first_slots,
+            slots=slots,
+            spares=spares,
+            spare_lengths=spare_lengths,
         )
         places = np.empty(len(tails), np.int64)
         for part in spans(n, n * _TRIANGLES_AT_ONCE // (16 * triangles + 1)):

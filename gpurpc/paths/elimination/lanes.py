@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc import costs
 from gpurpc.backends.base import Array, Backend, Scratch, placed, scratch_bytes, spans, to_host
 from gpurpc.backends.budget import Budget
 from gpurpc.backends.structs import (
@@ -19,6 +18,7 @@ from gpurpc.backends.structs import (
     Sets,
     Sweep,
 )
+from gpurpc.paths import costs
 from gpurpc.paths.elimination.hierarchy import Outline
 
 Ids = NDArray[np.int64]

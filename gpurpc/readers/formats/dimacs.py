@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from gpurpc.readers.network.options import Options
 from gpurpc.readers.network.records import Records, counted_nodes
+from gpurpc.readers.options import Options
 from gpurpc.readers.tables.layout import Layout
 from gpurpc.readers.tables.rows import WHITESPACE
 from gpurpc.readers.tables.table import Table

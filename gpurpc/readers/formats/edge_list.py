@@ -13,9 +13,9 @@ from gpurpc.graph.headings import end_coordinates
 from gpurpc.readers.geometry import Shapes, has_shapely, points_in, shape_column
 from gpurpc.readers.network import gmns
 from gpurpc.readers.network.items import Item, from_items
-from gpurpc.readers.network.options import Options
 from gpurpc.readers.network.placing import draw
 from gpurpc.readers.network.records import Records
+from gpurpc.readers.options import Options
 from gpurpc.readers.tables.layout import Dialect, Kind, find_layout
 from gpurpc.readers.tables.numbers import Column, is_number
 from gpurpc.readers.tables.rows import COMMENT_MARKS, lines_of

@@ -8,8 +8,8 @@ import numpy as np
 
 from gpurpc.readers.network.direction import Ways, way_of_arrows
 from gpurpc.readers.network.items import Item, from_items
-from gpurpc.readers.network.options import Options
 from gpurpc.readers.network.records import Records
+from gpurpc.readers.options import Options
 from gpurpc.readers.text import MAX_DEPTH, Text
 
 SIGNATURE = re.compile(r'(\s++|#[^\n]*+|(Creator|Version)\s++("[^"]*+"|\S++))*+graph\s*\[', re.I)

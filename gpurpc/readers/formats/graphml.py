@@ -9,12 +9,13 @@ import numpy as np
 from gpurpc.errors import log
 from gpurpc.graph.earth import are_degrees
 from gpurpc.graph.headings import with_role
+from gpurpc.graph.streets import BOTH, FORWARD
 from gpurpc.readers.geometry import Shapes, has_shapely
-from gpurpc.readers.network.direction import BOTH, FORWARD, Ways, way_of_arrows
+from gpurpc.readers.network.direction import Ways, way_of_arrows
 from gpurpc.readers.network.items import Item, from_items
-from gpurpc.readers.network.options import Options
 from gpurpc.readers.network.placing import draw
 from gpurpc.readers.network.records import Records
+from gpurpc.readers.options import Options
 from gpurpc.readers.text import MAX_DEPTH, Text
 
 SIGNATURE = re.compile(r"\s*<(\?xml|graphml|!|(network|net|osm)[ >])")
@@ -45,7 +46,7 @@ def read(text: Text, options: Options) -> Records:
     ]
     records = from_items(text, nodes, edges, reader.default)
     records.ways = Ways(np.array(reader.ways, np.int64))
-    _add_geometry(records, nodes, reader.stated_crs())
+    add_geometry(records, nodes, reader.stated_crs())
     if reader.default and set(reader.ways) == {BOTH} and reader.has_arrows:
         log.warning(
             f"{text.name}: no edge is drawn with a single arrow, so the graph is read as undirected"
@@ -53,7 +54,7 @@ def read(text: Text, options: Options) -> Records:
     return records
 
 
-def _add_geometry(records: Records, nodes: list[Item], crs: str | None) -> None:
+def add_geometry(records: Records, nodes: list[Item], crs: str | None) -> None:
     """Take OSMnx's lines and coordinate system, if the packages for them are installed."""
     if not has_shapely():
         return

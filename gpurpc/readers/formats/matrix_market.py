@@ -7,8 +7,8 @@ import numpy as np
 
 from gpurpc.errors import InputError
 from gpurpc.graph.conversions import mirror_images
-from gpurpc.readers.network.options import Options
 from gpurpc.readers.network.records import Records, counted_nodes
+from gpurpc.readers.options import Options
 from gpurpc.readers.tables.numbers import Column
 from gpurpc.readers.text import Text
 

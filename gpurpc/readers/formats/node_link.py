@@ -11,9 +11,9 @@ from typing import Any
 from gpurpc.errors import InputError, log
 from gpurpc.graph import Graph
 from gpurpc.readers.network.items import Item, from_items
-from gpurpc.readers.network.options import Options
 from gpurpc.readers.network.records import Demand, Records
 from gpurpc.readers.opening import read_text
+from gpurpc.readers.options import Options
 from gpurpc.readers.text import MAX_DEPTH, Text
 
 SIGNATURE = DEMANDS = re.compile(r'\s*(\{\s*"[^"\n]*"\s*:|\[\s*[\[{])')

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 from gpurpc.graph import Graph, inside
 from gpurpc.readers.network.items import Item, from_items
-from gpurpc.readers.network.options import Options
 from gpurpc.readers.network.records import Demand, Records
+from gpurpc.readers.options import Options
 from gpurpc.readers.text import Text
 
 _COMMENTS = r"(?:\s++|#[^\n]*+)*+"

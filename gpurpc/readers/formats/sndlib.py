@@ -7,8 +7,8 @@ from xml.etree import ElementTree
 
 from gpurpc.graph import Graph
 from gpurpc.readers.network.items import Item, from_items
-from gpurpc.readers.network.options import Options
 from gpurpc.readers.network.records import Demand, Records
+from gpurpc.readers.options import Options
 from gpurpc.readers.text import Text
 
 SIGNATURE = DEMANDS = re.compile(

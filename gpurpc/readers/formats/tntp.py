@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from gpurpc.errors import log
 from gpurpc.graph import Graph
 from gpurpc.graph.headings import END_NAMES, end_choices, end_name
-from gpurpc.readers.network.options import Options
 from gpurpc.readers.network.records import Demand, Records, counted_nodes
 from gpurpc.readers.opening import read_text
+from gpurpc.readers.options import Options
 from gpurpc.readers.tables.numbers import Column
 from gpurpc.readers.text import Text
 

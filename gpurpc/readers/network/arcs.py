@@ -1,20 +1,20 @@
 """From the rows of a file to arcs: which ways each row leads, and which rows are one link."""
 
-import contextlib
 import re
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.errors import InputError, log
+from gpurpc.errors import log
 from gpurpc.graph.headings import has_role, name_with_role, simplified
-from gpurpc.graph.streets import listed_reverses
+from gpurpc.graph.spelling import is_blank
+from gpurpc.graph.streets import BACKWARD, BOTH, FORWARD, listed_reverses
 from gpurpc.readers.network import direction, gmns
-from gpurpc.readers.network.direction import BACKWARD, BOTH, FORWARD, Arcs, Ways, reversed_share
-from gpurpc.readers.network.options import Options
+from gpurpc.readers.network.direction import Arcs, Ways, reversed_share
 from gpurpc.readers.network.placing import drawn_backwards
 from gpurpc.readers.network.records import Records
-from gpurpc.readers.tables.numbers import is_blank, signed_numbers
+from gpurpc.readers.options import Options
+from gpurpc.readers.tables.numbers import signed_numbers
 from gpurpc.readers.tables.table import numbered
 from gpurpc.readers.text import option
 
@@ -137,16 +137,3 @@ def arcs_of(records: Records, weight: str | None, options: Options) -> tuple[boo
     if (ways == BOTH).all() and (listed < 0).all() and same_back:
         return bool(asked or lists_arcs), None
     return True, None if (ways == FORWARD).all() else Arcs.of(records.edges, ways, listed)
-
-
-def street_partners(records: Records, options: Options) -> NDArray[np.int64] | None:
-    """Pair the arcs of a file in which each row is one arc, if it says which are one street."""
-    telling = [name for name in records.attributes if has_role(name, "osm way", "one way")]
-    if not telling or not len(records.edges):
-        return None
-    lengths = None
-    for name in (name for name in records.attributes if simplified(name) == "length"):
-        with contextlib.suppress(InputError):  # they only tell parallel streets apart
-            lengths = records.numbers(name, "length", None, options.dialect.decimal)
-    records.used.update(telling)
-    return direction.street_partners(records.edges, records.attributes, lengths)

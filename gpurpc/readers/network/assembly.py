@@ -11,12 +11,14 @@ from gpurpc.errors import InputError, log
 from gpurpc.graph import Graph, inside, is_on_earth
 from gpurpc.graph.headings import name_with_role, simplified
 from gpurpc.graph.links import Links
+from gpurpc.graph.spelling import is_blank
+from gpurpc.graph.streets import street_partners
 from gpurpc.readers.network import doubts, placing
-from gpurpc.readers.network.arcs import arcs_of, street_partners
+from gpurpc.readers.network.arcs import arcs_of
 from gpurpc.readers.network.direction import Arcs
-from gpurpc.readers.network.options import Options
 from gpurpc.readers.network.records import Records
-from gpurpc.readers.tables.numbers import Column, is_blank
+from gpurpc.readers.options import Options
+from gpurpc.readers.tables.numbers import Column
 from gpurpc.readers.tables.table import columns_text
 from gpurpc.readers.tables.where import Condition, Where, conditions, meeting
 from gpurpc.readers.text import option
@@ -61,9 +63,10 @@ def assemble(records: Records, options: Options) -> Network:
     if weights is not None and records.shares is not None:
         weights = weights * (records.shares if arcs is None else records.shares[arcs.rows])
     extras = _naming(records, Links(records.labels, edges, directed), weight, arcs, options)
-    extras["partners"] = (
-        arcs.partners if arcs else street_partners(records, options) if directed else None
-    )
+    extras["partners"] = arcs and arcs.partners
+    if directed and not arcs:
+        extras["partners"], telling = street_partners(edges, records.attributes, records.cells)
+        records.used.update(telling)
     extras |= {name: getattr(records, name) for name in ("positions", "aliases", "terminals")}
     ground = placing.ground_of(records, edges, arcs)
     try:

@@ -7,40 +7,35 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.errors import log
-from gpurpc.graph.headings import has_role, name_with_role, simplified, with_role
-from gpurpc.graph.streets import listed_reverses, osm_ways
-from gpurpc.readers.network.options import Options
-from gpurpc.readers.tables.numbers import Column, Complaint, is_blank
+from gpurpc.graph.headings import has_role, name_with_role, simplified
+from gpurpc.graph.streets import (
+    BACKWARD,
+    BOTH,
+    FORWARD,
+    NO,
+    ONE_WAY,
+    OSM,
+    SIGNED,
+    YES,
+    osm_ways,
+    way_word,
+    ways_of_words,
+)
+from gpurpc.readers.options import Options
+from gpurpc.readers.tables.numbers import Column, Complaint
 from gpurpc.readers.text import option
-
-FORWARD = 1
-BACKWARD = 2
-BOTH = 3
 
 Attributes = Mapping[str, Callable[[], Column]]
 
 
-def _meanings(forward: str, backward: str, both: str) -> dict[str, int]:
-    spellings = {FORWARD: forward, BACKWARD: backward, BOTH: both}
-    return {word: way for way, words in spellings.items() for word in words.split("|") if words}
-
-
-_YES = "true|yes|y|t|1"
-_NO = "false|no|n|f|0"
-_TWO_WAY = "both|twoway|undirected|bidirectional|mutual"
-_ONE_WAY = _meanings(f"{_YES}|directed|oneway", "-1|reverse|reversed", f"{_NO}|{_TWO_WAY}")
-_SIGNED = _meanings(
-    "1|ab|ft|forward|oneway|directed", "-1|ba|tf|backward|reverse", f"0|2|b|{_TWO_WAY}"
-)
-_OSM = _ONE_WAY | _meanings("ft", "tf", "|2|b|unknown|reversible|alternating")
 # For each role of a column: its values, and whether others are an error. If not, it may be about
 # something else.
 _COLUMNS = {
-    "directed": (_ONE_WAY, True),
-    "signed direction": (_SIGNED, False),
-    "one way": (_OSM, True),
-    "two way": (_meanings(_NO, "", _YES), False),
-    "link type": (_meanings("directed", "", "undirected|mutual"), False),
+    "directed": (ONE_WAY, True),
+    "signed direction": (SIGNED, False),
+    "one way": (OSM, True),
+    "two way": (ways_of_words(NO, "", YES), False),
+    "link type": (ways_of_words("directed", "", "undirected|mutual"), False),
 }
 _SAMPLED = 2000  # rows
 _ONE_WAY_CLASSES = ("roundabout", "circular", "motorway")  # in OpenStreetMap, unless it says no
@@ -52,11 +47,6 @@ class Ways(NamedTuple):
     may_repeat: bool = False  # whether a two-way link may be listed once from each end
 
 
-def _word(value: Any) -> str:
-    text = "" if is_blank(value) else str(value).removesuffix(".0")
-    return "-" * text.startswith("-") + simplified(text)
-
-
 def _letters(place: str, name: str, words: set[str], oneway: str | None) -> dict[str, int]:
     """Return what F and T mean: false and true, or from and to."""
     if oneway == "from-to" or (oneway is None and "b" in words):
@@ -66,13 +56,13 @@ def _letters(place: str, name: str, words: set[str], oneway: str | None) -> dict
             f"{place}: F and T under {name!r} are taken as false and true; if they mean from and "
             "to, as in Geofabrik's files, give --oneway from-to (oneway='from-to' in Python)"
         )
-    return _OSM
+    return OSM
 
 
 def reads_as_direction(values: list[Any]) -> bool:
     """Tell values that are not just yes and no, and that are all directions: 1, 0 and -1, say."""
-    words = set(map(_word, values)) - {""}
-    ways = {(_SIGNED | _LETTERS).get(word) for word in words}
+    words = set(map(way_word, values)) - {""}
+    ways = {(SIGNED | _LETTERS).get(word) for word in words}
     return None not in ways and len(ways) > 1 and bool(words - {"0", "1", "2", "f", "t"})
 
 
@@ -87,19 +77,17 @@ def _candidates(
     is_about_both = (
         role == "two way" or "twoway" in simplified(chosen) or "bidir" in simplified(chosen)
     )
-    return [
-        (chosen, role, _SIGNED | _OSM | (_COLUMNS["two way"][0] if is_about_both else {}), True)
-    ]
+    return [(chosen, role, SIGNED | OSM | (_COLUMNS["two way"][0] if is_about_both else {}), True)]
 
 
-def _one_way_by_class(attributes: Attributes) -> NDArray[np.bool_] | bool:
-    names = list(attributes)
-    marks: Any = False
-    for column in (attributes[names[at]]() for at in with_role(names, "osm class")):
-        marks |= np.array([_word(value) in _ONE_WAY_CLASSES for value in column.values])[
-            column.codes
-        ]
-    return marks
+def _implied_ways(attributes: Attributes, oneway: Column) -> tuple[list[str], Any]:
+    """Return the columns whose class makes a blank `oneway` one-way, and mark those rows."""
+    is_blank_row = np.array([not way_word(value) for value in oneway.values])[oneway.codes]
+    classes = [name for name in attributes if has_role(name, "osm class") and is_blank_row.any()]
+    marks = np.zeros(len(is_blank_row), np.bool_)
+    for codes, values in (attributes[name]() for name in classes):
+        marks |= np.array([way_word(value) in _ONE_WAY_CLASSES for value in values])[codes]
+    return classes * bool(marks.any()), marks & is_blank_row
 
 
 def stated_ways(
@@ -108,37 +96,42 @@ def stated_ways(
     """Return the columns that give each row's direction, and the ways. A `chosen` one must."""
     for name, role, meanings, strict in _candidates(attributes, chosen):
         column = attributes[name]()
-        words = list(map(_word, column.values))
+        words = list(map(way_word, column.values))
         if role != "link type" or set(words) & meanings.keys():
             column.checked(complain)
-        is_implied: Any = role == "one way" and "" in words and _one_way_by_class(attributes)
-        if not any(words) and (options.directed or role != "directed") and not np.any(is_implied):
+        classes, is_implied = (
+            _implied_ways(attributes, column) if role == "one way" else ([], False)
+        )
+        if not any(words) and (options.directed or role != "directed") and not classes:
             continue
         if (chosen or role == "one way") and any(words) and set(words) - {""} <= _LETTERS.keys():
             meanings = _letters(place, name, set(words), options.oneway)
         if options.directed:
             meanings = {"": FORWARD} | meanings
         unknown = [code for code, word in enumerate(words) if word not in meanings]
-        if not unknown:
-            ways = np.array([meanings[word] for word in words], np.int64)[column.codes]
-            if role == "one way":
-                ways[is_implied & np.array([not word for word in words])[column.codes]] = FORWARD
-                if "reversed" in map(simplified, attributes):  # OSMnx has turned those arcs already
-                    ways[ways == BACKWARD] = FORWARD
-            classes = [
-                own for own in attributes if has_role(own, "osm class") and np.any(is_implied)
-            ]
-            return [name, *classes], Ways(ways, role == "one way")
-        value = column.values[unknown[0]]
-        if strict or 2 * len(unknown) <= len(words):
-            advice = "--undirected" if words[unknown[0]] else "--directed or --undirected"
-            raise complain(
-                column.first_row(unknown[0]),
-                f"has {value!r} under {name!r}, which is no direction: mend it, or give {advice}",
-            )
-        if role != "link type":
-            log.warning(f"{place}: the column {name!r} is ignored, as {value!r} is no direction")
+        if unknown:
+            is_refused = strict or 2 * len(unknown) <= len(words)
+            _object_to(place, name, role, column, unknown[0], complain if is_refused else None)
+            continue
+        ways = np.array([meanings[word] for word in words], np.int64)[column.codes]
+        ways[is_implied] = FORWARD
+        if role == "one way" and "reversed" in map(simplified, attributes):
+            ways[ways == BACKWARD] = FORWARD  # OSMnx has turned those arcs already
+        return [name, *classes], Ways(ways, role == "one way")
     return None
+
+
+def _object_to(
+    place: str, name: str, role: str, column: Column, code: int, complain: Complaint | None
+) -> None:
+    """Raise for a value that is no direction, or warn if its column may be about something else."""
+    value = column.values[code]
+    if complain:
+        advice = "--undirected" if way_word(value) else "--directed or --undirected"
+        cause = f"has {value!r} under {name!r}, which is no direction: mend it, or give {advice}"
+        raise complain(column.first_row(code), cause)
+    if role != "link type":
+        log.warning(f"{place}: the column {name!r} is ignored, as {value!r} is no direction")
 
 
 def require_gmns_direction(place: str, flags: Column, complain: Complaint) -> None:
@@ -146,7 +139,7 @@ def require_gmns_direction(place: str, flags: Column, complain: Complaint) -> No
     cause = "'dir_flag' is the direction of a link's shape, not of travel, and no column 'directed'"
     advice = f"give {option('directed')} or --undirected"
     for code, value in enumerate(flags.values):
-        if _word(value):
+        if way_word(value):
             raise complain(flags.first_row(code), f"has no direction, as {cause} has one: {advice}")
     log.warning(f"{place}: read as undirected, as {cause} says otherwise; {advice} to be sure")
 
@@ -179,19 +172,6 @@ def rows_by_way(attributes: Attributes) -> NDArray[np.int64] | None:
     name = name_with_role(attributes, "osm way")
     column = attributes[name]() if name else None
     return None if column is None else osm_ways(column.values)[column.codes]
-
-
-def street_partners(
-    edges: NDArray[Any], attributes: Attributes, lengths: NDArray[Any] | None
-) -> NDArray[np.int64]:
-    """Pair the arcs of two-way streets in a file that lists every arc, as OSMnx's do."""
-    groups = rows_by_way(attributes)
-    groups = np.zeros(len(edges), np.int64) if groups is None else groups
-    if name := name_with_role(attributes, "one way"):
-        column = attributes[name]()
-        is_two_way = np.array([_OSM.get(_word(value), BOTH) == BOTH for value in column.values])
-        groups = np.where(is_two_way[column.codes], groups, -1)
-    return listed_reverses(edges, groups, lengths)
 
 
 def reversed_share(edges: NDArray[Any], n: int, lengths: NDArray[Any] | None = None) -> float:

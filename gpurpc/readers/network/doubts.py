@@ -10,8 +10,8 @@ from gpurpc.errors import log
 from gpurpc.graph import Graph
 from gpurpc.graph.headings import has_role, way_back
 from gpurpc.readers.network.direction import Arcs, reads_as_direction, reversed_share
-from gpurpc.readers.network.options import Options
 from gpurpc.readers.network.records import Records
+from gpurpc.readers.options import Options
 from gpurpc.readers.tables.numbers import Column
 from gpurpc.readers.tables.where import few_meanings, is_yes_or_no
 from gpurpc.readers.text import option

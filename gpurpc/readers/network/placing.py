@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.errors import InputError, log
-from gpurpc.graph.earth import Ground, Lines, Points, are_degrees, distances_between, distinct
+from gpurpc.graph.earth import Ground, Lines, Points, are_degrees, distinct
 from gpurpc.readers.geometry import Shapes, as_lines, in_degrees, package
 from gpurpc.readers.network.direction import Arcs
-from gpurpc.readers.network.options import Options
 from gpurpc.readers.network.records import Records
+from gpurpc.readers.options import Options
 from gpurpc.readers.text import option
 
 _MOST_NAMED = 20
@@ -99,13 +99,8 @@ def drawn_backwards(records: Records) -> NDArray[np.bool_]:
     """Mark the rows whose line runs from the target to the source."""
     if records.drawn is None or records.positions is None:
         return np.zeros(len(records.edges), np.bool_)
-    ends = records.drawn.ends().reshape(-1, 2)
-    on_earth = records.on_earth(ends)
-    ahead, behind = (
-        distances_between(ends, records.positions[edges.ravel()], on_earth).reshape(-1, 2).sum(1)
-        for edges in (records.edges, records.edges[:, ::-1])
-    )
-    return behind < ahead
+    on_earth = records.on_earth(records.drawn.points)
+    return records.drawn.run_backwards(records.positions[records.edges], on_earth)
 
 
 def ground_of(records: Records, edges: NDArray[Any], arcs: Arcs | None) -> Ground:

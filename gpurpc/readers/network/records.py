@@ -10,10 +10,17 @@ from numpy.typing import NDArray
 
 from gpurpc.errors import InputError, TooLargeError
 from gpurpc.graph.earth import Lines, Points, are_degrees
-from gpurpc.graph.headings import has_role, is_row_number, is_weight, simplified, way_back
+from gpurpc.graph.headings import (
+    columns_named,
+    has_role,
+    is_row_number,
+    is_weight,
+    simplified,
+    way_back,
+)
 from gpurpc.graph.labels import Aliases
 from gpurpc.readers.network.direction import Arcs, Ways
-from gpurpc.readers.network.options import Weight
+from gpurpc.readers.options import Weight
 from gpurpc.readers.tables.numbers import Column, amounts, is_number
 from gpurpc.readers.text import Text, option
 
@@ -52,11 +59,20 @@ class Records:
     rows_give_ways: bool = False  # whether a column may say so
     headings: list[str] = field(default_factory=list)  # of the source and the target
     used: set[str] = field(default_factory=set)  # the attributes that have been read
+    rows: Any = None  # the position of each edge's row in the user's table
+
+    def __post_init__(self) -> None:
+        if self.rows is None:
+            own = self.text.rows
+            self.rows = np.arange(len(self.edges)) if own is None else own[: len(self.edges)]
 
     def column(self, name: str) -> Column:
         """Return an attribute that the answer will depend on."""
         self.used.add(name)
         return self.attributes[name]().checked(self.complain)
+
+    def cells(self, name: str) -> list[Any]:
+        return self.attributes[name]().tolist()
 
     def keep(self, rows: NDArray[np.int64]) -> None:
         """Drop all other edges. A row may be kept twice."""
@@ -69,7 +85,7 @@ class Records:
             return None if values is None else values[rows]
 
         every_number = self.plain_numbers
-        self.edges = self.edges[rows]
+        self.edges, self.rows = self.edges[rows], self.rows[rows]
         self.attributes = {name: kept(read) for name, read in self.attributes.items()}
         self.plain_numbers = plain_numbers
         self.lines = None if self.lines is None else np.asarray(self.lines)[rows]
@@ -125,23 +141,17 @@ class Records:
 
     def attribute(self, wanted: str) -> str:
         """Return the attribute that a user's spelling stands for."""
-        return self.weight_name(wanted) or wanted
+        names = list(self.attributes)
+        if not len(self.edges) and not columns_named(names, wanted):
+            return wanted
+        return names[self.text.column(names, wanted, "the edges have no attribute")]
 
     def weight_name(self, weight: Weight, besides: str | None = None) -> str | None:
-        if weight is False:
-            return None
-        names = [name for name in self.attributes if name != besides]
         if weight is not None:
-            wanted = str(weight)
-            found = [name for name in names if name == wanted]
-            found = found or [name for name in names if simplified(name) == simplified(wanted)]
-            if not found and len(self.edges):
-                raise self.text.error(
-                    None,
-                    f"the edges have no attribute {wanted!r}; there are: "
-                    f"{', '.join(map(repr, names)) or 'none'}",
-                )
-        elif self.weight_choices:
+            name = None if weight is False else self.attribute(str(weight))
+            return name if name in self.attributes else None
+        names = [name for name in self.attributes if name != besides]
+        if self.weight_choices:
             found = [name for name in self.weight_choices() if name != besides]
         else:
             found = [name for name in names if simplified(name) == "weight"]

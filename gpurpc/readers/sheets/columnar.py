@@ -1,6 +1,7 @@
 """Parquet, GeoParquet and Feather, through pyarrow."""
 
 import io
+import itertools
 import json
 from typing import Any
 
@@ -8,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.errors import InputError, log
-from gpurpc.readers.geometry import AREAS, LINES, POINTS, Shapes, has_shapely
+from gpurpc.graph.headings import has_role
+from gpurpc.readers.geometry import AREAS, LINES, POINTS, Shapes, has_shapely, native_as_binary
 from gpurpc.readers.sheets import SheetFile
 from gpurpc.readers.text import Layer, Text
 
@@ -32,23 +34,53 @@ def as_text(file: SheetFile) -> Text:
             table = pyarrow.parquet.ParquetFile(stream).read()
         else:
             table = pyarrow.feather.read_table(stream)
-        about = table.schema.metadata or {}
-        pandas, geo = (json.loads(about.get(key, "{}")) for key in (b"pandas", b"geo"))
-        shapes = [name for name in geo.get("columns", ()) if name in table.column_names]
-        own = _with_index(table.drop_columns(shapes), pandas, file.role)
-        return text_of_table(file.name, own, _layer(table, geo), file.role)
+        return text_of_arrow(file.name, table, file.role)
     except MemoryError:
         raise
     except (pa.ArrowException, OSError, ValueError, KeyError) as error:
         raise InputError(f"{file.name} is a damaged Parquet or Feather file ({error})") from None
 
 
-def _layer(table: Any, geo: dict[str, Any]) -> Layer | None:
-    name = geo.get("primary_column")
-    if name not in table.column_names or geo["columns"][name].get("encoding") != "WKB":
-        return None
-    crs = geo["columns"][name].get("crs", "OGC:CRS84")  # null says that it is unknown
-    binary = np.array(table[name].to_pylist(), object)
+def text_of_arrow(name: str, table: Any, role: str) -> Text:
+    """Take a table whose metadata may tell of pandas' index, and of GeoParquet's shapes."""
+    about = table.schema.metadata or {}
+    pandas, geo = (json.loads(about.get(key, "{}")) for key in (b"pandas", b"geo"))
+    described = _geoarrow_columns(table) | geo.get("columns", {})
+    shapes = [own for own in described if own in table.column_names]
+    main = (
+        geo.get("primary_column")
+        if geo.get("primary_column") in shapes
+        else next(iter(shapes), None)
+    )
+    layer = None if main is None else _layer(name, table[main], described[main])
+    return text_of_table(name, _with_index(table.drop_columns(shapes), pandas, role), layer, role)
+
+
+def _geoarrow_columns(table: Any) -> dict[str, Any]:
+    """Describe the columns of GeoArrow, and of bare well-known binary, as GeoParquet does."""
+    found = {}
+    for field in table.schema:
+        marks = field.metadata or {}
+        kind = getattr(
+            field.type, "extension_name", marks.get(b"ARROW:extension:name", b"").decode()
+        )
+        if hasattr(field.type, "__arrow_ext_serialize__"):
+            marks = {b"ARROW:extension:metadata": field.type.__arrow_ext_serialize__()}
+        if kind.startswith("geoarrow."):
+            crs = json.loads(marks.get(b"ARROW:extension:metadata") or "{}").get("crs")
+            found[field.name] = {"encoding": kind.removeprefix("geoarrow."), "crs": crs}
+        elif "binary" in str(field.type) and has_role(field.name, "geometry"):
+            found[field.name] = {"encoding": "WKB", "crs": None}
+    return found
+
+
+def _layer(name: str, column: Any, about: dict[str, Any]) -> Layer:
+    crs = about.get("crs", "OGC:CRS84")  # null says that it is unknown
+    cells = [getattr(chunk, "storage", chunk).to_pylist() for chunk in column.chunks]
+    binary = np.fromiter(itertools.chain(*cells), object, len(column))
+    encoding = str(about.get("encoding")).lower()
+    if encoding != "wkb":
+        binary = native_as_binary(binary, encoding, name)
     return Layer(binary, json.dumps(crs) if isinstance(crs, dict) else crs)
 
 
@@ -80,12 +112,21 @@ def text_of_table(name: str, table: Any, layer: Layer | None, role: str) -> Text
     if layer is not None:
         names.append("geometry")
         columns.append(pa.array(np.arange(len(layer.binary))))
+    of_text = frozenset(own.name for own in table.schema if "string" in str(own.type))
     table = pa.table(columns, names)
+    is_kept = np.zeros(len(table), np.bool_)
+    for column in columns:  # a reader skips an empty row, which must not shift the others
+        is_kept |= np.array(column.is_valid(), np.bool_)
     if layer is not None and role == "network" and has_shapely():
-        table = table.filter(_may_be_links(name, layer))
+        is_kept &= _may_be_links(name, layer)
+    has_header = names != list(map(str, range(len(names))))  # as pandas calls unnamed columns
     text = io.BytesIO()
-    pyarrow.csv.write_csv(table, text)
-    return Text(name, text.getvalue().decode(), ",", header=True, layer=layer)
+    pyarrow.csv.write_csv(
+        table.filter(is_kept), text, pyarrow.csv.WriteOptions(include_header=has_header)
+    )
+    return Text(
+        name, text.getvalue().decode(), ",", has_header, layer, np.flatnonzero(is_kept), of_text
+    )
 
 
 def _may_be_links(name: str, layer: Layer) -> NDArray[np.bool_]:

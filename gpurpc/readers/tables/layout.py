@@ -252,26 +252,31 @@ class _Reading:
             for _ in split_rows(self.text, self.delimiter, []):
                 break  # it raises if a quote is to blame
             raise self.text.error(None, "there are only comments; quote a name that starts with #")
-        rows = self.rows
-        header = self.header
-        if header is None:
-            rows = list(itertools.dropwhile(self._is_title, rows)) or rows
-            if self.dialect.header or (self.dialect.header is None and self._heads(rows)):
-                header = rows[0]
-        top = (header or rows[0]).line
+        header, top = self._header_and_top()
         if skipped := [row.line for row in self.rows if row.line < top]:
             lines = f"lines {skipped[0]} to {skipped[-1]}" if skipped[1:] else f"line {skipped[0]}"
             log.info(f"{self.text.name}: skipped {lines} as a title")
-        first_line = top + 1 + "".join(header.cells).count("\n") if header else top
-        preamble = [comment for line, comment in self.comments if line < first_line]
-        width = len(header.cells) if header else self.width
-        names = header.cells if header else None
         ends = self._ends(header)
-        below = [row for row in rows if row.line >= first_line]
-        if header and len(below) > 1 and min(ends) >= 0 and self._holds_units(below[0].cells, ends):
+        if header is None:
+            return Layout(self.delimiter, top, self.width, None, ends, self._comments_above(top))
+        first_line = top + 1 + "".join(header.cells).count("\n")
+        preamble = self._comments_above(first_line)
+        below = [row for row in self.rows if row.line >= first_line]
+        if len(below) > 1 and min(ends) >= 0 and self._holds_units(below[0].cells, ends):
             log.info(f"{self.text.place(below[0].line)}: skipped as a row of units")
             first_line = below[0].line + 1
-        return Layout(self.delimiter, first_line, width, names, ends, preamble)
+        return Layout(self.delimiter, first_line, len(header.cells), header.cells, ends, preamble)
+
+    def _header_and_top(self) -> tuple[Row | None, int]:
+        """Return any header, and the line on which the table starts, below any title."""
+        if self.header:
+            return self.header, self.header.line
+        rows = list(itertools.dropwhile(self._is_title, self.rows)) or self.rows
+        is_header = self._heads(rows) if self.dialect.header is None else self.dialect.header
+        return rows[0] if is_header else None, rows[0].line
+
+    def _comments_above(self, line: int) -> list[str]:
+        return [comment for own, comment in self.comments if own < line]
 
     def _holds_units(self, cells: list[str], ends: tuple[int, int]) -> bool:
         if self.kind.columns[0] != "source" or any(map(is_number, cells)):

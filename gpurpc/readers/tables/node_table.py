@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from gpurpc.errors import InputError
 from gpurpc.graph import Graph, inside
-from gpurpc.graph.headings import first_with_role, simplified
+from gpurpc.graph.headings import first_with_role
 from gpurpc.readers.network.gmns import Zones
 from gpurpc.readers.tables.layout import Dialect, Kind, find_layout
 from gpurpc.readers.tables.numbers import Column
@@ -78,14 +78,6 @@ class NodeTable:
             position if header is None else first_with_role(header, *roles, skip=self.layout.ends)
         )
 
-    def named(self, name: str) -> int:
-        """Return the column beside the ends that a user's spelling stands for, or -1."""
-        header = self.layout.header or []
-        found = [
-            at for at in self.others() if header and simplified(header[at]) == simplified(name)
-        ]
-        return min(found, key=lambda at: header[at] != name, default=-1)
-
     def note_columns(self, *used: int) -> None:
         self.table.note_columns(sorted({*self.layout.ends, *used}))
 
@@ -93,5 +85,5 @@ class NodeTable:
 def find_node(graph: Graph, name: str) -> int:
     """Return the id of a node. A column of ids that has a blank is often saved as floats."""
     labels = inside(graph).labels
-    is_float = not labels.knows_text(name) and labels.knows_text(name.removesuffix(".0"))
-    return labels.find_text(name.removesuffix(".0") if is_float else name)
+    spellings = name, name.removesuffix(".0"), f"{name}.0"
+    return labels.find_text(next(filter(labels.knows_text, spellings), name))

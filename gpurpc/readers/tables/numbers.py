@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.errors import InputError
+from gpurpc.graph.spelling import is_blank
 from gpurpc.readers.text import option
 
 _SPACE = r"[ '\u2019\xa0\u202f\u2009]"
@@ -25,9 +26,6 @@ ERROR_CELL = (
     r"#(?:N/A|NV|N/D|NAME\?|(?:REF|VALUE|DIV/0|NUM|NULL|SPILL|CALC|BEZUG|WERT|ZAHL|VALEUR)!)"
     r"|#[^\n\"]* in cell [A-Z]+\d+"
 )
-
-# What programs write into a cell that has no value.
-_BLANKS = frozenset(("", "None", "nan", "NaN", "NULL", "null", "<NA>", "\\N"))
 
 # Makes the error for a row, from what is wrong with its value.
 Complaint = Callable[[int, str], InputError]
@@ -65,10 +63,6 @@ class Column(NamedTuple):
 
 def is_number(text: str) -> bool:
     return any(pattern.fullmatch(text) for pattern in _CONVENTIONS.values())
-
-
-def is_blank(value: Any) -> bool:
-    return str(value).strip() in _BLANKS
 
 
 def signed_numbers(

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.errors import InputError, log
-from gpurpc.graph.headings import simplified, volume_columns
+from gpurpc.graph.headings import volume_columns
 from gpurpc.readers.tables.layout import DELIMITERS, TITLE_ROWS, Dialect, Layout, first_rows
 from gpurpc.readers.tables.numbers import Column, amounts, is_number, signed_numbers
 from gpurpc.readers.tables.rows import COMMENT_MARKS, WHITESPACE, split_rows
@@ -166,15 +166,16 @@ class Table:
         header = self.layout.header
         return repr(header[index]) if header and header[index] else f"column {index + 1}"
 
+    def named(self, wanted: str) -> int:
+        """Return the column that a user's spelling stands for. With no header, it is a number."""
+        numbers = [str(at + 1) for at in range(self.layout.width)]
+        return self.text.column(self.layout.header or numbers, wanted)
+
     def volume_column(self, others: list[int], wanted: str | None) -> int:
         """Return which of some columns has the volumes of demands, or -1."""
         header = self.layout.header
         if wanted is not None:
-            names = [simplified(name) for name in header or range(1, self.layout.width + 1)]
-            if simplified(wanted) not in names:
-                there = ", ".join(map(self.title, others))
-                raise self.text.error(None, f"there is no column {wanted!r}; there are: {there}")
-            return names.index(simplified(wanted))
+            return self.named(wanted)
 
         def holds_numbers(index: int) -> bool:
             return any(

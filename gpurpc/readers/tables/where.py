@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.errors import InputError, log
-from gpurpc.graph.headings import simplified
-from gpurpc.readers.tables.numbers import Column, Complaint, is_blank, signed_numbers
+from gpurpc.graph.headings import columns_named
+from gpurpc.graph.spelling import is_blank
+from gpurpc.readers.tables.numbers import Column, Complaint, signed_numbers
 
 # Conditions such as "depth>0.3", one or a list, or `{column: a value, or a list of them}`.
 Where = str | Sequence[str] | Mapping[str, Any]
@@ -44,7 +45,7 @@ def _parsed(text: str, columns: Collection[str]) -> Condition:
     if not readings:
         raise InputError(f"{text!r} is not of the form COLUMN=VALUE, or with <, <=, >, >=, != or ~")
     exact = [one for one in readings if one.column in columns]
-    known = [one for one in readings if simplified(one.column) in map(simplified, columns)]
+    known = [one for one in readings if columns_named(list(columns), one.column)]
     return (exact or known or readings)[0]
 
 

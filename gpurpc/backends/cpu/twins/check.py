@@ -202,6 +202,60 @@ def _entry(tables: Pointer, places: Pointer, table: int) -> Any:
     return load_block(at(tables, 16 * BLOCK * table + np.int64(places[64 * table])))
 
 
+class Unions(NamedTuple):
+    """A worker's room for ORs over many choices of the last failure but one, the *firsts*."""
+
+    fours: int  # of the alive subgraphs; each four has a table
+    members: Pointer
+    tables: Pointer  # those in use, for one block of elements: entry x is the union of the four's x
+    places: Pointer  # for each element and table, the entry of the subgraphs that remove it
+    firsts: Pointer
+    waiting: Pointer  # the firsts whose union is not yet full
+    unions: Pointer  # a block for each of those
+
+
+@helper
+def _find_places(family: Family, room: Unions) -> None:
+    for word in range((family.elements + 63) >> 6):
+        for four in range(room.fours):
+            own = at(room.members, 4 * four)
+            bits = at(family.columns, word)
+            target = at(room.places, 64 * (word * room.fours + four))
+            store_places(target, bits[own[0]], bits[own[1]], bits[own[2]], bits[own[3]])
+
+
+@helper
+def _unite(case: Case, family: Family, room: Unions, base: int, count: int) -> int:
+    """For `count` firsts, unite a block of the subgraphs that remove each, some tables at a time.
+
+    A full union settles its first. Return how many are left `waiting`, with their `unions`.
+    """
+    fours, members, tables, places, firsts, waiting, unions = room
+    for done in range(0, max(fours, 1), UNION_TABLES):
+        used = min(UNION_TABLES, fours - done)
+        kept = 0
+        _fill_tables(at(family.columns, base), at(members, 4 * done), used if count else 0, tables)
+        listed, known, stride = (
+            (waiting, unions, BLOCK) if done else (firsts, at(case.taken, base), 0)
+        )
+        for index in range(count):
+            element = listed[index]
+            union = load_block(at(known, stride * index))
+            own = at(places, (element & -64) * fours + 64 * done + (element & 63))
+            table = tables
+            for _ in range(used >> 2):
+                union = union | _entry(table, own, 0) | _entry(table, own, 1)
+                union = union | _entry(table, own, 2) | _entry(table, own, 3)
+                own = at(own, 4 * 64)
+                table = at(table, 4 * 16 * BLOCK)
+            if not is_full(union):
+                waiting[kept] = element
+                store_block(at(unions, BLOCK * kept), union)
+                kept += 1
+        count = kept
+    return count
+
+
 @helper
 def _last_two(
     case: Case,
@@ -212,65 +266,35 @@ def _last_two(
     firsts: Pointer,
     members: Pointer,
     alive: int,
-    room: Pointer,
+    scarce: Pointer,
 ) -> None:
-    """Settle the last two failures, of which the lower is one of `start`, `start + step`, ...
+    """Settle the last two failures, of which the first is one of `start`, `start + step`, ...
 
-    Each of `firsts` is tried with all higher elements, and with the lower ones that are no firsts.
+    Each first is tried with all higher elements. But if few are scarce, only those are firsts, and
+    each is tried with the lower elements that are not scarce too.
     """
-    columns = family.columns
-    fours = (alive + 15) >> 4 << 2
-    scarce = room
     tables = at(scarce, family.column_words)
-    count = 0
     unions = at(tables, 16 * BLOCK * UNION_TABLES)
     places = as_bytes(at(unions, BLOCK * family.elements))
     waiting = at(firsts, family.elements)
+    room = Unions((alive + 15) >> 4 << 2, members, tables, places, firsts, waiting, unions)
     few = case.thinning.stride * case.thinning.sparsity == 1
     few = few and 5 * _mark_scarce(family, members, alive, scarce) < 3 * family.elements
+    count = 0
     for element in range(start, family.elements, step):
         firsts[count] = element
         count += (bit_at(case.taken, element) == ZERO) & (not few or bit_at(scarce, element) == ONE)
-    for word in range((family.elements + 63) >> 6):  # each element's place in each table
-        for four in range(fours):
-            own = at(members, 4 * four)
-            bits = at(columns, word)
-            target = at(places, 64 * (word * fours + four))
-            store_places(target, bits[own[0]], bits[own[1]], bits[own[2]], bits[own[3]])
-    below = count if few else 0
+    _find_places(family, room)
+    tried = count if few else 0  # the firsts that may have a partner in the block
     for base in range((start >> 9) * BLOCK, family.column_words, BLOCK):
-        while below < count and firsts[below] < 64 * (base + BLOCK):
-            below += 1
-        left = below
-        for done in range(0, max(fours, 1), UNION_TABLES):
-            used = min(UNION_TABLES, fours - done)
-            kept = 0
-            _fill_tables(at(columns, base), at(members, 4 * done), used if left else 0, tables)
-            listed, known, stride = (
-                (waiting, unions, BLOCK) if done else (firsts, at(case.taken, base), 0)
-            )
-            for index in range(left):
-                element = listed[index]
-                union = load_block(at(known, stride * index))
-                own = at(places, (element & -64) * fours + 64 * done + (element & 63))
-                table = tables
-                for _ in range(used >> 2):
-                    union = union | _entry(table, own, 0) | _entry(table, own, 1)
-                    union = union | _entry(table, own, 2) | _entry(table, own, 3)
-                    own = at(own, 4 * 64)
-                    table = at(table, 4 * 16 * BLOCK)
-                if not is_full(union):
-                    waiting[kept] = element
-                    store_block(at(unions, BLOCK * kept), union)
-                    kept += 1
-            left = kept
-        for index in range(left):
+        while tried < count and firsts[tried] < 64 * (base + BLOCK):
+            tried += 1
+        for index in range(_unite(case, family, room, base, tried)):
             first = waiting[index]
             settled = at(unions, BLOCK * index)
-            for word in range(BLOCK if few else 0):
-                settled[word] |= scarce[base + word] & low_bits(
-                    max(first + 1 - 64 * (base + word), 0)
-                )
+            for word in range(BLOCK if few else 0):  # a lower scarce one has had its own turn
+                up_to_first = low_bits(max(first + 1 - 64 * (base + word), 0))
+                settled[word] |= scarce[base + word] & up_to_first
             case.chosen[depth] = first
             _report(case, depth + 1, start if few else first + 1, base, settled)
 

@@ -279,77 +279,87 @@ def _choose(
 
 
 @helper
+def _write_steps(net: Net, walker: Walks, count: int, first: int, out: Core) -> None:
+    """Write the nodes in `spare` as steps: the step before each, the edge into it, and itself."""
+    for index in range(count):
+        walker.step[walker.spare[index]] = first + index
+    for index in range(count):
+        node = walker.spare[index]
+        row = at(out.steps, 3 * (first + index))
+        parent = parent_of(net.ends, walker.label, node)
+        row[0] = -1 if parent < 0 else walker.step[parent]
+        row[1] = via(walker.label, node)
+        row[2] = node
+
+
+@helper
+def _write_pair(
+    net: Net, rules: Rules, walker: Walks, depth: int, pair: int, place: int, out: Core
+) -> None:
+    """Write the core pair of the changed node at `place`."""
+    f = rules.f
+    node = np.int64(walker.changed[depth * net.n + place])
+    row = at(out.failed, pair * f)
+    first = 0 if rules.edges_fail else net.m
+    out.entries[pair] = walker.entry[node]
+    for level in range(depth):
+        row[level] = walker.frames[FRAME * (level + 1) + _FAILED] - first
+    size = _extend_failures(net, rules, walker, node, depth, row) if depth < f else f
+    for slot in range(size, f):
+        row[slot] = -1
+    if rules.with_paths:
+        out.tips[pair] = walker.step[node]
+    if rules.with_distances:  # now, before the last failure, and without any
+        now = out.distances[3 * pair] = walker.distance[node]
+        out.distances[3 * pair + 1] = walker.old_distance[depth * net.n + place] if depth else now
+        out.distances[3 * pair + 2] = walker.old_distance[node]
+    if rules.with_paths and rules.with_guards:
+        hops = 0
+        while via(walker.label, node) >= 0 and not walker.guarded[node]:
+            node = parent_of(net.ends, walker.label, node)
+            hops += 1
+        out.open_hops[pair] = hops
+
+
+@helper
+def _write_branch(
+    walker: Walks, depth: int, first_pair: int, count: int, counters: Pointer, out: Core
+) -> int:
+    """Write which pairs a branch has, and its guards. Return the guards that the batch now has."""
+    guards = walker.frames[FRAME * depth + _GUARDS]
+    taken = atomic_add(at(counters, BRANCHES_AND_GUARDS), (1 << 32) + guards)
+    row = at(out.branches, 4 * (taken >> 32))
+    start = taken & LOW
+    row[0] = first_pair
+    row[1] = count
+    row[2] = start
+    row[3] = guards
+    for index in range(guards):
+        out.guards[start + index] = walker.guards[index]
+    return start + guards
+
+
+@helper
 def _write(
-    net: Net,
-    rules: Rules,
-    walker: Walks,
-    depth: int,
-    count: int,
-    base: Pointer,
-    counters: Pointer,
-    out: Core,
+    net: Net, rules: Rules, walker: Walks, depth: int, count: int, counters: Pointer, out: Core
 ) -> int:
     """Append the listed pairs to the batch. Return how full the fullest of its arrays now is."""
-    n = net.n
-    f = rules.f
-    label = walker.label
-    changed = at(walker.changed, depth * n)
     steps = 0
-    if rules.with_paths:
-        tips = at(walker.forks, 2 * depth * n)  # which are not yet known for this level
+    if rules.with_paths:  # find the nodes on their paths that the batch does not have yet
+        tips = at(walker.forks, 2 * depth * net.n)  # free, as this level's forks are not yet known
         for index in range(count):
-            tips[index] = changed[walker.listed[index]]
+            tips[index] = walker.changed[depth * net.n + walker.listed[index]]
         steps = _climb(net.ends, walker, tips, count, 0, walker.step, -1, walker.spare)
     taken = atomic_add(at(counters, PAIRS_AND_STEPS), (count << 32) + steps)
     first_pair = taken >> 32
     first_step = taken & LOW
-    for index in range(steps):
-        walker.step[walker.spare[index]] = first_step + index
-    for index in range(steps):
-        node = walker.spare[index]
-        row = at(out.steps, 3 * (first_step + index))
-        parent = parent_of(net.ends, label, node)
-        row[0] = -1 if parent < 0 else walker.step[parent]
-        row[1] = via(label, node)
-        row[2] = node
+    _write_steps(net, walker, steps, first_step, out)
     for index in range(count):
-        pair = first_pair + index
-        place = walker.listed[index]
-        node = np.int64(changed[place])
-        row = at(out.failed, pair * f)
-        out.entries[pair] = walker.entry[node]
-        for level in range(depth):
-            row[level] = walker.frames[FRAME * (level + 1) + _FAILED] - (
-                0 if rules.edges_fail else net.m
-            )
-        size = _extend_failures(net, rules, walker, node, depth, row) if depth < f else f
-        for slot in range(size, f):
-            row[slot] = -1
-        if rules.with_paths:
-            out.tips[pair] = walker.step[node]
-        if rules.with_distances:
-            now = out.distances[3 * pair] = walker.distance[node]
-            out.distances[3 * pair + 1] = walker.old_distance[depth * n + place] if depth else now
-            out.distances[3 * pair + 2] = base[node]
-        if rules.with_paths and rules.with_guards:
-            hops = 0
-            while via(label, node) >= 0 and not walker.guarded[node]:
-                node = parent_of(net.ends, label, node)
-                hops += 1
-            out.open_hops[pair] = hops
+        _write_pair(net, rules, walker, depth, first_pair + index, walker.listed[index], out)
     fullest = max(first_pair + count, first_step + steps)
-    if rules.with_guards:
-        guards = walker.frames[FRAME * depth + _GUARDS]
-        taken = atomic_add(at(counters, BRANCHES_AND_GUARDS), (1 << 32) + guards)
-        row = at(out.branches, 4 * (taken >> 32))
-        start = taken & LOW
-        row[0] = first_pair
-        row[1] = count
-        row[2] = start
-        row[3] = guards
-        for index in range(guards):
-            out.guards[start + index] = walker.guards[index]
-        fullest = max(fullest, (start + guards + 1) >> 1)
+    if rules.with_guards:  # which have twice the room
+        guards = _write_branch(walker, depth, first_pair, count, counters, out)
+        fullest = max(fullest, (guards + 1) >> 1)
     return fullest
 
 
@@ -413,7 +423,6 @@ def walk_on(
         left = quota.nodes
         fullest = 0
         own = at(walker.frames, -FRAME)
-        base = walker.old_distance
         depth = own[_LEVELS] - 1
         portion = own[_PORTION]
         for node in range(n if depth >= 0 else 0):  # the steps of earlier batches are gone
@@ -444,7 +453,7 @@ def walk_on(
             tally = at(quota.tallies, slot * quota.tally_width)
             targets, listed = _choose(net, rules, walker, depth, tally, is_own)
             if listed:
-                fullest = _write(net, rules, walker, depth, listed, base, counters, out)
+                fullest = _write(net, rules, walker, depth, listed, counters, out)
             frame = at(walker.frames, FRAME * depth)
             frame[_TAKEN] = 0
             frame[_FORKS] = _find_forks(net, rules, walker, depth, targets) if depth < f else 0

@@ -4,9 +4,9 @@ import functools
 from collections.abc import Iterable
 from typing import Any
 
-from gpurpc.cli.cells import Joined, Steps
 from gpurpc.graph import Graph, inside
 from gpurpc.paths.routes import Routes, nodes_along
+from gpurpc.questions.rows.cells import Joined, Steps
 
 
 def set_name(graph: Graph, elements: Iterable[int]) -> Joined:

@@ -79,4 +79,8 @@ def announce(work: str, seconds: float, cores: int | None) -> None:
     if seconds / (cores or 1) >= _WORTH_AN_ESTIMATE:
         where = "one CPU core" if cores in (None, 1) else f"{cores} cores"
         rest = ", and a GPU should take less" * (cores is None)
-        log.info(f"{work}: estimated at {duration_text(seconds / (cores or 1))} on {where}{rest}")
+        taken = seconds / (cores or 1)
+        log.info(
+            f"{work}: estimated at {duration_text(taken)} on {where}{rest}",
+            extra={"seconds": taken},
+        )

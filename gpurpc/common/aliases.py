@@ -30,3 +30,5 @@ Matrix: TypeAlias = Sequence[Sequence[float]] | Shaped
 # These packages are optional or slow to import, so their classes are not named.
 DaskClient: TypeAlias = Any
 NetworkxGraph: TypeAlias = Any
+# The path of a file, or a table of pandas, GeoPandas, Polars or Arrow.
+Source: TypeAlias = Any

@@ -1,29 +1,30 @@
 """Failure sets and routes as the geometries of GeoJSON."""
 
 import math
+import struct
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc import Graph
-from gpurpc.errors import InputError
-from gpurpc.graph import inside, is_on_earth, lines_of
+from gpurpc.graph import Graph, inside, is_on_earth, lines_of
 from gpurpc.graph.earth import Points
 from gpurpc.paths.routes import Routes, nodes_along
 
 Shape = dict[str, Any] | None
+GEOMETRY = "geometry"  # the column of shapes
+_KINDS = ["Point", "LineString", "", "MultiPoint", "MultiLineString", "", "GeometryCollection"]
 
 
-def _pieces(line: Points) -> list[list[list[float]]]:
+def _pieces(line: Points, longest: float) -> list[list[list[float]]]:
     """Return a line without its unknown and repeated points, cut at the antimeridian."""
     line = line[np.isfinite(line).all(axis=1)]
     if len(line) > 2:
         line = line[np.append(True, np.diff(line, axis=0).any(axis=1))]
     pieces: list[list[list[float]]] = [[]]
     start = 0
-    for at in np.flatnonzero(np.abs(np.diff(line[:, 0])) > 180).tolist():
+    for at in np.flatnonzero(np.abs(np.diff(line[:, 0])) > longest).tolist():
         (x, y), (next_x, next_y) = line[at : at + 2].tolist()
         side = math.copysign(180, x)
         crossing = y + (next_y - y) * (side - x) / (next_x + 2 * side - x or 1)
@@ -34,28 +35,40 @@ def _pieces(line: Points) -> list[list[list[float]]]:
     return [piece for piece in pieces if piece[1:]]
 
 
-def _wrapped(points: Points) -> Points:
-    return np.where(np.abs(points) > 180, (points + 180) % 360 - 180, points)
+def as_binary(shape: Shape) -> bytes | None:
+    """Return a shape as well-known binary."""
+    if shape is None:
+        return None
+    kind = shape["type"]
+    start = struct.pack("<BI", 1, _KINDS.index(kind) + 1)
+    if kind in ("Point", "LineString"):
+        points = np.array(shape["coordinates"], "<f8")
+        return start + struct.pack("<I", len(points)) * (kind != "Point") + points.tobytes()
+    parts = shape.get("geometries") or [
+        {"type": kind.removeprefix("Multi"), "coordinates": part} for part in shape["coordinates"]
+    ]
+    return start + struct.pack("<I", len(parts)) + b"".join(as_binary(one) or b"" for one in parts)
 
 
-class Shapes:
-    """Nodes without coordinates are left out of every shape."""
+class Tracer:
+    """Traces shapes on a graph that has positions. Nodes without any are left out."""
 
     def __init__(self, graph: Graph) -> None:
-        if not is_on_earth(graph):
-            lack = "none" if graph.positions is None else "other coordinates"
-            advice = "" if graph.positions is None else "name their system with --crs, or "
-            raise InputError(
-                f"GeoJSON needs longitudes and latitudes, but the nodes have {lack}: {advice}write "
-                "CSV or Parquet instead"
-            )
+        self.is_on_earth = is_on_earth(graph)
         self._graph = graph
         self._lines = lines_of(graph)
+
+    def _wrapped(self, points: Points) -> Points:
+        is_past = (np.abs(points) > 180) & self.is_on_earth
+        return np.where(is_past, (points + 180) % 360 - 180, points)
+
+    def _pieces(self, line: Points) -> list[list[list[float]]]:
+        return _pieces(self._wrapped(line), 180 if self.is_on_earth else math.inf)
 
     def _of_route(self, source: int, route: NDArray[Any]) -> Shape:
         edges = self._graph.edges
         is_turned = edges[route, 0] != np.array(nodes_along(source, route, edges))[:-1]
-        pieces = _pieces(_wrapped(self._lines.take(route, is_turned).points))
+        pieces = self._pieces(self._lines.take(route, is_turned).points)
         if pieces[1:]:
             return {"type": "MultiLineString", "coordinates": pieces}
         return {"type": "LineString", "coordinates": pieces[0]} if pieces else None
@@ -67,8 +80,8 @@ class Shapes:
         graph = self._graph
         listed = np.array([one for one in elements if one >= 0], np.int64)
         links = np.unique(inside(graph).links.first_arcs[listed[listed < graph.m]])
-        lines = [one for line in self._lines.take(links).split() for one in _pieces(_wrapped(line))]
-        places = _wrapped(np.asarray(graph.positions)[listed[listed >= graph.m] - graph.m])
+        lines = [one for line in self._lines.take(links).split() for one in self._pieces(line)]
+        places = self._wrapped(np.asarray(graph.positions)[listed[listed >= graph.m] - graph.m])
         points = places[np.isfinite(places).all(axis=1)].tolist()
         parts: list[Any] = [{"type": "MultiLineString", "coordinates": lines}] * bool(lines)
         parts += [{"type": "MultiPoint", "coordinates": points}] * bool(points)

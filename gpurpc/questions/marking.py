@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc import Oracle
-from gpurpc.cli.pictures.maps import Marks
 from gpurpc.graph.demands import Demands
 from gpurpc.graph.labels import as_ids
+from gpurpc.oracle.oracle import Oracle
 from gpurpc.paths.node_lists import counted_pairs
+from gpurpc.questions.view import Marks
 
 _PAIRS_SHOWN = 3
 _MOST_SEARCHED = 2_000_000  # sources times nodes; past that, only the worst pair's source is tried

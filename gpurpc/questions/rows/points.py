@@ -5,9 +5,9 @@ from collections.abc import Hashable, Iterable, Iterator, Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc import Graph
 from gpurpc.backends.base import spans
-from gpurpc.cli.cells import Block, Coded
+from gpurpc.graph import Graph
+from gpurpc.questions.rows.cells import Block, Coded
 from gpurpc.readers.node_lists import Sites
 
 _ROWS_AT_ONCE = 1 << 19
@@ -17,6 +17,7 @@ class PointNames:
     """The names of the points at each node. A node without any goes by its label."""
 
     def __init__(self, graph: Graph, sites: Sites) -> None:
+        self._are_numbers = sites.may_be_numbers
         bare = np.setdiff1d(np.arange(graph.n), sites.nodes)
         nodes = np.concatenate([sites.nodes, bare])
         self._names: list[Hashable] = [
@@ -40,14 +41,15 @@ class PointNames:
         counts = self.counts[nodes]
         rows = np.arange(len(nodes)).repeat(counts)
         within = np.arange(len(rows)) - (counts.cumsum() - counts)[rows]
-        return rows, Coded(self._order[self._starts[nodes][rows] + within], self._names)
+        places = self._order[self._starts[nodes][rows] + within]
+        return rows, Coded(places, self._names, self._are_numbers)
 
 
 def _taken(block: Block, rows: NDArray[np.int64]) -> Block:
     taken: Block = {}
     for name, column in block.items():
         if isinstance(column, Coded):
-            taken[name] = Coded(column.codes[rows], column.values)
+            taken[name] = column._replace(codes=column.codes[rows])
         elif isinstance(column, np.ndarray):
             taken[name] = column[rows]
         else:

@@ -7,6 +7,11 @@ from types import ModuleType
 from typing import Any
 
 _MOVED = {
+    **{f"gpurpc.{own}": f"gpurpc.common.{own}" for own in ("aliases", "progress", "record")},
+    **{f"gpurpc.{own}": f"gpurpc.diagnostics.{own}" for own in ("selfcheck", "uses")},
+    "gpurpc.cluster": "gpurpc.backends.cluster",
+    "gpurpc.costs": "gpurpc.paths.costs",
+    "gpurpc.loading": "gpurpc.oracle.loading",
     "gpurpc.failures": "gpurpc.graph.failures",
     "gpurpc.files": "gpurpc.storage.files",
     "gpurpc.frozen": "gpurpc.graph.frozen",

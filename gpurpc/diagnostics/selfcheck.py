@@ -11,12 +11,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpurpc import Covering, Graph, Oracle, build, read_graph, uses
+from gpurpc import Covering, Graph, Oracle, build, read_graph
 from gpurpc.backends import get_backend
 from gpurpc.backends.base import Backend, to_host
 from gpurpc.backends.budget import Budget
 from gpurpc.backends.source import kernel_signatures
 from gpurpc.covering.covering import covering_state, restored_covering
+from gpurpc.diagnostics import uses
 from gpurpc.errors import log
 from gpurpc.graph.failures import Failables, Faults
 from gpurpc.oracle.analyses.passes import Setting

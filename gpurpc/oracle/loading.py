@@ -9,6 +9,7 @@ from gpurpc.backends.cpu import CPU
 from gpurpc.covering.covering import Covering, restored_covering
 from gpurpc.covering.validation import check_covering
 from gpurpc.errors import InputError, explains_errors
+from gpurpc.oracle.engines import ENGINES
 from gpurpc.oracle.oracle import Oracle, restored_oracle
 from gpurpc.storage import container
 from gpurpc.storage.checks import reading, require, tensor
@@ -27,7 +28,7 @@ def load(
         backend: "auto", "cpu" or "cuda".
         max_memory: in bytes. A sampled covering is made again from its seed, and keeps its rows if
             they fit.
-        engine: for an oracle, as no file holds one.
+        engine: for an oracle. With "auto", it keeps the one that it was saved with.
 
     Returns:
         The covering or the oracle, with its graph.
@@ -61,5 +62,7 @@ def load(
             "covering" in description or "oracle.values" not in tensors, "tables lack a covering"
         )
         oracle = restored_oracle(graph, description, tensors, backend, max_memory)
-    oracle.engine = engine
+        saved = description["oracle"].get("engine", "auto")
+        require(saved in ENGINES, f"there is no engine {saved!r}")
+    oracle.engine = saved if engine == "auto" else engine
     return oracle

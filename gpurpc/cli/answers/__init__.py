@@ -1,1 +1,0 @@
-"""What the commands on failures do: read the question, ask an oracle, and show the rows."""

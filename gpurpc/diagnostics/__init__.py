@@ -1,0 +1,1 @@
+"""Holding a GPU against the CPU: every kernel, and the three main uses."""

@@ -1,0 +1,1 @@
+"""What planners ask of a network: one module and one function for each command."""

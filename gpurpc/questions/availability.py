@@ -1,0 +1,128 @@
+"""`availability`: bounds on the chance that each pair has a short enough path."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpurpc.backends.base import spans
+from gpurpc.errors import InputError, log
+from gpurpc.graph.labels import as_ids
+from gpurpc.questions.asking import question
+from gpurpc.questions.rows.cells import Block
+from gpurpc.questions.rows.shapes import GEOMETRY
+from gpurpc.questions.study import ROUTES_AT_ONCE, ROWS_AT_ONCE, Answer, Study
+from gpurpc.questions.view import MOST_ROWS, Marks, View
+from gpurpc.readers.demands import read_pair_column
+from gpurpc.readers.network.chances import link_chances
+
+_DIGITS = 14  # of a chance or a limit; the rest is rounding
+
+
+def _number(given: Any) -> float | None:
+    """Read 0.001, 0,001 or 0.1%. Anything else may be the name of a column."""
+    text = str(given)
+    bare = text.strip().removesuffix("%")
+    is_percent = bare != text.strip()
+    try:
+        number = float(bare.replace(",", ".") if is_percent or bare.startswith("0,") else bare)
+    except ValueError:
+        return None
+    return number / 100 if is_percent else number
+
+
+def _chances(study: Study) -> NDArray[np.float64]:
+    graph = study.graph
+    asked = study.asked
+    network = study.network
+    given, up = asked.probability, asked.up
+    of_nodes = _number(asked.node_probability)
+    if of_nodes is None:
+        raise InputError(f"--node-probability {asked.node_probability} is no number")
+    number = _number(given)
+    if number is not None:
+        if up is None and 0.5 < number <= 1:
+            log.info(f"-p {given} is taken as the chance of being down; if it is up, give --up")
+        of_links = np.full(graph.m, 1 - number if up else number)
+    elif network is None:
+        raise InputError(f"{study.name} keeps no column {given!r}: give the network's own file")
+    else:
+        of_links = link_chances(network, given, up)
+    return np.append(of_links, np.full(graph.n, of_nodes))
+
+
+def _limits(study: Study, kept: NDArray[np.bool_] | None) -> NDArray[np.float64] | float:
+    limit = study.asked.limit
+    number = np.inf if limit is None else _number(limit)
+    if number is not None:
+        return number
+    if kept is None:
+        raise InputError(
+            f"--limit {limit} is no number, and there are no --pairs to have such a column"
+        )
+    return read_pair_column(study.asked.pairs, study.graph, study.dialect, str(limit))[kept]
+
+
+@question
+def availability(study: Study) -> Answer:
+    """A row for each pair: `source`, `target`, `limit`, and the bounds `low` and `high`.
+
+    >>> import pyarrow
+    >>> links = pyarrow.table({"from": ["a", "a"], "to": ["b", "b"]})
+    >>> availability(links, probability=0.5)["low"].to_pylist()
+    [0.75]
+    """
+    asked = study.asked
+    if asked.probability is None:
+        raise InputError("give the chance that a link is down, with -p (probability= in Python)")
+    if asked.limit is not None and asked.stretch is not None:
+        raise InputError("give --limit or --stretch, not both")
+    if str(asked.limit).strip().endswith("%"):
+        raise InputError(
+            f"--limit {asked.limit} is no length: for a multiple of each pair's distance, give "
+            "--stretch, as in --stretch 1.5"
+        )
+    oracle = study.oracle()
+    pairs, kept = study.pairs()
+    limits = _limits(study, kept)
+    stretch = asked.stretch
+    given = _chances(study), study.failures, limits, study.labelled(pairs)
+    bounds = study.analysed(oracle.availability, *given, stretch=stretch)
+    order = np.lexsort((bounds.high, bounds.low))[: asked.top or None]
+    if gap := (bounds.high - bounds.low).max(initial=0):
+        log.info(f"the bounds are at most {gap:.2g} apart; a higher -f narrows them")
+
+    def unharmed(rows: NDArray[np.int64]) -> tuple[Any, ...]:
+        return as_ids(bounds.source[rows]), as_ids(bounds.target[rows]), np.full((len(rows), 1), -1)
+
+    def block(rows: NDArray[np.int64]) -> Block:
+        lengths = np.broadcast_to(limits, bounds.low.shape)[rows]
+        if stretch not in (None, np.inf):
+            lengths = stretch * oracle.distances(*unharmed(rows))
+        table = study.end_columns(bounds.source[rows], bounds.target[rows])
+        table["limit"] = np.array([float(f"{limit:.{_DIGITS}g}") for limit in lengths.tolist()])
+        return table | {name: bounds[name][rows].round(_DIGITS) for name in ("low", "high")}
+
+    def with_shapes(rows: NDArray[np.int64]) -> Block:
+        if study.tracer is None:
+            return block(rows)
+        return block(rows) | {
+            GEOMETRY: study.tracer.of_routes(bounds.source[rows], oracle.routes(*unharmed(rows)))
+        }
+
+    def view() -> View:
+        first = unharmed(order[:MOST_ROWS])
+        routes = zip(oracle.routes(*first), *first[:2], strict=True)
+        facts = {
+            f"a link is {'up' if asked.up else 'down'}": asked.probability,
+            "a node is down": _number(asked.node_probability) or None,
+            "limit": asked.limit or (f"{stretch:g} times the distance" if stretch else "any path"),
+            "failures followed": study.failures,
+        }
+        marks = [Marks(usual=[route], ends=ends) for route, *ends in routes]
+        rows = block(order[:MOST_ROWS])
+        return View("availability", facts, rows, len(order), marks, {"usual": "the usual route"})
+
+    parts = spans(len(order), ROUTES_AT_ONCE if study.tracer else ROWS_AT_ONCE // 8)
+    columns = "source", "target", "limit", "low", "high"
+    return study.answer(columns, (with_shapes(order[part]) for part in parts), view)

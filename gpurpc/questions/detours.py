@@ -1,0 +1,60 @@
+"""`detours`: the way around each link."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gpurpc.backends.base import spans
+from gpurpc.common.progress import stage
+from gpurpc.graph import inside
+from gpurpc.graph.failures import Failables, Faults
+from gpurpc.graph.labels import as_ids
+from gpurpc.questions.asking import question
+from gpurpc.questions.rows.cells import Block, Coded
+from gpurpc.questions.rows.names import route_columns
+from gpurpc.questions.rows.shapes import GEOMETRY
+from gpurpc.questions.study import ROUTES_AT_ONCE, ROWS_AT_ONCE, Answer, Study
+
+
+@question
+def detours(study: Study) -> Answer:
+    """A row for each link: `source`, `target`, `length`, `detour` and `stretch`, and its `row`.
+
+    >>> import pyarrow
+    >>> links = pyarrow.table({"from": [1, 2, 3], "to": [2, 3, 1], "length": [1, 2, 4]})
+    >>> detours(links).select(["row", "detour"]).to_pydict()
+    {'row': [0, 1, 2], 'detour': [6.0, 5.0, 3.0]}
+    """
+    graph = study.graph
+    oracle = study.oracle()
+    links = Failables.of(graph, Faults.of(graph, "edges")).members
+    names = inside(graph).links.names
+    columns = ["source", "target", "length", "detour", "stretch", *["link"] * bool(names)]
+    columns += ["route", "route_links"] * study.asked.routes
+    joins = study.joins(columns)
+
+    def block(sets: np.ndarray) -> Block:
+        edges = sets[:, 0]
+        sources, targets = map(as_ids, graph.edges[edges].T)
+        lengths = graph.weights[edges]
+        detours = oracle.distances(sources, targets, sets)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            stretches = np.where(detours == lengths, 1.0, detours / lengths)
+        rows = study.end_columns(sources, targets)
+        rows |= {"length": lengths, "detour": detours, "stretch": stretches}
+        if names:
+            rows["link"] = Coded(edges, names, True)
+        if study.asked.routes:
+            rows |= route_columns(graph, sources, oracle.routes(sources, targets, sets), "route")
+        if study.tracer:
+            rows[GEOMETRY] = [study.tracer.of_set([edge]) for edge in edges.tolist()]
+        return rows | joins.of(edges) if joins else rows
+
+    def blocks() -> Iterator[Block]:
+        is_wordy = study.asked.routes or study.tracer
+        with stage(study.progress, "links", len(links)) as report:
+            for part in spans(len(links), ROUTES_AT_ONCE if is_wordy else ROWS_AT_ONCE // 4):
+                yield block(links[part])
+                report(part.stop)
+
+    return study.answer(columns + (joins.names if joins else []), blocks())

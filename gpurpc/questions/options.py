@@ -1,0 +1,138 @@
+"""The questions, and the options of each: both its keywords and its flags. It loads no NumPy."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+from gpurpc.common.options import Flag, check_flags, flag, flags_of, size
+from gpurpc.readers.options import Options
+
+ENGINES = "auto", "tables", "search", "elimination"
+
+
+@dataclass(frozen=True)
+class Asked:
+    """Each question has some of these. In Python, a file may be any kind of table."""
+
+    sources: Any = flag(None, "Keep only the paths from these nodes or points.", str, "FILE|A,B")
+    targets: Any = flag(None, "Keep only the paths to these nodes or points.", str, "FILE|A,B")
+    pairs: Any = flag(
+        None, "Rows source,target, or any demands, in place of every pair.", str, "CSV"
+    )
+    demands: Any = flag(
+        None, "Volumes to count for pairs or, with --nearest, for nodes or points.", str, "FILE"
+    )
+    volume: str | None = flag(None, "The column of --demands that has the volumes.", str, "COLUMN")
+    nearest: bool = flag(False, "Go from each source to the nearest target in reach.", bool)
+    scenarios: Any = flag(
+        None,
+        "Rows of failed links and nodes, a link sheet with risk groups, or shapes.",
+        str,
+        "FILE",
+    )
+    scenarios_where: Any = flag(
+        (), "The rows that fail, as in 'depth>0.3'.", str, "CONDITION", repeats=True
+    )
+    f: int | None = flag(None, "Most failures at once.", int, None, "-f")
+    faults: str = flag("edges", "What can fail.", ("edges", "nodes", "both"))
+    top: int = flag(0, "Rows to give, the worst first; 0 is all.", int)
+    by: str = flag(
+        "cut_off", "The column to rank by.", ("cut_off", "longer", "added", "worst_stretch")
+    )
+    group_series: bool = flag(False, "Give links in series as one row.", bool)
+    routes: bool = flag(False, "Add the nodes and links of each route.", bool)
+    probability: Any = flag(
+        None,
+        "The chance that a link is down, such as 0.001 or 0.1%, or its column.",
+        str,
+        "P|COLUMN",
+        "-p --probability",
+    )
+    up: bool | None = flag(
+        None, "Whether that is the chance of being up.", bool, None, "--up/--down"
+    )
+    node_probability: Any = flag("0", "The chance that a node is down.", str, "P")
+    limit: Any = flag(
+        None, "The longest path that will do, or its column of --pairs.", str, "LENGTH|COLUMN"
+    )
+    stretch: float | None = flag(None, "The same, as a multiple of the pair's distance.", float)
+    both_ways: bool = flag(False, "Fail each arc and its reverse as one link.", bool)
+    engine: str = flag("auto", "How to find distances; the answers are the same.", ENGINES)
+    backend: str = flag("auto", "Where to compute.", ("auto", "cpu", "cuda"))
+    max_memory: int | None = flag(
+        None, "Such as 4GiB, in place of most of what is free.", size, "SIZE"
+    )
+    max_work: float | None = flag(
+        None, "The limit on work, in place of 1e12; inf for none.", float, "STEPS"
+    )
+    scheduler: str | None = flag(None, "Share the work by this Dask scheduler.", str, "ADDRESS")
+
+    def __post_init__(self) -> None:
+        check_flags(self)
+
+
+class Question(NamedTuple):
+    about: str
+    options: str
+    pictures: str = ""  # which of a report and a plot its command can draw
+    changed: dict[str, dict[str, Any]] | None = None  # where an option differs from the usual
+
+    @property
+    def flags(self) -> dict[str, Flag]:
+        usual = flags_of(Asked)
+        changed = self.changed or {}
+        own = {name: usual[name]._replace(**changed.get(name, {})) for name in self.options.split()}
+        return own | flags_of(Options)
+
+    def split(self, given: dict[str, Any]) -> tuple[Asked, Options]:
+        """Return what is asked, and how to read the network."""
+        values = {name: given.get(name, own.default) for name, own in self.flags.items()}
+        reading = Options(**{name: values.pop(name) for name in flags_of(Options)})
+        asked = Asked(**values)
+        return asked, replace(reading, both_ways=asked.both_ways, minds_groups=bool(self.options))
+
+
+_HOW = "both_ways backend max_memory"
+_BETWEEN = f"sources targets {_HOW} max_work"
+_TWO_FAILURES = {"f": {"default": 2}}
+_SCENARIOS = "scenarios scenarios_where"
+
+QUESTIONS = {
+    "distances": Question(
+        "Give exact distances under each scenario; inf means cut off.",
+        f"{_SCENARIOS} pairs nearest routes engine {_BETWEEN}",
+    ),
+    "impact": Question(
+        "Rank the failures that hurt most.\n\n"
+        "Give -f, or --scenarios, or both to try every so many of the scenarios together. Ties go "
+        "by pairs cut off, and then by the distance added to the other pairs.",
+        f"f faults {_SCENARIOS} demands volume nearest top by group_series engine {_BETWEEN} "
+        "scheduler",
+        "report plot",
+        {
+            "f": {"default": None, "help": "Rank every set of so many failures, or scenarios."},
+            "top": {"default": 20},
+        },
+    ),
+    "detours": Question(
+        "Give for each link the shortest way between its ends without it; inf means a bridge.",
+        f"routes engine {_HOW}",
+    ),
+    "worst": Question(
+        "Find each pair's longest detour, and the fewest failures that cut it off.\n\n"
+        "The pairs that the fewest failures cut off come first, and then those with most stretch.",
+        f"f faults pairs routes top {_BETWEEN} scheduler",
+        "report",
+        _TWO_FAILURES,
+    ),
+    "availability": Question(
+        "Bound the chance that each pair has a short enough path.\n\n"
+        "Links fail independently. The chance lies between low and high, which are no further "
+        "apart than the chance of more than f failures. The pairs with the lowest come first.",
+        f"probability up node_probability limit stretch f pairs top {_BETWEEN} scheduler",
+        "report",
+        _TWO_FAILURES,
+    ),
+    "unreachable": Question(
+        "List the nodes that are apart from the main part of the network before anything fails.", ""
+    ),
+}
