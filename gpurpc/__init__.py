@@ -17,10 +17,12 @@ if TYPE_CHECKING:
     from gpurpc.graph import Graph
     from gpurpc.oracle.loading import load
     from gpurpc.oracle.oracle import Oracle
+    from gpurpc.questions.access import access
     from gpurpc.questions.availability import availability
     from gpurpc.questions.detours import detours
     from gpurpc.questions.distances import distances
     from gpurpc.questions.impact import impact
+    from gpurpc.questions.protect import protect
     from gpurpc.questions.unreachable import unreachable
     from gpurpc.questions.worst import worst
     from gpurpc.readers.demands import read_demands
@@ -36,6 +38,7 @@ __all__ = [
     "InputError",
     "Oracle",
     "TooLargeError",
+    "access",
     "availability",
     "build",
     "compare",
@@ -46,6 +49,7 @@ __all__ = [
     "lower_bound",
     "lower_bound_graph",
     "plan",
+    "protect",
     "read_demands",
     "read_graph",
     "read_scenarios",
@@ -54,7 +58,7 @@ __all__ = [
 ]
 
 # Imported on first use, so that `gpurpc --help` loads not even NumPy.
-_QUESTIONS = "availability", "detours", "distances", "impact", "unreachable", "worst"
+_QUESTIONS = "access availability detours distances impact protect unreachable worst"
 _MODULES = {
     "Covering": "covering.covering",
     "Graph": "graph",
@@ -65,7 +69,7 @@ _MODULES = {
     "load": "oracle.loading",
     "lower_bound": "covering.lower_bound",
     "lower_bound_graph": "covering.lower_bound",
-    **{name: f"questions.{name}" for name in _QUESTIONS},
+    **{name: f"questions.{name}" for name in _QUESTIONS.split()},
     "read_demands": "readers.demands",
     "read_graph": "readers.networks",
     "read_scenarios": "readers.scenarios",

@@ -72,6 +72,8 @@ FAULTS = [
     ("tree_distances: shared scratch", "detours.cu", "worker = thread_index();\n    const i64 width", "worker = 0;\n    const i64 width", DISTANCES),
     ("tree_distances: misses a subtree's root", "detours.cu", "root <= position &&", "root < position &&", DISTANCES),
     ("search_pairs: a route's place is not reserved", "search.cu", "routes.starts[item] = start;", "routes.starts[item] = 0;", ROUTES),
+    ("reopening_gains: a terminal passes on", "reopening.cu", "if (!net.passes_on(node, flood.roots[row])) continue;", "", "tests/oracle/test_protection.py"),
+    ("reopening_gains: shared scratch", "reopening.cu", "worker = thread_index()", "worker = 0", "tests/oracle/test_protection.py"),
     ("list_marks: forgets earlier rounds", "query.cu", "row[size + votes_below(votes)]", "row[votes_below(votes)]", "tests/oracle/test_masks.py"),
     ("count_dirty: counts one way only", "elimination.cu", "(u64*)most, (u64)rows)", "(u64*)most, (u64)rows / 2)", ELIMINATION),
     ("customize_lanes: no barrier between heights", "elimination.cu", "{0, 1});\n            __syncthreads();", "{0, 1});", ELIMINATION),

@@ -83,6 +83,7 @@ def public_functions():
     for value in (getattr(gpurpc, name) for name in gpurpc.__all__):
         if inspect.isfunction(value):
             yield value
+            continue
         for name, member in inspect.getmembers(value):
             if name[0] != "_" and (inspect.isfunction(member) or inspect.ismethod(member)):
                 yield member

@@ -35,11 +35,13 @@ class FailureSets:
     Attributes:
         failures: the mean size of a set.
         on_device: whether it came in a CuPy array.
+        mask: the batch, if it came as a sparse mask of all elements that needs no tidying.
     """
 
     def __init__(self, graph: Graph, given: Any, budget: Budget | None = None) -> None:
         self._budget = budget or Budget()
         self._is_set: NDArray[Any] | None = None  # for each of `_flat`, if a mask stores zeros
+        self.mask: Any = None
         self._array: Array = None  # ids or a mask; or else the next two hold the ids
         self._sizes = self._flat = np.zeros(0, np.int64)
         if hasattr(given, "tocsr"):
@@ -71,6 +73,9 @@ class FailureSets:
         self._flat = rows.indices
         self._is_set = None if np.count_nonzero(rows.data) == len(rows.data) else rows.data
         self._sizes = np.diff(rows.indptr).astype(np.int64)
+        is_whole = rows.shape[1] == graph.m + graph.n and rows.dtype == np.bool_
+        if is_whole and self._is_set is None and rows.has_canonical_format:
+            self.mask = rows
 
     def _take_array(self, graph: Graph, array: Array) -> None:
         if array.ndim == 1 and not array.size:
@@ -208,7 +213,7 @@ def spread_rows(count: int, most: int) -> NDArray[np.int64]:
 
 
 def _warn_if_mask(graph: Graph, ids: Array, width: int) -> None:
-    if width not in (graph.m, graph.m + graph.n) or not ids.size:
+    if width not in (graph.m, graph.m + graph.n) or not ids.size or width < 3:
         return
     if int(ids.min()) >= 0 and int(ids.max()) <= 1:
         log.warning("the failure sets are read as ids; if they are a mask, make it boolean")
@@ -270,6 +275,8 @@ def as_mask(graph: Graph, sets: FailureSets, budget: Budget) -> Any:
     """Return a batch as a sparse mask, in which no wide set pads the others."""
     from scipy import sparse
 
+    if sets.mask is not None:
+        return sparse.csr_array(sets.mask)
     every = Faults.of(graph, "both")
     size = 24 * int(sets.failures * len(sets))
     if size > 1 << 24:

@@ -130,6 +130,18 @@ class Work(NamedTuple):
     ints: Array  # 3n int32 a side
 
 
+class Flooded(NamedTuple):
+    """One scenario, as some roots see it. Each array of float64 has the shape (rows, n)."""
+
+    rows: int
+    cut_off_cost: float
+    roots: Array  # int32
+    down: Array  # a byte per element
+    usual: Array  # the distances without failures
+    distances: Array
+    volumes: Array
+
+
 class Sets(NamedTuple):
     """Failure sets as int32 rows, each sorted, without repeats, and padded with -1."""
 

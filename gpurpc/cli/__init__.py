@@ -1,6 +1,7 @@
 """The command line: its commands, and how it reports errors."""
 
 import contextlib
+import errno
 import os
 import sys
 from collections.abc import Sequence
@@ -60,5 +61,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         if isinstance(error, BrokenPipeError):
             return 141
-        note(f"error: {error}")
+        is_full = error.filename is None and error.errno in (
+            errno.ENOSPC,
+            errno.EFBIG,
+            errno.EDQUOT,
+        )
+        note(f"error: {'cannot write standard output: ' * is_full}{error}")
     return 2

@@ -61,7 +61,7 @@ shaped_output = click.option(
     "-o",
     "--output",
     metavar="FILE",
-    help="Write the rows here, as .csv, .json, .parquet, .feather or .geojson.",
+    help="Write the rows here, as .csv, .json, .parquet, .feather, .geojson or .gpkg.",
 )
 report = click.option(
     "--report", metavar="FILE.html", help="Write one page with the map and the table."

@@ -15,8 +15,10 @@ _KINDS = {
     **dict.fromkeys((".feather", ".arrow"), "feather"),
     ".json": "json",
     ".geojson": "geojson",
+    ".gpkg": "gpkg",
 }
-_NAME_INPUTS = "scenarios", "demands", "pairs", "sources", "targets", "terminals"
+WITH_SHAPES = "geojson", "gpkg"
+_NAME_INPUTS = "scenarios", "hazard", "demands", "pairs", "sources", "targets", "terminals"
 # What readers look for beside a file: the nodes of GMNS and TNTP, and the parts of a shapefile.
 _COMPANIONS = re.compile(
     r"(?i)nodes?\.(csv|csv\.gz|parquet|feather)|.*_nodes?\.(tntp|txt)|.*\.(dbf|shx|prj|cpg)"
@@ -35,8 +37,8 @@ class Destination(NamedTuple):
             return cls(None, "json" if as_json else "csv")
         suffix = Path(str(path)).suffix.lower()
         kind = _KINDS.get(suffix)
-        if kind is None or (kind == "geojson" and not has_shapes):
-            known = ".csv, .json, .parquet" + ", .geojson" * has_shapes
+        if kind is None or (kind in WITH_SHAPES and not has_shapes):
+            known = ".csv, .json, .parquet" + ", .geojson, .gpkg" * has_shapes
             raise InputError(f"cannot write {path}: end its name in {known} or .feather")
         if as_json and suffix not in ("", ".txt", ".json", ".geojson"):
             raise InputError(f"--json does not go with {path}: end its name in .json")

@@ -10,6 +10,7 @@ from typing import Any, TextIO
 
 import numpy as np
 
+from gpurpc.cli import geopackage
 from gpurpc.cli.notes import show_files
 from gpurpc.cli.output import Destination
 from gpurpc.cli.spelling import for_csv, for_json, for_the_eye
@@ -20,7 +21,12 @@ from gpurpc.questions.rows.shapes import GEOMETRY
 from gpurpc.storage.files import replacing
 
 
-def write_blocks(destination: Destination, columns: Sequence[str], blocks: Iterable[Block]) -> None:
+def write_blocks(
+    destination: Destination,
+    columns: Sequence[str],
+    blocks: Iterable[Block],
+    is_on_earth: bool = False,
+) -> None:
     """A file is replaced only once all is written."""
     path, kind = destination
     show_files()
@@ -30,6 +36,8 @@ def write_blocks(destination: Destination, columns: Sequence[str], blocks: Itera
             draft = stack.enter_context(replacing(path))
             if kind in ("parquet", "feather"):
                 return _write_columnar(draft, kind, columns, blocks)
+            if kind == "gpkg":
+                return geopackage.write(draft, path, tables_of(columns, blocks), is_on_earth)
             file = stack.enter_context(draft.open("w", encoding="utf-8", newline=""))
         {"csv": _write_csv, "json": _write_json, "geojson": _write_geojson}[kind](
             file, columns, blocks

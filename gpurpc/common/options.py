@@ -1,5 +1,6 @@
 """An option is one field of a dataclass, from which both its keyword and its flag are made."""
 
+import math
 import numbers
 import re
 from collections.abc import Sequence
@@ -38,6 +39,16 @@ def size(given: Any) -> int:
     )
 
 
+def signed(given: Any) -> float:
+    """Read a finite number, which may be negative."""
+    try:
+        if math.isfinite(float(given)):
+            return float(given)
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{given!r} is no number")
+
+
 def check_flags(options: Any) -> None:
     """Refuse the values that no flag could have given, and make lists of those that repeat."""
     for name, own in flags_of(options).items():
@@ -55,6 +66,6 @@ def check_flags(options: Any) -> None:
             raise InputError(f"{name}={value!r} is not allowed: give True, False or None")
         elif own.kind is float and not (isinstance(value, numbers.Real) and float(value) >= 0):
             raise InputError(f"{name}={value!r} is not allowed: give a number of at least 0")
-        elif own.kind is size:
-            value = size(value)
+        elif own.kind in (size, signed):
+            value = own.kind(value)
         object.__setattr__(options, name, value)

@@ -12,6 +12,7 @@ from gpurpc.backends.base import Array, Backend, Scratch, placed, spans, to_host
 from gpurpc.backends.structs import UNION_TABLES, Family, Misses, Pairs, Thinning
 from gpurpc.covering.forests.base import pack, unpack, words_for
 from gpurpc.paths.kept_core import KeptCore
+from gpurpc.paths.pairs import home_for
 from gpurpc.paths.walk import Batch, Walk
 from gpurpc.paths.wanted import Ids
 
@@ -209,6 +210,7 @@ class CoreCheck:
         lists: list[Pairs] = []
         longest = 0
         for batch in self._batches(sources, is_sample):
-            lists += [found for found in check.listed(batch, self._walk.f, thinning) if found.size]
+            for found in check.listed(batch, self._walk.f, thinning):
+                lists += [placed(home_for(self._backend, found), found)] if found.size else []
             longest = max(longest, batch.longest)
         return Checked(check.count, lists if check.count <= limit else [], longest)

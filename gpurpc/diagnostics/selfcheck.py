@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from gpurpc import Covering, Graph, Oracle, build, read_graph
 from gpurpc.backends import get_backend
@@ -25,6 +26,7 @@ from gpurpc.oracle.analyses.question import Question
 from gpurpc.oracle.analyses.summing import BySumming
 from gpurpc.oracle.dispatch import Dispatcher
 from gpurpc.oracle.engines import Engines
+from gpurpc.oracle.protection.planning import Planner
 
 # A network, the failures for work on all pairs, and the sets in a batch. Each round is larger, and
 # runs only if the last was quick: small work says nothing of a GPU's speed.
@@ -130,6 +132,13 @@ class Trial:
         question = Question(setting, dispatcher, dispatcher.pairs, units, self.f, 5, "added", 999)
         ranking = BySumming(question, faults).ranking()
         return [*dataclasses.astuple(case), bounds.low, bounds.high, ranking.sets, ranking.sample]
+
+    def protecting(self, backend: str) -> list[Any]:
+        oracle = Oracle(self.graph, sources=self.graph.nodes[:20], backend=backend)
+        floods = [np.arange(first, self.graph.m, 3) for first in (0, 1)]
+        links = sparse.eye_array(self.graph.m, format="csr")
+        given = oracle, floods, np.ones(2), links, np.ones(self.graph.m), 2
+        return [repr(Planner(*given, cut_off_cost=1e4, backend=backend).steps())]
 
     def few_pairs(self, backend: str) -> list[Any]:
         nodes = self.graph.nodes

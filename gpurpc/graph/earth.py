@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 Points = NDArray[np.float64]  # of shape (points, 2)
 
 _RADIUS = 6_371_008.8  # metres, the mean
+_LEAST_BOW = 0.02  # metres between a short segment's readings as a great circle and in a plane
 
 
 class Lines(NamedTuple):
@@ -36,7 +37,55 @@ class Lines(NamedTuple):
         """Return the first and last point of each line, or NaN if it has none."""
         places = np.column_stack([self.starts[:-1], self.starts[1:] - 1])
         places[self.sizes == 0] = -1
-        return np.vstack([self.points, [np.nan] * 2])[places]
+        return np.vstack([self.points[:, :2], [np.nan] * 2])[places]
+
+    def heads(self) -> NDArray[np.int64]:
+        """Return the first point of each segment."""
+        is_head = np.ones(len(self.points) + 1, np.bool_)
+        is_head[self.starts - 1] = False
+        return np.flatnonzero(is_head)
+
+    def steps(self, on_earth: bool) -> NDArray[np.float64]:
+        """Return the distance from each point to the next of its line, or 0."""
+        heads, steps = self.heads(), np.zeros(len(self.points))
+        steps[heads] = distances_between(
+            self.points[heads, :2], self.points[heads + 1, :2], on_earth
+        )
+        return steps
+
+    def lengths(self, on_earth: bool) -> NDArray[np.float64]:
+        return np.bincount(self.owners, self.steps(on_earth), len(self.sizes)).astype(np.float64)
+
+    def divided(self, counts: NDArray[np.int64], on_earth: bool = False) -> Lines:
+        """Divide the segment from each point into so many. A line's last point has the count 1."""
+        offsets = np.append(0, counts.cumsum())
+        heads = np.arange(len(counts)).repeat(counts)
+        fractions = (np.arange(len(heads)) - offsets[heads]) / counts[heads]
+        points, (new,) = self.points[heads], fractions.nonzero()
+        points[new] = along(points[new], self.points[heads[new] + 1], fractions[new], on_earth)
+        return Lines(points, offsets[self.starts])
+
+    def cut(self, is_cut: NDArray[np.bool_]) -> tuple[Lines, NDArray[np.int64], NDArray[np.int64]]:
+        """Return the pieces between some inner points, where their points were, and their lines."""
+        vertices = np.arange(len(is_cut)).repeat(1 + is_cut)
+        offsets = np.append(0, (1 + is_cut).cumsum())
+        starts = np.sort(np.append(offsets[self.starts], offsets[:-1][is_cut] + 1))
+        return Lines(self.points[vertices], starts), vertices, self.owners[vertices[starts[:-1]]]
+
+    def unwrapped(self) -> Lines:
+        """Let longitudes run on past 180°, so that no segment goes the long way round."""
+        heads, turns = self.heads(), np.zeros(len(self.points))
+        jumps = np.nan_to_num(self.points[heads + 1, 0] - self.points[heads, 0])
+        turns[heads + 1] = np.where(np.abs(jumps) > 180, np.sign(jumps), 0)
+        if not turns.any():
+            return self
+        turns = turns.cumsum()
+        turns -= turns[self.starts[self.owners]]
+        return self._replace(points=self.points - np.outer(turns, [360, 0]))
+
+    def flattened(self) -> Lines:
+        """Return lines that are straight in degrees, and follow these great circles."""
+        return self.divided(steps_for(self.steps(on_earth=True)), on_earth=True).unwrapped()
 
     def take(self, lines: NDArray[Any], turned: NDArray[np.bool_] | bool = False) -> Lines:
         """Return some lines, of which the `turned` ones run the other way."""
@@ -47,12 +96,14 @@ class Lines(NamedTuple):
         along = np.arange(starts[-1]) - starts[:-1].repeat(sizes)
         return Lines(self.points[firsts.repeat(sizes) + steps * along], starts)
 
+    def followed_by(self, others: Lines) -> Lines:
+        starts = np.concatenate([self.starts[:-1], len(self.points) + others.starts])
+        return Lines(np.vstack([self.points, others.points]), starts)
+
     def filled(self, others: Lines) -> Lines:
         """Return these lines, with that of `others` for each that has no points."""
         count = len(self.sizes)
-        starts = np.concatenate([self.starts[:-1], len(self.points) + others.starts])
-        both = Lines(np.vstack([self.points, others.points]), starts)
-        return both.take(np.arange(count) + count * (self.sizes == 0))
+        return self.followed_by(others).take(np.arange(count) + count * (self.sizes == 0))
 
     def run_backwards(self, ends: NDArray[np.float64], on_earth: bool) -> NDArray[np.bool_]:
         """Mark the lines that fit some ends, of shape (lines, 2, 2), better the other way round."""
@@ -62,12 +113,6 @@ class Lines(NamedTuple):
             for places in (ends, ends[:, ::-1])
         )
         return behind < ahead
-
-    def metres(self) -> NDArray[np.float64]:
-        owners = self.owners
-        steps = metres_between(self.points[:-1], self.points[1:])
-        is_inner = owners[:-1] == owners[1:]
-        return np.bincount(owners[1:][is_inner], steps[is_inner], len(self.sizes)).astype(float)
 
     def split(self) -> list[Points]:
         return np.split(self.points, self.starts[1:-1])[: len(self.sizes)]
@@ -83,7 +128,33 @@ class Ground(NamedTuple):
 
 
 def are_degrees(points: Points) -> bool:
-    return not (np.abs(points) > (360, 90)).any()
+    return not (np.abs(points[:, :2]) > (360, 90)).any()
+
+
+def steps_for(metres: NDArray[np.float64]) -> NDArray[np.int64]:
+    """Return into how many parts to divide segments, for each to be straight on any usual map.
+
+    A segment of length s bows by about s² / 4R. That is left at 2 cm, or a millionth of the whole.
+    """
+    metres = np.nan_to_num(metres)
+    bows = metres**2 / (4 * _RADIUS) / np.maximum(_LEAST_BOW, 1e-6 * metres)
+    return np.maximum(np.ceil(np.sqrt(bows)), 1).astype(np.int64)
+
+
+def along(starts: Points, stops: Points, fractions: NDArray[Any], on_earth: bool) -> Points:
+    """Return the points that lie so far along some great circles, or straight segments."""
+    found = starts + fractions[:, None] * (stops - starts)
+    if not on_earth:
+        return found
+    # Within some 70 m, and away from the poles, a great circle is straight in degrees.
+    (far,) = ((np.abs(stops - starts) > 5e-4).any(axis=1) & (fractions % 1 > 0)).nonzero()
+    turns = metres_between(starts[far], stops[far]) / _RADIUS / np.pi
+    x, y, z = sum(
+        (share * np.sinc(share * turns))[:, None] * in_space(ends[far])
+        for share, ends in ((1 - fractions[far], starts), (fractions[far], stops))
+    ).T  # type: ignore[union-attr]
+    found[far] = np.degrees(np.column_stack([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]))
+    return found
 
 
 def in_space(points: Points, on_earth: bool = True) -> NDArray[np.float64]:

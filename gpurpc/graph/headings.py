@@ -41,6 +41,13 @@ _SPELLINGS = {
     "link type": "type",
     "like a direction": r"\w*(oneway|twoway|einbahn|direction|richtung|bidir|sensunique)\w* "
     r"\w*dir(code|flag)? dir\w*travel sens sentido",
+    "access rules": "accessrestrictions",
+    # Levels
+    "bridge": "(is)?bridge",
+    "tunnel": "(is)?tunnel",
+    "layer": "layer level zlevel",
+    "first level": "(f|from|start)(z?lev(el)?|z?elev|gradeseparation)",
+    "last level": "(t|to|end)(z?lev(el)?|z?elev|gradeseparation)",
     # Status
     "status": r"\w*status lifecycle\w*",
     "live": "(is)?(inservice|active|enabled?|operational|online|open|live|existing|built|inuse|up"
@@ -54,6 +61,7 @@ _SPELLINGS = {
     r"|highway|link|connector|roundabout)",
     # Scenarios, demands and lists of nodes
     "scenario": "scenario scenarioid scenarioname",
+    "chance": "(annual|yearly|scenario|event)?(probability|prob|chance|likelihood) p",
     "event": "(case|event|failure|flood|outage|closure|incident)(id|name)? returnperiod",
     "volume": "volume demand traffic amount load flow trips demandvalue value bw bandwidth weight",
     "head count": r"(total)?pop(ulation)?\d* residents inhabitants people persons households "

@@ -25,6 +25,8 @@ class Links:
         keys: what tells parallel edges apart, if the graph came with keys.
         names: each edge's name or None, if any has one.
         partners: for each arc the other arc of its two-way link or -1, if there is such a link.
+        owners: if points sit on links, the edge that each connector runs along; others own
+            themselves.
     """
 
     def __init__(
@@ -40,6 +42,7 @@ class Links:
         self._edges = edges
         self._directed = directed
         self.keys = keys
+        self.owners: NDArray[np.int64] | None = None
         self.names = names if names is not None and any(x is not None for x in names) else None
         if partners is None and directed and self.names:
             partners = reverse_arcs(edges, _twice_named(self.names))
@@ -134,6 +137,12 @@ class Links:
         if self.partners is None:
             return edges
         return edges + [other for other in self.partners[edges].tolist() if other >= 0]
+
+    def marked_whole(self, marks: NDArray[np.bool_]) -> NDArray[np.int32]:
+        """Return the edges of the links that have a marked one."""
+        if self.partners is not None:
+            marks = marks | (marks[self.partners] & (self.partners >= 0))
+        return np.flatnonzero(marks).astype(np.int32)
 
     def key_of(self, edge: int) -> Hashable:
         parallel = self.parallel(*self._edges[edge].tolist())

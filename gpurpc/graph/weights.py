@@ -13,6 +13,7 @@ from gpurpc.errors import InputError
 EXACT_LIMIT = 2**53
 # Two sums of inexact weights count as equal within this relative difference.
 TOLERANCE = 1e-12
+_DIGITS_OF_A_PART = 6  # of a usual weight, which is a millimetre in a kilometre
 
 
 @dataclass(frozen=True)
@@ -95,3 +96,19 @@ def to_units(weights: NDArray[np.float64], n: int) -> Units:
             lengths = np.rint(weights * scale)
             return Units(lengths, scale, True, _longest_path(lengths, n))
     return Units(weights, 1.0, False, longest)
+
+
+def portions(
+    weights: NDArray[Any], starts: NDArray[np.float64], stops: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """Return the parts of some weights between two fractions of each.
+
+    If the weights are short decimals, so are the parts, and those of one weight add up to it.
+    """
+    weights = weights.astype(np.float64)
+    units = to_units(weights, 2)
+    if not units.exact or not weights.any():
+        return weights * (stops - starts)
+    usual = np.median(weights[weights > 0])
+    scale = max(units.scale, 10.0 ** (_DIGITS_OF_A_PART - np.ceil(np.log10(usual))))
+    return (np.rint(weights * stops * scale) - np.rint(weights * starts * scale)) / scale

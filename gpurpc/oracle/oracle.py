@@ -35,7 +35,7 @@ from gpurpc.oracle.analyses.worst_failures import worst_failures
 from gpurpc.oracle.dispatch import Dispatcher
 from gpurpc.oracle.engines import Engines, Estimate
 from gpurpc.oracle.impact import Impact
-from gpurpc.oracle.nearest import Nearest
+from gpurpc.oracle.nearest import Nearest, NearestTargets
 from gpurpc.oracle.ranking import RANKED_BY, Ranking
 from gpurpc.oracle.reported import ReportedPairs
 from gpurpc.oracle.series import first_in_series
@@ -147,8 +147,8 @@ class Oracle:
     @engine.setter
     def engine(self, name: str) -> None:
         self._engines.use(name)
-        if "_nearest" in vars(self):
-            self._nearest.engines.use(name)
+        for made in {"_nearest", "_targets"} & vars(self).keys():
+            vars(self)[made].engines.use(name)
 
     def __repr__(self) -> str:
         tables = f"{size_text(self.nbytes)} of tables" if self._tables else "no tables"
@@ -335,6 +335,33 @@ class Oracle:
         """
         return self._nearest.matrix(self._sets(failures), self._nearest.pairs)[:, 0]
 
+    @cached_property
+    def _targets(self) -> NearestTargets:
+        return NearestTargets(self._engines, (self.sources, self.targets))
+
+    @explains_errors
+    def nearest_targets(self, failures: FailureBatch) -> tuple[Array, Array]:
+        """Return the distances of `nearest`, and the targets that they lead to.
+
+        Of equally near targets, it gives the first in the oracle's `targets`.
+
+        Args:
+            failures: a batch of failure sets, as for `distances`.
+
+        Returns:
+            Two arrays of shape (failure sets, sources): distances, and node ids or -1.
+
+        >>> g = Graph.from_edges([("home", "clinic"), ("home", "hospital")], weights=[1, 4])
+        >>> oracle = Oracle(g, sources=["home"], targets=["clinic", "hospital"])
+        >>> oracle.nearest_targets([[], [0], [0, 1]])[1].tolist()
+        [[1], [2], [-1]]
+        """
+        sets = self._sets(failures)
+        distances, targets = self._targets.find(sets)
+        if not self._targets.is_exact:
+            distances = self._nearest.matrix(sets, self._nearest.pairs)[:, 0]
+        return to_caller(distances, sets.on_device), to_caller(targets, sets.on_device)
+
     @explains_errors
     def estimate(
         self,
@@ -503,6 +530,7 @@ class Oracle:
         scenarios: FailureBatch | None = None,
         nearest: bool = False,
         sample: int = 0,
+        cut_off_cost: float | None = None,
         progress: Progress = None,
         client: DaskClient = None,
         max_memory: float | None = None,
@@ -512,16 +540,17 @@ class Oracle:
 
         The result is that of calling `impact` on every set and sorting: by the column `by`, then by
         `cut_off`, `added` and `longer`, and then by the sets. One walk finds it far sooner, unless
-        `by` is "worst_stretch" or all sets are wanted.
+        `by` is "worst_stretch" or "loss", or all sets are wanted.
 
         Args:
             f: the failures in each set. Two arcs that are one link count as one.
             faults: what can fail: "edges", "nodes" or "both".
             top: how many sets to return; 0 or None for all.
-            by: "cut_off", "longer", "added" or "worst_stretch".
+            by: "cut_off", "longer", "added", "worst_stretch", or "loss".
             demands, nearest: as for `impact`.
             scenarios: a batch of failure sets, of which every f are combined.
             sample: keep `cut_off` and `added` of up to so many of all sets, for a histogram.
+            cut_off_cost: for "loss", which is `added` plus so many times `cut_off`.
             progress: True for bars on stderr, or a function of (stage, done, total).
             client: a Dask client, whose workers share the work.
             max_memory: in bytes, in place of the oracle's own.
@@ -542,6 +571,8 @@ class Oracle:
         """
         setting = self._setting(progress, client, max_memory, max_work)
         failable = Faults.of(self.graph, faults)
+        if by == "loss" and not (cut_off_cost is not None and 0 <= cut_off_cost < math.inf):
+            raise InputError("ranking by loss needs cut_off_cost, a finite length of at least 0")
         if setting.budget is self._engines.budget:
             dispatcher = self._dispatcher_for(nearest)
         else:  # the engines must keep to the limit too
@@ -558,6 +589,7 @@ class Oracle:
             None if top is None else whole_number("top", top, 0) or None,
             one_of("by", by, RANKED_BY),
             whole_number("sample", sample, 0),
+            cut_off_cost or 0.0,
         )
         return worst_failures(question, failable if scenarios is None and not nearest else None)
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from gpurpc.oracle.impact import Impact
 
-RANKED_BY = ("cut_off", "longer", "added", "worst_stretch")
+RANKED_BY = ("cut_off", "longer", "added", "worst_stretch", "loss")
 
 
 class Ranking(NamedTuple):
@@ -43,8 +43,16 @@ def columns_by(by: str) -> list[str]:
     return list(dict.fromkeys([by, "cut_off", "added", "longer"]))
 
 
+def loss_of(impact: Impact, cut_off_cost: float) -> NDArray[np.float64]:
+    return impact.added + cut_off_cost * impact.cut_off
+
+
 def rank(
-    batches: Iterable[Impact], top: int | None, by: str = "cut_off", stride: int = 0
+    batches: Iterable[Impact],
+    top: int | None,
+    by: str = "cut_off",
+    stride: int = 0,
+    cut_off_cost: float = 0.0,
 ) -> tuple[Worst, NDArray[np.float64]]:
     """Keep the `top` worst, or all, of at least one batch. Sample each `stride`-th set."""
     kept: list[Worst] = []
@@ -53,18 +61,19 @@ def rank(
     for impact in batches:
         count = len(impact.added)
         kept.append(Worst(np.arange(total, total + count), impact))
-        kept = kept if top is None else [worst_of(kept, top, by)]
+        kept = kept if top is None else [worst_of(kept, top, by, cut_off_cost)]
         if stride:
             sampled = slice(-total % stride, None, stride)
             samples.append(np.column_stack([impact.cut_off[sampled], impact.added[sampled]]))
         total += count
-    return worst_of(kept, top, by), np.vstack(samples)
+    return worst_of(kept, top, by, cut_off_cost), np.vstack(samples)
 
 
-def worst_of(parts: list[Worst], top: int | None, by: str) -> Worst:
+def worst_of(parts: list[Worst], top: int | None, by: str, cut_off_cost: float = 0.0) -> Worst:
     """Ties go by what is cut off, by added distance, by longer pairs, and by number."""
     rows = ([part.numbers, *part.impact.values()] for part in parts)
     numbers, *columns = map(np.concatenate, zip(*rows, strict=True))
     impact = Impact(*columns)
-    order = np.lexsort([numbers, *(-impact[name] for name in columns_by(by)[::-1])])[:top]
+    keys = {**impact, "loss": loss_of(impact, cut_off_cost)}
+    order = np.lexsort([numbers, *(-keys[name] for name in columns_by(by)[::-1])])[:top]
     return Worst(numbers[order], Impact(*(column[order] for column in columns)))

@@ -1,5 +1,6 @@
 """`availability`: bounds on the chance that each pair has a short enough path."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,10 +8,16 @@ from numpy.typing import NDArray
 
 from gpurpc.backends.base import spans
 from gpurpc.errors import InputError, log
+from gpurpc.graph.attaching import own_links
 from gpurpc.graph.labels import as_ids
+from gpurpc.oracle.analyses.availability import Availability
+from gpurpc.oracle.oracle import Oracle
 from gpurpc.questions.asking import question
+from gpurpc.questions.chances import number_in
 from gpurpc.questions.rows.cells import Block
 from gpurpc.questions.rows.shapes import GEOMETRY
+from gpurpc.questions.scenarios import has_scenarios, read_all, spared_edges
+from gpurpc.questions.shared_risks import with_shared_risks
 from gpurpc.questions.study import ROUTES_AT_ONCE, ROWS_AT_ONCE, Answer, Study
 from gpurpc.questions.view import MOST_ROWS, Marks, View
 from gpurpc.readers.demands import read_pair_column
@@ -19,48 +26,59 @@ from gpurpc.readers.network.chances import link_chances
 _DIGITS = 14  # of a chance or a limit; the rest is rounding
 
 
-def _number(given: Any) -> float | None:
-    """Read 0.001, 0,001 or 0.1%. Anything else may be the name of a column."""
-    text = str(given)
-    bare = text.strip().removesuffix("%")
-    is_percent = bare != text.strip()
-    try:
-        number = float(bare.replace(",", ".") if is_percent or bare.startswith("0,") else bare)
-    except ValueError:
-        return None
-    return number / 100 if is_percent else number
-
-
 def _chances(study: Study) -> NDArray[np.float64]:
-    graph = study.graph
+    graph = study.plain
     asked = study.asked
-    network = study.network
     given, up = asked.probability, asked.up
-    of_nodes = _number(asked.node_probability)
+    of_nodes = number_in(asked.node_probability)
     if of_nodes is None:
         raise InputError(f"--node-probability {asked.node_probability} is no number")
-    number = _number(given)
-    if number is not None:
+    number = None if given is None else number_in(given)
+    if given is None:
+        of_links = np.zeros(graph.m)
+    elif number is not None:
         if up is None and 0.5 < number <= 1:
             log.info(f"-p {given} is taken as the chance of being down; if it is up, give --up")
         of_links = np.full(graph.m, 1 - number if up else number)
-    elif network is None:
+    elif study.network is None:
         raise InputError(f"{study.name} keeps no column {given!r}: give the network's own file")
     else:
-        of_links = link_chances(network, given, up)
-    return np.append(of_links, np.full(graph.n, of_nodes))
+        of_links = link_chances(study.network, given, up)
+    of_links[spared_edges(study)] = 0
+    chances = np.zeros(study.graph.m + study.graph.n)
+    chances[study.in_graph(range(graph.m + graph.n))] = np.append(of_links, [of_nodes] * graph.n)
+    return chances
+
+
+def _bounds(study: Study, oracle: Oracle, limits: Any, pairs: Any) -> Availability:
+    """A point on a link needs that link. Given that it is up, so are the point's connectors."""
+    chances, stretch = _chances(study), study.asked.stretch
+    if has_scenarios(study):
+        bounds = with_shared_risks(study, oracle, read_all(study), chances, limits, pairs)
+    else:
+        given = chances, study.failures, limits, pairs
+        bounds = study.analysed(oracle.availability, *given, stretch=stretch)
+    if study.graph is study.plain:
+        return bounds
+    links = own_links(study.graph)
+    one, other = links[bounds.source], links[bounds.target]
+    up = np.append(1 - chances[: study.graph.m], 1)
+    both = np.where(
+        bounds.source == bounds.target, 1, up[one] * np.where(one == other, 1, up[other])
+    )
+    return replace(bounds, low=bounds.low * both, high=bounds.high * both)
 
 
 def _limits(study: Study, kept: NDArray[np.bool_] | None) -> NDArray[np.float64] | float:
     limit = study.asked.limit
-    number = np.inf if limit is None else _number(limit)
+    number = np.inf if limit is None else number_in(limit)
     if number is not None:
         return number
     if kept is None:
         raise InputError(
             f"--limit {limit} is no number, and there are no --pairs to have such a column"
         )
-    return read_pair_column(study.asked.pairs, study.graph, study.dialect, str(limit))[kept]
+    return read_pair_column(study.asked.pairs, study.plain, study.dialect, str(limit))[kept]
 
 
 @question
@@ -73,7 +91,7 @@ def availability(study: Study) -> Answer:
     [0.75]
     """
     asked = study.asked
-    if asked.probability is None:
+    if asked.probability is None and not has_scenarios(study):
         raise InputError("give the chance that a link is down, with -p (probability= in Python)")
     if asked.limit is not None and asked.stretch is not None:
         raise InputError("give --limit or --stretch, not both")
@@ -86,8 +104,7 @@ def availability(study: Study) -> Answer:
     pairs, kept = study.pairs()
     limits = _limits(study, kept)
     stretch = asked.stretch
-    given = _chances(study), study.failures, limits, study.labelled(pairs)
-    bounds = study.analysed(oracle.availability, *given, stretch=stretch)
+    bounds = _bounds(study, oracle, limits, study.labelled(pairs))
     order = np.lexsort((bounds.high, bounds.low))[: asked.top or None]
     if gap := (bounds.high - bounds.low).max(initial=0):
         log.info(f"the bounds are at most {gap:.2g} apart; a higher -f narrows them")
@@ -115,7 +132,7 @@ def availability(study: Study) -> Answer:
         routes = zip(oracle.routes(*first), *first[:2], strict=True)
         facts = {
             f"a link is {'up' if asked.up else 'down'}": asked.probability,
-            "a node is down": _number(asked.node_probability) or None,
+            "a node is down": number_in(asked.node_probability) or None,
             "limit": asked.limit or (f"{stretch:g} times the distance" if stretch else "any path"),
             "failures followed": study.failures,
         }

@@ -1,14 +1,18 @@
 """`detours`: the way around each link."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gpurpc.backends.base import spans
 from gpurpc.common.progress import stage
 from gpurpc.graph import inside
 from gpurpc.graph.failures import Failables, Faults
 from gpurpc.graph.labels import as_ids
+from gpurpc.graph.weights import TOLERANCE
+from gpurpc.oracle.oracle import Oracle
 from gpurpc.questions.asking import question
 from gpurpc.questions.rows.cells import Block, Coded
 from gpurpc.questions.rows.names import route_columns
@@ -16,9 +20,26 @@ from gpurpc.questions.rows.shapes import GEOMETRY
 from gpurpc.questions.study import ROUTES_AT_ONCE, ROWS_AT_ONCE, Answer, Study
 
 
+def _stretches(detours: NDArray[Any], lengths: NDArray[Any]) -> NDArray[np.float64]:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(detours == lengths, 1.0, detours / lengths)
+
+
+def _worse_ways(oracle: Oracle, links: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.float64]]:
+    """Return the arc of each link that has the longer detour, and that. Of equals, the first."""
+    rows, sides = (links >= 0).nonzero()
+    detours = np.full(links.shape, -1.0)
+    sources, targets = map(as_ids, oracle.graph.edges[links[rows, sides]].T)
+    detours[rows, sides] = oracle.distances(sources, targets, links[rows])
+    worse = np.arange(len(links)), (detours[:, -1] > detours[:, 0] * (1 + TOLERANCE)) * 1
+    return links[worse], detours[worse]
+
+
 @question
 def detours(study: Study) -> Answer:
     """A row for each link: `source`, `target`, `length`, `detour` and `stretch`, and its `row`.
+
+    Where the two directions of a link differ, the row is that of the worse, from source to target.
 
     >>> import pyarrow
     >>> links = pyarrow.table({"from": [1, 2, 3], "to": [2, 3, 1], "length": [1, 2, 4]})
@@ -34,12 +55,10 @@ def detours(study: Study) -> Answer:
     joins = study.joins(columns)
 
     def block(sets: np.ndarray) -> Block:
-        edges = sets[:, 0]
+        edges, detours = _worse_ways(oracle, sets)
         sources, targets = map(as_ids, graph.edges[edges].T)
         lengths = graph.weights[edges]
-        detours = oracle.distances(sources, targets, sets)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            stretches = np.where(detours == lengths, 1.0, detours / lengths)
+        stretches = _stretches(detours, lengths)
         rows = study.end_columns(sources, targets)
         rows |= {"length": lengths, "detour": detours, "stretch": stretches}
         if names:

@@ -20,6 +20,7 @@ from gpurpc.questions.asking import question
 from gpurpc.questions.rows.cells import Block, Coded
 from gpurpc.questions.rows.names import route_columns
 from gpurpc.questions.rows.shapes import GEOMETRY
+from gpurpc.questions.scenarios import read_all
 from gpurpc.questions.study import ROUTES_AT_ONCE, ROWS_AT_ONCE, Answer, Study
 
 _BYTES_PER_ROW = 400  # while it is spelled
@@ -63,8 +64,8 @@ def distances(study: Study) -> Answer:
     asked = study.asked
     if asked.nearest and asked.pairs is not None:
         raise InputError("--nearest goes with --sources and --targets, not with --pairs")
-    scenarios, graph = study.scenarios()
-    names, sets = list(scenarios), list(scenarios.values())
+    scenarios = read_all(study)
+    names, sets, graph = scenarios.names, scenarios.sets, scenarios.graph
     pairs = study.pairs()[0]
     oracle = _oracle(study, sets, pairs)
     room = max(1, min(ROWS_AT_ONCE, (asked.max_memory or 2**62) // _BYTES_PER_ROW))

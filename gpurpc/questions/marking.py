@@ -11,6 +11,7 @@ from gpurpc.graph.demands import Demands
 from gpurpc.graph.labels import as_ids
 from gpurpc.oracle.oracle import Oracle
 from gpurpc.paths.node_lists import counted_pairs
+from gpurpc.questions.homes import Homes, statuses_of
 from gpurpc.questions.view import Marks
 
 _PAIRS_SHOWN = 3
@@ -24,11 +25,13 @@ def _most_stretched(before: NDArray[Any], after: NDArray[Any]) -> NDArray[np.int
 
 
 class MarkFinder:
-    def __init__(self, oracle: Oracle, demands: Any, nearest: bool) -> None:
+    """With `homes`, each goes to its nearest target."""
+
+    def __init__(self, oracle: Oracle, demands: Any, homes: Homes | None) -> None:
         self._oracle = oracle
         self._graph = oracle.graph
         self._demands = demands
-        self._nearest = nearest
+        self._homes = homes
 
     @cached_property
     def _apart(self) -> NDArray[np.int64]:
@@ -36,33 +39,30 @@ class MarkFinder:
 
     def marks(self, failed: Sequence[int], source: int, target: int) -> Marks:
         """`source` and `target` are the set's worst pair, or -1."""
-        further = np.zeros(0, np.int64)
-        if self._nearest:
-            further, cut_off = self._far_from_all(failed)
-            sources = as_ids(further[:_PAIRS_SHOWN])
+        if self._homes:
+            sources, statuses = self._of_homes(self._homes, failed)
             targets = None
+            found = Marks(failed, ends=sources.tolist(), statuses=statuses)
         else:
             sources, targets = self._pairs(failed, source, target)
             cut_off = np.setdiff1d(self._graph.unreachable(failed), self._apart)
-        cut_off = np.setdiff1d(cut_off, np.asarray(failed, np.int64) - self._graph.m)
+            cut_off = np.setdiff1d(cut_off, np.asarray(failed, np.int64) - self._graph.m)
+            ends = np.column_stack([sources, targets]).ravel()
+            found = Marks(failed, ends=ends.tolist(), lost=cut_off.tolist())
         usual, detours = (
             list(self._oracle.routes(sources, targets, [down] * len(sources)))
             for down in ([], failed)
         )
-        ends = sources if targets is None else np.column_stack([sources, targets]).ravel()
-        return Marks(
-            failed, (), usual, detours, ends.tolist(), cut_off.tolist(), further=further.tolist()
-        )
+        return found._replace(usual=usual, detours=detours)
 
-    def _far_from_all(self, failed: Sequence[int]) -> tuple[NDArray[Any], NDArray[Any]]:
-        """Return the sources with a longer way, most stretched first, and those with none."""
-        oracle = self._oracle
-        before, after = oracle.nearest([[], failed])
-        if self._demands is not None:
-            counts = np.isin(oracle.sources, self._graph.node_ids(self._demands))
-            after = np.where(counts, after, before)
-        lost = np.isinf(after) & np.isfinite(before)
-        return oracle.sources[_most_stretched(before, after)], oracle.sources[lost]
+    def _of_homes(self, homes: Homes, failed: Sequence[int]) -> tuple[NDArray[Any], NDArray[Any]]:
+        """Return the nodes of those who are stretched most, and the status of each home."""
+        columns = np.zeros(self._graph.n, np.int64)
+        columns[self._oracle.sources] = np.arange(len(self._oracle.sources))
+        before, after = self._oracle.nearest([[], failed])[:, columns[homes.nodes]]
+        worst = homes.nodes[_most_stretched(before, np.where(homes.volumes, after, before))]
+        shown = list(dict.fromkeys(worst.tolist()))[:_PAIRS_SHOWN]
+        return as_ids(np.array(shown)), statuses_of(self._graph, before, after)
 
     def _pairs(
         self, failed: Sequence[int], source: int, target: int

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from gpurpc.common.options import Flag, check_flags, flag, flags_of, size
+from gpurpc.common.options import Flag, check_flags, flag, flags_of, signed, size
 from gpurpc.readers.options import Options
 
 ENGINES = "auto", "tables", "search", "elimination"
@@ -23,20 +23,43 @@ class Asked:
     )
     volume: str | None = flag(None, "The column of --demands that has the volumes.", str, "COLUMN")
     nearest: bool = flag(False, "Go from each source to the nearest target in reach.", bool)
+    snap: str | None = flag(
+        None, "Put points on the nearest node, as by default, or link.", ("nodes", "lines")
+    )
     scenarios: Any = flag(
-        None,
+        (),
         "Rows of failed links and nodes, a link sheet with risk groups, or shapes.",
         str,
         "FILE",
+        repeats=True,
     )
     scenarios_where: Any = flag(
         (), "The rows that fail, as in 'depth>0.3'.", str, "CONDITION", repeats=True
     )
+    hazard: Any = flag(
+        (),
+        "A GeoTIFF, or a column of the network: one scenario, which fails the links above --above.",
+        str,
+        "SOURCE",
+        repeats=True,
+    )
+    above: float | None = flag(None, "The value of a hazard above which a link fails.", signed, "X")
+    spare: Any = flag(
+        (), "Links that never fail, as in bridge=yes.", str, "CONDITION", repeats=True
+    )
+    return_periods: Any = flag(None, "In years, one for each scenario.", str, "10,100")
+    scenario_probability: Any = flag(
+        None, "The chance of each scenario whose file has no column probability.", str, "P"
+    )
+    cut_off_cost: float | None = flag(None, "What being cut off costs, as a length.", float, "X")
+    other_links: bool = flag(False, "Add each link that is in no scenario as one of its own.", bool)
+    budget: float | None = flag(None, "The most to spend, in the units of --cost.", float, "B")
+    cost: str | None = flag(None, "The column with each link's cost, in place of 1.", str, "COLUMN")
     f: int | None = flag(None, "Most failures at once.", int, None, "-f")
     faults: str = flag("edges", "What can fail.", ("edges", "nodes", "both"))
     top: int = flag(0, "Rows to give, the worst first; 0 is all.", int)
     by: str = flag(
-        "cut_off", "The column to rank by.", ("cut_off", "longer", "added", "worst_stretch")
+        "cut_off", "The column to rank by.", ("cut_off", "longer", "added", "worst_stretch", "loss")
     )
     group_series: bool = flag(False, "Give links in series as one row.", bool)
     routes: bool = flag(False, "Add the nodes and links of each route.", bool)
@@ -65,9 +88,12 @@ class Asked:
         None, "The limit on work, in place of 1e12; inf for none.", float, "STEPS"
     )
     scheduler: str | None = flag(None, "Share the work by this Dask scheduler.", str, "ADDRESS")
+    counts_heads: bool = False  # whether a column of --sources such as population gives volumes
 
     def __post_init__(self) -> None:
         check_flags(self)
+        if isinstance(self.scenarios, dict):  # as `read_scenarios` returns them
+            object.__setattr__(self, "scenarios", (self.scenarios,))
 
 
 class Question(NamedTuple):
@@ -75,6 +101,7 @@ class Question(NamedTuple):
     options: str
     pictures: str = ""  # which of a report and a plot its command can draw
     changed: dict[str, dict[str, Any]] | None = None  # where an option differs from the usual
+    fixed: dict[str, Any] | None = None  # what the question always asks
 
     @property
     def flags(self) -> dict[str, Flag]:
@@ -87,14 +114,15 @@ class Question(NamedTuple):
         """Return what is asked, and how to read the network."""
         values = {name: given.get(name, own.default) for name, own in self.flags.items()}
         reading = Options(**{name: values.pop(name) for name in flags_of(Options)})
-        asked = Asked(**values)
+        asked = Asked(**values, **self.fixed or {})
         return asked, replace(reading, both_ways=asked.both_ways, minds_groups=bool(self.options))
 
 
 _HOW = "both_ways backend max_memory"
-_BETWEEN = f"sources targets {_HOW} max_work"
+_BETWEEN = f"sources targets snap {_HOW} max_work"
 _TWO_FAILURES = {"f": {"default": 2}}
-_SCENARIOS = "scenarios scenarios_where"
+_SCENARIOS = "scenarios scenarios_where hazard above spare"
+_RISK = f"{_SCENARIOS} return_periods scenario_probability cut_off_cost"
 
 QUESTIONS = {
     "distances": Question(
@@ -105,13 +133,31 @@ QUESTIONS = {
         "Rank the failures that hurt most.\n\n"
         "Give -f, or --scenarios, or both to try every so many of the scenarios together. Ties go "
         "by pairs cut off, and then by the distance added to the other pairs.",
-        f"f faults {_SCENARIOS} demands volume nearest top by group_series engine {_BETWEEN} "
-        "scheduler",
+        f"f faults {_RISK} other_links demands volume nearest top by group_series engine "
+        f"{_BETWEEN} scheduler",
         "report plot",
         {
             "f": {"default": None, "help": "Rank every set of so many failures, or scenarios."},
             "top": {"default": 20},
         },
+    ),
+    "access": Question(
+        "Give each source's nearest target and its distance, before and under each scenario.",
+        f"{_RISK} demands volume limit engine {_BETWEEN}",
+        "report plot",
+        {
+            "limit": {"help": "The longest way that will do.", "kind": float, "metavar": "X"},
+            "demands": {"help": "Nodes or points with volumes, in place of --sources."},
+            "volume": {"help": "The column of --sources or --demands that has the volumes."},
+        },
+        {"nearest": True, "counts_heads": True},
+    ),
+    "protect": Question(
+        "Choose the links to keep open that save the most loss for a budget.\n\n"
+        "The steps come in the order in which to take them. Their losses are exact, but the "
+        "choice is a heuristic: a better one may exist.",
+        f"budget cost {_RISK} demands volume nearest sources targets snap {_HOW}",
+        "report plot",
     ),
     "detours": Question(
         "Give for each link the shortest way between its ends without it; inf means a bridge.",
@@ -126,9 +172,11 @@ QUESTIONS = {
     ),
     "availability": Question(
         "Bound the chance that each pair has a short enough path.\n\n"
-        "Links fail independently. The chance lies between low and high, which are no further "
-        "apart than the chance of more than f failures. The pairs with the lowest come first.",
-        f"probability up node_probability limit stretch f pairs top {_BETWEEN} scheduler",
+        "Links fail independently, and so do any --scenarios, each as one event. The chance lies "
+        "between low and high, which are no further apart than the chance of more than f "
+        "failures. The pairs with the lowest come first.",
+        f"probability up node_probability {_SCENARIOS} scenario_probability limit stretch f pairs "
+        f"top {_BETWEEN} scheduler",
         "report",
         _TWO_FAILURES,
     ),

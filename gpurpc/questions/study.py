@@ -4,14 +4,15 @@ from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from pathlib import PurePath
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.common.progress import Progress
 from gpurpc.errors import InputError, log, whole_number
-from gpurpc.graph import is_on_earth
+from gpurpc.graph import Graph, is_on_earth
+from gpurpc.graph.attaching import Spots, attached
 from gpurpc.graph.labels import as_ids
 from gpurpc.oracle.oracle import Oracle
 from gpurpc.paths.node_lists import Ends
@@ -21,12 +22,13 @@ from gpurpc.questions.rows.cells import Block, Coded
 from gpurpc.questions.rows.joins import Joins, labels_may_be_numbers
 from gpurpc.questions.rows.points import PointNames, by_point
 from gpurpc.questions.rows.shapes import GEOMETRY, Tracer
-from gpurpc.questions.view import View
 from gpurpc.readers.demands import read_pairs, read_source_volumes
 from gpurpc.readers.node_lists import Sites, read_sites
 from gpurpc.readers.options import Options
-from gpurpc.readers.scenarios import ScenarioFile, scenarios_in, scenarios_of
 from gpurpc.readers.tables.where import conditions
+
+if TYPE_CHECKING:
+    from gpurpc.questions.view import View
 
 KINDS = {"edges": "links", "nodes": "nodes", "both": "links and nodes"}
 ROWS_AT_ONCE = 1 << 19
@@ -38,7 +40,7 @@ class Answer(NamedTuple):
 
     columns: list[str]
     blocks: Iterable[Block]
-    view: Callable[[], View] | None = None
+    view: Callable[[], "View"] | None = None
 
 
 def short_name(given: Any, role: str = "table") -> str:
@@ -54,10 +56,12 @@ def is_same(one: Any, other: Any) -> bool:
 class Study:
     """Args:
         joins: whether rows about one link get the columns that join them to the user's table.
-        shapes: "degrees" for a GIS file, which must have shapes; "any" for those that can be had.
+        shapes: "geojson" or "gpkg" for such a file, which must have them; "any" for those that can
+            be had.
         pictures: which of "report" and "plot" will be drawn.
 
     Attributes:
+        plain, graph: the network as it was read, and with any points that sit on its links.
         sources, targets: the node ids that the options name, or None.
         sites: the rows of those options, by "source" and "target".
         volumes: those of `demands`, if each is for one source.
@@ -85,14 +89,25 @@ class Study:
         self._given = given
         self._joins = joins
         self._client = client
+        if asked.cut_off_cost == np.inf:
+            raise InputError(
+                "--cut-off-cost must be finite, such as the longest detour worth taking"
+            )
         if asked.nearest and asked.targets is None:
-            raise InputError("--nearest needs --targets, such as the hospitals")
-        deciding = conditions(asked.scenarios_where, ()) * is_same(asked.scenarios, given)
-        also_used = str(asked.probability), *(one.column for one in deciding)
-        minds_groups = reading.minds_groups and asked.scenarios is None
+            raise InputError("the nearest target needs --targets, such as the hospitals")
+        deciding = conditions(asked.scenarios_where, ()) * any(
+            map(self.is_network, asked.scenarios)
+        )
+        deciding += conditions(asked.spare, ())
+        columns = asked.probability, asked.cost, *asked.hazard, *(one.column for one in deciding)
+        also_used = tuple(str(name) for name in columns if isinstance(name, str))
+        minds_groups = reading.minds_groups and not asked.scenarios
         reading = replace(reading, also_used=also_used, minds_groups=minds_groups)
         self.name, self.graph, self.saved, self.network = opened(given, reading, asked.backend)
-        self.dialect = reading.dialect_beside(self.name, volume=asked.volume)
+        self.plain = self.graph
+        self.dialect = reading.dialect_beside(
+            self.name, volume=asked.volume, snap=asked.snap, max_memory=asked.max_memory
+        )
         self._read_sites()
         self.tracer = self._tracer()
 
@@ -102,11 +117,18 @@ class Study:
         if asked.nearest and asked.demands is not None:
             self.volumes = read_source_volumes(asked.demands, self.graph, self.dialect)
         self.sites: dict[str, Sites] = {}
+        may_count = asked.counts_heads or asked.volume is not None
+        if asked.nearest and asked.demands is None and asked.sources is not None and may_count:
+            self.sites["source"] = read_sites(asked.sources, self.graph, self.dialect, True)
+            self.volumes = self.sites["source"] if self.sites["source"].counted else None
         for role, given in (("source", asked.sources), ("target", asked.targets)):
+            if given is None or role in self.sites:
+                continue
             if self.volumes and self.volumes.names and is_same(given, asked.demands):
                 self.sites[role] = self.volumes
-            elif given is not None:
+            else:
                 self.sites[role] = read_sites(given, self.graph, self.dialect)
+        self._attach_points()
         ids = {role: own.distinct() for role, own in self.sites.items()}
         self.sources, self.targets = ids.get("source"), ids.get("target")
         listed = ({"source": self.volumes} if self.volumes else {}) | self.sites
@@ -114,9 +136,41 @@ class Study:
             role: PointNames(self.graph, own) for role, own in listed.items() if own.names
         }
 
+    def _attach_points(self) -> None:
+        """Give the points that sit on a link nodes of their own."""
+        listed = self.sites | ({"volume": self.volumes} if self.volumes else {})
+        moving = {role: own for role, own in listed.items() if own.spots is not None}
+        spots, names, roles = [], [], []
+        for role, own in moving.items():
+            assert own.spots
+            (rows,) = (own.spots.edges >= 0).nonzero()
+            spots.append([column[rows] for column in own.spots])
+            names += [(own.names or [])[row] for row in rows.tolist()]
+            roles += [role == "target"] * len(rows)
+        if not names:
+            return
+        every = Spots(*map(np.concatenate, zip(*spots, strict=True)))
+        self.graph, nodes = attached(self.plain, every, names, np.array([np.invert(roles), roles]))
+        self.saved = None
+        for own in moving.values():
+            assert own.spots
+            is_moved = own.spots.edges >= 0
+            own.nodes[is_moved], nodes = np.split(nodes, [np.count_nonzero(is_moved)])
+
+    def is_network(self, given: Any) -> bool:
+        return is_same(given, self._given)
+
+    def in_graph(self, elements: Any) -> NDArray[np.int32]:
+        """Turn elements of the plain graph into those of the graph. Connectors precede nodes."""
+        elements = np.asarray(elements, np.int32)
+        shift = self.graph.m - self.plain.m
+        return np.where(elements >= self.plain.m, elements + shift, elements) if shift else elements
+
     def _tracer(self) -> Tracer | None:
         has_places = self.graph.positions is not None
-        if self.shapes == "degrees" and not is_on_earth(self.graph):
+        if self.shapes == "gpkg" and not has_places:
+            raise InputError("a GeoPackage needs coordinates, but the nodes have none: write CSV")
+        if self.shapes == "geojson" and not is_on_earth(self.graph):
             raise InputError(
                 "GeoJSON needs longitudes and latitudes, but the nodes have "
                 + ("other coordinates: name their system with --crs, or" if has_places else "none:")
@@ -127,9 +181,9 @@ class Study:
     @cached_property
     def unreachable(self) -> int:
         """The nodes that are apart before anything fails. They are usually a fault in the data."""
-        if count := len(self.graph.unreachable()):
+        if count := len(self.plain.unreachable()):
             log.info(
-                f"{self.name}: {count:,} of the {self.graph.n:,} nodes cannot be reached from the "
+                f"{self.name}: {count:,} of the {self.plain.n:,} nodes cannot be reached from the "
                 "main part, or cannot reach it, before anything fails; `gpurpc unreachable` "
                 "lists them"
             )
@@ -139,28 +193,32 @@ class Study:
     def failures(self) -> int:
         return 1 if self.asked.f is None else whole_number("f", self.asked.f)
 
-    def oracle(self, **ends: Any) -> Oracle:
+    def oracle(self, graph: Graph | None = None, **ends: Any) -> Oracle:
         """Return an oracle without tables, between the nodes of the options or a saved file."""
         self.unreachable  # noqa: B018
         for name, nodes in (("sources", self.sources), ("targets", self.targets)):
-            ends.setdefault(name, getattr(self.saved, name, None) if nodes is None else nodes)
+            usual = self._usual_ends(name) if nodes is None else nodes
+            ends.setdefault(name, usual)
         asked = self.asked
         engine = asked.engine.replace("tables", "auto")
         return Oracle(
-            self.graph, engine=engine, backend=asked.backend, max_memory=asked.max_memory, **ends
+            graph or self.graph,
+            engine=engine,
+            backend=asked.backend,
+            max_memory=asked.max_memory,
+            **ends,
         )
+
+    def _usual_ends(self, name: str) -> NDArray[Any] | None:
+        if self.graph is self.plain:
+            return getattr(self.saved, name, None)
+        own = self.volumes.nodes if self.volumes and name == "sources" else np.arange(self.plain.n)
+        return as_ids(np.unique(own))
 
     def analysed(self, method: Callable[..., Any], *arguments: Any, **more: Any) -> Any:
         """Call one of the oracle's analyses, within the limits and on any cluster."""
         with connected(self.asked.scheduler, self._client) as client:
             return method(*arguments, **more, **self.limits, progress=self.progress, client=client)
-
-    def scenarios(self) -> ScenarioFile:
-        given, where = self.asked.scenarios, self.asked.scenarios_where
-        if self.network is None:
-            return scenarios_in(given, self.graph, self.dialect, where)
-        is_own = is_same(given, self._given)
-        return scenarios_of(given, is_own, self.network, self.graph, self.dialect, where)
 
     def is_between_ends(self, sources: NDArray[Any], targets: NDArray[Any]) -> NDArray[np.bool_]:
         """Mark the pairs that `sources` and `targets` leave."""
@@ -176,7 +234,7 @@ class Study:
         """Return the `pairs` between the chosen ends, and which of their rows those are."""
         if self.asked.pairs is None:
             return None, None
-        sources, targets = read_pairs(self.asked.pairs, self.graph, self.dialect)
+        sources, targets = read_pairs(self.asked.pairs, self.plain, self.dialect)
         kept = self.is_between_ends(sources, targets)
         return (as_ids(sources[kept]), as_ids(targets[kept])), kept
 
@@ -189,27 +247,27 @@ class Study:
         return np.fromiter(self.graph.nodes, object, self.graph.n)[np.column_stack(ends)]
 
     @cached_property
-    def _has_numbered_nodes(self) -> bool:
-        return labels_may_be_numbers(self.graph, self.network)
+    def has_numbered_nodes(self) -> bool:
+        return labels_may_be_numbers(self.plain, self.network) and self.graph is self.plain
 
     def named(self, role: str, nodes: NDArray[Any]) -> Coded:
         """Name sources or targets by their points, if they have any."""
         if role in self.points:
             return Coded(nodes, self.points[role].brief)
-        return Coded(nodes, self.graph.nodes, self._has_numbered_nodes)
+        return Coded(nodes, self.graph.nodes, self.has_numbered_nodes)
 
     def end_columns(self, sources: NDArray[Any], targets: NDArray[Any] | None) -> Block:
         ends = {"source": sources, "target": targets}
         return {role: self.named(role, nodes) for role, nodes in ends.items() if nodes is not None}
 
     def joins(self, taken: Iterable[str]) -> Joins | None:
-        return Joins(self.graph, self.network, list(taken)) if self._joins else None
+        return Joins(self.plain, self.network, list(taken)) if self._joins else None
 
     def answer(
         self,
         columns: Iterable[str],
         blocks: Iterable[Block],
-        view: Callable[[], View] | None = None,
+        view: Callable[[], "View"] | None = None,
     ) -> Answer:
         """Give each point its own rows, and add the column of shapes if they are wanted."""
         listed = [*columns, *[GEOMETRY] * bool(self.tracer)]
@@ -218,7 +276,7 @@ class Study:
 
     def facts(self, own: Mapping[str, Any]) -> dict[str, Any]:
         """Return what a report says of the question."""
-        graph = self.graph
+        graph = self.plain
         files = {"demands": self.asked.demands, "pairs": self.asked.pairs}
         return {
             "network": f"{graph.n:,} nodes, {graph.m:,} {'arcs' if graph.directed else 'links'}",

@@ -1,11 +1,12 @@
 """What a picture or a report shows of an answer."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
 from gpurpc.oracle.ranking import Ranking
+from gpurpc.questions.homes import Homes
 from gpurpc.questions.rows.cells import Block
 
 MOST_ROWS = 200
@@ -21,7 +22,10 @@ class Marks(NamedTuple):
     ends: Any = ()  # the nodes at their ends
     lost: Any = ()  # the nodes that are cut off
     series: Any = ()  # the elements that do the same harm as `failed`
-    further: Any = ()  # the sources whose nearest target is further off
+    statuses: Any = None  # of the view's homes
+    earlier: Any = ()  # links that earlier steps protect
+    chosen: Any = ()  # those of this step
+    totals: Sequence[tuple[float, str]] = ()  # each a number, and the words that follow it
 
 
 class Harm(NamedTuple):
@@ -32,6 +36,18 @@ class Harm(NamedTuple):
     detours_title: str
     cut_off: NDArray[Any]
     cut_off_title: str
+
+
+class Curve(NamedTuple):
+    """Points in the order of x. A stepped curve keeps each y up to the next x."""
+
+    title: str
+    x_label: str
+    y_label: str
+    xs: Sequence[float]
+    ys: Sequence[float]
+    names: Sequence[str]
+    is_stepped: bool = False
 
 
 class View(NamedTuple):
@@ -46,3 +62,9 @@ class View(NamedTuple):
     harm: Harm | None = None
     ranking: Ranking | None = None  # from which the rows come
     unit: str = ""  # of what is cut off
+    summary: Sequence[str] = ()  # sentences about all rows
+    choices: Sequence[str] = ()  # the names of the rows, if they are scenarios or steps
+    first_shown: int = 0
+    homes: Homes | None = None
+    closed: Any = ()  # elements that are marked under every row
+    curve: Curve | None = None

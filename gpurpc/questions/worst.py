@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from gpurpc.backends.base import spans
 from gpurpc.graph import inside
+from gpurpc.graph.attaching import own_links, reinforced
 from gpurpc.graph.labels import as_ids
 from gpurpc.oracle.analyses.worst_case import WorstCase
 from gpurpc.oracle.oracle import Oracle
@@ -80,7 +81,7 @@ def _blocks(
 
 def _lines(study: Study) -> int:
     """Return the rows of a pair. A GIS file has its longest route, and its usual one."""
-    return 2 if study.shapes == "degrees" else 1
+    return 2 if study.shapes in ("geojson", "gpkg") else 1
 
 
 def _view(study: Study, oracle: Oracle, first: WorstCase, total: int) -> View:
@@ -102,17 +103,36 @@ def _view(study: Study, oracle: Oracle, first: WorstCase, total: int) -> View:
     return View("each pair's worst case", facts, _table(study, first), total, marks, legend)
 
 
+def _worst_case(study: Study, oracle: Oracle, pairs: Any) -> WorstCase:
+    """A point on a link is cut off by that link, and no other failure touches its connectors."""
+    graph, given = study.graph, (study.failures, study.asked.faults, pairs)
+    if graph is study.plain:
+        return study.analysed(oracle.worst_case, *given)
+    sturdy = reinforced(graph, study.failures)
+    case = study.analysed(study.oracle(sturdy).worst_case, *given)
+    for sets in (case.longest_failures, case.cut_failures):
+        sets[(sets >= study.plain.m) & (sets < sturdy.m)] = -1
+        sets[sets >= sturdy.m] -= sturdy.m - graph.m
+    sitting = own_links(graph)
+    own = np.where(sitting[case.source] >= 0, sitting[case.source], sitting[case.target])
+    is_cut = (own >= 0) & np.isfinite(case.distance) & (case.source != case.target)
+    for row in np.flatnonzero(is_cut & (study.asked.faults != "nodes")).tolist():
+        arcs = inside(graph).links.whole([int(own[row])])
+        case.cut_failures[row] = arcs + [-1] * (case.cut_failures.shape[1] - len(arcs))
+    return case
+
+
 @question
 def worst(study: Study) -> Answer:
     """A row for each pair: its `distance`, the `longest` one, and the failures that do most harm.
 
     >>> row = worst("topohub:sndlib/germany50", sources="Kiel", targets="Flensburg").to_pylist()[0]
     >>> row["cut_failures"]
-    'Bremerhaven -- Flensburg + Flensburg -- Kiel'
+    'Bremen -- Bremerhaven + Flensburg -- Kiel'
     """
     oracle = study.oracle()
     pairs = study.labelled(study.pairs()[0])
-    case = study.analysed(oracle.worst_case, study.failures, study.asked.faults, pairs)
+    case = _worst_case(study, oracle, pairs)
     order = _worst_first(study, case)
     columns = list(_table(study, _taken(case, order[:0])))
     columns += ["route", "route_links", "usual_route", "usual_route_links"] * study.asked.routes

@@ -14,7 +14,7 @@ from gpurpc.readers.networks import text_of
 from gpurpc.readers.node_lists import Sites, sites_by_heading, sites_by_names, table_of_sites
 from gpurpc.readers.registry import FORMATS
 from gpurpc.readers.tables.layout import DELIMITERS, Dialect, first_rows
-from gpurpc.readers.tables.node_table import NodeTable
+from gpurpc.readers.tables.node_table import NodeTable, RowPairs
 from gpurpc.readers.tables.numbers import Column, amounts, is_number
 from gpurpc.readers.tables.rows import Row, split_rows
 from gpurpc.readers.tables.table import TOTAL
@@ -113,9 +113,9 @@ def read_pairs(path: Source, graph: Graph, dialect: Dialect) -> tuple[Ids, Ids]:
         kept = (volumes > 0) & (sources != targets)
         return sources[kept], targets[kept]
     file = NodeTable(text, graph, dialect, "source", "target")
-    ends = file.ends()
+    sources, targets, _ = file.pairs()
     file.note_columns()
-    return ends
+    return sources, targets
 
 
 def read_pair_column(
@@ -123,7 +123,7 @@ def read_pair_column(
 ) -> NDArray[np.float64]:
     """Read a column of numbers, for each row of a file of pairs."""
     file = NodeTable(text_of(path, dialect, "pairs"), graph, dialect, "source", "target")
-    return _numbers(file, file.table.named(name), name, *file.ends(), dialect)
+    return _numbers(file, file.table.named(name), name, file.pairs(), dialect)
 
 
 def _unless_rows(text: Text, graph: Graph, dialect: Dialect) -> _Listed | None:
@@ -160,8 +160,10 @@ def _resolved(
     return (sources, targets, values.astype(np.float64))
 
 
-def _matrix_top(rows: list[Row], knows: Callable[[str], bool]) -> int | None:
+def _matrix_top(rows: list[Row], knows: Callable[[str], bool], is_header: bool) -> int | None:
     """Return the row that names the destinations, if the rows start a matrix."""
+    if is_header and rows and [*map(knows, rows[0].cells)] == [False, True]:
+        return 0  # it has one destination
     for top, (_, cells) in enumerate(rows[:-1]):
         below = [row.cells for row in rows[top + 1 :]]
         names = cells if len(cells) + 1 == len(below[0]) else cells[1:]
@@ -198,7 +200,7 @@ def _in_matrix(text: Text, graph: Graph, dialect: Dialect) -> _Listed | None:
     knows = inside(graph).labels.knows_text
     given, line = dialect.delimiter_of(text)
     for delimiter in [given] if given else DELIMITERS:
-        top = _matrix_top(first_rows(text, delimiter, line, []), knows)
+        top = _matrix_top(first_rows(text, delimiter, line, []), knows, bool(text.header))
         if top is None:
             continue
         (_, header), *rows = list(split_rows(text, delimiter, [], line))[top:]
@@ -224,23 +226,23 @@ def _in_matrix(text: Text, graph: Graph, dialect: Dialect) -> _Listed | None:
 
 def _in_rows(text: Text, graph: Graph, dialect: Dialect) -> _Listed:
     file = NodeTable(text, graph, dialect, "source", "target", "volume")
-    sources, targets = file.ends()
+    pairs = file.pairs()
     index = file.table.volume_column(file.others(), dialect.volume)
     file.note_columns(index)
     if index < 0:
         log.warning(f"{text.name}: there is no column of volumes, so each demand counts 1")
-        return sources, targets, np.ones(len(sources))
-    return sources, targets, _numbers(file, index, "volume", sources, targets, dialect)
+    volumes = 1 if index < 0 else _numbers(file, index, "volume", pairs, dialect)
+    return pairs.sources, pairs.targets, volumes / np.bincount(pairs.rows)[pairs.rows]
 
 
 def _numbers(
-    file: NodeTable, index: int, noun: str, sources: Ids, targets: Ids, dialect: Dialect
+    file: NodeTable, index: int, noun: str, pairs: RowPairs, dialect: Dialect
 ) -> NDArray[np.float64]:
+    """Return for each pair the number in its row."""
+
     def complain(row: int, cause: str) -> InputError:
-        ends = file.graph.nodes[sources[row]], file.graph.nodes[targets[row]]
+        ends = tuple(file.graph.nodes[own[pairs.rows.searchsorted(row)]] for own in pairs[:2])
         return file.error(row, f"the demand {ends!r} {cause}")
 
-    semicolons = file.table.semicolons
-    return amounts(file.column(index), noun, complain, dialect.decimal, semicolons).astype(
-        np.float64
-    )
+    found = amounts(file.column(index), noun, complain, dialect.decimal, file.table.semicolons)
+    return found.astype(np.float64)[pairs.rows]

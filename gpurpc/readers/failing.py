@@ -1,17 +1,38 @@
-"""Which rows of a table of scenarios fail: all, unless a condition or a column says otherwise."""
+"""Which rows of a table of scenarios fail, and how likely its scenarios are."""
 
-from collections.abc import Collection, Hashable
+from collections.abc import Collection, Hashable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.errors import log
-from gpurpc.graph.headings import columns_named, has_role, is_row_number
+from gpurpc.graph import Graph
+from gpurpc.graph.headings import columns_named, first_with_role, has_role, is_row_number
 from gpurpc.graph.spelling import is_blank
 from gpurpc.readers.network.doubts import is_status
-from gpurpc.readers.tables.numbers import Column
+from gpurpc.readers.tables.numbers import Column, is_number
 from gpurpc.readers.tables.table import Table
 from gpurpc.readers.tables.where import Where, conditions, few_meanings, meaning_in, meeting
+
+_OFTEN = 0.2  # the share of rows that are zero or blank, in a column that may say which fail
+
+
+class ScenarioFile(NamedTuple):
+    scenarios: Mapping[str, Sequence[int] | NDArray[Any]]
+    graph: Graph  # with its links named as the file names them
+    chances: Mapping[str, str] | None = None  # of the scenarios that have one, as it is written
+    is_of_areas: bool = False  # which close a bridge along with the road below it
+
+
+def chances_in(table: Table, names: Sequence[Sequence[str]]) -> tuple[int, dict[str, str] | None]:
+    """Return the column with one probability for each scenario, or -1. `names` are each row's."""
+    index = first_with_role(table.layout.header or [], "chance")
+    found: dict[str, str] = {}
+    for own, cell in zip(names, table.column(index).tolist(), strict=True):
+        if not is_blank(cell) and any(found.setdefault(name, cell) != cell for name in own):
+            return -1, None  # it is about single links
+    return (index, found) if found else (-1, None)
 
 
 def rows_where(
@@ -31,11 +52,16 @@ def rows_where(
 
 
 def failing_rows(
-    table: Table, where: Where | None, decimal: str | None, taken: Collection[int]
+    table: Table,
+    where: Where | None,
+    decimal: str | None,
+    taken: Collection[int],
+    shared: Collection[str] = (),
 ) -> tuple[NDArray[np.bool_], list[int]]:
     """Do as `rows_where` or, without conditions, look at the columns that are not `taken`.
 
-    One such as `closed` with yes and no decides, and a status or a depth gets a warning.
+    One such as `closed` with yes and no decides, and a status or a depth gets a warning. So do
+    numbers that are often zero, or often blank unless the column is `shared` with the network.
     """
     marks, used = rows_where(table, where, decimal)
     for index, name in enumerate(() if where else table.layout.header or ()):
@@ -53,11 +79,13 @@ def failing_rows(
             marks &= np.array(fails, np.bool_)[column.codes]
             used.append(index)
             log.info(f"{table.text.name}: by {name!r}, {marks.sum():,} of {len(marks):,} rows fail")
-        elif _may_decide(name, column, meanings):
+        elif _may_decide(name, column, meanings) or _is_often_nil(name, column, shared):
+            test = (
+                ">0.3" if has_role(name, "severity") else ">0" if _is_numeric(column) else "=VALUE"
+            )
             log.warning(
                 f"{table.text.name}: every row fails, whatever it has under {name!r}; choose rows "
-                f"with --scenarios-where (where= in Python), as in '{name}"
-                f"{'>0.3' if has_role(name, 'severity') else '=VALUE'}'"
+                f"with --scenarios-where (where= in Python), as in '{name}{test}'"
             )
     return marks, used
 
@@ -71,3 +99,18 @@ def _may_decide(name: str, column: Column, meanings: set[Hashable]) -> bool:
         return not is_row_number(name) and not has_role(name, "harmless flag", "key", "one way")
     is_mixed = len(set(column.values)) > 1
     return is_mixed and (is_status(name, meanings) or has_role(name, "status", "dead", "live"))
+
+
+def _is_numeric(column: Column) -> bool:
+    return all(is_number(value) or is_blank(value) for value in column.values)
+
+
+def _is_often_nil(name: str, column: Column, shared: Collection[str]) -> bool:
+    if is_row_number(name) or has_role(name, "harmless flag", "key", "one way", "layer"):
+        return False
+    if not _is_numeric(column):
+        return False
+    is_zero = np.array([not value.strip("+-0.,") and bool(value) for value in column.values], bool)
+    is_empty = np.array(list(map(is_blank, column.values)), np.bool_)
+    is_nil = is_zero if columns_named(list(shared), name) else is_zero | is_empty
+    return not (is_zero | is_empty).all() and bool(is_nil[column.codes].mean() >= _OFTEN)

@@ -1,6 +1,5 @@
-"""The shapes and coordinates in a table, through shapely, and their systems, through pyproj."""
+"""The shapes and coordinates in a table, through shapely."""
 
-import importlib
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -8,23 +7,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.errors import BackendError, InputError
-from gpurpc.graph import Graph, inside, is_on_earth
-from gpurpc.graph.earth import Lines, Points, are_degrees, distances_between
+from gpurpc.graph.earth import Lines, Points, distances_between
 from gpurpc.graph.headings import is_longitude
+from gpurpc.readers.systems import DEGREES, in_degrees, is_in_degrees, package
 from gpurpc.readers.tables.layout import geometry_column
 from gpurpc.readers.tables.table import Table
-from gpurpc.readers.text import Layer, option
+from gpurpc.readers.text import Layer
 
-DEGREES = "EPSG:4326"
 POINTS, LINES, AREAS = range(3)  # the dimensions of shapes
-_LINE, _MULTI_LINE = 1, 5  # shapely's types
-
-
-def package(name: str, place: str) -> Any:
-    try:
-        return importlib.import_module(name)
-    except ImportError as error:
-        raise BackendError(f"{place}: this needs {name}: install gpurpc's extra `gis`") from error
+_MULTI_POINT = 4  # the first of shapely's types that have parts
+_STRAIGHT = 500  # metres, or feet, of a segment that may bend in another system
+_MOST_CHAINED = 2000  # parts of a line, past which their order is taken as it is
 
 
 def has_shapely() -> bool:
@@ -33,61 +26,6 @@ def has_shapely() -> bool:
     except BackendError:
         return False
     return True
-
-
-def in_degrees(points: Points, crs: str, place: str) -> Points | None:
-    """Return longitudes and latitudes, or None if the system is a local one."""
-    if crs.upper() in (DEGREES, "OGC:CRS84"):
-        return points
-    pyproj = package("pyproj", place)
-    try:
-        system = pyproj.CRS(crs)
-        if system.geodetic_crs is None:
-            return None
-        turning = pyproj.Transformer.from_crs(system, DEGREES, always_xy=True)
-    except pyproj.exceptions.ProjError as error:
-        raise InputError(
-            f"{place}: cannot use the coordinate system {crs[:60]!r}: {error}"
-        ) from None
-    found = np.column_stack(turning.transform(*np.ascontiguousarray(points.T))).reshape(-1, 2)
-    if (np.isfinite(points) & ~np.isfinite(found)).any():
-        raise InputError(
-            f"{place}: some coordinates lie outside {system.name}: name the right system with "
-            f"{option('crs')}"
-        )
-    return found
-
-
-def beside(graph: Graph, points: Points, crs: str | None, place: str) -> Points:
-    """Return points in the coordinates of a graph's nodes.
-
-    Without a system they may be in degrees or in that of the network's file, whichever is nearer.
-    """
-    if graph.positions is None:
-        raise InputError(
-            f"{place} has places, but the nodes of this network have none: use a network with "
-            "coordinates, or name the nodes or links in a column such as node or link_id"
-        )
-    on_earth = is_on_earth(graph)
-    if crs is None and not on_earth:
-        return points
-    systems = filter(None, [crs] if crs else [DEGREES, inside(graph).ground.crs])
-    readings = [in_degrees(points, system, place) for system in systems]
-    fitting = [one for one in readings if one is not None and are_degrees(one)]
-    if not on_earth:
-        if readings[0] is None:
-            return points  # both are in local systems
-        raise InputError(
-            f"{place} has places on the earth, but the network's coordinates are in an unknown "
-            f"system: name it with {option('crs')}"
-        )
-    if not fitting:
-        raise InputError(
-            f"{place}: its coordinates are no longitudes and latitudes, though the network's are: "
-            "check their order, or save them as a GIS layer with its coordinate system"
-        )
-    known = graph.positions[np.isfinite(graph.positions).all(axis=1)][:1]
-    return min(fitting, key=lambda one: distances_between(one, known, True).sum())
 
 
 class Shapes(NamedTuple):
@@ -104,12 +42,37 @@ class Shapes(NamedTuple):
         texts = np.array([part[2] for part in parts], object)
         is_binary = np.array([text[:1] == "0" for text in texts], np.bool_)
         shapes = np.full(len(texts), None, object)
-        shapes[is_binary] = shapely.from_wkb(texts[is_binary], on_invalid="ignore")
-        shapes[~is_binary] = shapely.from_wkt(texts[~is_binary], on_invalid="ignore")
-        srids = {part[0].upper().removeprefix("SRID=") for part in parts}
-        srids = srids | set(map(str, np.unique(shapely.get_srid(shapes)))) - {"-1"}
-        stated = [srid for srid in srids if srid.isdecimal() and int(srid)]
-        return cls(shapes, f"EPSG:{stated[0]}" if len(stated) == 1 else None)
+        with np.errstate(invalid="ignore"):  # a NaN is named where it matters
+            shapes[is_binary] = shapely.from_wkb(texts[is_binary], on_invalid="ignore")
+            shapes[~is_binary] = shapely.from_wkt(texts[~is_binary], on_invalid="ignore")
+        stated = [part[0].upper().removeprefix("SRID=") for part in parts]
+        srids = np.array([int(srid[:9]) if srid.isdecimal() else 0 for srid in stated], np.int64)
+        return cls._in_one_system(shapes, np.maximum(srids, shapely.get_srid(shapes)), place)
+
+    @classmethod
+    def _in_one_system(cls, shapes: NDArray[Any], srids: NDArray[Any], place: str) -> "Shapes":
+        """Turn shapes into degrees if they each state their own system, and those differ."""
+        import shapely
+
+        stated = np.unique(srids[srids > 0]).tolist()
+        if len(stated) < 2:
+            return cls(shapes, f"EPSG:{stated[0]}" if stated else None)
+        if ((srids <= 0) & ~shapely.is_missing(shapes)).any():
+            raise InputError(
+                f"{place}: its shapes have several SRIDs, and some have none: give each"
+            )
+        for srid in stated:
+
+            def turned(points: Points, crs: str = f"EPSG:{srid}") -> Points:
+                found = in_degrees(points, crs, place)
+                if found is None:
+                    raise InputError(f"{place}: {crs} is a local system, beside others")
+                return found
+
+            own = shapes[srids == srid]
+            own = own if is_in_degrees(f"EPSG:{srid}") else shapely.segmentize(own, _STRAIGHT)
+            shapes[srids == srid] = shapely.transform(own, turned)
+        return cls(shapes, DEGREES)
 
     @classmethod
     def of(cls, table: Table) -> "Shapes":
@@ -123,7 +86,12 @@ class Shapes(NamedTuple):
 
     @classmethod
     def from_layer(cls, layer: Layer, place: str) -> "Shapes":
-        return cls(package("shapely", place).from_wkb(layer.binary, on_invalid="ignore"), layer.crs)
+        shapely = package("shapely", place)
+        with np.errstate(invalid="ignore"):
+            shapes = shapely.from_wkb(layer.binary, on_invalid="ignore")
+        if layer.crs:
+            return cls(shapes, layer.crs)
+        return cls._in_one_system(shapes, shapely.get_srid(shapes), place)
 
     def dimensions(self) -> NDArray[np.int64]:
         """Return POINTS, LINES or AREAS for each row, or -1 if it has no shape."""
@@ -131,16 +99,25 @@ class Shapes(NamedTuple):
 
         return np.where(shapely.is_empty(self.shapes), -1, shapely.get_dimensions(self.shapes))
 
-    def merged_lines(self) -> NDArray[Any]:
-        """Return the lines, with their parts merged where they meet. Other shapes become None."""
+    def parts(self, dimension: int) -> tuple[NDArray[Any], NDArray[np.int64]]:
+        """Return the single lines or polygons in all shapes, and the row of each."""
         import shapely
 
-        kinds = shapely.get_type_id(self.shapes)
-        lines = self.shapes.copy()
-        lines[~np.isin(kinds, (_LINE, _MULTI_LINE))] = None
-        is_in_parts = shapely.get_num_geometries(lines) > 1
-        lines[is_in_parts] = shapely.line_merge(lines[is_in_parts], directed=True)
-        return lines
+        parts, rows = self.shapes, np.arange(len(self.shapes))
+        while (shapely.get_type_id(parts) >= _MULTI_POINT).any():
+            parts, owners = shapely.get_parts(parts, return_index=True)
+            rows = rows[owners]
+        is_kept = Shapes(parts, None).dimensions() == dimension
+        return parts[is_kept], rows[is_kept]
+
+    def with_merged_lines(self) -> "Shapes":
+        """Merge the parts of each line where one leads into another."""
+        import shapely
+
+        shapes = self.shapes.copy()
+        is_in_parts = (shapely.get_num_geometries(shapes) > 1) & (self.dimensions() == LINES)
+        shapes[is_in_parts] = shapely.line_merge(shapes[is_in_parts], directed=True)
+        return self._replace(shapes=shapes)
 
 
 def native_as_binary(cells: NDArray[Any], encoding: str, place: str) -> NDArray[Any]:
@@ -161,11 +138,42 @@ def native_as_binary(cells: NDArray[Any], encoding: str, place: str) -> NDArray[
     return shapely.to_wkb(np.fromiter((shape or None for shape in made), object, len(cells)))
 
 
-def as_lines(shapes: NDArray[Any]) -> Lines:
+def as_lines(shapes: NDArray[Any], with_heights: bool = False) -> Lines:
     import shapely
 
     sizes = shapely.get_num_coordinates(shapes).astype(np.int64)
-    return Lines(shapely.get_coordinates(shapes), np.concatenate([[0], sizes.cumsum()]))
+    points = shapely.get_coordinates(shapes, include_z=with_heights)
+    return Lines(points, np.concatenate([[0], sizes.cumsum()]))
+
+
+def chained(parts: Lines, rows: NDArray[np.int64], count: int, on_earth: bool) -> Lines:
+    """Return a line for each of `count` rows: its parts, turned and put in order to meet."""
+    ends = parts.ends()
+    order, turned = np.arange(len(rows)), np.zeros(len(rows), np.bool_)
+    is_broken = (np.diff(rows) == 0) & (ends[:-1, 1] != ends[1:, 0]).any(axis=1)
+    for row in np.unique(rows[1:][is_broken]).tolist():
+        own = slice(*rows.searchsorted([row, row + 1]))
+        if own.stop - own.start <= _MOST_CHAINED:
+            chain, turned[own] = np.array(_chain(ends[own], on_earth)).T
+            order[own] = own.start + chain
+    lines = parts.take(order, turned)
+    return lines._replace(starts=lines.starts[rows.searchsorted(np.arange(count + 1))])
+
+
+def _chain(ends: NDArray[np.float64], on_earth: bool) -> list[tuple[int, int]]:
+    """Return (part, whether it is turned). The nearest part is added at either end, in turn."""
+    chain = [(0, 0)]
+    is_free = np.arange(len(ends)) > 0
+    while is_free.any():
+        tips = ends[chain[-1][0], 1 - chain[-1][1]], ends[chain[0]]
+        gaps = np.array(
+            [distances_between(ends.reshape(-1, 2), tip[None], on_earth) for tip in tips]
+        )
+        gaps = np.where(is_free[:, None], np.nan_to_num(gaps).reshape(2, -1, 2), np.inf)
+        is_front, part, side = map(int, np.unravel_index(gaps.argmin(), gaps.shape))
+        chain = [(part, 1 - side), *chain] if is_front else [*chain, (part, side)]
+        is_free[part] = False
+    return chain
 
 
 def shape_column(table: Table) -> int:

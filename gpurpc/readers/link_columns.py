@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from gpurpc.errors import InputError
 from gpurpc.graph import Graph, changed, inside
-from gpurpc.graph.headings import columns_named, has_role, simplified, with_role
+from gpurpc.graph.headings import columns_named, has_role, is_row_number, simplified, with_role
 from gpurpc.graph.spelling import as_written, is_blank
 from gpurpc.readers.tables.node_table import NodeTable
 
@@ -43,7 +43,11 @@ def column_of_names(file: NodeTable, ends: NDArray[np.int64], namings: Namings) 
 
 
 def shared_column(
-    file: NodeTable, ends: NDArray[np.int64], namings: Namings, taken: tuple[int, ...]
+    file: NodeTable,
+    ends: NDArray[np.int64],
+    namings: Namings,
+    taken: tuple[int, ...],
+    has_lines: bool,
 ) -> tuple[int, Graph]:
     """Return the column that the network's file has too, or -1, and the graph named by it."""
     taken = (*taken, file.find("scenario"))
@@ -61,9 +65,12 @@ def shared_column(
         if _agrees(file, graph, index, ends) if with_ends else known or len(shared) == 1:
             fitting[index] = graph
     # Several columns that fit, such as a cable and its owner, leave the one that tells most apart.
-    counts = {index: len(set(graph.names)) for index, graph in fitting.items()}
+    counts = {
+        index: (len(set(graph.names)), not is_row_number(header[index]))
+        for index, graph in fitting.items()
+    }
     best = [index for index, count in counts.items() if count == max(counts.values())]
-    if shared and not best and not with_ends and file.layout.ends[0] < 0:
+    if shared and not best and not has_lines and not with_ends and file.layout.ends[0] < 0:
         listed = " or ".join(repr((file.layout.header or [])[index]) for index in shared.values())
         raise file.text.error(None, f"neither {listed} has only values that the network has too")
     return (best[0], fitting[best[0]]) if best else (-1, file.graph)

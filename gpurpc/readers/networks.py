@@ -51,6 +51,7 @@ def read_graph(
     follow: str | None = None,
     join: float = 0,
     crs: str | None = None,
+    join_at: str = "junctions",
 ) -> Graph:
     """Read a network from a file, gzipped or not, or from "topohub:NAME".
 
@@ -83,7 +84,8 @@ def read_graph(
         reverse_weight: the column that has the lengths of the way back.
         impassable: beside such a column, the length from which on there is no way.
         follow: whether one-way links lead as their "lines" are drawn, or as their "columns" say.
-        join: how many metres apart the ends of lines without node ids may be, and still meet.
+        join: how many metres from another line a line without node ids may end, and still meet it.
+        join_at: "junctions" joins such lines wherever they meet, and "ends" only end to end.
         crs: the coordinate system, such as "EPSG:25832", if the file states none or a wrong one.
 
     Returns:

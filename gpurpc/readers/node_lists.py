@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 
 from gpurpc.errors import InputError, log
 from gpurpc.graph import Graph, inside
+from gpurpc.graph.attaching import Spots
 from gpurpc.graph.headings import (
     END_NAMES,
+    coordinate_columns,
     end_choices,
     end_name,
     has_role,
@@ -37,6 +39,9 @@ class Sites(NamedTuple):
     names: list[str] | None = None
     volumes: NDArray[np.float64] | None = None
     may_be_numbers: bool = False  # whether the user's table may hold the names as integers
+    points: NDArray[np.float64] | None = None
+    spots: Spots | None = None  # of those that are to sit on a link
+    counted: str = ""  # the heading of the volumes
 
     def distinct(self) -> NDArray[np.int64]:
         return as_ids(self.nodes[np.sort(np.unique(self.nodes, return_index=True)[1])])
@@ -51,8 +56,11 @@ def read_nodes(given: str, graph: Graph, dialect: Dialect) -> NDArray[np.int64]:
     return read_sites(given, graph, dialect).distinct()
 
 
-def read_sites(given: Any, graph: Graph, dialect: Dialect) -> Sites:
-    """Read a file or table of nodes or points, or names with commas, or a list of labels."""
+def read_sites(given: Any, graph: Graph, dialect: Dialect, may_count: bool = False) -> Sites:
+    """Read a file or table of nodes or points, or names with commas, or a list of labels.
+
+    With `may_count`, read volumes too, if the dialect or a heading says which column has them.
+    """
     knows = inside(graph).labels.knows_text
     if are_ids(given):
         return Sites(given)
@@ -73,7 +81,8 @@ def read_sites(given: Any, graph: Graph, dialect: Dialect) -> Sites:
             return _in_one_row(Row(0, table.row(0)), graph)
         except InputError as error:
             raise text.error(table.lines[0], error) from None
-    return _sites(table, graph, dialect, with_volumes=False)
+    is_named = dialect.volume or with_role(table.layout.header or [], "volume", "head count")
+    return _sites(table, graph, dialect, with_volumes=may_count and bool(is_named))
 
 
 def table_of_sites(text: Text, dialect: Dialect) -> Table | None:
@@ -114,7 +123,8 @@ def _by_heading(text: Text, dialect: Dialect) -> Table | None:
     def is_header(cells: list[str], below: list[list[str]]) -> bool:
         is_split = 1 < len(cells) <= max(map(len, below), default=0)
         names_nodes = is_split and with_role(cells, "node") and not any(map(is_number, cells))
-        return bool(names_nodes or place_columns(text, cells, below))
+        is_bare = not below and (coordinate_columns(cells) or with_role(cells, "geometry"))
+        return bool(names_nodes or is_bare or place_columns(text, cells, below))
 
     return table_by_heading(text, dialect, is_header)
 
@@ -219,19 +229,21 @@ def _object_to_guess(table: Table, graph: Graph, likeliest: list[int]) -> None:
 
 
 def _sites(table: Table, graph: Graph, dialect: Dialect, with_volumes: bool) -> Sites:
+    if not len(table):
+        raise table.text.error(None, "it has a header, but no nodes or points")
     _drop_total(table, graph)
     places = place_columns(table.text, table.layout.header or [], table.first_rows())
     index = _node_column(table, graph, places, with_volumes)
     used = [index] if index >= 0 else places
     volume = _volume_column(table, [*used, *places], dialect) if with_volumes else -1
     volumes = None if volume < 0 else table.amounts(volume, "volume", dialect.decimal)
+    counted = table.layout.header[volume] if table.layout.header and volume >= 0 else ""
     if index < 0:
         naming, names = _own_names(table, [*used, volume])
         table.note_columns([*used, naming, volume])
         are_numbers = (table.layout.header or [""])[naming] not in table.text.of_text
-        return Sites(
-            snapped(table, places, graph, names, dialect.decimal), names, volumes, are_numbers
-        )
+        nodes, points, spots = snapped(table, places, graph, names, dialect)
+        return Sites(nodes, names, volumes, are_numbers, points, spots, counted)
     column = table.column(index).checked(table.complain)
     ids = []
     for code, name in enumerate(column.values):
@@ -246,7 +258,7 @@ def _sites(table: Table, graph: Graph, dialect: Dialect, with_volumes: bool) -> 
             log.warning(
                 f"{table.text.name}: skipped {np.count_nonzero(nodes < 0):,} rows that have no node"
             )
-    return Sites(nodes[nodes >= 0], None, volumes)
+    return Sites(nodes[nodes >= 0], None, volumes, counted=counted)
 
 
 def _drop_total(table: Table, graph: Graph) -> None:

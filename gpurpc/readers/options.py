@@ -47,6 +47,9 @@ class Options:
     impassable: float | None = flag(None, "The length that stands for no way.", float, "LENGTH")
     follow: str | None = flag(None, "What says where a one-way link starts.", ("lines", "columns"))
     join: float = flag(0, "How near lines without node ids must be to meet.", float, "METRES")
+    join_at: str = flag(
+        "junctions", "Whether those also meet between their ends.", ("junctions", "ends")
+    )
     crs: str | None = flag(None, "The network's coordinate system, as EPSG:25832.", metavar="CODE")
     columns: Any = flag(None, "An edge list's ends, by name or number.", metavar="FROM,TO")
     header: bool | None = flag(

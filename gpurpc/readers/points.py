@@ -1,20 +1,24 @@
-"""Homes, hospitals and depots as points, each snapped to the nearest node."""
+"""Homes, hospitals and depots as points, each snapped to the nearest node or line."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.errors import log
-from gpurpc.graph import Graph, is_on_earth
+from gpurpc.graph import Graph, inside, is_on_earth, lines_of
+from gpurpc.graph.attaching import Spots
 from gpurpc.graph.earth import Points, distances_between, nearest
 from gpurpc.graph.headings import coordinate_columns
-from gpurpc.readers.geometry import Shapes, beside, package, points_in
-from gpurpc.readers.tables.layout import geometry_column
+from gpurpc.readers.geometry import Shapes, points_in
+from gpurpc.readers.systems import beside, package
+from gpurpc.readers.tables.layout import Dialect, geometry_column
 from gpurpc.readers.tables.numbers import is_number
 from gpurpc.readers.tables.table import Table
-from gpurpc.readers.text import Text
+from gpurpc.readers.text import Text, option
 
 _FAR = 10  # times the distance between the ends of a median link
 _MOST_NAMED = 5
+_AT_AN_END = 1e-6  # of a link's length
+_CLEARLY_NEARER = 0.8
 
 
 def place_columns(text: Text, header: list[str], rows: list[list[str]]) -> list[int]:
@@ -39,29 +43,65 @@ def _points(table: Table, columns: list[int], decimal: str | None) -> tuple[Poin
     return points, shapes.crs
 
 
+def _on_lines(graph: Graph, points: Points) -> tuple[Spots, NDArray[np.float64]]:
+    """Return the nearest place on any link, and how far it is."""
+    from gpurpc.graph.segments import Segments  # loads SciPy
+
+    lines, on_earth = lines_of(graph), is_on_earth(graph)
+    feet = Segments(lines, on_earth).nearest(points)
+    steps, edges = np.nan_to_num(lines.steps(on_earth)), lines.owners[feet.heads]
+    reached = steps.cumsum() - steps
+    start, stop = reached[lines.starts[edges]], reached[lines.starts[edges + 1] - 1]
+    way = reached[feet.heads] + feet.fractions * steps[feet.heads] - start
+    return Spots(edges, way / np.where(stop > start, stop - start, 1)), feet.gaps
+
+
+def _warn_of_other_roads(
+    place: str, graph: Graph, points: Points, nodes: NDArray[np.int64], names: list[str]
+) -> None:
+    spots, gaps = _on_lines(graph, points)
+    moves = distances_between(points, np.asarray(graph.positions)[nodes], is_on_earth(graph))
+    is_astray = (graph.edges[spots.edges] != nodes[:, None]).all(axis=1)
+    (astray,) = (is_astray & (gaps < _CLEARLY_NEARER * moves)).nonzero()
+    if len(astray):
+        log.warning(
+            f"{place}: for {len(astray):,} of the points, such as {names[astray[0]]!r}, the "
+            f"nearest node is on another road than their nearest; give lines to {option('snap')} "
+            "to put them on that road, or nodes to keep this"
+        )
+
+
 def snapped(
-    table: Table, columns: list[int], graph: Graph, names: list[str], decimal: str | None
-) -> NDArray[np.int64]:
-    """Return the node of each row, among those that have a link. Say how far the points moved."""
+    table: Table, columns: list[int], graph: Graph, names: list[str], dialect: Dialect
+) -> tuple[NDArray[np.int64], Points, Spots | None]:
+    """Return the node of each row, among those that have a link, its point, and any spot on a link.
+
+    The node of a point on a link is the nearer end. Say how far the points moved.
+    """
     place = table.text.name
-    points, crs = _points(table, columns, decimal)
+    points, crs = _points(table, columns, dialect.decimal)
     for row in np.flatnonzero(~np.isfinite(points).all(axis=1))[:1]:
         raise table.complain(row, "has no place: fill it in, or remove the row")
     points = beside(graph, points, crs, place)
-    if not len(points):
-        return np.zeros(0, np.int64)
     on_earth = is_on_earth(graph)
     positions = np.asarray(graph.positions)
-    has_link = np.bincount(graph.edges.ravel(), minlength=graph.n) > 0
-    nodes = nearest(
-        np.where(has_link[:, None] | (not graph.m), positions, np.nan), points, on_earth
-    )
-    moves = distances_between(points, positions[nodes], on_earth)
+    spots = None
+    if dialect.snap == "lines" and np.isfinite(positions[graph.edges]).all(axis=(1, 2)).any():
+        (edges, fractions), moves = _on_lines(graph, points)
+        nodes = graph.edges[edges, (fractions > 0.5).astype(np.int64)]
+        spots = Spots(np.where(np.abs(fractions - 0.5) < 0.5 - _AT_AN_END, edges, -1), fractions)
+        reached = f"{len(np.unique(edges)):,} links"
+    else:
+        has_link = np.bincount(graph.edges.ravel(), minlength=graph.n) > 0
+        usable = np.where(has_link[:, None] | (not graph.m), positions, np.nan)
+        nodes = nearest(usable, points, on_earth)
+        moves = distances_between(points, positions[nodes], on_earth)
+        reached = f"{len(np.unique(nodes)):,} nodes"
+        if dialect.snap is None and graph.m and inside(graph).ground.lines:
+            _warn_of_other_roads(place, graph, points, nodes, names)
     unit = " m" * on_earth
     farthest = f"the farthest, {names[moves.argmax()]!r}, moved {moves.max():,.0f}{unit}"
-    log.info(
-        f"{place}: snapped {len(nodes):,} points to {len(np.unique(nodes)):,} nodes; {farthest}"
-    )
+    log.info(f"{place}: snapped {len(nodes):,} points to {reached}; {farthest}")
     spans = distances_between(positions[graph.edges[:, 0]], positions[graph.edges[:, 1]], on_earth)
     spans = spans[spans > 0]
     if len(spans) and (is_far := moves > _far(spans)).any():
@@ -77,7 +117,7 @@ def snapped(
             f"{place}: {len(apart):,} of the points are at nodes that are cut off before anything "
             f"fails: {listed}{', ...' * (len(apart) > _MOST_NAMED)}"
         )
-    return nodes
+    return nodes, points, spots
 
 
 def _far(spans: NDArray[np.float64]) -> float:

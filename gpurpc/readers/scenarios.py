@@ -2,16 +2,17 @@
 
 import functools
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gpurpc.common.aliases import Source
 from gpurpc.errors import InputError, explains_errors, log
 from gpurpc.graph import Graph, inside, require_graph
 from gpurpc.graph.headings import has_role, is_row_number, simplified, with_role
-from gpurpc.readers.failing import failing_rows, rows_where
-from gpurpc.readers.floods import floods_in
+from gpurpc.readers.drawn_links import DrawnLinks, warn_of_row_numbers
+from gpurpc.readers.failing import ScenarioFile, chances_in, failing_rows, rows_where
+from gpurpc.readers.floods import floods_in, stem_of
 from gpurpc.readers.geometry import shape_column
 from gpurpc.readers.link_columns import (
     Namings,
@@ -28,13 +29,9 @@ from gpurpc.readers.tables.layout import Dialect
 from gpurpc.readers.tables.node_table import NodeTable
 from gpurpc.readers.tables.table import TOTAL
 from gpurpc.readers.tables.where import Where, is_yes_or_no
+from gpurpc.readers.text import option
 
-Scenarios = dict[str, list[int]]
-
-
-class ScenarioFile(NamedTuple):
-    scenarios: Scenarios
-    graph: Graph  # with its links named as the file names them
+_FEW_LINKS = 20  # of which a scenario may well fail most
 
 
 @explains_errors
@@ -52,7 +49,7 @@ def read_scenarios(
     """Read `{scenario: its failed elements}`, whose values are a batch of failure sets.
 
     The file has rows `scenario,source,target` or `scenario,link`, or is a sheet of links with risk
-    groups, or has polygons, which fail the links that they touch.
+    groups, or has polygons or lines, which fail the links that they touch or run along.
 
     Args:
         path: the file, or a table of any kind.
@@ -76,7 +73,8 @@ def read_scenarios(
     require_graph(graph)
     dialect = Dialect(encoding, delimiter, decimal, sheet=sheet)
     namings = {links: lambda: graph.names} if links else {}
-    return scenarios_in(path, graph, dialect, where, namings).scenarios
+    found = scenarios_in(path, graph, dialect, where, namings, links).scenarios
+    return {name: np.asarray(elements).tolist() for name, elements in found.items()}
 
 
 def scenarios_of(
@@ -91,11 +89,11 @@ def scenarios_of(
 
     With `is_own`, that file holds the scenarios too.
     """
-    names = list(network.records.attributes)
+    names, options = list(network.records.attributes), network.options
     if where and is_own and not with_role(names, "risk group", "scenario"):
         return ScenarioFile({_title(where): network.edges_where(where)}, graph)
     namings = {name: functools.partial(network.names_by, name) for name in names}
-    return scenarios_in(path, graph, dialect, where, namings, network.options.where)
+    return scenarios_in(path, graph, dialect, where, namings, options.names, options.where)
 
 
 def _title(where: Where) -> str:
@@ -110,62 +108,138 @@ def scenarios_in(
     dialect: Dialect,
     where: Where | None = None,
     namings: Namings | None = None,
+    trusted: str | None = None,
     kept_links: Where | None = None,
 ) -> ScenarioFile:
-    """Read scenarios, in order of their first rows. `kept_links` is the network's own `where`."""
-    if isinstance(path, Mapping):  # as `read_scenarios` returns them
-        return ScenarioFile({str(name): list(own) for name, own in path.items()}, graph)
+    """Read scenarios, in order of their first rows.
+
+    `trusted` is a column that the user has said names links. `kept_links` is the network's `where`.
+    """
     text = read_text(path, dialect.encoding, dialect.sheet, "scenarios")
-    if (floods := floods_in(text, graph, dialect, where)) is not None:
-        return ScenarioFile(floods, graph)
-    namings = {
-        simplified(name): read for name, read in (namings or {}).items() if not name.isdecimal()
-    }
-    usual = "scenario", "source", "target"
-    file = NodeTable(text, graph, dialect, *usual, link_columns=frozenset(namings))
-    key_column = file.find("key", position=3)
-    node_column = file.find("node")
-    groups = [] if file.find("scenario", position=0) >= 0 else _group_columns(file)
-    rows = np.arange(len(file.table))
-    if groups:
-        file.table.drop_total()
-        rows = np.flatnonzero(rows_where(file.table, kept_links, dialect.decimal, True)[0])
-    fails, deciding = rows_where(file.table, where, dialect.decimal)
-    columns = np.array([file.nodes(index) for index in (*file.layout.ends, node_column)])
-    may_be_sheet = groups or (where and file.find("scenario", "event") < 0)
-    by_row = bool(may_be_sheet) and is_the_link_sheet(graph, columns[:2, rows])
-    taken = [key_column, node_column, shape_column(file.table), *groups, *deciding]
-    link_column = column_of_names(file, columns[:2], namings)
-    if link_column < 0 and not by_row:
-        link_column, graph = shared_column(file, columns[:2], namings, tuple(taken))
-    if link_column < 0 and max(file.layout.ends) < 0:
-        raise text.error(None, "the rows name links, but the links of this graph have no names")
-    naming = groups or [-1 if by_row else _naming_column(file, (*taken, link_column), bool(where))]
-    if not groups and not where:
-        used = [*file.layout.ends, *taken, *naming, link_column]
-        fails, deciding = failing_rows(file.table, None, dialect.decimal, used)
-    keys, links = (link_cells(file, index) for index in (key_column, link_column))
-    names = _names(file, naming, bool(groups), links, where)
-    found: Scenarios = {}
-    for place, row in enumerate(rows.tolist()):
-        u, v, node = columns[:, row].tolist()
-        if u < 0 <= v:
-            raise file.error(row, "this row has no source: for a node, leave the target empty")
-        if max(u, node) < 0 and not links[row] and any(map(TOTAL.fullmatch, names[row])):
-            continue
-        elements = []
-        if names[row] and fails[row]:
-            try:
-                edges = [place] if by_row else edges_named(graph, u, v, keys[row], links[row])
-            except InputError as error:
-                raise file.error(row, error) from None
-            nodes = [one for one in (u if v < 0 and not links[row] else -1, node) if one >= 0]
-            elements = inside(graph).links.whole(edges) + [graph.m + one for one in nodes]
-        # A scenario stays if none of its rows fails, unless it is just that row.
-        for name in names[row] if fails[row] or naming[0] >= 0 or where else ():
-            found.setdefault(name, []).extend(elements)
-    file.note_columns(*naming, *deciding, key_column, node_column, link_column)
-    return ScenarioFile({name: sorted(set(elements)) for name, elements in found.items()}, graph)
+    found = floods_in(text, graph, dialect, where)
+    if found is None:
+        namings = {
+            simplified(name): read for name, read in (namings or {}).items() if not name.isdecimal()
+        }
+        usual = "scenario", "source", "target"
+        file = NodeTable(text, graph, dialect, *usual, link_columns=frozenset(namings))
+        found = _LinkRows(file, dialect, where, namings, trusted, kept_links).scenarios()
+    name, largest = max(found.scenarios.items(), key=lambda one: len(one[1]), default=("", []))
+    if not where and graph.m >= _FEW_LINKS and len(largest) > graph.m / 2:
+        log.warning(
+            f"{text.name}: {name!r} fails most of the network, {len(largest):,} of {graph.m:,} "
+            f"edges; if only some of its rows should, choose them with {option('scenarios-where')}"
+        )
+    return found
+
+
+class _LinkRows:
+    """A table whose rows are failed links and nodes."""
+
+    def __init__(
+        self,
+        file: NodeTable,
+        dialect: Dialect,
+        where: Where | None,
+        namings: Namings,
+        trusted: str | None,
+        kept_links: Where | None,
+    ) -> None:
+        self._file, self._where, self._namings = file, where, namings
+        self._decimal = dialect.decimal
+        self._key_column = file.find("key", position=3)
+        node_column = file.find("node")
+        self._groups = [] if file.find("scenario", position=0) >= 0 else _group_columns(file)
+        self._rows = np.arange(len(file.table))
+        if self._groups:
+            file.table.drop_total()
+            self._rows = np.flatnonzero(
+                rows_where(file.table, kept_links, dialect.decimal, True)[0]
+            )
+        self._fails, deciding = rows_where(file.table, where, dialect.decimal)
+        self._nodes = np.array([file.nodes(index) for index in (*file.layout.ends, node_column)])
+        may_be_sheet = self._groups or (where and file.find("scenario", "event") < 0)
+        ends = self._nodes[:2, self._rows]
+        self._by_row = bool(may_be_sheet) and is_the_link_sheet(file.graph, ends)
+        self._taken = [self._key_column, node_column, *self._groups, *deciding]
+        self._taken += [shape_column(file.table)]
+        self._drawn: DrawnLinks | None = None
+        self._link_column, self._graph = self._find_links(trusted)
+
+    def _find_links(self, trusted: str | None) -> tuple[int, Graph]:
+        """Return the column that names links, or -1, and the graph that is named by it."""
+        file, ends = self._file, self._nodes[:2]
+        header = file.layout.header or []
+        index, graph = column_of_names(file, ends, self._namings), file.graph
+        if self._by_row:
+            return index, graph
+        has_ends = max(file.layout.ends) >= 0
+        is_sure = has_ends or (index >= 0 and has_role(header[index], "link"))
+        self._drawn = DrawnLinks.of(file, self._fails, is_sure or graph.positions is None)
+        if index < 0:
+            taken = tuple(self._taken)
+            index, graph = shared_column(file, ends, self._namings, taken, bool(self._drawn))
+        is_sure |= index >= 0 and has_role(header[index], "link")
+        is_sure |= index >= 0 and simplified(header[index]) == simplified(trusted or "?") != ""
+        if self._drawn and not is_sure and not (index >= 0 and self._drawn.confirms(graph, index)):
+            self._drawn.note_matches(self._fails)
+            return -1, file.graph
+        if index < 0 and not has_ends:
+            raise file.text.error(
+                None, "the rows name links, but the links of this graph have no names"
+            )
+        if not is_sure and not self._drawn:
+            warn_of_row_numbers(file, graph, index, self._namings)
+        return index, graph
+
+    def _scenario_names(self, links: list[str]) -> tuple[list[int], list[list[str]]]:
+        """Return the columns that name the scenarios, and the scenarios of each row."""
+        file, where = self._file, self._where
+        if self._groups or self._by_row:
+            naming = self._groups or [-1]
+        elif self._link_column < 0 and max(file.layout.ends) < 0:  # as for polygons
+            naming = [file.find("scenario", "event")]
+            where = where or stem_of(file.text.name)
+        else:
+            naming = [_naming_column(file, (*self._taken, self._link_column), bool(where))]
+        return naming, _names(file, naming, bool(self._groups), links, where)
+
+    def _elements(self, place: int, row: int, key: str, link: str) -> list[int]:
+        graph = self._graph
+        u, v, node = self._nodes[:, row].tolist()
+        try:
+            edges = [place] if self._by_row else edges_named(graph, u, v, key, link)
+            edges = self._drawn.checked(row, edges) if self._drawn else edges
+        except InputError as error:
+            raise self._file.error(row, error) from None
+        nodes = [one for one in (u if v < 0 and not link else -1, node) if one >= 0]
+        return inside(graph).links.whole(edges) + [graph.m + one for one in nodes]
+
+    def scenarios(self) -> ScenarioFile:
+        file, where = self._file, self._where
+        keys, links = (link_cells(file, index) for index in (self._key_column, self._link_column))
+        naming, names = self._scenario_names(links)
+        chance, chances = chances_in(file.table, names)
+        used = [*file.layout.ends, *self._taken, *naming, self._link_column, chance]
+        fails: NDArray[np.bool_] = self._fails
+        if not self._groups and not where:
+            fails, deciding = failing_rows(file.table, None, self._decimal, used, self._namings)
+            used += deciding
+        found: dict[str, list[int]] = {}
+        for place, row in enumerate(self._rows.tolist()):
+            u, v, node = self._nodes[:, row].tolist()
+            if u < 0 <= v:
+                raise file.error(row, "this row has no source: for a node, leave the target empty")
+            if max(u, node) < 0 and not links[row] and any(map(TOTAL.fullmatch, names[row])):
+                continue
+            does_fail = names[row] and fails[row]
+            elements = self._elements(place, row, keys[row], links[row]) if does_fail else []
+            # A scenario stays if none of its rows fails, unless it is just that row.
+            for name in names[row] if fails[row] or naming[0] >= 0 or where else ():
+                found.setdefault(name, []).extend(elements)
+        file.note_columns(*used)
+        sets = {name: sorted(set(elements)) for name, elements in found.items()}
+        return ScenarioFile(sets, self._graph, chances)
 
 
 def _group_columns(file: NodeTable) -> list[int]:
@@ -187,7 +261,11 @@ def _naming_column(file: NodeTable, taken: tuple[int, ...], is_filtered: bool) -
     if (named := file.find("scenario")) >= 0:
         return named
     free = [
-        at for at in file.others() if at not in taken and not is_yes_or_no(file.table.column(at))
+        at
+        for at in file.others()
+        if at not in taken
+        and not is_yes_or_no(file.table.column(at))
+        and not has_role(header[at], "chance")
     ]
     # Without a condition, a row that has only the name of a link is the scenario of that name.
     usable = free if is_filtered else [*free, taken[-1]]

@@ -131,8 +131,8 @@ def test_the_order_enters_no_saved_file(monkeypatch):
     np.testing.assert_equal(Oracle(cover, **ENGINE)._state(), expected)
 
 
-def test_a_cpu_does_without_metis(monkeypatch):
-    monkeypatch.delattr(order, "by_nested_dissection")
+def test_a_machine_without_metis_still_eliminates(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pymetis", None)
     assert Oracle(streets(9), **ENGINE).distance(0, 1) > 0
 
 
@@ -168,7 +168,7 @@ def test_auto_prepares_only_when_it_pays(monkeypatch):
     sites = range(0, graph.n, 100)
     oracle = Oracle(graph, sources=sites, targets=sites)
     assert oracle.distance(0, 99, [(0, 1)]) > 0
-    assert (oracle.estimate([[0]]).engine, len(outlines)) == ("search", 0)
+    assert (oracle.estimate([[0]], nearest=True).engine, len(outlines)) == ("search", 0)
     assert (oracle.estimate(floods(graph, 300)).engine, len(outlines)) == ("elimination", 1)
     oracle.impact(floods(graph, 300))
     assert len(outlines) == 1

@@ -42,4 +42,4 @@ def test_series_reports_each_of_its_passes():
     ended = []
     oracle = Oracle(Graph.from_edges([("a", "b"), ("b", "c"), ("c", "d")]))
     oracle.series([[0], [1], [2]], {("a", "c"): 1}, progress=lambda _, *step: ended.append(step))
-    assert [total for done, total in ended if done == total] == [3, 2, 1]
+    assert [total for done, total in ended if done == total] == [3, 2, 2]

@@ -6,12 +6,13 @@ from typing import Any
 import click
 
 from gpurpc.cli import options
-from gpurpc.cli.output import Destination, check_outputs
+from gpurpc.cli.output import WITH_SHAPES, Destination, check_outputs
 from gpurpc.questions.options import QUESTIONS
 
 
 def _run(name: str, graph: str, as_json: bool, given: dict[str, Any]) -> None:
-    from gpurpc.cli.pictures import maps, plots, report
+    from gpurpc.cli import geopackage
+    from gpurpc.cli.pictures import maps, plots, report, studies
     from gpurpc.cli.writers import write_blocks
     from gpurpc.questions.study import Study, short_name
 
@@ -20,7 +21,9 @@ def _run(name: str, graph: str, as_json: bool, given: dict[str, Any]) -> None:
     pictures = {kind: given[kind] for kind in ("plot", "report") if given.get(kind)}
     if "plot" in pictures:
         plots.require(pictures["plot"])
-    shapes = "degrees" if destination.kind == "geojson" else None
+    if destination.kind == "gpkg":
+        geopackage.require(given["output"])
+    shapes = destination.kind if destination.kind in WITH_SHAPES else None
     study = Study(
         graph, *QUESTIONS[name].split(given), shapes=shapes, pictures=pictures, progress=True
     )
@@ -30,11 +33,13 @@ def _run(name: str, graph: str, as_json: bool, given: dict[str, Any]) -> None:
         view = view._replace(
             title=f"{short_name(graph)}: {view.title}", facts=study.facts(view.facts)
         )
-        drawing = maps.Map(study.graph, *study.marked_nodes())
+        drawing = maps.Map(study.graph, *study.marked_nodes(), view.homes)
         for kind, path in pictures.items():
-            draw = plots.draw if kind == "plot" else report.write_report
+            draw = studies.draw if kind == "plot" else report.write_report
             draw(path, view, drawing)
-    write_blocks(destination, answer.columns, answer.blocks)
+    write_blocks(
+        destination, answer.columns, answer.blocks, bool(study.tracer and study.tracer.is_on_earth)
+    )
 
 
 def _command(name: str) -> click.Command:

@@ -152,7 +152,9 @@ def build(
 
 @click.command()
 @click.argument("file")
-@click.option("--scenarios", metavar="FILE", required=True, help="As for `gpurpc impact`.")
+@click.option(
+    "--scenarios", metavar="FILE", required=True, multiple=True, help="As for `gpurpc impact`."
+)
 @options.asked("scenarios_where")
 @options.output
 @options.asked("backend", "max_memory")
@@ -160,7 +162,7 @@ def build(
 @options.text_reading
 def query(
     file: str,
-    scenarios: str,
+    scenarios: tuple[str, ...],
     scenarios_where: tuple[str, ...],
     output: str | None,
     backend: str,
@@ -174,16 +176,16 @@ def query(
     from gpurpc.cli.writers import write_rows
     from gpurpc.covering.covering import forest_of
     from gpurpc.questions.rows.names import set_name
+    from gpurpc.questions.scenarios import distinct_names
     from gpurpc.readers.scenarios import scenarios_in
 
     destination = Destination.of(output, as_json)
     check_outputs(file, {"output": output, "scenarios": scenarios})
     cover = inputs.covering_in(load(file, backend, max_memory=max_memory), file)
-    found = scenarios_in(
-        scenarios, cover.graph, reading.dialect_beside(file), scenarios_where
-    ).scenarios
-    names = list(found)
-    sets = list(found.values())
+    how = cover.graph, reading.dialect_beside(file), scenarios_where
+    files = [(path, scenarios_in(path, *how)) for path in scenarios]
+    names = distinct_names(files)
+    sets = [list(map(int, own)) for _, found in files for own in found.scenarios.values()]
     failable = forest_of(cover).faults
     for name, elements in zip(names, sets, strict=True):
         if not all(failable.first <= element < failable.stop for element in elements):
@@ -193,7 +195,7 @@ def query(
         else:
             continue
         failed = set_name(cover.graph, elements)
-        raise InputError(f"{scenarios}: the scenario {name!r} fails {failed}, {cause}")
+        raise InputError(f"{', '.join(scenarios)}: the scenario {name!r} fails {failed}, {cause}")
 
     def rows() -> Iterator[tuple[str, int, list[int]]]:
         for part in spans(len(sets), _HITS_AT_ONCE // max(1, forest_of(cover).trees)):

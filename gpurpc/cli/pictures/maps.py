@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc import Graph
-from gpurpc.cli.pictures.positions import flat_positions
+from gpurpc.cli.pictures.positions import flat_page
 from gpurpc.graph import inside
 from gpurpc.graph.spelling import visible
+from gpurpc.questions.homes import NO_ACCESS, SAME, Homes
 from gpurpc.questions.view import Marks
 
 SIZE = 1000.0  # the longer side of a map
@@ -22,12 +23,31 @@ LONGEST_NAME = 24
 _MERE_ID = re.compile(r"[\d .#NSEWxy-]*\d[NSEW]?")
 SMALL = 300  # nodes of a network that is best seen whole
 
+INVENTED = (
+    "The nodes have no coordinates, so this layout is invented: it shows only what is joined."
+)
+# For each of the statuses of homes, its class in a report, its colour and its meaning.
+HOME_MARKS = (
+    ("same", "#8fbf9f", "not affected"),
+    ("further", "#e69f00", "delayed"),
+    ("beyond", "#7b2d8e", "beyond the limit"),
+    ("lost", "#d7191c", "cut off"),
+    ("apart", "#4d4d4d", "without access before"),
+)
+WATER = "#2b83ba"
+
 
 class Label(NamedTuple):
     node: int
     x: float  # of its lower left corner
     y: float
     text: str
+
+
+def round_below(value: float) -> float:
+    """Return the largest of 1, 2 or 5 times a power of ten that is at most a positive number."""
+    power = 10.0 ** np.floor(np.log10(value))
+    return float(power * max(step for step in (1, 2, 5) if step == 1 or step * power <= value))
 
 
 def shortened(name: object, width: int) -> str:
@@ -40,18 +60,30 @@ class Map:
     places: each node's (x, y), from 0 to SIZE, with y upwards.
     bends: how far each edge's middle lies off the straight line, to draw parallel links apart.
     targets: the nodes that are always marked.
+    homes: the places of the sources that go to their nearest target.
+    metres: in a unit of the map, if it shows the earth.
     """
 
-    def __init__(self, graph: Graph, names: Mapping[int, Hashable], targets: list[int]) -> None:
+    def __init__(
+        self,
+        graph: Graph,
+        names: Mapping[int, Hashable],
+        targets: list[int],
+        homes: Homes | None = None,
+    ) -> None:
         """`names` are those of the points at some nodes."""
         self.graph = graph
         self.targets = targets
         self.names = names
-        places, self._lines = flat_positions(graph)
-        corner = np.vstack([places, self._lines.points if self._lines else places])
+        page = flat_page(graph, None if homes is None else homes.points)
+        places, self._lines, self.is_invented = page.places, page.lines, page.is_invented
+        points = places[homes.nodes if homes else []] if page.points is None else page.points
+        corner = np.vstack([places, points, self._lines.points if self._lines else places])
         low = corner.min(axis=0, initial=np.inf)
         scale = SIZE / ((corner - low).max(initial=0) or 1)
         self.places = (places - low) * scale
+        self.homes = (points - low) * scale
+        self.metres = page.metres and page.metres / scale
         self.corner = ((corner - low) * scale).max(axis=0, initial=0)
         if self._lines:
             self._lines = self._lines._replace(points=(self._lines.points - low) * scale)
@@ -84,12 +116,13 @@ class Map:
             *self.nodes_of([*marks.failed, *marks.cut, *marks.series, *routes]),
             *marks.ends,
             *marks.lost,
-            *marks.further,
         ]
-        if self.graph.n <= SMALL or not nodes:
+        places = self.places[nodes]
+        if marks.statuses is not None:
+            places = np.vstack([places, self.homes[~np.isin(marks.statuses, (SAME, NO_ACCESS))]])
+        if self.graph.n <= SMALL or not len(places) or marks.totals:
             return None
-        low = self.places[nodes].min(axis=0)
-        high = self.places[nodes].max(axis=0)
+        low, high = places.min(axis=0), places.max(axis=0)
         half = np.maximum(0.6 * (high - low), 4 * SIZE / np.sqrt(self.graph.n))
         return np.array([(low + high) / 2 - half, (low + high) / 2 + half])
 

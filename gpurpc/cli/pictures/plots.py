@@ -1,4 +1,4 @@
-"""What all plots share, and the picture of `impact`."""
+"""What all plots share, and the picture of a ranking of links and nodes."""
 
 import contextlib
 import logging
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.cli.pictures.maps import Map, shortened
+from gpurpc.cli.pictures.maps import INVENTED, SIZE, Map, round_below, shortened
 from gpurpc.errors import BackendError, InputError
 from gpurpc.questions.rows.cells import values_of
 from gpurpc.questions.view import Marks, View
@@ -75,7 +75,7 @@ def plain_ticks(axis: Any) -> None:
     axis.set_minor_formatter(minor_label)
 
 
-def draw(path: str, view: View, drawing: Map) -> None:
+def draw_ranking(path: str, view: View, drawing: Map) -> None:
     """Draw the first rows of `impact` on the map, and their place among all failure sets."""
     ranking, rows, marks, unit = view.ranking, view.rows, view.marks, view.unit
     assert ranking is not None
@@ -97,15 +97,46 @@ def draw(path: str, view: View, drawing: Map) -> None:
             panel.set_xlabel(labels[index])
 
 
+def draw_base(axes: Any, drawing: Map) -> float:
+    """Draw the network, with its scale bar or a notice. Return the width of its lines."""
+    from matplotlib.collections import LineCollection
+
+    thin = min(1.0, max(0.15, 15 / np.sqrt(drawing.graph.m + 1)))
+    lines = drawing.lines(drawing.links)
+    axes.add_collection(LineCollection(lines, colors=GREY, linewidths=thin, zorder=1))
+    axes.scatter(*drawing.places.T, s=10 * thin**2, color="#555555", linewidths=0, zorder=2)
+    if drawing.metres:
+        metres = round_below(drawing.metres * SIZE / 5)
+        length, below = metres / drawing.metres, -SIZE / 25
+        axes.plot([0, length], [below] * 2, color="black", linewidth=2, solid_capstyle="butt")
+        text = f"{metres:g} m" if metres < 1000 else f"{metres / 1000:,g} km"
+        axes.text(length + SIZE / 100, below, text, va="center")
+    elif drawing.is_invented:
+        axes.text(0, 0, INVENTED, transform=axes.transAxes, va="top", fontsize=8, color="#555555")
+    axes.margins(0.08, 0.03)
+    axes.set_aspect(1, adjustable="datalim")
+    axes.set_axis_off()
+    return thin
+
+
+def draw_labels(axes: Any, drawing: Map, marked: list[int]) -> None:
+    from matplotlib.patheffects import withStroke
+
+    halo = [withStroke(linewidth=2.5, foreground="white")]
+    for node, x, y, text in drawing.labels(marked, _LETTERS):
+        is_marked = node in marked or node in drawing.targets
+        font: dict[str, Any] = (
+            {"fontsize": 8, "zorder": 10} if is_marked else {"fontsize": 7, "color": "#777777"}
+        )
+        axes.text(x, y, text, va="bottom", path_effects=halo, **font)
+
+
 def _draw_network(axes: Any, drawing: Map, titles: list[str], marks: list[Marks]) -> None:
     from matplotlib.collections import LineCollection
-    from matplotlib.patheffects import withStroke
 
     graph = drawing.graph
     places = drawing.places
-    thin = min(1.0, max(0.15, 15 / np.sqrt(graph.m + 1)))
-    axes.add_collection(LineCollection(drawing.lines(drawing.links), colors=GREY, linewidths=thin))
-    axes.scatter(*places.T, s=10 * thin**2, color="#555555", linewidths=0, zorder=2)
+    draw_base(axes, drawing)
     axes.scatter(*places[drawing.targets].T, s=30, marker="s", color="black", zorder=4)
     uses = np.zeros(graph.m + graph.n, np.int64)  # a later mark on the same link shows around it
     for index, (row, colour) in enumerate(zip(marks, MARKS, strict=False)):
@@ -131,15 +162,7 @@ def _draw_network(axes: Any, drawing: Map, titles: list[str], marks: list[Marks]
         axes.plot([], [], ":", color="#555555", label="the usual route of the pair stretched most")
         axes.plot([], [], "--", color="#555555", label="its detour")
     marked = [node for row in marks for node in (*drawing.nodes_of(row.failed), *row.ends[:2])][:40]
-    halo = [withStroke(linewidth=2.5, foreground="white")]
-    for node, x, y, text in drawing.labels(marked, _LETTERS):
-        font: dict[str, Any] = (
-            {"fontsize": 8, "zorder": 10} if node in marked else {"fontsize": 7, "color": "#777777"}
-        )
-        axes.text(x, y, text, va="bottom", path_effects=halo, **font)
-    axes.margins(0.08, 0.03)
-    axes.set_aspect(1, adjustable="datalim")
-    axes.set_axis_off()
+    draw_labels(axes, drawing, marked)
 
 
 def _draw_distribution(axes: Any, values: NDArray[Any], worst: NDArray[Any], total: int) -> None:

@@ -1,5 +1,7 @@
 """Where to draw each node."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -9,23 +11,38 @@ from gpurpc.graph.earth import Lines, Points
 
 _SPRINGS_UP_TO = 400  # nodes
 _PIVOTS = 30
+_METRES_IN_A_DEGREE = 111_195
 
 
-def flat_positions(graph: Graph) -> tuple[Points, Lines | None]:
-    """Return a place on the page for each node, and the edges' lines if the file drew them."""
+class Page(NamedTuple):
+    """A place for each node and each further point, and the edges' lines if the file drew them."""
+
+    places: Points
+    points: Points | None = None
+    lines: Lines | None = None
+    metres: float | None = None  # in a unit of the page, if it shows the earth
+    is_invented: bool = False
+
+
+def flat_page(graph: Graph, further: Points | None = None) -> Page:
     given = np.full((graph.n, 2), np.nan) if graph.positions is None else graph.positions
     if not graph.n or np.isfinite(given).all(axis=1).sum() < graph.n / 2:
-        return _from_structure(graph) if graph.n else given, None
+        return Page(_from_structure(graph) if graph.n else given, is_invented=True)
     lines = inside(graph).ground.lines
-    points = np.vstack([given, lines.points if lines else given[:0]])
+    parts = given, given[:0] if further is None else further, lines.points if lines else given[:0]
+    points = np.vstack(parts)
+    metres = None
     if is_on_earth(graph):
         known = points[np.isfinite(points).all(axis=1)]
         if np.ptp(known[:, 0]) > 180 > 2 * np.ptp(known[:, 0] % 360):  # across the antimeridian
             points[:, 0] %= 360
-        points[:, 1] /= np.cos(np.radians(np.clip(known[:, 1].mean(), -85, 85)))
-    places = _filled(graph, points[: graph.n])
-    is_whole = lines is not None and np.isfinite(points[graph.n :]).all()
-    return places, lines._replace(points=points[graph.n :]) if lines and is_whole else None
+        narrowing = np.cos(np.radians(np.clip(known[:, 1].mean(), -85, 85)))
+        points[:, 1] /= narrowing
+        metres = _METRES_IN_A_DEGREE * narrowing
+    places, own, drawn = np.split(points, np.cumsum([len(part) for part in parts[:2]]))
+    lines = lines._replace(points=drawn) if lines and np.isfinite(drawn).all() else None
+    is_whole = further is not None and np.isfinite(own).all()
+    return Page(_filled(graph, places), own if is_whole else None, lines, metres)
 
 
 def _filled(graph: Graph, given: Points) -> Points:

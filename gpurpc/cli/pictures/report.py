@@ -11,16 +11,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc import __version__
-from gpurpc.cli.pictures.maps import SIZE, SMALL, Map
+from gpurpc.cli.pictures.maps import HOME_MARKS, INVENTED, SIZE, SMALL, WATER, Map, round_below
 from gpurpc.cli.spelling import for_the_eye
 from gpurpc.graph.spelling import visible
+from gpurpc.questions.homes import NO_ACCESS, SAME
 from gpurpc.questions.rows.cells import Coded, values_of
-from gpurpc.questions.view import Marks, View
+from gpurpc.questions.totals import in_figures
+from gpurpc.questions.view import Curve, Marks, View
 from gpurpc.storage.files import replacing
 
 _GRID = 30  # whole steps to a unit of the map, which is a metre or so in a city
 _MOST_LABELLED = 40  # nodes of one row
-_MOST_DOTS = 60_000  # for the nodes that are cut off, in all rows together
+_MOST_DOTS = 300_000  # for the nodes and homes that suffer, in all rows together
+_CHART = 520, 200  # the area within a chart's axes
 _MOST_PARTS = 100  # names in a cell
 # The classes of harm: the share of the harmful links below each, its colour, and its width. A few
 # links do most of the harm, so the upper classes are small.
@@ -56,9 +59,17 @@ class _Drawing:
         return _outline([next(points) for _ in line] for line in lines)
 
     def dots(self, nodes: Iterable[int]) -> str:
-        return _outline(
-            [point, point] for point in sorted(self.points(self.map.places[list(nodes)]))
-        )
+        return self._dots_at(self.map.places[list(nodes)])
+
+    def _dots_at(self, places: NDArray[np.float64]) -> str:
+        return _outline([point, point] for point in sorted(self.points(places)))
+
+    def homes(self, statuses: Any, shown: Iterable[int], most: int) -> dict[str, str]:
+        """Return the dots of the homes with some statuses, by their class."""
+        if statuses is None:
+            return {}
+        places = {HOME_MARKS[one][0]: self.map.homes[statuses == one] for one in shown}
+        return {kind: self._dots_at(own[:: len(own) // most + 1]) for kind, own in places.items()}
 
     def labels(self, nodes: Iterable[int]) -> list[tuple[Any, ...]]:
         names = {node: name for node in nodes if (name := self.map.name_of(node)) is not None}
@@ -83,6 +94,8 @@ class _Drawing:
             "nodes": self.dots(
                 range(graph.n * (graph.n <= (SMALL if is_street_map else 10 * SMALL)))
             ),
+            "metres": drawing.metres and drawing.metres / _GRID,
+            "notice": INVENTED * drawing.is_invented,
             "targets": self.dots(drawing.targets),
             "labels": self.labels(
                 [
@@ -127,11 +140,14 @@ class _Drawing:
         lines = {
             "usual": self.lines(dict.fromkeys(edge for route in marks.usual for edge in route)),
             "detour": self.lines(dict.fromkeys(edge for route in marks.detours for edge in route)),
-            **{kind: self.lines(getattr(marks, kind)) for kind in ("series", "failed", "cut")},
+            **{
+                kind: self.lines(getattr(marks, kind))
+                for kind in ("series", "failed", "cut", "earlier", "chosen")
+            },
         }
         dots = {
-            "further": self.dots(marks.further[:: len(marks.further) // most_dots + 1]),
             "lost": self.dots(marks.lost[:: len(marks.lost) // most_dots + 1]),
+            **self.homes(marks.statuses, range(SAME + 1, NO_ACCESS), most_dots),
             "ends": self.dots(marks.ends),
             **{
                 kind: self.dots(one - m for one in getattr(marks, kind) if one >= m)
@@ -139,8 +155,10 @@ class _Drawing:
             },
         }
         named = [*marks.ends, *self.map.nodes_of([*marks.failed, *marks.cut][:8]), *marks.lost[:8]]
+        named = named[: 0 if marks.totals else None]
         window = self.map.window(marks)
         return {
+            "totals": [(in_figures(number), visible(words)) for number, words in marks.totals],
             "lines": lines,
             "dots": dots,
             "labels": self.labels(named[:_MOST_LABELLED]),
@@ -185,6 +203,27 @@ def _cells(name: str, column: Any) -> list[dict[str, Any]]:
     return cells
 
 
+def _ticks(values: Sequence[float], size: int) -> tuple[float, list[tuple[float, str]]]:
+    """Return the pixels for a unit of an axis from 0, and its ticks."""
+    step = round_below((max(values) or 1) / 3)
+    count = math.ceil((max(values) or 1) / step)
+    return size / count / step, [
+        (size * at / count, in_figures(at * step)) for at in range(count + 1)
+    ]
+
+
+def _chart(curve: Curve) -> dict[str, Any]:
+    width, height = _CHART
+    (across, xs), (up, ys) = _ticks(curve.xs, width), _ticks(curve.ys, height)
+    points = [
+        (round(x * across, 1), round(height - y * up, 1), name, f"{in_figures(x)}: {in_figures(y)}")
+        for x, y, name in zip(curve.xs, curve.ys, curve.names, strict=True)
+    ]
+    step = "H{}V{}" if curve.is_stepped else "L{} {}"
+    line = "M{} {}".format(*points[0]) + "".join(step.format(*point) for point in points[1:])
+    return {**curve._asdict(), "size": _CHART, "xs": xs, "ys": ys, "points": points, "line": line}
+
+
 def write_report(path: str, view: View, network: Map) -> None:
     title, facts, rows, total, marks, legend, harm, *_ = view
     drawing = _Drawing(network)
@@ -196,6 +235,18 @@ def write_report(path: str, view: View, network: Map) -> None:
         for kind, drawn in layer[part].items()
         if drawn
     }
+    statuses = marks[0].statuses if marks else None
+    base = {
+        "closed": drawing.lines(view.closed),
+        **drawing.homes(
+            None if statuses is None else statuses * (statuses == NO_ACCESS),
+            (SAME, NO_ACCESS),
+            _MOST_DOTS,
+        ),
+    }
+    used |= {kind for kind, drawn in base.items() if drawn}
+    if view.homes:
+        legend = {**legend, **{kind: meaning for kind, _, meaning in HOME_MARKS}}
     scales = []
     if harm is not None:
         scales = [
@@ -209,6 +260,13 @@ def write_report(path: str, view: View, network: Map) -> None:
         facts={name: _text(name, value) for name, value in facts.items() if value is not None},
         network=drawing.network(),
         layers=layers,
+        base=base,
+        homes=len(network.homes),
+        colours={kind: colour for kind, colour, _ in HOME_MARKS} | {"closed": WATER},
+        summary=list(map(visible, view.summary)),
+        choices=list(map(visible, view.choices)),
+        first=view.first_shown,
+        chart=view.curve and _chart(view.curve),
         scales=[scale for scale in scales if scale["classes"]],
         legend={kind: meaning for kind, meaning in legend.items() if kind in used},
         columns=[name.replace("_", " ") for name in rows],

@@ -54,6 +54,7 @@ class Question:
     top: int | None
     by: str
     sampled: int = 0
+    cut_off_cost: float = 0.0
 
     def __post_init__(self) -> None:
         if self.f > len(self.units):

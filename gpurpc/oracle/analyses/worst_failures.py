@@ -33,7 +33,8 @@ def by_trying(question: Question, choice: Choice) -> Ranking:
                 yield impact
 
     with stage(question.setting.progress, "failure sets", question.total) as report:
-        return question.ranking(*rank(batches(report), question.top, question.by, question.stride))
+        how = question.top, question.by, question.stride, question.cut_off_cost
+        return question.ranking(*rank(batches(report), *how))
 
 
 def worst_failures(question: Question, faults: Faults | None) -> Ranking:

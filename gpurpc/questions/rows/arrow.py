@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from gpurpc.questions.rows.cells import Block, Coded, Steps
-from gpurpc.questions.rows.shapes import GEOMETRY, Tracer, as_binary
+from gpurpc.questions.rows.shapes import GEOMETRY, PointShapes, Tracer, as_binary
 
 _WHOLE = re.compile(r"0|-?[1-9]\d{0,18}")
 
@@ -43,7 +43,14 @@ def _array(values: Any) -> Any:
 def _shapes(column: Any) -> Any:
     import pyarrow as pa
 
-    return pa.array(map(as_binary, getattr(column, "values", column)), pa.binary())
+    shapes = getattr(column, "values", column)
+    if not isinstance(shapes, PointShapes):
+        return pa.array(map(as_binary, shapes), pa.binary())
+    records = shapes.as_binary()
+    buffers = [pa.array(shapes.is_known).buffers()[1], pa.py_buffer(records.tobytes())]
+    return pa.Array.from_buffers(pa.binary(records.itemsize), len(shapes), buffers).cast(
+        pa.binary()
+    )
 
 
 def tables_of(

@@ -39,6 +39,7 @@ def route_columns(graph: Graph, sources: Any, routes: Routes, name: str) -> dict
 
     @functools.cache
     def link(edge: int) -> Any:
+        edge = edge if links.owners is None else int(links.owners[edge])
         own = links.name_of(edge)
         return str(set_name(graph, links.whole([edge]))) if own is None else own
 

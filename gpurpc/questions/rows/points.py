@@ -36,6 +36,11 @@ class PointNames:
             )
         ]
 
+    def first_at(self, nodes: NDArray[np.int64]) -> Coded:
+        """Name the first point at each of some nodes. The node -1 gets a blank."""
+        firsts = np.append(self._order[self._starts], -1)
+        return Coded(firsts[nodes], self._names, self._are_numbers)
+
     def expanded(self, nodes: NDArray[np.int64]) -> tuple[NDArray[np.int64], Coded]:
         """Return for each point at some nodes the place of its node among them, and its name."""
         counts = self.counts[nodes]

@@ -2,7 +2,7 @@
 
 import math
 import struct
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -50,6 +50,25 @@ def as_binary(shape: Shape) -> bytes | None:
     return start + struct.pack("<I", len(parts)) + b"".join(as_binary(one) or b"" for one in parts)
 
 
+class PointShapes(Sequence[Shape]):
+    """Many points, which become shapes only when asked. An unknown place is no shape."""
+
+    def __init__(self, points: Points) -> None:
+        self._points = points
+        self.is_known = np.isfinite(points[:, 0]) & np.isfinite(points[:, 1])
+
+    def __len__(self) -> int:
+        return len(self._points)
+
+    def __getitem__(self, index: Any) -> Any:
+        is_known = self.is_known[index]
+        return {"type": "Point", "coordinates": self._points[index].tolist()} if is_known else None
+
+    def as_binary(self) -> NDArray[Any]:
+        ones = np.ones(len(self))  # the order of bytes, and the kind of shape
+        return np.rec.fromarrays([ones, ones, *self._points.T], np.dtype("u1,<u4,<f8,<f8"))
+
+
 class Tracer:
     """Traces shapes on a graph that has positions. Nodes without any are left out."""
 
@@ -72,6 +91,9 @@ class Tracer:
         if pieces[1:]:
             return {"type": "MultiLineString", "coordinates": pieces}
         return {"type": "LineString", "coordinates": pieces[0]} if pieces else None
+
+    def of_points(self, points: Points) -> PointShapes:
+        return PointShapes(self._wrapped(points))
 
     def of_routes(self, sources: NDArray[Any], routes: Routes) -> list[Shape]:
         return list(map(self._of_route, sources.tolist(), routes))

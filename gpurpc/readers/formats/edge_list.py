@@ -15,11 +15,12 @@ from gpurpc.readers.network import gmns
 from gpurpc.readers.network.items import Item, from_items
 from gpurpc.readers.network.placing import draw
 from gpurpc.readers.network.records import Records
+from gpurpc.readers.network.restrictions import nested
 from gpurpc.readers.options import Options
 from gpurpc.readers.tables.layout import Dialect, Kind, find_layout
 from gpurpc.readers.tables.numbers import Column, is_number
 from gpurpc.readers.tables.rows import COMMENT_MARKS, lines_of
-from gpurpc.readers.tables.table import Table
+from gpurpc.readers.tables.table import Table, numbered
 from gpurpc.readers.text import Text, option
 
 SIGNATURE = re.compile("(?!)")  # none: it is what remains
@@ -56,7 +57,7 @@ def read(text: Text, options: Options) -> Records:
     is_unjoined = min(layout.ends) < 0
     ends = Column(np.zeros((len(table), 2), np.int64), [])
     if not is_unjoined:
-        ends = table.columns(list(layout.ends))
+        ends = _by_id(table.columns(list(layout.ends)))
         _check_names(table, ends, dialect)
     names = layout.header or [""] * layout.width
     shapes = shape_column(table)
@@ -89,6 +90,17 @@ def read(text: Text, options: Options) -> Records:
             and not (name == "1" and table.counts_rows(0))
         ]
     return records
+
+
+def _by_id(ends: Column) -> Column:
+    """Name an end that is an object, as in the Open Fibre Data Standard, by its id."""
+    if not any(name.startswith("{") for name in ends.values[:2]):
+        return ends
+    objects = (own if isinstance(own := nested(name), dict) else {} for name in ends.values)
+    codes, names = numbered(
+        str(own.get("id", name)) for own, name in zip(objects, ends.values, strict=True)
+    )
+    return Column(codes[ends.codes], names)
 
 
 def _add_lines(records: Records, table: Table, options: Options) -> None:

@@ -11,8 +11,10 @@ from gpurpc.graph.spelling import is_blank
 from gpurpc.graph.streets import BACKWARD, BOTH, FORWARD, listed_reverses
 from gpurpc.readers.network import direction, gmns
 from gpurpc.readers.network.direction import Arcs, Ways, reversed_share
+from gpurpc.readers.network.doubts import OUT_OF_ALL_PROPORTION
 from gpurpc.readers.network.placing import drawn_backwards
 from gpurpc.readers.network.records import Records
+from gpurpc.readers.network.restrictions import overture_ways
 from gpurpc.readers.options import Options
 from gpurpc.readers.tables.numbers import signed_numbers
 from gpurpc.readers.tables.table import numbered
@@ -32,7 +34,8 @@ def _open_ways(records: Records, cost: str, back: str, options: Options) -> Ways
     )
     top = costs[is_open].max(initial=0)
     others = costs[is_open & (costs < top)]
-    if len(others) and _STANDS_FOR_NO_WAY.fullmatch(f"{top:.0f}") and top > 20 * others.max():
+    ratio = 20 if _STANDS_FOR_NO_WAY.fullmatch(f"{top:.0f}") else OUT_OF_ALL_PROPORTION
+    if others.any() and top > ratio * others.max():
         log.warning(
             f"{records.text.name}: {top:.0f} under {back if top in costs[1] else cost!r} looks "
             'like "no way back", but is taken as a length; if it is none, give '
@@ -60,7 +63,7 @@ def _ways_of_rows(records: Records, options: Options) -> Ways | None:
         return stated[1]
     if flags and options.directed is None:
         direction.require_gmns_direction(records.text.name, flags(), records.complain)
-    return None
+    return overture_ways(records)
 
 
 def _follow_lines(records: Records, ways: NDArray[np.int64], options: Options) -> None:

@@ -13,7 +13,8 @@ from gpurpc.graph.headings import name_with_role, simplified
 from gpurpc.graph.links import Links
 from gpurpc.graph.spelling import is_blank
 from gpurpc.graph.streets import street_partners
-from gpurpc.readers.network import doubts, placing
+from gpurpc.graph.weights import portions
+from gpurpc.readers.network import doubts, pieces, placing
 from gpurpc.readers.network.arcs import arcs_of
 from gpurpc.readers.network.direction import Arcs
 from gpurpc.readers.network.records import Records
@@ -36,32 +37,63 @@ class Network(NamedTuple):
     def names_by(self, attribute: str) -> list[Hashable]:
         return _per_arc(self.records.column(attribute), self.arcs, _link_name)
 
-    def edges_where(self, where: Where) -> list[int]:
-        marks = np.ones(len(self.records.edges), np.bool_)
-        for condition in conditions(where, self.records.attributes):
-            marks &= _meeting(self.records, condition, self.options)
-        return np.flatnonzero(marks if self.arcs is None else marks[self.arcs.rows]).tolist()
+    def edges_where(self, where: Where, is_quiet: bool = False) -> NDArray[np.int64]:
+        """Return the edges whose row meets all conditions."""
+        return self.edges_of(lambda rows: _meeting_all(rows, where, self.options, is_quiet))
+
+    def edges_of(self, mark: Callable[[Records], NDArray[np.bool_]]) -> NDArray[np.int64]:
+        """Return the edges of the rows that a function marks. Of a link's pieces, any will do."""
+        if self.records.pieces is None:
+            marks = mark(self.records)
+        else:
+            rows, links = self.records.pieces
+            marks = np.bincount(links, mark(rows)) > 0
+        return np.flatnonzero(marks if self.arcs is None else marks[self.arcs.rows])
 
 
-def _meeting(records: Records, condition: Condition, options: Options) -> NDArray[np.bool_]:
+def _meeting_all(
+    records: Records, where: Where, options: Options, is_quiet: bool
+) -> NDArray[np.bool_]:
+    marks = np.ones(len(records.edges), np.bool_)
+    for condition in conditions(where, records.attributes):
+        marks &= _meeting(records, condition, options, is_quiet)
+    return marks
+
+
+def _meeting(
+    records: Records, condition: Condition, options: Options, is_quiet: bool = False
+) -> NDArray[np.bool_]:
     name = records.attribute(condition.column)
     given = condition._replace(column=name), records.complain, options.dialect.decimal
-    return meeting(records.text.name, records.column(name), *given)
+    return meeting(records.text.name, records.column(name), *given, is_quiet)
+
+
+def _keep_links(records: Records, options: Options) -> NDArray[np.int64] | None:
+    """Drop the links of which a row fails `where`. Return the first piece of each row's link."""
+    firsts = pieces.links_of_rows(records)
+    for condition in conditions(options.where, records.attributes):
+        if len(records.edges):
+            marks = _meeting(records, condition, options)
+            if firsts is not None:
+                marks = ~np.isin(firsts, firsts[~marks])
+                firsts = firsts[marks]
+            records.keep(np.flatnonzero(marks))
+    return firsts if len(records.edges) else None
 
 
 def assemble(records: Records, options: Options) -> Network:
     placing.place(records, options)
-    for condition in conditions(options.where, records.attributes):
-        if len(records.edges):
-            records.keep(np.flatnonzero(_meeting(records, condition, options)))
+    firsts = _keep_links(records, options)
     weight, geo = _measure(records, options)
+    if firsts is not None:
+        pieces.merge(records, firsts, weight, options.dialect.decimal)
     directed, arcs = arcs_of(records, weight, options)
     edges = records.edges
     if arcs is not None:
         edges = np.where(arcs.turned[:, None], edges[arcs.rows, ::-1], edges[arcs.rows])
     weights = records.numbers(weight, "weight", arcs, options.dialect.decimal) if weight else None
     if weights is not None and records.shares is not None:
-        weights = weights * (records.shares if arcs is None else records.shares[arcs.rows])
+        weights = portions(weights, *records.shares[slice(None) if arcs is None else arcs.rows].T)
     extras = _naming(records, Links(records.labels, edges, directed), weight, arcs, options)
     extras["partners"] = arcs and arcs.partners
     if directed and not arcs:
@@ -69,8 +101,10 @@ def assemble(records: Records, options: Options) -> Network:
         records.used.update(telling)
     extras |= {name: getattr(records, name) for name in ("positions", "aliases", "terminals")}
     ground = placing.ground_of(records, edges, arcs)
+    is_planar = records.is_unjoined and not weight and not geo and options.weight is None
     try:
         weights = placing.kilometres(records, edges, ground) if geo else weights
+        weights = placing.plane_lengths(records, ground) if is_planar else weights
         graph = Graph(records.labels, edges, weights, directed, ground=ground, **extras)
     except InputError as error:
         raise records.text.error(None, error) from None
@@ -78,10 +112,12 @@ def assemble(records: Records, options: Options) -> Network:
     measure = "counting hops"
     if geo:
         measure = "km along the lines" if ground.lines else "great-circle km"
+    elif is_planar:
+        measure = "lengths along the lines"
     elif weight:
         measure = f"weight from {'column ' * weight.isdecimal()}{weight}"
     network = Network(graph, records, arcs, options, measure)
-    _describe(network, weight, suggests_weights=not weight and not geo and options.weight is None)
+    _describe(network, weight, suggests_weights=weights is None and options.weight is None)
     return network
 
 
@@ -158,4 +194,6 @@ def _describe(network: Network, weight: str | None, suggests_weights: bool) -> N
     measure += columns_text(list(map(repr, shown)), list(map(repr, ignored)))
     log.info(f"{records.text.name}: {graph.n:,} nodes, {graph.m:,} edges, {kind}, {measure}")
     doubts.warn_of_columns(records, ignored, weight, graph.directed, options)
+    doubts.warn_of_lengths(graph, records, ignored, weight, options)
+    doubts.warn_of_missing_arcs(graph, records, arcs, options)
     doubts.warn_of_shape(graph, records, arcs, options)

@@ -3,21 +3,28 @@
 import collections
 import re
 from collections.abc import Hashable
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gpurpc.errors import log
-from gpurpc.graph import Graph
-from gpurpc.graph.headings import has_role, way_back
+from gpurpc.graph import Graph, inside
+from gpurpc.graph.headings import has_role, is_row_number, name_with_role, way_back
+from gpurpc.graph.streets import NO, way_word
 from gpurpc.readers.network.direction import Arcs, reads_as_direction, reversed_share
 from gpurpc.readers.network.records import Records
+from gpurpc.readers.network.restrictions import may_hold_rules, nested
 from gpurpc.readers.options import Options
 from gpurpc.readers.tables.numbers import Column
-from gpurpc.readers.tables.where import few_meanings, is_yes_or_no
+from gpurpc.readers.tables.where import conditions, few_meanings, is_yes_or_no
 from gpurpc.readers.text import option
 
 _FEW = 8  # values in a sample of a column, for all of it to be read
 _MOST_CHECKED = 100_000  # edges of an undirected graph, whose parts take as long as reading it
+OUT_OF_ALL_PROPORTION = 1000  # times the next longest link
+_SAMPLED = 100  # rows
+_LIKE_THE_WEIGHT = 0.3  # the share of rows in which a column equals it, beyond what chance gives
 _NO_GROUP = ("", "-", "n/a", "none", "null", "nan")
 
 
@@ -57,7 +64,7 @@ def warn_of_columns(
             f"{place}: the column {back!r} is ignored, but looks like {weight!r} the other way; "
             f"for the way back, give {option('reverse-weight')}"
         )
-    flags = []
+    flags, rules = [], []
     for name in ignored:
         if has_role(name, "risk group"):
             if options.minds_groups and _shares_groups(records.attributes[name]()):
@@ -66,7 +73,13 @@ def warn_of_columns(
                     "fail independently; to fail each group as one, give it as --scenarios too"
                 )
             continue
-        if records.sample and len(set(records.sample(name))) > _FEW:
+        some = records.sample(name) if records.sample else records.cells(name)[:_SAMPLED]
+        if (any(map(nested, some)) or not any(some)) and may_hold_rules(
+            records.attributes[name]().values
+        ):
+            rules.append(repr(name))
+            continue
+        if records.sample and len(set(some)) > _FEW:
             continue
         column = records.attributes[name]()
         meanings = few_meanings(column)
@@ -87,11 +100,96 @@ def warn_of_columns(
                 )
         elif len(meanings) > 1 and is_yes_or_no(column) and not has_role(name, "harmless flag"):
             flags.append(repr(name))
+    if rules and options.directed is None and not options.where:
+        log.warning(
+            f"{place}: the nested values under {' and '.join(rules)} are not read, and may close "
+            f"links or make them one-way; if so, put that in a plain column for {option('where')} "
+            "or --direction, and if not, give --undirected or --directed"
+        )
     if flags:
         advice = f", or take a direction from it with {option('direction')}" * (not has_direction)
         log.warning(
             f"{place}: yes and no under {', '.join(flags)} are ignored; if such a column says "
             f"which links can be used, keep those with {option('where')}{advice}"
+        )
+
+
+def _sampled_numbers(records: Records, name: str) -> NDArray[np.float64]:
+    def number(cell: Any) -> float:
+        try:
+            return float(str(cell).replace(",", "."))
+        except ValueError:
+            return np.nan
+
+    if records.sample and not records.pieces:
+        return np.array(list(map(number, records.sample(name))))
+    cells = records.cells(name)
+    return np.array(list(map(number, cells[:: len(cells) // _SAMPLED + 1])))
+
+
+def _mirrors(weights: NDArray[np.float64], others: NDArray[np.float64]) -> bool:
+    """Tell numbers that equal the weights in many rows but not in all, as a way back does."""
+    is_equal = np.isclose(weights, others, 1e-4, 0)
+    is_close = np.isclose(weights, others, 0.02, 0) | np.isclose(weights, others, 0, 0.5)
+    if len(np.unique(weights[is_equal])) < 2 or is_close.all():  # a copy may be rounded
+        return False
+    by_chance = (weights[:, None] == others).mean()
+    return bool(is_equal.mean() - by_chance >= _LIKE_THE_WEIGHT * (1 - by_chance))
+
+
+def warn_of_lengths(
+    graph: Graph, records: Records, ignored: list[str], weight: str | None, options: Options
+) -> None:
+    place = records.text.name
+    if weight is None:
+        if options.weight is None and records.drawn and not records.is_unjoined:
+            log.warning(
+                f"{place}: no column has lengths, so hops are counted, though the links have "
+                f"lines; give geo or a column to {option('weight')}, or --unweighted"
+            )
+        return
+    if records.back_of(weight) in records.used:
+        return
+    has_ways_back = not graph.directed or len(records.edges) < graph.m
+    if has_ways_back and options.directed is not False and not way_back(ignored, weight, True):
+        weights = _sampled_numbers(records, weight)
+        for name in ignored:
+            is_id = is_row_number(name) or has_role(name, "link", "key")
+            if not is_id and _mirrors(weights, _sampled_numbers(records, name)):
+                log.warning(
+                    f"{place}: the column {name!r} is ignored, but equals {weight!r} in many rows, "
+                    f"and looks like the way back; give {option('reverse-weight')} if it is, or "
+                    "else --undirected"
+                )
+    lengths = np.sort(graph.weights[graph.weights > 0])
+    upper = lengths[max(len(lengths) // 2 - 1, 0) :]
+    (leaps,) = (upper[1:] > OUT_OF_ALL_PROPORTION * upper[:-1]).nonzero()
+    is_bounded = any(one.column == weight for one in conditions(options.where, [weight]))
+    if len(leaps) and len(lengths) > 2 and not is_bounded:
+        usual, top = upper[leaps[0] : leaps[0] + 2]
+        log.warning(
+            f"{place}: {top:,.15g} under {weight!r} is over {OUT_OF_ALL_PROPORTION:,} times the "
+            f"lengths below it, of up to {usual:,.15g}; if it stands for a closed link, leave "
+            f"those out with {option('where')}, as in '{weight}<{top:.15g}'"
+        )
+
+
+def warn_of_missing_arcs(
+    graph: Graph, records: Records, arcs: Arcs | None, options: Options
+) -> None:
+    """Hold a file of arcs against its own column that says which are one-way."""
+    name = name_with_role(records.attributes, "one way")
+    if name is None or not graph.directed or arcs or options.directed or options.direction:
+        return
+    codes, values = records.attributes[name]()
+    is_two_way = np.array([way_word(value) in NO.split("|") for value in values], np.bool_)[codes]
+    keys = graph.edges @ [graph.n, 1]
+    lacking = is_two_way & ~np.isin(graph.edges @ [1, graph.n], keys)
+    if lacking.any() and not records.rows_give_ways:
+        log.warning(
+            f"{records.text.name}: {lacking.sum():,} arcs, such as "
+            f"{inside(graph).links.label(int(lacking.argmax()))}, are not one-way by {name!r}, but "
+            f"have no reverse; to add it, give {name} to {option('direction')}, or else --directed"
         )
 
 
@@ -101,7 +199,7 @@ def warn_of_shape(graph: Graph, records: Records, arcs: Arcs | None, options: Op
     if arcs is not None:
         (two_way,) = (np.bincount(arcs.rows) > 1).nonzero()
     # Two lines between the same nodes are two streets, unless they are equally long.
-    lengths = records.drawn and np.nan_to_num(records.drawn.metres()[two_way]).round()
+    lengths = records.drawn and np.nan_to_num(records.drawn.lengths(True)[two_way]).round()
     share = reversed_share(records.edges[two_way], graph.n, lengths)
     share *= len(two_way) / max(len(records.edges), 1)
     if share > 1 / 2 and options.directed is not False and not options.both_ways:

@@ -54,7 +54,7 @@ def positions(name: str, labels: Sequence[str]) -> NDArray[np.float64] | None:
 
 
 class Zones:
-    """Finds the node that stands for a zone."""
+    """Finds the nodes that stand for a zone."""
 
     def __init__(self, source: str, rows: list[dict[str, str]]) -> None:
         self._source = source
@@ -82,12 +82,10 @@ class Zones:
             )
         return None
 
-    def node_of(self, zone: str) -> str:
+    def nodes_of(self, zone: str) -> list[str]:
+        """Return a zone's centroids, or else all its nodes."""
         rows = self._rows.get(zone.removesuffix(".0"), [])
         rows = [row for row in rows if row.get("nodetype", "").lower() == "centroid"] or rows
-        if len(rows) != 1:
-            raise InputError(
-                f"{len(rows) or 'no'} nodes of {self._source} have the zone_id {zone!r}: give it "
-                "to one node, or give one of them the node_type centroid"
-            )
-        return rows[0]["nodeid"]
+        if not rows:
+            raise InputError(f"no nodes of {self._source} have the zone_id {zone!r}")
+        return [row["nodeid"] for row in rows]

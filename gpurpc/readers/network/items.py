@@ -61,7 +61,8 @@ def _id(text: Text, line: int | None, item: Mapping[str, Any], role: str, what: 
             raise text.error(line, f"{what} has no usable {role}: {str(dict(item))[:80]}")
         return tuple(map(frozen, value)) if isinstance(value, list) else value
 
-    return frozen(item.get(role))
+    given = item.get(role)
+    return frozen(given.get("id") if isinstance(given, dict) else given)
 
 
 def _name(node: Mapping[str, Any]) -> str | None:

@@ -1,71 +1,131 @@
-"""A network from lines that have no node ids: its nodes are where their ends meet."""
+"""A network from lines that have no node ids: its nodes are where they meet."""
 
 import collections
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import coo_array, csgraph
 from scipy.spatial import KDTree
 
 from gpurpc.errors import InputError, log
-from gpurpc.graph.earth import Points, distinct, in_space
+from gpurpc.graph.earth import Lines, Points, in_space
+from gpurpc.readers.network import junctions
+from gpurpc.readers.network.junctions import HEADROOM, Touches, end_vertices, parts_of
+from gpurpc.readers.options import Options
 from gpurpc.readers.text import option
 
 _SUGGESTED = (0.01, 0.1, 1, 2, 5, 10)  # metres
 _MOST_NEIGHBOURS = 100  # of an end, on average
+_MANY_PARTS = 200
 
 
-def _parts(count: int, pairs: NDArray[Any]) -> tuple[int, NDArray[np.int32]]:
-    marks = np.ones(len(pairs), np.bool_)
-    return csgraph.connected_components(coo_array((marks, pairs.T), (count, count)), False)
+class Joined(NamedTuple):
+    """Edge i runs along `lines[i]`, which is a piece of the line `owners[i]`."""
+
+    labels: list[Hashable]
+    edges: NDArray[np.int64]
+    places: Points
+    lines: Lines
+    owners: NDArray[np.int64]
 
 
 def joined(
-    place: str, ends: NDArray[np.float64], on_earth: bool, metres: float
-) -> tuple[list[Hashable], NDArray[np.int64], Points]:
-    """Return the labels, edges and places of a network, from ends of shape (lines, 2, 2)."""
-    points = ends.reshape(-1, 2)
-    firsts, point_of_end = distinct(points)
-    tree = KDTree(in_space(points[firsts], on_earth), balanced_tree=False)
-    node_of_point = np.arange(tree.n)
-    if metres:
-        probes = tree.data[:: tree.n // 1000 + 1]
-        if tree.query_ball_point(probes, metres, return_length=True).mean() > _MOST_NEIGHBOURS:
-            raise InputError(
-                f"{place}: --join {metres:g} would join whole districts; give fewer metres"
-            )
-        node_of_point = _parts(tree.n, tree.query_pairs(metres, output_type="ndarray"))[1]
-    _, first_ends, nodes = np.unique(node_of_point[point_of_end], True, True)
-    order = first_ends.argsort()  # nodes are numbered as they first appear
-    edges = order.argsort()[nodes].reshape(-1, 2)
-    count, part_of_node = _parts(len(order), edges)
+    place: str, lines: Lines, layers: NDArray[Any], on_earth: bool, options: Options
+) -> Joined:
+    """Join lines whose vertices have heights, and which each lie in one of some `layers`."""
+    at_junctions = options.join_at != "ends"
+    nodes: NDArray[Any] = junctions.places_of(lines, on_earth)
+    if at_junctions:
+        nodes = _by_level(place, lines, nodes, layers)
+    else:
+        lines.points[:, 2], layers = np.nan, np.zeros_like(layers)
+    if options.join:
+        nodes = _within(place, lines, nodes, on_earth, options.join)
+    touches = Touches(lines, on_earth, layers)
+    is_cut = np.zeros(len(nodes), np.bool_)
+    whole, whole_nodes = lines, nodes
+    if at_junctions:
+        feet = touches.of(end_vertices(lines), nodes, max(options.join, touches.tolerance))
+        lines, nodes = touches.joined(feet, nodes)
+        is_cut = junctions.cuts_of(lines, nodes)
+    pieces, vertices, owners = lines.cut(is_cut)
+    ends = end_vertices(pieces)
+    _, firsts, codes = np.unique(nodes[vertices[ends]], True, True)
+    order = firsts.argsort()  # nodes are numbered as they first appear
+    edges = order.argsort()[codes].reshape(-1, 2)
+    count, part_of_node = parts_of(len(order), edges)
     log.info(
-        f"{place}: no columns name the ends, so lines are joined where theirs "
-        f"{f'are within {metres:g} m' if metres else 'meet'}: that gives {count:,} "
+        f"{place}: no columns name the ends, so {len(layers):,} lines are joined where "
+        f"{'they' if at_junctions else 'their ends'} "
+        f"{f'are within {options.join:g} m' if options.join else 'meet'}: that gives {count:,} "
         f"part{'s' * (count != 1)}"
     )
     if count > 1:
-        _suggest(place, tree, part_of_node[edges.ravel()[firsts]], metres)
-    places = points[first_ends[order]]
-    return _labels(places, on_earth), edges, places
+        part_of_line = np.empty(len(layers), np.int64)
+        part_of_line[owners] = part_of_node[edges[:, 0]]
+        _suggest(place, touches, whole, whole_nodes, part_of_line, options)
+    places = pieces.points[ends[firsts[order]], :2]
+    flat = pieces._replace(points=np.ascontiguousarray(pieces.points[:, :2]))
+    return Joined(_labels(places, on_earth), edges, places, flat, owners)
 
 
-def _suggest(place: str, tree: Any, part_of_point: NDArray[Any], metres: float) -> None:
-    """Warn if the ends of some parts all but meet."""
-    count = part_of_point.max() + 1
-    (outside,) = (part_of_point != np.bincount(part_of_point).argmax()).nonzero()
-    gaps, others = tree.query(tree.data[outside], 8, distance_upper_bound=_SUGGESTED[-1] * 1.001)
-    rows, columns = np.isfinite(gaps).nonzero()
-    pairs = part_of_point[np.column_stack([outside[rows], others[rows, columns]])]
-    wider = [one for one in _SUGGESTED if one > metres]
-    counts = [_parts(count, pairs[gaps[rows, columns] <= one])[0] for one in wider]
+def _by_level(place: str, lines: Lines, places: NDArray[Any], layers: NDArray[Any]) -> NDArray[Any]:
+    nodes = junctions.by_level(lines, places, layers)
+    if apart := np.count_nonzero(np.bincount(nodes)) - places.max() - 1:
+        log.info(f"{place}: heights or layers keep lines apart at {apart:,} shared vertices")
+    return nodes
+
+
+def _within(
+    place: str, lines: Lines, nodes: NDArray[Any], on_earth: bool, metres: float
+) -> NDArray[np.int32]:
+    """Return the node of each vertex, once the ends that are so near are one."""
+    ends = end_vertices(lines)
+    some = ends[np.unique(nodes[ends], return_index=True)[1]]
+    tree = KDTree(in_space(lines.points[some, :2], on_earth), balanced_tree=False)
+    probes = tree.data[:: tree.n // 1000 + 1]
+    if tree.query_ball_point(probes, metres, return_length=True).mean() > _MOST_NEIGHBOURS:
+        raise InputError(
+            f"{place}: --join {metres:g} would join whole districts; give fewer metres"
+        )
+    pairs = some[tree.query_pairs(metres, output_type="ndarray")]
+    is_level = ~(np.abs(np.subtract(*lines.points[pairs.T, 2])) > HEADROOM)
+    merged = parts_of(nodes.max() + 1, nodes[pairs[is_level]])[1][nodes]
+    first, last = ends.reshape(-1, 2).T
+    if loops := np.count_nonzero((merged[first] == merged[last]) & (nodes[first] != nodes[last])):
+        log.warning(
+            f"{place}: {loops:,} lines have become loops, as their own two ends are joined; if "
+            f"they are streets, give fewer metres to {option('join')}"
+        )
+    return merged
+
+
+def _suggest(
+    place: str,
+    touches: Touches,
+    lines: Lines,
+    nodes: NDArray[Any],
+    part_of_line: NDArray[np.int64],
+    options: Options,
+) -> None:
+    """Warn if some parts all but meet, or if there are very many."""
+    count = part_of_line.max() + 1
+    feet = touches.of(end_vertices(lines), nodes, _SUGGESTED[-1] * 1.001)
+    gaps = touches.gaps_to_ends(feet) if options.join_at == "ends" else feet.gaps
+    pairs = part_of_line[lines.owners[np.column_stack([feet.points, feet.heads])]]
+    wider = [one for one in _SUGGESTED if one > options.join]
+    counts = [parts_of(count, pairs[gaps <= one])[0] for one in wider]
     if min(counts, default=count) < count:
         log.warning(
             f"{place}: some ends all but meet, and are not joined; {option('join')} with "
             f"{wider[counts.index(min(counts))]:g} metres would make the {count:,} parts "
             f"{min(counts):,}"
+        )
+    elif count > max(_MANY_PARTS, len(part_of_line) / 100):
+        log.warning(
+            f"{place}: the lines fall into {count:,} parts; if they should meet, see "
+            f"{option('join')} and {option('join-at')}"
         )
 
 

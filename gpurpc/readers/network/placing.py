@@ -7,10 +7,13 @@ from numpy.typing import NDArray
 
 from gpurpc.errors import InputError, log
 from gpurpc.graph.earth import Ground, Lines, Points, are_degrees, distinct
-from gpurpc.readers.geometry import Shapes, as_lines, in_degrees, package
+from gpurpc.graph.headings import name_with_role
+from gpurpc.readers.geometry import LINES, Shapes, as_lines, chained
+from gpurpc.readers.network import levels
 from gpurpc.readers.network.direction import Arcs
 from gpurpc.readers.network.records import Records
 from gpurpc.readers.options import Options
+from gpurpc.readers.systems import in_degrees, is_in_degrees, lines_in_degrees
 from gpurpc.readers.text import option
 
 _MOST_NAMED = 20
@@ -19,31 +22,48 @@ _MOST_NAMED = 20
 def draw(records: Records, shapes: Shapes) -> None:
     """Give the records the lines among some shapes. Without ends, a row needs one."""
     name = records.text.name
-    shapely = package("shapely", name)
-    lines = shapes.merged_lines()
-    is_line = shapely.get_num_coordinates(lines) > 1
     records.crs = shapes.crs or records.crs
-    if not is_line.any():
+    parts, rows = (shapes.with_merged_lines() if records.is_unjoined else shapes).parts(LINES)
+    if not len(parts):
         if records.is_unjoined:
             raise InputError(f"{name} has no lines, and no columns that name the ends of links")
         return
-    is_kept = is_line | (not records.is_unjoined)
-    rows = np.flatnonzero(is_kept)
-    if not is_kept.all():
-        log.warning(f"{name}: skipped {np.count_nonzero(~is_kept):,} rows that have no line")
-    lines = lines[rows]
-    if records.is_unjoined and (shapely.get_num_geometries(lines) > 1).any():
-        pieces, owners = shapely.get_parts(lines, return_index=True)
-        records.keep(rows[owners])
-        whole = shapely.length(lines)[owners]
-        records.shares = np.divide(
-            shapely.length(pieces), whole, np.ones(len(whole)), where=whole > 0
-        )
-        log.info(f"{name}: the pieces of a line are links of their own, which share its weight")
-        lines = pieces
-    elif not is_kept.all():
+    lines = as_lines(parts, with_heights=records.is_unjoined)
+    for vertex in np.flatnonzero(~np.isfinite(lines.points[:, :2]).all(axis=1))[:1]:
+        raise _complaint(records, rows[lines.owners[vertex]], "has a vertex that is no number")
+    if not records.is_unjoined:
+        records.drawn = chained(lines, rows, len(records.edges), are_degrees(lines.points))
+        return
+    if skipped := len(records.edges) - len(np.unique(rows)):
+        log.warning(f"{name}: skipped {skipped:,} rows that have no line")
+    if skipped or len(rows) != len(records.edges):
         records.keep(rows)
-    records.drawn = as_lines(lines)
+    records.drawn = lines
+
+
+def _complaint(records: Records, row: int, cause: str) -> InputError:
+    """Name a feature by its number and its name, as a layer has no lines of text."""
+    if not records.is_unjoined:
+        return records.complain(row, cause)
+    naming = name_with_role(records.attributes, "link", "any name")
+    name = f" ({records.cells(naming)[row]!r})" if naming else ""
+    if records.text.layer is None:
+        return records.text.error(np.asarray(records.lines)[row], f"this row{name} {cause}")
+    return records.text.error(None, f"feature {records.rows[row] + 1:,}{name} {cause}")
+
+
+def _refuse_strays(records: Records, lines: Lines) -> None:
+    """Raise for the few vertices that would make a file in degrees one in an unknown system."""
+    strays = np.flatnonzero((np.abs(lines.points[:, :2]) > (360, 90)).any(axis=1))
+    most = 1 / 2 if is_in_degrees(records.crs) else 1 / 20
+    if records.may_be_degrees and 0 < len(strays) <= most * len(lines.points):
+        x, y = lines.points[strays[0], :2].tolist()
+        raise _complaint(
+            records,
+            lines.owners[strays[0]],
+            f"has a vertex at longitude {x:g} and latitude {y:g}, which is not on the earth: mend "
+            f"it, or name the coordinate system with {option('crs')}",
+        )
 
 
 def place(records: Records, options: Options) -> None:
@@ -51,19 +71,18 @@ def place(records: Records, options: Options) -> None:
     name = records.text.name
     records.crs = options.crs or records.crs
     if records.crs and records.positions is not None:
-        records.positions = _converted(records, records.positions)
-    if records.crs and records.drawn:
-        records.drawn = records.drawn._replace(points=_converted(records, records.drawn.points))
+        found = in_degrees(records.positions, records.crs, name)
+        records.may_be_degrees &= found is not None
+        records.positions = records.positions if found is None else found
     if records.drawn is None:
         return
+    if records.crs:
+        lines = lines_in_degrees(records.drawn, records.crs, name)
+        records.may_be_degrees &= lines is not None
+        records.drawn = lines or records.drawn
+    _refuse_strays(records, records.drawn)
     if records.is_unjoined:
-        from gpurpc.readers.network.joining import joined  # loads SciPy
-
-        ends = records.drawn.ends()
-        for row in np.flatnonzero(~np.isfinite(ends).all(axis=(1, 2)))[:1]:
-            raise records.text.error(np.asarray(records.lines)[row], "this row lacks a coordinate")
-        found = joined(name, ends, records.on_earth(records.drawn.points), options.join)
-        records.labels, records.edges, records.positions = found
+        _join(records, records.drawn, options)
         return
     if options.join:
         log.warning(f"{name}: --join is ignored, as columns name the ends of the links")
@@ -73,10 +92,33 @@ def place(records: Records, options: Options) -> None:
         records.drawn = None  # they are in another system than the nodes
 
 
-def _converted(records: Records, points: Points) -> Points:
-    found = in_degrees(points, str(records.crs), records.text.name)
-    records.may_be_degrees &= found is not None
-    return points if found is None else found
+def _join(records: Records, lines: Lines, options: Options) -> None:
+    """Make an edge of each piece between two junctions. The pieces of a row share its weight."""
+    from gpurpc.readers.network.joining import joined  # loads SciPy
+
+    for row in np.flatnonzero(~np.isfinite(lines.ends()).all(axis=(1, 2)))[:1]:
+        raise _complaint(records, row, "lacks a coordinate")
+    if lines.points.shape[1] == 2:
+        lines = lines._replace(points=np.insert(lines.points, 2, np.nan, axis=1))
+    on_earth = records.on_earth(lines.points)
+    records.drawn = None
+    lines = levels.with_end_levels(records, lines)
+    found = joined(records.text.name, lines, levels.layers_of(records), on_earth, options)
+    if len(found.owners) > len(records.edges):
+        records.keep(found.owners)
+    records.labels, records.edges, records.positions, records.drawn, _ = found
+    is_first = np.diff(records.rows, prepend=-1) != 0
+    if is_first.all():
+        return
+    log.info(
+        f"{records.text.name}: the pieces of a line are links of their own, and share its weight"
+    )
+    rows = is_first.cumsum() - 1
+    lengths = found.lines.lengths(on_earth)
+    lengths = np.where(np.bincount(rows, lengths)[rows] > 0, lengths, 1)
+    stops = (lengths / np.bincount(rows, lengths)[rows]).cumsum() - rows
+    stops[np.append(is_first[1:], True)] = 1
+    records.shares = np.column_stack([np.where(is_first, 0, np.roll(stops, 1)), stops])
 
 
 def _from_lines(n: int, edges: NDArray[Any], ends: NDArray[np.float64]) -> Points | None:
@@ -138,4 +180,15 @@ def kilometres(records: Records, edges: NDArray[Any], ground: Ground) -> NDArray
         raise InputError("the weight 'geo' needs real coordinates, but all nodes are at one place")
     if ground.lines is not None and ground.crs is None:
         log.warning(f"{records.text.name}: the coordinates are taken to be degrees{advice}")
-    return np.round((ground.lines or Lines.straight(positions[edges])).metres() / 1000, 3)
+    return np.round((ground.lines or Lines.straight(positions[edges])).lengths(True) / 1000, 3)
+
+
+def plane_lengths(records: Records, ground: Ground) -> NDArray[np.float64]:
+    """Return the length of each line in a system that is local or unknown, in its own unit."""
+    assert ground.lines is not None
+    if ground.may_be_degrees:
+        log.warning(
+            f"{records.text.name}: the coordinates are no longitudes and latitudes, so lengths are "
+            f"in their own unit; name their system with {option('crs')}"
+        )
+    return ground.lines.lengths(on_earth=False).round(3)

@@ -48,7 +48,9 @@ class Records:
     crs: str | None = None  # of the positions and of the lines
     drawn: Lines | None = None  # the line of each row
     is_unjoined: bool = False  # whether only the lines can tell the edges
-    shares: NDArray[np.float64] | None = None  # of its row's weight, if a row's line is in pieces
+    shares: NDArray[np.float64] | None = None  # where on its row's line an edge starts and stops
+    # If several rows make one link: those rows, and the link of each.
+    pieces: "tuple[Records, NDArray[np.int64]] | None" = None
     followed: NDArray[np.bool_] | None = None  # the rows that were turned to follow their line
     # Some cells of an attribute, where that is quicker than all of them.
     sample: Callable[[str], list[Any]] | None = None

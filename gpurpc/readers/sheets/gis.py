@@ -12,6 +12,7 @@ import sqlite3
 import tempfile
 import warnings
 import zipfile
+from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
@@ -71,7 +72,7 @@ def as_text(file: SheetFile) -> Text:
             f"{file.name} is a GIS file, which needs pyogrio: install gpurpc's extra `gis`"
         ) from error
     try:
-        with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+        with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(), _any_size(pyogrio):
             warnings.simplefilter("ignore")  # GDAL's remarks on the copies
             sources = _copies(file, Path(folder))
             layers = {
@@ -92,6 +93,18 @@ def as_text(file: SheetFile) -> Text:
         raise InputError(f"{file.name}: its text is not UTF-8; give {option('encoding')}") from None
     except (RuntimeError, ValueError, LookupError, sqlite3.Error, zipfile.BadZipFile) as error:
         raise InputError(f"{file.name} is a damaged or incomplete GIS file ({error})") from None
+
+
+@contextlib.contextmanager
+def _any_size(pyogrio: Any) -> Iterator[None]:
+    """Let GDAL read a GeoJSON feature of any size. The whole file is in memory already."""
+    name = "OGR_GEOJSON_MAX_OBJ_SIZE"
+    before = pyogrio.get_gdal_config_option(name)
+    pyogrio.set_gdal_config_options({name: 0})
+    try:
+        yield
+    finally:
+        pyogrio.set_gdal_config_options({name: before})
 
 
 def _copies(file: SheetFile, folder: Path) -> list[_Source]:
@@ -178,11 +191,16 @@ def _read(name: str, source: _Source, place: int, file: SheetFile) -> Text:
     import pyarrow as pa
     import pyogrio
 
-    how = {"force_2d": True, "return_fids": True, "datetime_as_string": True, **source.options}
-    if file.encoding and source.path.endswith(".shp"):
-        how["encoding"] = _table_encoding(Path(source.path).with_suffix(".dbf"), file.encoding)
+    how = {"return_fids": True, "datetime_as_string": True, **source.options}
+    if source.path.endswith(".shp"):
+        how["encoding"] = _table_encoding(Path(source.path), file.encoding)
     about, numbers, shapes, columns = pyogrio.raw.read(source.path, layer=place, **how)
     fields = dict(zip(about["fields"].tolist(), map(_as_arrow, columns), strict=True))
+    for field, kind, column in zip(list(fields), about["dtypes"], columns, strict=True):
+        # One NULL makes a column floats, which round long ids.
+        if kind == "int64" and column.dtype != kind and (np.abs(column) >= 2**53).any():
+            exact = {"columns": [field], "read_geometry": False}
+            fields[field] = pyogrio.raw.read_arrow(source.path, layer=place, **exact)[1][field]
     key = None
     if source.ids is not None:
         if len(source.ids) > len(numbers):
@@ -202,9 +220,10 @@ def _read(name: str, source: _Source, place: int, file: SheetFile) -> Text:
     )
 
 
-def _table_encoding(path: Path, given: str) -> str:
-    """Return UTF-8 if a shapefile's table is, as the option may be meant for another file."""
-    data = path.read_bytes() if path.exists() else b""
+def _table_encoding(shapes: Path, given: str | None) -> str | None:
+    """Return UTF-8 if a shapefile's table is, whatever is stated. Other text hardly ever is."""
+    table = shapes.with_suffix(".dbf")
+    data = table.read_bytes() if table.exists() else b""
     try:
         data[int.from_bytes(data[8:10], "little") :].decode()
     except UnicodeError:

@@ -22,6 +22,7 @@ from gpurpc.graph.headings import (
     simplified,
     with_role,
 )
+from gpurpc.graph.spelling import is_blank
 from gpurpc.readers.tables.numbers import is_number
 from gpurpc.readers.tables.rows import WHITESPACE, Row, split_rows
 from gpurpc.readers.text import Text, option
@@ -51,6 +52,8 @@ class Dialect:
     sheet: str | int | None = None
     network: str | None = None  # the file that a table of scenarios, pairs or demands is about
     volume: str | None = None  # the column of demands that has it
+    snap: str | None = None  # what points go to: "nodes" or "lines"
+    max_memory: int | None = None
 
     def __post_init__(self) -> None:
         if self.decimal is not None:
@@ -189,7 +192,10 @@ class _Reading:
         else:
             names = [end_name(cell) for cell in cells]
             pairs = END_NAMES + DOUBTFUL_END_NAMES * any(map(is_weight, cells))
+            pairs += DOUBTFUL_END_NAMES[2:] * bool(self.text.header and len(cells) < 4)
         found = end_choices(names, pairs)
+        if not self.dialect.columns:
+            found = self._unless_blank(found, cells)
         if found or self.dialect.columns:
             return self._of_travel(found, names)
         if not self.kind.is_node:  # the ends of a network's lines can be joined
@@ -201,10 +207,26 @@ class _Reading:
         if (node := first_with_role(cells, "node")) >= 0 and len(cells) > 1:
             return [(node, -1)]
         half_named = set(names) & set(itertools.chain(*END_NAMES))
+        has_shapes = geometry_column(self.text, cells, (row.cells for row in self.rows)) >= 0
+        if has_shapes and not half_named:
+            return [(-1, -1)]
         by_name = with_role(cells, "link") or set(map(simplified, cells)) & self.kind.link_columns
         if len(cells) == 2 or with_role(cells, "scenario", "severity", "dead"):
             by_name = by_name or with_role(cells, "any name")
         return [(-1, -1)] if by_name and not half_named else []
+
+    def _unless_blank(
+        self, choices: list[tuple[int, int]], cells: list[str]
+    ) -> list[tuple[int, int]]:
+        """Leave out spare columns for the ends that nobody has filled in, if others can serve."""
+        rows = [row.cells for row in self.rows if row.cells != cells]
+        filled = [
+            (u, v)
+            for u, v in choices
+            if not all(is_blank("".join(own[u : u + 1] + own[v : v + 1])) for own in rows)
+        ]
+        has_shapes = geometry_column(self.text, cells, rows) >= 0
+        return filled if filled or (has_shapes and rows) else choices
 
     def _of_travel(self, choices: list[tuple[int, int]], names: list[str]) -> list[tuple[int, int]]:
         """Of two pairs with the same nodes, keep from and to, where OSMnx keeps the direction."""
@@ -354,6 +376,8 @@ class _Reading:
         ]
         if sum(not is_weight(cells[at]) for at in usable) <= self.kind.ends[1]:
             usable = list(range(width))
+        if "volume" in self.kind.columns:
+            usable.sort(key=lambda at: has_role(cells[at], "volume"))
         half_named = any(end_name(cell) in pair for cell in cells for pair in END_NAMES)
         positional = len(usable) <= len(self.kind.columns) and not half_named
         positional &= not any(is_weight(cells[at]) for at in usable[:2])

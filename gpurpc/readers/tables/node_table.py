@@ -1,9 +1,11 @@
 """Tables about a given graph, whose cells name its nodes."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.errors import InputError
+from gpurpc.errors import InputError, log
 from gpurpc.graph import Graph, inside
 from gpurpc.graph.headings import first_with_role
 from gpurpc.readers.network.gmns import Zones
@@ -11,6 +13,12 @@ from gpurpc.readers.tables.layout import Dialect, Kind, find_layout
 from gpurpc.readers.tables.numbers import Column
 from gpurpc.readers.tables.table import Table
 from gpurpc.readers.text import Text
+
+
+class RowPairs(NamedTuple):
+    sources: NDArray[np.int64]
+    targets: NDArray[np.int64]
+    rows: NDArray[np.int64]
 
 
 class NodeTable:
@@ -36,9 +44,6 @@ class NodeTable:
         headings = [header[end] for end in self.layout.ends if header and end >= 0]
         self._zones = Zones.of(text, headings, dialect.network) if columns[0] == "source" else None
 
-    def _find(self, name: str) -> int:
-        return find_node(self.graph, self._zones.node_of(name) if self._zones else name)
-
     def column(self, index: int) -> Column:
         """Return a column that the answer will depend on."""
         return self.table.column(index).checked(self.table.complain)
@@ -46,27 +51,47 @@ class NodeTable:
     def error(self, row: int, cause: object) -> InputError:
         return self.text.error(self.table.lines[row], cause)
 
-    def nodes(self, index: int, role: str | None = None) -> NDArray[np.int64]:
-        """Return a column as node ids. An empty cell is -1, unless `role` says what it lacks."""
+    def _members(self, index: int, role: str | None) -> tuple[NDArray[Any], list[list[int]]]:
+        """Return the code of each row's cell, and for each code its node, or those of its zone."""
         column = self.column(index)
-        ids = []
+        members = []
         for code, name in enumerate(column.values):
             if not name and role:
                 raise self.error(column.first_row(code), f"this row has no {role}")
             try:
-                ids.append(self._find(name) if name else -1)
+                names = self._zones.nodes_of(name) if self._zones and name else [name]
+                members.append([find_node(self.graph, own) if own else -1 for own in names])
             except InputError as error:
                 row = column.first_row(code)
                 hint = f"; a header would read {','.join(self._columns)}"
                 raise self.error(
                     row, f"{error}{hint * (not row and not self.layout.header)}"
                 ) from None
-        return np.array(ids, np.int64)[column.codes]
+        return column.codes, members
 
-    def ends(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    def nodes(self, index: int) -> NDArray[np.int64]:
+        """Return a column as node ids. An empty cell is -1."""
+        codes, members = self._members(index, None)
+        return np.array([own[0] for own in members], np.int64)[codes]
+
+    def pairs(self) -> RowPairs:
+        """Return the pair of each row or, between zones of several nodes, all their pairs."""
         self.table.drop_total()
         self.table.check_comments(map(str, self.graph.nodes))
-        return self.nodes(self.layout.ends[0], "source"), self.nodes(self.layout.ends[1], "target")
+        rows = np.arange(len(self.table))
+        ends: list[NDArray[np.int64]] = []
+        for index, role in zip(self.layout.ends, ("source", "target"), strict=True):
+            codes, members = self._members(index, role)
+            sizes = np.array(list(map(len, members)), np.int64)
+            counts = sizes[codes[rows]]
+            firsts = (sizes.cumsum() - sizes)[codes[rows]] - (counts.cumsum() - counts)
+            nodes = np.array([node for own in members for node in own], np.int64)
+            ends = [own.repeat(counts) for own in ends]
+            ends.append(nodes[firsts.repeat(counts) + np.arange(counts.sum())])
+            rows = rows.repeat(counts)
+        if len(rows) > len(self.table):
+            log.info(f"{self.text.name}: the nodes of a zone share its demand evenly")
+        return RowPairs(ends[0], ends[1], rows)
 
     def others(self) -> list[int]:
         return [index for index in range(self.layout.width) if index not in self.layout.ends]

@@ -85,7 +85,12 @@ def meaning_in(column: Column) -> Callable[[Any], Hashable]:
 
 
 def meeting(
-    place: str, column: Column, condition: Condition, complain: Complaint, decimal: str | None
+    place: str,
+    column: Column,
+    condition: Condition,
+    complain: Complaint,
+    decimal: str | None,
+    is_quiet: bool = False,
 ) -> NDArray[np.bool_]:
     """Mark the rows that meet a condition, and say how many do not. A blank is no number."""
     name, sign, value, may_hide_sign = condition
@@ -105,11 +110,16 @@ def meeting(
         marks = _equal(place, name, column, value) ^ (sign == "!=")
     if len(marks) and not marks.any():
         log.warning(f"{place}: no row has {name}{sign}{value}; there are: {_listed(column.values)}")
-    elif not marks.all():
+    elif not marks.all() and not is_quiet:
         others = [column.values[code] for code in np.unique(column.codes[~marks])]
+        what = (
+            f"not {sign}{value}"
+            if sign in _COMPARISONS and others[_MOST_LISTED:]
+            else _listed(others)
+        )
         log.info(
             f"{place}: left out {np.count_nonzero(~marks):,} of {len(marks):,} rows, whose "
-            f"{name!r} is {_listed(others)}"
+            f"{name!r} is {what}"
         )
     return marks
 

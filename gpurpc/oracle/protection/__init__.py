@@ -1,0 +1,1 @@
+"""Choosing the links to keep open that save the most loss for a budget."""
