@@ -4,7 +4,7 @@ import functools
 import logging
 import numbers
 from collections.abc import Callable, Collection
-from typing import ParamSpec, TypeVar
+from typing import ParamSpec, SupportsInt, TypeVar
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -51,6 +51,11 @@ def count_text(count: float) -> str:
     if count < 1e12:
         return f"{round(count):,}"
     return f"{count:.2g}" if count < 1e300 else "more than 1e+300"
+
+
+def counted(count: SupportsInt, noun: str) -> str:
+    """Spell so many of something, as in 1 link or 1,200 links."""
+    return f"{int(count):,} {noun}{'' if count == 1 else 's'}"
 
 
 def size_text(size: float) -> str:

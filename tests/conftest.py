@@ -71,6 +71,18 @@ def write(tmp_path, monkeypatch):
 
 
 @pytest.fixture
+def warned(caplog):
+    """Return a function that gives the warnings since it was last called, as one text."""
+
+    def warned():
+        found = [one.getMessage() for one in caplog.records if one.levelname == "WARNING"]
+        caplog.clear()
+        return "\n".join(found)
+
+    return warned
+
+
+@pytest.fixture
 def ctrl_c():
     """Let SIGINT interrupt, though a shell starts its background jobs with it ignored."""
     before = signal.signal(signal.SIGINT, signal.default_int_handler)

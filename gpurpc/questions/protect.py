@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.errors import InputError, log
+from gpurpc.errors import InputError, counted, log
 from gpurpc.graph import inside
 from gpurpc.oracle.protection.choosing import Step
 from gpurpc.oracle.protection.planning import Planner
@@ -88,7 +88,7 @@ class _Plan:
             )
         count, wording = sum(len(step.links) for step in self._steps), Wording(self._study)
         return (
-            f"Protecting {count:,} link{'s' * (count != 1)} for {self._spent[-1]:,.10g} of the "
+            f"Protecting {counted(count, 'link')} for {self._spent[-1]:,.10g} of the "
             f"budget of {self._budget:,.10g} saves {self._saved()[-1]:.1f}% of the loss: "
             f"{in_figures(self._losses[-1])} of {in_figures(self._losses[0])} ({wording.loss})"
             f"{wording.in_a_year} is left. {_HEURISTIC}"

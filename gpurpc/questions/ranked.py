@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.errors import InputError, log
+from gpurpc.errors import InputError, counted, log
 from gpurpc.graph import inside
 from gpurpc.graph.failures import Failables, Faults
 from gpurpc.oracle.impact import Impact
@@ -53,7 +53,7 @@ class Ranked:
             self.columns["probability"] = chances[self.ranking.sets].prod(axis=1)
         is_of_links = self.size == 1 and not scenarios and asked.faults != "nodes"
         self.joins = study.joins(["scenario", *self.columns]) if is_of_links else None
-        log.info(f"ranked {self.ranking.total:,} failure set{'s' * (self.ranking.total != 1)}")
+        log.info(f"ranked {counted(self.ranking.total, 'failure set')}")
         self._firsts = np.arange(len(self.ranking.sets))
         self._matters = self.ranking.sets >= 0
         if is_grouped:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from gpurpc.backends.batches import FailureSets, as_mask
 from gpurpc.backends.budget import Budget
-from gpurpc.errors import InputError, log
+from gpurpc.errors import InputError, counted, log
 from gpurpc.graph import Graph, inside
 from gpurpc.graph.attaching import with_connectors
 from gpurpc.questions.chances import probabilities_of
@@ -131,7 +131,7 @@ def _warn_of_bridges(study: Study, place: str, sets: Iterable[NDArray[Any]]) -> 
         cells = study.network.records.cells(name)
         values = ",".join(dict.fromkeys(str(cells[row]) for row in rows.tolist()))
         log.warning(
-            f"{place}: it closes {count:,} links that are tagged as bridges, which may stand above "
+            f"{place}: it closes {counted(count, 'link')} tagged as bridges, which may stand above "
             f"the water; keep them open with --spare (spare= in Python), as in '{name}={values}'"
         )
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.errors import log
+from gpurpc.errors import counted, log
 from gpurpc.graph import Graph, inside, is_on_earth, lines_of
 from gpurpc.graph.attaching import Spots
 from gpurpc.graph.earth import Points, distances_between, nearest
@@ -90,18 +90,18 @@ def snapped(
         (edges, fractions), moves = _on_lines(graph, points)
         nodes = graph.edges[edges, (fractions > 0.5).astype(np.int64)]
         spots = Spots(np.where(np.abs(fractions - 0.5) < 0.5 - _AT_AN_END, edges, -1), fractions)
-        reached = f"{len(np.unique(edges)):,} links"
+        reached = counted(len(np.unique(edges)), "link")
     else:
         has_link = np.bincount(graph.edges.ravel(), minlength=graph.n) > 0
         usable = np.where(has_link[:, None] | (not graph.m), positions, np.nan)
         nodes = nearest(usable, points, on_earth)
         moves = distances_between(points, positions[nodes], on_earth)
-        reached = f"{len(np.unique(nodes)):,} nodes"
+        reached = counted(len(np.unique(nodes)), "node")
         if dialect.snap is None and graph.m and inside(graph).ground.lines:
             _warn_of_other_roads(place, graph, points, nodes, names)
     unit = " m" * on_earth
     farthest = f"the farthest, {names[moves.argmax()]!r}, moved {moves.max():,.0f}{unit}"
-    log.info(f"{place}: snapped {len(nodes):,} points to {reached}; {farthest}")
+    log.info(f"{place}: snapped {counted(len(nodes), 'point')} to {reached}; {farthest}")
     spans = distances_between(positions[graph.edges[:, 0]], positions[graph.edges[:, 1]], on_earth)
     spans = spans[spans > 0]
     if len(spans) and (is_far := moves > _far(spans)).any():

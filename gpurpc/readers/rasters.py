@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.errors import InputError, log
+from gpurpc.errors import InputError, counted, log
 from gpurpc.graph import Graph, inside, is_on_earth
 from gpurpc.graph.earth import Lines
 from gpurpc.readers.floods import placed_lines
@@ -177,5 +177,5 @@ def edges_above(name: str, graph: Graph, above: float) -> NDArray[np.int32]:
         raise InputError(f"{name} misses the network: check its place and coordinate system")
     links = inside(graph).links
     if outside := len(np.unique(links.first_arcs[~is_inside])):
-        log.info(f"{name}: {outside:,} links lie outside it, and never fail")
+        log.info(f"{name}: it leaves out {counted(outside, 'link')}, where nothing fails")
     return links.marked_whole(is_wet)

@@ -3,9 +3,11 @@
 import contextlib
 import http.server
 import json
+import os
 import pickle
 import shutil
 import sqlite3
+import subprocess
 import sys
 import threading
 import zipfile
@@ -321,3 +323,20 @@ def test_a_file_leads_to_no_other_file_or_address(write, server):
         read_graph("n.zip")
     assert read_graph(write("n.geojson", collection(link | {"note": elsewhere}))).m == 1
     assert not server.asked
+
+
+def test_proj_fetches_no_grid_whatever_the_environment_says(server):
+    address = f"http://127.0.0.1:{server.server_port}"
+    british = save_layer("n.gpkg", ["LINESTRING (530000 180000, 530300 180400)"], "EPSG:27700")
+    with_grid = f"+proj=utm +zone=32 +ellps=bessel +nadgrids={address}/grid.tif +type=crs"
+    program = f"""
+import gpurpc
+print(gpurpc.read_graph({british!r}).weights.round(2))
+try:
+    gpurpc.read_graph({british!r}, crs={with_grid!r})
+except gpurpc.InputError:
+    pass
+"""
+    online = os.environ | {"PROJ_NETWORK": "ON", "PROJ_NETWORK_ENDPOINT": address}
+    printed = subprocess.check_output([sys.executable, "-c", program], env=online, text=True)
+    assert (printed, server.asked) == ("[0.5]\n", [])

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.errors import InputError, log
+from gpurpc.errors import InputError, counted, log
 from gpurpc.graph import Graph, inside, is_on_earth
 from gpurpc.graph.headings import name_with_role, simplified
 from gpurpc.graph.links import Links
@@ -179,7 +179,7 @@ def _describe(network: Network, weight: str | None, suggests_weights: bool) -> N
     kind = "directed" if graph.directed else "undirected"
     if partners is not None:
         two_way = int(np.count_nonzero(partners >= 0)) // 2
-        kind += f" ({two_way:,} two-way link{'s' * (two_way != 1)}, of two arcs each)"
+        kind += f" ({counted(two_way, 'two-way link')}, of two arcs each)"
     if suggests_weights:
         others = records.numeric_attributes()
         others += ["geo"] * is_on_earth(graph)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.errors import log
+from gpurpc.errors import counted, log
 from gpurpc.graph import Graph, inside
 from gpurpc.graph.headings import has_role, is_row_number, name_with_role, way_back
 from gpurpc.graph.streets import NO, way_word
@@ -186,10 +186,11 @@ def warn_of_missing_arcs(
     keys = graph.edges @ [graph.n, 1]
     lacking = is_two_way & ~np.isin(graph.edges @ [1, graph.n], keys)
     if lacking.any() and not records.rows_give_ways:
+        arc = inside(graph).links.label(int(lacking.argmax()))
         log.warning(
-            f"{records.text.name}: {lacking.sum():,} arcs, such as "
-            f"{inside(graph).links.label(int(lacking.argmax()))}, are not one-way by {name!r}, but "
-            f"have no reverse; to add it, give {name} to {option('direction')}, or else --directed"
+            f"{records.text.name}: the arc {arc} is not one-way by {name!r}, but has no reverse "
+            f"({counted(lacking.sum(), 'such arc')}); to add it, give {name} to "
+            f"{option('direction')}, or else --directed"
         )
 
 

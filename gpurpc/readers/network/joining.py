@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from gpurpc.errors import InputError, log
+from gpurpc.errors import InputError, counted, log
 from gpurpc.graph.earth import Lines, Points, in_space
 from gpurpc.readers.network import junctions
 from gpurpc.readers.network.junctions import HEADROOM, Touches, end_vertices, parts_of
@@ -58,8 +58,8 @@ def joined(
     log.info(
         f"{place}: no columns name the ends, so {len(layers):,} lines are joined where "
         f"{'they' if at_junctions else 'their ends'} "
-        f"{f'are within {options.join:g} m' if options.join else 'meet'}: that gives {count:,} "
-        f"part{'s' * (count != 1)}"
+        f"{f'are within {options.join:g} m' if options.join else 'meet'}: that gives "
+        f"{counted(count, 'part')}"
     )
     if count > 1:
         part_of_line = np.empty(len(layers), np.int64)
@@ -73,7 +73,7 @@ def joined(
 def _by_level(place: str, lines: Lines, places: NDArray[Any], layers: NDArray[Any]) -> NDArray[Any]:
     nodes = junctions.by_level(lines, places, layers)
     if apart := np.count_nonzero(np.bincount(nodes)) - places.max() - 1:
-        log.info(f"{place}: heights or layers keep lines apart at {apart:,} shared vertices")
+        log.info(f"{place}: heights or layers keep lines apart at {counted(apart, 'place')}")
     return nodes
 
 
@@ -95,7 +95,7 @@ def _within(
     first, last = ends.reshape(-1, 2).T
     if loops := np.count_nonzero((merged[first] == merged[last]) & (nodes[first] != nodes[last])):
         log.warning(
-            f"{place}: {loops:,} lines have become loops, as their own two ends are joined; if "
+            f"{place}: the two ends of {counted(loops, 'line')} are joined, which makes loops; if "
             f"they are streets, give fewer metres to {option('join')}"
         )
     return merged

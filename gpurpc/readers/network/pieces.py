@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.errors import log
+from gpurpc.errors import counted, log
 from gpurpc.graph.earth import Lines, distances_between, distinct
 from gpurpc.graph.headings import has_role
 from gpurpc.readers.geometry import chained
@@ -79,7 +79,7 @@ def merge(records: Records, firsts: NDArray[np.int64], weight: str | None, decim
     count = np.count_nonzero(np.bincount(links) > 1)
     log.info(
         f"{records.text.name}: {len(links) - len(kept) + count:,} rows with the same ends follow "
-        f"one another, and are the pieces of {count:,} link{'s' * (count != 1)}"
+        f"one another, and are the pieces of {counted(count, 'link')}"
     )
 
 
@@ -105,9 +105,9 @@ def _summed(pieces: Records, name: str, links: NDArray[np.int64], decimal: Any) 
     is_total = is_repeated & varies(lengths, 0.05)
     if is_repeated.any():
         log.warning(
-            f"{pieces.text.name}: the pieces of {is_repeated.sum():,} links all have the same "
-            f"{name!r}, which is taken once if they differ in length, and otherwise added up; to "
-            f"measure along the lines, give geo to {option('weight')}"
+            f"{pieces.text.name}: the pieces of {counted(is_repeated.sum(), 'link')} all have the "
+            f"same {name!r}, which is taken once if they differ in length, and otherwise added "
+            f"up; to measure along the lines, give geo to {option('weight')}"
         )
     sums = np.where(np.bincount(links, values < 0) > 0, -1, np.where(is_total, sums / counts, sums))
     return Column.of([None if np.isnan(one) else float(f"{one:.15g}") for one in sums.tolist()])

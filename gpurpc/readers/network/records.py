@@ -128,6 +128,7 @@ class Records:
     def numeric_attributes(self) -> list[str]:
         ids = "key", "link", "any name", "osm way"
         names = [name for name in self.attributes if not has_role(name, *ids)]
+        names = [name for name in names if name not in self.used]
         names = [name for name in names if not is_row_number(name)][:8]
         return [
             name

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.errors import InputError, log
+from gpurpc.errors import InputError, counted, log
 from gpurpc.graph.headings import volume_columns
 from gpurpc.readers.tables.layout import DELIMITERS, TITLE_ROWS, Dialect, Layout, first_rows
 from gpurpc.readers.tables.numbers import Column, amounts, is_number, signed_numbers
@@ -196,7 +196,7 @@ class Table:
         taken = [index for index in dict.fromkeys(used) if 0 <= index < self.layout.width]
         others = [at for at in range(self.layout.width) if at not in taken and any(self.sample(at))]
         listed = columns_text(list(map(self.title, taken)), list(map(self.title, others)))
-        log.info(f"{self.text.name}: {len(self):,} row{'s' * (len(self) != 1)}{listed}")
+        log.info(f"{self.text.name}: {counted(len(self), 'row')}{listed}")
 
     def check_comments(self, names: Iterable[str]) -> None:
         """Object to comments that may be rows whose first name starts like one."""
