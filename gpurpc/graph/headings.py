@@ -26,6 +26,7 @@ _SPELLINGS = {
     "weight": _WEIGHTS,
     "weight with a unit": rf"({_WEIGHTS.replace(' ', '|')}|len)(in)?({_UNITS})",
     "other length": "traveltime time latency delay km",
+    "no length": r"\w*(lanes?|speed|width|capacity|class|year|voltage|circuits)\w*",
     "link": "linkid edgeid linkname edgename link links edge circuitid circuit",
     # An id picks out one link, while many can have the name of one street.
     "any name": "id gid name label",

@@ -74,8 +74,9 @@ def read_sites(given: Any, graph: Graph, dialect: Dialect, may_count: bool = Fal
         except InputError as error:
             raise InputError(f"{given!r} is no file, and no list of nodes: {error}") from None
     text = read_text(given, dialect.encoding, dialect.sheet, "nodes")
-    # A name may hold any of the usual separators.
-    table = _by_heading(text, dialect) or _by_names(text, dialect, knows, "\x1f")
+    table = _by_heading(text, dialect)
+    if table is None:  # a name may hold any of the usual separators
+        table = _by_names(text, dialect, knows, "\x1f")
     if len(table) == 1 and (table.layout.header is None or len(table.layout.header) == 1):
         try:
             return _in_one_row(Row(0, table.row(0)), graph)

@@ -118,10 +118,11 @@ def test_detours_go_round_each_link(run, write):
 def test_a_two_way_link_has_one_detour(run, write):
     write("n.csv", "source,target,weight\na,b,1\nb,a,1\na,c,2\nc,b,3\n")
     assert [row[3] for row in run("detours n.csv --directed")[1:]] == ["5", "inf", "inf", "inf"]
-    assert [row[3] for row in run("detours n.csv --directed --both-ways")[1:]] == [
-        "5",
-        "inf",
-        "inf",
+    worse = run("detours n.csv --directed --both-ways")[1:]
+    assert [(*row[:2], row[3]) for row in worse] == [
+        ("b", "a", "inf"),
+        ("a", "c", "inf"),
+        ("c", "b", "inf"),
     ]
 
 

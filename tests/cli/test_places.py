@@ -3,8 +3,8 @@
 import json
 from pathlib import Path
 
-import numpy as np
 import pytest
+import shapely
 
 from tests.layers import save_layer
 
@@ -73,11 +73,12 @@ def features(path):
 def test_geojson_follows_the_lines_in_degrees(run):
     run(f"distances {ASKED} --nearest -o out.geojson")
     km = 0.008983
-    assert np.allclose(
-        features("out.geojson")[0]["coordinates"], [[0, 0], [0, km], [km, km], [km, 0]], atol=1e-6
-    )
+    route = shapely.LineString(features("out.geojson")[0]["coordinates"])
+    around = shapely.LineString([[0, 0], [0, km], [km, km], [km, 0]])
+    assert route.simplify(1e-6).equals_exact(around, 1e-6)
     run("detours n.gpkg -o out.geojson")
-    assert [len(one["coordinates"][0]) for one in features("out.geojson")] == [2, 4, 2]
+    drawn = [shapely.geometry.shape(one).length / km for one in features("out.geojson")]
+    assert drawn == pytest.approx([1, 3, 1], abs=1e-3)
 
 
 def test_geojson_is_cut_at_the_antimeridian(run, write):

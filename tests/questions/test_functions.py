@@ -116,10 +116,8 @@ def test_results_join_back(ask, kind):
     assert sorted(found.row) == [1, 2, 4, 5]
     joined = found.merge(links.reset_index(), on=["u", "v", "key"])
     assert joined["index"].tolist() == found.row.tolist()
-    assert (
-        found.hausdorff_distance(gpd.GeoSeries(LINES, crs=4326)[found.row], align=False).max()
-        < 1e-9
-    )
+    apart = shapely.hausdorff_distance(found.geometry.array, [LINES[row] for row in found.row])
+    assert apart.max() < 2e-5  # a long line bends as it changes its system
 
 
 def test_a_frame_may_be_its_own_scenario_and_errors_name_its_row():

@@ -131,7 +131,7 @@ def test_projected_lines_without_a_system_have_their_own_lengths(warned):
 
 
 def test_points_need_a_row(write):
-    with pytest.raises(InputError, match=r"no rows|no nodes|only a header"):
+    with pytest.raises(InputError, match="a header, but no nodes or points"):
         gpurpc.distances(lines(HIGH_STREET), sources=write("homes.csv", "name,lon,lat\n"))
 
 

@@ -126,7 +126,7 @@ def test_a_projected_graphml(write):
 
 
 def test_one_way_lines_that_are_drawn_against_their_columns(write, caplog):
-    ways = {"oneway": ["no", "yes", "no"]}
+    ways = {"oneway": ["no", "yes", "no"], "length": [1, 1, 1]}
     path = save_layer("n.gpkg", STREETS, UTM, **ENDS, **ways)
     assert Oracle(read_graph(path)).distance("c", "b") == np.inf
     assert "1 of 1 one-way lines are drawn from 'v' to 'u'" in caplog.text

@@ -154,8 +154,8 @@ def warn_of_lengths(
     if has_ways_back and options.directed is not False and not way_back(ignored, weight, True):
         weights = _sampled_numbers(records, weight)
         for name in ignored:
-            is_id = is_row_number(name) or has_role(name, "link", "key")
-            if not is_id and _mirrors(weights, _sampled_numbers(records, name)):
+            is_other = is_row_number(name) or has_role(name, "link", "key", "no length")
+            if not is_other and _mirrors(weights, _sampled_numbers(records, name)):
                 log.warning(
                     f"{place}: the column {name!r} is ignored, but equals {weight!r} in many rows, "
                     f"and looks like the way back; give {option('reverse-weight')} if it is, or "
