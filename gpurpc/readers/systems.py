@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from gpurpc.errors import BackendError, InputError
+from gpurpc.errors import BackendError, InputError, log
 from gpurpc.graph import Graph, inside, is_on_earth
 from gpurpc.graph.earth import Lines, Points, are_degrees, distances_between, steps_for
 from gpurpc.readers.text import option
 
 DEGREES = "EPSG:4326"
+_TOO_SHORT = 0.05  # metres or feet, for the usual step between two vertices
 
 
 def package(name: str, place: str) -> Any:
@@ -72,6 +73,27 @@ def from_degrees(points: Points, crs: str, place: str) -> Points:
         return np.column_stack(turning.transform(*np.ascontiguousarray(points.T)))
 
 
+def believed_system(lines: Lines, crs: str | None, place: str, remedy: str) -> str | None:
+    """Hold a stated system against the lines. Degrees that are labelled as metres come out tiny."""
+    if crs is None or is_in_degrees(crs) or not are_degrees(lines.points):
+        return crs
+    steps = lines.steps(on_earth=False)
+    if not steps.any() or np.median(steps[steps > 0]) > _TOO_SHORT:
+        return crs
+    with _offline(place) as pyproj:
+        try:
+            system = pyproj.CRS(crs)
+        except pyproj.exceptions.ProjError:
+            return crs  # using it will tell
+    if not system.is_projected:
+        return crs
+    log.warning(
+        f"{place}: it states the system {system.name}, in which its lines would be only "
+        f"centimetres long, so the coordinates are taken to be degrees; {remedy}"
+    )
+    return DEGREES
+
+
 def lines_in_degrees(lines: Lines, crs: str, place: str) -> Lines | None:
     """Do as `in_degrees`. A long segment is divided first, as it is straight only in its system."""
     points = in_degrees(lines.points, crs, place)
@@ -126,5 +148,6 @@ def beside(graph: Graph, points: Points, crs: str | None, place: str) -> Points:
 
 
 def lines_beside(graph: Graph, lines: Lines, crs: str | None, place: str) -> Lines:
+    crs = believed_system(lines, crs, place, "correct its system in a GIS")
     system = system_beside(graph, lines.points, crs, place)
     return (system and lines_in_degrees(lines, system, place)) or lines

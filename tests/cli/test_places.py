@@ -75,7 +75,8 @@ def test_geojson_follows_the_lines_in_degrees(run):
     km = 0.008983
     route = shapely.LineString(features("out.geojson")[0]["coordinates"])
     around = shapely.LineString([[0, 0], [0, km], [km, km], [km, 0]])
-    assert route.simplify(1e-6).equals_exact(around, 1e-6)
+    assert shapely.hausdorff_distance(route, around) < 1e-6
+    assert route.coords[-1] == pytest.approx((km, 0), abs=1e-6)
     run("detours n.gpkg -o out.geojson")
     drawn = [shapely.geometry.shape(one).length / km for one in features("out.geojson")]
     assert drawn == pytest.approx([1, 3, 1], abs=1e-3)

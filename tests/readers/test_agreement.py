@@ -162,8 +162,20 @@ def test_a_length_out_of_all_proportion_gets_a_warning(outlier, warned):
     assert f"{outlier:,}" in warned()
 
 
-def test_blank_spare_columns_are_no_ends(write):
-    assert read_graph(write("n.csv", "source,target,node_A,node_B\na,b,,\nb,c,,\n")).n == 3
+@pytest.mark.parametrize("spare", [",", "x,y"])
+def test_mostly_blank_spare_columns_are_no_ends(write, spare):
+    text = f"source,target,node_A,node_B\na,b,,\nb,c,{spare}\nc,a,,\n"
+    assert list(read_graph(write("n.csv", text)).nodes) == ["a", "b", "c"]
+
+
+def test_degrees_that_are_labelled_as_metres_are_read_as_degrees(warned):
+    mislabelled = lines(*SIDES, **ENDS, crs="EPSG:32736")
+    assert read_graph(mislabelled).positions[0].tolist() == [9, 52]
+    assert "--crs" in warned()
+    assert read_graph(mislabelled, crs="EPSG:32736").positions[0, 1] < -80
+    assert not warned()
+    assert distance(lines(*SIDES, **ENDS), mislabelled.iloc[[0]][["geometry"]]) == [50]
+    assert "taken to be degrees" in warned()
 
 
 def test_a_zone_may_have_several_nodes(write):

@@ -13,7 +13,7 @@ from gpurpc.readers.network import levels
 from gpurpc.readers.network.direction import Arcs
 from gpurpc.readers.network.records import Records
 from gpurpc.readers.options import Options
-from gpurpc.readers.systems import in_degrees, is_in_degrees, lines_in_degrees
+from gpurpc.readers.systems import believed_system, in_degrees, is_in_degrees, lines_in_degrees
 from gpurpc.readers.text import option
 
 _MOST_NAMED = 20
@@ -69,6 +69,9 @@ def _refuse_strays(records: Records, lines: Lines) -> None:
 def place(records: Records, options: Options) -> None:
     """Turn coordinates into degrees where their system is known, and give lines their nodes."""
     name = records.text.name
+    if records.drawn is not None and not options.crs:
+        remedy = f"give EPSG:4326 or another system to {option('crs')}"
+        records.crs = believed_system(records.drawn, records.crs, name, remedy)
     records.crs = options.crs or records.crs
     if records.crs and records.positions is not None:
         found = in_degrees(records.positions, records.crs, name)

@@ -218,15 +218,16 @@ class _Reading:
     def _unless_blank(
         self, choices: list[tuple[int, int]], cells: list[str]
     ) -> list[tuple[int, int]]:
-        """Leave out spare columns for the ends that nobody has filled in, if others can serve."""
+        """Leave out spare columns for the ends that are mostly blank, if others can serve."""
         rows = [row.cells for row in self.rows if row.cells != cells]
-        filled = [
-            (u, v)
-            for u, v in choices
-            if not all(is_blank("".join(own[u : u + 1] + own[v : v + 1])) for own in rows)
-        ]
-        has_shapes = geometry_column(self.text, cells, rows) >= 0
-        return filled if filled or (has_shapes and rows) else choices
+
+        def filled_rows(ends: tuple[int, int]) -> int:
+            return sum(any(not is_blank("".join(own[at : at + 1])) for at in ends) for own in rows)
+
+        counts = list(map(filled_rows, choices))
+        if any(counts):
+            return [one for one, own in zip(choices, counts, strict=True) if 2 * own > max(counts)]
+        return [] if rows and geometry_column(self.text, cells, rows) >= 0 else choices
 
     def _of_travel(self, choices: list[tuple[int, int]], names: list[str]) -> list[tuple[int, int]]:
         """Of two pairs with the same nodes, keep from and to, where OSMnx keeps the direction."""
