@@ -8,6 +8,7 @@ import pytest
 from hypothesis import HealthCheck, Phase, settings
 
 from gpurpc.backends import probe_cuda
+from gpurpc.oracle.engines import Engines
 from tests.emulator import installed, modules
 
 os.environ["NUMBA_CACHE_DIR"] = str(modules.CACHE / "numba")
@@ -29,6 +30,12 @@ EMULATED, REVERSED, GPU = (
     pytest.param("emulated-reverse", marks=pytest.mark.emulated),
     pytest.param("gpu", marks=pytest.mark.gpu),
 )
+
+
+@pytest.fixture(autouse=True)
+def as_in_a_new_process(monkeypatch):
+    """Keep the choice of an engine apart from the tests that ran before."""
+    monkeypatch.setattr(Engines, "is_elimination_loaded", False)
 
 
 @pytest.fixture

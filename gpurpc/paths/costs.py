@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 _NANOSECOND = 1e-9
 GROUP = 16  # sets that a CPU eliminates together
 TO_LOAD_KERNELS = 0.03  # so work that takes less never pays for another algorithm
+TO_SAMPLE = 5e-4  # a batch, apart from the searches
 
 
 # A device
@@ -92,7 +93,7 @@ class Fill(NamedTuple):
 
     @classmethod
     def at_best(cls, n: int) -> Fill:
-        """Return the fill of a sparse road network, which few graphs beat."""
+        """Return the fill of a sparse road network of so many junctions, which few graphs beat."""
         shares = 0.5 ** np.arange(max(n, 1).bit_length())
         separators = np.maximum(0.15 * np.sqrt(n * shares), 0.5)
         nodes = separators / shares
@@ -113,12 +114,15 @@ class Fill(NamedTuple):
     @property
     def step(self) -> float:
         """The time to lower one vector of lengths."""
-        return 0.7 * self.item_bytes * _NANOSECOND
+        return 0.5 * self.item_bytes * _NANOSECOND
 
 
-def ordering_seconds(n: int, m: int, is_exact: bool) -> float:
-    """Exact weights get nested dissection, which takes longer to find than minimum degree."""
-    return TO_LOAD_KERNELS / 10 + (n + m) * (1.2e-6 if is_exact else 4e-7)
+def ordering_seconds(n: int, m: int, cycles: int, is_exact: bool) -> float:
+    """Dead ends and chains are peeled off quickly. What is left grows with the independent cycles.
+
+    Exact weights get nested dissection, which takes longer to find than minimum degree.
+    """
+    return 1e-3 + ((n + m) * 200 + cycles * (4000 if is_exact else 1500)) * _NANOSECOND
 
 
 def scheduling_seconds(fill: Fill) -> float:
@@ -137,7 +141,7 @@ def customizing_seconds(fill: Fill, failures: float) -> float:
 def meeting_seconds(fill: Fill, failures: float) -> float:
     """Return the time for one group of queries."""
     climbing = 2 * fill.above(GROUP) @ (fill.arcs + 10 * fill.nodes)
-    return 0.7 * (customizing_seconds(fill, failures) + float(climbing) * fill.step)
+    return 0.55 * (customizing_seconds(fill, failures) + float(climbing) * fill.step)
 
 
 def sweeps_backwards(sources: int, targets: int) -> bool:
@@ -153,7 +157,7 @@ def sweeping_seconds(fill: Fill, starts: int, ends: int) -> float:
 
 
 def meeting_batch_seconds(fill: Fill, queries: float, failures: float) -> float:
-    return math.ceil(queries / GROUP) * meeting_seconds(fill, failures) + 2e-7 * queries + 3e-4
+    return math.ceil(queries / GROUP) * meeting_seconds(fill, failures) + 1e-7 * queries + 2e-4
 
 
 def sweeping_batch_seconds(
@@ -169,7 +173,7 @@ def sweeping_batch_seconds(
         + sweeping_seconds(fill, starts, ends)
         + pairs * GROUP * per_pair * _NANOSECOND
     )
-    fixed = blocks * (5e-4 + 30 * float(fill.nodes.sum()) * _NANOSECOND)
+    fixed = blocks * (3e-4 + 30 * float(fill.nodes.sum()) * _NANOSECOND)
     if purpose == "impact":
         fixed += group + 100 * pairs * _NANOSECOND
     return fixed + math.ceil(sets / GROUP) * group

@@ -51,15 +51,25 @@ def test_searches_add_up_to_an_elimination_unless_last_bits_would_change(is_exac
     graph = streets(70)
     graph = graph if is_exact else Graph.from_edges(graph.edges, graph.weights * np.pi)
     generator = np.random.default_rng(0)
-    batch = *generator.integers(graph.n, size=(2, 64)), generator.integers(graph.m, size=(64, 2))
+    ends = np.arange(64), graph.n - 1 - np.arange(64)
+    batch = *ends, generator.integers(graph.m, size=(64, 2))
     oracle = Oracle(graph)
     for _ in range(100):
         assert oracle.estimate(batch[2][:1], batch[:2]).engine == "search"
     first = oracle.distances(*batch)
     assert "schedule" not in oracle._engines._made
-    for _ in range(40):
+    for _ in range(100):
         assert (oracle.distances(*batch) == first).all()
     assert ("schedule" in oracle._engines._made) == is_exact
+
+
+def test_a_quick_elimination_is_run_without_sampling_the_search(monkeypatch):
+    ring = Graph.from_edges([(node, (node + 1) % 2000) for node in range(2000)])
+    oracle = Oracle(ring, engine="elimination")
+    oracle.engine = "auto"
+    monkeypatch.delattr(Search, "from_both_ends")
+    starts = np.arange(100)
+    assert (oracle.distances(starts, starts + 900, starts[:, None]) == 1100).all()
 
 
 def test_an_estimate_prepares_no_schedule(monkeypatch):

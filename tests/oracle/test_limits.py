@@ -33,6 +33,7 @@ CALLS = {
     "routes": lambda oracle: oracle.routes(*ENDS[:, :4000], PAIRS[:4000]),
     "matrix": lambda oracle: oracle.matrix(FLOODS[:400]),
     "nearest": lambda oracle: oracle.nearest(FLOODS[:4000]),
+    "nearest_targets": lambda oracle: oracle.nearest_targets(FLOODS[:4000]),
     "estimate": lambda oracle: oracle.estimate(FLOODS),
     "impact": lambda oracle: oracle.impact(FLOODS[:3000]),
     "series": lambda oracle: oracle.series(ONE_FULL_ROW),

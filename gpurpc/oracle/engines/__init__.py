@@ -5,6 +5,8 @@ import threading
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
+
 from gpurpc.backends.base import Backend
 from gpurpc.backends.budget import Budget
 from gpurpc.errors import TooLargeError, log, one_of
@@ -20,6 +22,8 @@ from gpurpc.paths.elimination.lanes import Elimination
 from gpurpc.paths.search import Search
 
 ENGINES = ("auto", "search", "elimination")
+
+_SAMPLES_WORTH = 3  # an elimination that takes no longer than so many samples is run without one
 
 T = TypeVar("T")
 
@@ -46,6 +50,8 @@ class Engines:
     Nothing is uploaded to `backend` before a batch is chosen to run there.
     """
 
+    is_elimination_loaded = False  # in this process, for any graph
+
     def __init__(self, graph: Graph, backend: Backend, name: str, budget: Budget) -> None:
         self.graph = graph
         self.backend = backend
@@ -55,6 +61,7 @@ class Engines:
         self._made: dict[Any, Any] = {}
         self._is_hopeless = False
         self._forgone = 0.0  # by all the batches that were searched so far
+        self._sampling = costs.TO_SAMPLE  # the seconds that the last sample took
         self.use(name)
 
     def use(self, name: str) -> None:
@@ -87,6 +94,7 @@ class Engines:
         self._require_schedule()
         schedule = self._once("schedule", self._outline().hierarchy)
         self.budget.hold(self, self._outline().fill.nbytes / 2)  # the rest was for making it
+        Engines.is_elimination_loaded = True
         return schedule
 
     def elimination(self, backend: Backend) -> Elimination:
@@ -133,18 +141,36 @@ class Engines:
         """Return the engine and the backend for a batch. It prepares no more than an outline."""
         name = name or self.name
         if name == "elimination":
-            return self.placed(load, name, load.by_elimination(self._outline().fill))[1]
+            return self._eliminating(load)
         if load.at_worst < self._too_quick_to_choose(load):
             return self.placed(load, "search", load.at_worst)[1]
+        if name == "auto" and self._is_exact(load) and "schedule" in self._made:
+            eliminating = self._eliminating(load)
+            if eliminating.seconds < _SAMPLES_WORTH * self._sampling:
+                return eliminating
         searching = self.placed(load, "search", load.by_search())[1]
         if name == "search" or self._is_hopeless:
             return searching
+        self._sampling = load.sampling_seconds()
         try:
             return self._quicker(load, searching)
         except TooLargeError as error:
             log.info(f"searching, since {str(error).rpartition(': ')[0]}")
             self._is_hopeless = True
             return searching
+
+    def _eliminating(self, load: Load) -> Choice:
+        return self.placed(load, "elimination", load.by_elimination(self._outline().fill))[1]
+
+    @functools.cached_property
+    def _cycles(self) -> int:
+        """The independent cycles, were the graph connected. Arcs between two nodes count once."""
+        tails, heads = self.graph.edges.T
+        links = self.graph.m
+        if self.graph.directed:
+            keys = np.minimum(tails, heads).astype(np.int64) * self.graph.n
+            links = 1 + np.count_nonzero(np.diff(np.sort(keys + np.maximum(tails, heads))))
+        return max(int(links) - self.graph.n + 1, 0)
 
     def _is_exact(self, load: Load) -> bool:
         """Inexact sums differ between engines. Their choice ignores the backend and the past."""
@@ -154,7 +180,7 @@ class Engines:
         """Return the seconds below which a batch is just searched."""
         if not self._is_exact(load):
             return costs.TO_LOAD_KERNELS  # as it must pay for an elimination all alone
-        return 1e-3 if "schedule" in self._made else 5e-3
+        return 2 * costs.TO_SAMPLE
 
     def _saving(self, load: Load, searching: Choice, fill: costs.Fill) -> float:
         """Return the seconds by which a prepared elimination of this size would beat the search."""
@@ -174,8 +200,10 @@ class Engines:
         credit = self._forgone * is_exact
         unpaid = 0.0
         if Outline not in made:
-            unpaid = costs.ordering_seconds(*self.net[:2], inside(self.graph).units.exact)
-            saving = self._saving(load, searching, costs.Fill.at_best(self.graph.n))
+            n, m = self.net[:2]
+            unpaid = costs.ordering_seconds(n, m, self._cycles, inside(self.graph).units.exact)
+            unpaid += costs.TO_LOAD_KERNELS * (not (is_exact and self.is_elimination_loaded))
+            saving = self._saving(load, searching, costs.Fill.at_best(min(n, 4 * self._cycles)))
             if saving <= 0 or credit + saving <= unpaid:
                 return searching._replace(forgone=max(saving, 0))
         fill = self._outline().fill
@@ -184,5 +212,5 @@ class Engines:
         if saving <= 0 or credit + saving <= scheduling:
             return searching._replace(forgone=max(saving, 0))
         self._require_schedule()
-        choice = self.placed(load, "elimination", load.by_elimination(fill))[1]
+        choice = self._eliminating(load)
         return choice._replace(seconds=unpaid + scheduling + choice.seconds)

@@ -61,6 +61,12 @@ class QueryLoad:
         from_both_ends = self._by_source * self._pair
         return float(np.minimum(from_both_ends, self._tree + self._by_source * self._by_tree).sum())
 
+    def sampling_seconds(self) -> float:
+        """Return about what it took to estimate `by_search`."""
+        searched = min(_FIRST_SAMPLE, _SAMPLED_SHARE * self.count) * self._pair
+        is_shared = self._by_source.max(initial=0) * self._pair > self._tree
+        return costs.TO_SAMPLE + searched + is_shared * _MOST_TREES * self._tree
+
     def worth_a_tree(self) -> Ids:
         """Return the sources whose queries are answered sooner with a tree."""
         if len(self.sources) < 3 or self._by_source.max() < 3 * self.repeats:
@@ -184,6 +190,9 @@ class MatrixLoad:
     def by_elimination(self, fill: costs.Fill) -> float:
         ends = self.sources, self.targets
         return costs.sweeping_batch_seconds(fill, self.sets, self.failures, *ends, self.purpose)
+
+    def sampling_seconds(self) -> float:
+        return costs.TO_SAMPLE  # its trees are kept
 
     def by_search(self) -> float:
         net = self.trees.search.net
