@@ -5,11 +5,22 @@ A missed target is marked beside its figure. The exit status is 1 only if an ans
 
 import argparse
 import importlib
+from pathlib import Path
 
 import gpurpc
 from bench.harness import Bench
 
-WITH_FILES = ("repair", "choice", "towns", "city", "detours", "large", "transfers")
+WITH_FILES = (
+    "repair",
+    "choice",
+    "towns",
+    "city",
+    "detours",
+    "homes",
+    "protect",
+    "large",
+    "transfers",
+)
 NAMES = (
     *WITH_FILES,
     "oracle",
@@ -21,6 +32,8 @@ NAMES = (
     "query",
     "scale",
     "reading",
+    "lines",
+    "rasters",
     "cluster",
     "access",
 )
@@ -41,12 +54,17 @@ def main() -> None:
     parser.add_argument(
         "-f", type=int, default=1, help="for large and transfers: the failures in FILE"
     )
+    parser.add_argument(
+        "--beira", type=Path, metavar="FOLDER", help="for protect: the files of ra2ce's example"
+    )
     arguments = parser.parse_args()
     known = WITH_FILES if arguments.network else NAMES
     if unknown := set(arguments.names) - set(known):
         parser.error(f"{unknown.pop()} is none of {', '.join(known)}")
     try:
-        bench = Bench(arguments.backend, arguments.network, arguments.sites, arguments.f)
+        bench = Bench(
+            arguments.backend, arguments.network, arguments.sites, arguments.f, arguments.beira
+        )
     except gpurpc.Error as error:
         parser.error(str(error))
     print(bench.describe())

@@ -9,7 +9,7 @@ import numpy as np
 
 import gpurpc
 from bench import routingkit
-from bench.harness import Bench, check, duration, peak_memory
+from bench.harness import Bench, check, duration, in_new_process
 from bench.networks import CITY_NODES, city, floods, queries_on_paths, sites, street_grid
 from gpurpc.backends.base import to_host
 
@@ -96,9 +96,7 @@ def _growth(bench: Bench) -> None:
     for n in (CITY_NODES, 10 * CITY_NODES):
         graph = city(n)
         work = functools.partial(flood_matrix, bench.name, graph, floods(graph, _FLOODS // 4))
-        statement = f"from bench.city import *; g = city({n})\nforget_peak()\n"
-        statement += f"flood_matrix({bench.name!r}, g, floods(g, {_FLOODS // 4}))"
-        measured.append((bench.seconds(work, repeats=2), peak_memory(statement) / 2**20))
+        measured.append((bench.seconds(work, repeats=2), in_new_process(work).peak / 2**20))
     (seconds, size), (more_seconds, more_size) = measured
     bench.row("time", duration(more_seconds), duration(seconds), more_seconds / seconds)
     bench.row("peak memory", f"{more_size:,.0f} MiB", f"{size:,.0f} MiB", more_size / size)

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 import gpurpc
-from bench.harness import Bench, check, duration, peak_memory
+from bench.harness import Bench, check, duration, in_new_process
 from bench.networks import CAIDA, double_failures, network
 from bench.peers import SciPy, all_pairs_seconds
 from gpurpc.graph import inside
@@ -46,5 +46,6 @@ def run(bench: Bench) -> None:
         against = f"SciPy all-pairs on each set, which makes no covering, {duration(peer)}"
         against += f" (from {len(some)} sets)"
         bench.row(f"{work}: build", duration(seconds), against, peer / seconds, least=least)
-    peak = peak_memory(f"gpurpc.build(network({CAIDA[1]!r}), 2, backend={bench.name!r})")
+    build = functools.partial(gpurpc.build, network(CAIDA[1]), 2, backend=bench.name)
+    peak = in_new_process(build, threads=2).peak
     bench.limit(f"{CAIDA[1]}, f=2, certified: peak memory", peak / 2**20, 4096, " MiB")

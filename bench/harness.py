@@ -2,14 +2,16 @@
 
 import collections
 import contextlib
+import functools
+import multiprocessing
 import os
 import platform
-import subprocess
 import sys
 import time
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from unittest import mock
 
 import numpy as np
@@ -22,7 +24,10 @@ from gpurpc.backends.cpu import CPU
 class Bench:
     """One run: its backend, the user's networks, and the rows of its Markdown tables."""
 
-    def __init__(self, backend: str, files: list[str], sites: int | None, f: int) -> None:
+    def __init__(
+        self, backend: str, files: list[str], sites: int | None, f: int, beira: Path | None
+    ) -> None:
+        self.beira = beira
         self.files = {Path(path).name: networks.from_file(path) for path in files}
         self.sites = sites
         self.f = f
@@ -91,6 +96,15 @@ class Bench:
         self.missed += [work] * bool(missed)
         print(f"| {work} | {value:,.0f}{unit} | | | ≤ {most:,}{unit}{missed} |", flush=True)
 
+    def floor(
+        self, work: str, value: float, least: float | None, unit: str, against: str = ""
+    ) -> None:
+        """Report a figure that may have a floor of its own."""
+        missed = " **missed**" * (value < (least or 0))
+        self.missed += [work] * bool(missed)
+        target = f"≥ {least}{unit}{missed}" if least else ""
+        print(f"| {work} | {value:.1f}{unit} | {against} | | {target} |", flush=True)
+
 
 def kernel_seconds(bench: Bench, work: Callable[[], Any]) -> tuple[float, collections.Counter]:
     """Return the time of some work on one CPU thread, and the part of it in each kernel."""
@@ -120,11 +134,23 @@ def duration(seconds: float) -> str:
     )
 
 
-def peak_memory(work: str) -> int:
-    """Run a statement in a new process, and return the most bytes that were resident."""
-    program = f"from bench.harness import *; from bench.networks import *\n{work}\n"
-    command = [sys.executable, "-c", program + "print(peak_resident_bytes())"]
-    return int(subprocess.check_output(command, cwd=Path(__file__).parents[1]))
+class Run(NamedTuple):
+    seconds: float
+    peak: int  # the most bytes that the process had resident
+    result: Any
+
+
+def measured(work: Callable[[], Any], threads: int = 1) -> Run:
+    os.environ["GPURPC_THREADS"] = str(threads)
+    forget_peak()
+    started = time.perf_counter()
+    result = work()
+    return Run(time.perf_counter() - started, peak_resident_bytes(), result)
+
+
+def in_new_process(work: Callable[..., Any], *arguments: Any, threads: int = 1) -> Run:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        return process.submit(measured, functools.partial(work, *arguments), threads).result()
 
 
 def forget_peak() -> None:

@@ -107,6 +107,22 @@ def floods(graph: gpurpc.Graph, count: int) -> np.ndarray:
     return np.array([generator.choice(graph.m, size, replace=False) for _ in range(count)])
 
 
+def wide_floods(graph: gpurpc.Graph, count: int, share: float, seed: int = 0) -> list[np.ndarray]:
+    """Return sets of so many of the edges: those nearest to a route between two random nodes."""
+    generator = np.random.default_rng(seed)
+    ends = generator.integers(graph.n, size=(2, count))
+    routes = gpurpc.Oracle(graph).routes(*ends, np.full((count, 1), -1))
+    links = coo_array((np.ones(graph.m), graph.edges.T), (graph.n,) * 2).tocsr()
+    found = []
+    for start, route in zip(ends[0], routes, strict=True):
+        # The river is no more than a fifth of the flood, which so is several links wide.
+        river = np.append(start, graph.edges[route[: int(share * graph.m / 5)]])
+        hops = csgraph.dijkstra(links, False, river, unweighted=True, min_only=True)
+        depths = hops[graph.edges].sum(axis=1) + generator.random(graph.n)[graph.edges].sum(axis=1)
+        found.append(np.sort(depths.argsort(kind="stable")[: round(share * graph.m)]))
+    return found
+
+
 def queries_on_paths(
     graph: gpurpc.Graph, count: int, starts: np.ndarray | None = None
 ) -> tuple[np.ndarray, ...]:

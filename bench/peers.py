@@ -29,22 +29,27 @@ def arcs_of(graph: gpurpc.Graph) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 class SciPy:
     """A failed edge gets an infinite length in place, so the matrix is never built again."""
 
-    def __init__(self, graph: gpurpc.Graph) -> None:
+    def __init__(self, graph: gpurpc.Graph, is_reversed: bool = False) -> None:
         tails, heads, lengths = arcs_of(graph)
+        tails, heads = (heads, tails) if is_reversed else (tails, heads)
         arcs = np.argsort(tails, kind="stable")
         starts = tails[arcs].searchsorted(np.arange(graph.n + 1))
         rows = lengths[arcs].astype(float), heads[arcs].astype(np.int32), starts.astype(np.int32)
         self._matrix = scipy.sparse.csr_array(rows, (graph.n,) * 2)  # it keeps parallel arcs
         self._slots = np.argsort(arcs).reshape(-1, graph.m).T
 
-    def distances(self, failed: list[int] | np.ndarray, source: int | None = None) -> np.ndarray:
+    def distances(self, failed: list[int] | np.ndarray, source: Any = None, **how: bool) -> Any:
         slots = self._slots[failed]
         data = self._matrix.data
         kept = data[slots]
         data[slots] = np.inf
-        found = csgraph.dijkstra(self._matrix, indices=source)
+        found = csgraph.dijkstra(self._matrix, indices=source, **how)
         data[slots] = kept
         return found
+
+    def nearest(self, failed: np.ndarray, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return each node's distance from the nearest of some nodes, and that node."""
+        return self.distances(failed, starts, min_only=True, return_predecessors=True)[::2]
 
 
 def all_pairs_seconds(bench: Bench, graph: gpurpc.Graph, sets: np.ndarray) -> float:

@@ -4,7 +4,7 @@ import numba
 import numpy as np
 
 import gpurpc
-from bench.harness import Bench, check, duration, peak_memory
+from bench.harness import Bench, check, duration, in_new_process
 from bench.networks import double_failures, random_graph
 from gpurpc.backends.base import to_host
 from gpurpc.errors import size_text
@@ -103,11 +103,11 @@ def run(bench: Bench) -> None:
     bench.row("time at ten times the edges", duration(one), against, one / tenth)
 
 
+def _build_and_query() -> None:
+    gpurpc.build(random_graph(_EDGES), 2, 32, backend="cpu").query(double_failures(_EDGES, _SETS))
+
+
 def _memory(bench: Bench, needed: int) -> None:
-    work = (
-        f"gpurpc.build(random_graph({_EDGES}), 2, 32, backend='cpu')"
-        f".query(double_failures({_EDGES}, {_SETS}))"
-    )
-    peak = peak_memory(work)
+    peak = in_new_process(_build_and_query, threads=2).peak
     against = f"the packed forest plus the output, {size_text(needed)}"
     bench.row("peak memory of the process", size_text(peak), against, peak / needed, most=1.5)

@@ -2,10 +2,8 @@
 
 import contextlib
 import multiprocessing
-import os
 import subprocess
 import sys
-import time
 import zipfile
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
@@ -15,16 +13,10 @@ from typing import Any, NamedTuple
 from unittest import mock
 
 import gpurpc
-from bench.harness import check, forget_peak, peak_resident_bytes
+from bench.harness import Run, check, measured
 
 RELEASE = "a2d58a5"
 _CHECKOUT = Path(__file__).parents[1]
-
-
-class Run(NamedTuple):
-    seconds: float
-    peak: int
-    result: Any
 
 
 def _unpacked(commit: str) -> Path:
@@ -40,12 +32,8 @@ def _home() -> Path:
 
 
 def _timed(work: Callable[..., Any], parts: tuple, arguments: tuple, threads: int) -> Run:
-    os.environ["GPURPC_THREADS"] = str(threads)
     graph = gpurpc.Graph.from_edges(*parts)
-    forget_peak()
-    started = time.perf_counter()
-    result = work(graph, *arguments)
-    return Run(time.perf_counter() - started, peak_resident_bytes(), result)
+    return measured(lambda: work(graph, *arguments), threads)
 
 
 class Version:

@@ -3,10 +3,10 @@
 import numpy as np
 
 import gpurpc
-from bench.harness import Bench, duration
+from bench.harness import Bench, Run, duration
 from bench.large import check_against_scipy
 from bench.networks import CAIDA, network, road_like
-from bench.release import RELEASE, Run, Versions, both_versions
+from bench.release import RELEASE, Versions, both_versions
 
 
 def _certify(graph: gpurpc.Graph, backend: str, f: int) -> tuple[np.ndarray, int]:

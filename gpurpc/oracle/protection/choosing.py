@@ -1,9 +1,10 @@
-"""The search for a good plan: the best bundle at a time, and then dropping links and filling up.
+"""The search for a good plan: the best bundle at a time, and then exchanging parts of the plan.
 
 Every gain and loss that decides anything is exact. What is heuristic is which bundles are tried.
 """
 
 import functools
+import heapq
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -20,10 +21,10 @@ from gpurpc.oracle.protection.trips import Trips
 Plan = list[Bundle]  # its steps
 # How many bundles a step tries: by their promise for their cost, by their promise, and by cost.
 _TRIED = 48, 12, 24
-_OTHER_STARTS = 4
+_FORCED = 12  # bundles that are forced into a plan: by their gain, and by that for their cost
 # Improving a plan stops after so many more floods: this many elements in all their searches, within
 # the bounds. A count, unlike a time, gives the same answer on every machine.
-_IMPROVING, _FEWEST_FLOODS, _MOST_FLOODS = 5e7, 30, 400
+_IMPROVING, _FEWEST_FLOODS, _MOST_FLOODS = 5e7, 30, 1500
 _ROUNDING = 1e-11  # of the whole loss; a smaller gain is none
 _KEPT_FLOODS_BYTES = 256 << 20
 
@@ -35,6 +36,16 @@ class Step(NamedTuple):
 
 def _links(plan: Plan) -> frozenset[int]:
     return frozenset(itertools.chain(*plan))
+
+
+def _parts(plan: Plan) -> list[Bundle]:
+    """Return the steps and then the single links, the latest first."""
+    return list(dict.fromkeys([*plan[::-1], *((link,) for step in plan[::-1] for link in step)]))
+
+
+def _without(plan: Plan, part: Bundle) -> Plan:
+    steps = (tuple(link for link in step if link not in part) for step in plan)
+    return [step for step in steps if step]
 
 
 class Chooser:
@@ -162,33 +173,57 @@ class Chooser:
             ]
             report(int(100 * self._cost(plan) / (budget or 1)))
 
-    def _changes(self, plan: Plan) -> Iterator[tuple[Plan, Bundle]]:
-        """Yield plans to fill up, each with the links that it must do without."""
-        for dropped in dict.fromkeys(
-            [*plan[::-1], *((link,) for step in plan[::-1] for link in step)]
-        ):
-            steps = (tuple(link for link in step if link not in dropped) for step in plan)
-            yield [step for step in steps if step], dropped
+    def _trimmed(self, plan: Plan, kept: Bundle, budget: float) -> Plan:
+        """Add a bundle, and then drop what saves least for its cost until the budget holds."""
+
+        def worth(part: Bundle) -> float:
+            saving = self._loss([*_without(plan, part), kept]) - self._loss([*plan, kept])
+            return saving / self._cost([part])
+
+        # A part's worth changes as others go. Only the one that seems least is judged again.
+        parts = [(worth(part), part) for part in _parts(plan) if self._cost([part])]
+        heapq.heapify(parts)
+        while self._cost([*plan, kept]) > budget:
+            part = heapq.heappop(parts)[1]
+            if not _links(plan).issuperset(part):
+                continue
+            if parts and (own := worth(part)) > parts[0][0]:
+                heapq.heappush(parts, (own, part))
+            else:
+                plan = _without(plan, part)
+        return [*plan, kept]
+
+    def _forced(self, plan: Plan, budget: float) -> Iterator[Plan]:
+        """Yield the plan with each of the best bundles that the budget has no room for."""
+        bundles, gains, costs = self._options(plan, self._cost(plan) + budget, True)
+        by_ratio = np.argsort(-self._per_cost(gains, costs), kind="stable")
+        by_gain = np.argsort(-gains, kind="stable")
+        for at in dict.fromkeys([*by_gain[:_FORCED].tolist(), *by_ratio[:_FORCED].tolist()]):
+            yield self.filled(self._trimmed(plan, bundles[at], budget), budget)
+
+    def _dropped(self, plan: Plan, budget: float) -> Iterator[Plan]:
+        """Yield the plan with each of its parts replaced by others."""
+        for part in _parts(plan):
+            yield self.filled(self.filled(_without(plan, part), budget, banned=part), budget)
 
     def _improved(self, plan: Plan, budget: float) -> Plan:
         trips = self._choices.trips
         size = len(trips.roots) * (trips.net.n + trips.net.m)
         most = int(np.clip(_IMPROVING / max(size, 1), _FEWEST_FLOODS, _MOST_FLOODS))
         first = self._floods_made
-        bundles, gains, _ = self._options([], budget, True)
-        starts = [([bundles[at]], ()) for at in np.argsort(-gains, kind="stable")[:_OTHER_STARTS]]
-        tried = set()
+        fresh_starts = self._forced([], budget)
+
+        def neighbours() -> Iterator[Plan]:
+            return itertools.chain(
+                self._forced(plan, budget), self._dropped(plan, budget), fresh_starts
+            )
+
+        others = neighbours()
         with stage(self._progress, "improving the plan", most) as report:
-            while self._floods_made - first < most:
-                changes = itertools.chain(self._changes(plan), starts)
-                untried = (one for one in changes if (_links(one[0]), one[1]) not in tried)
-                if (change := next(untried, None)) is None:
-                    break
-                start, banned = change
-                tried.add((_links(start), banned))
-                other = self.filled(self.filled(start, budget, banned=banned), budget)
+            while self._floods_made - first < most and (other := next(others, None)) is not None:
                 if self._loss(other) < self._loss(plan) - self._least_gain:
                     plan = other
+                    others = neighbours()
                 report(min(self._floods_made - first, most))
         return plan
 
