@@ -63,11 +63,25 @@ class LabelIndex:
         return {label: node for node, label in enumerate(self._labels)}
 
     @cached_property
-    def _by_text(self) -> dict[str, list[int]]:
-        found: dict[str, list[int]] = {}
+    def _by_text(self) -> dict[str, int]:
+        """The node that each text names. Where it fits several, that is the last."""
+        found = {text: nodes[-1] for text, nodes in (self.aliases or {}).items()}
+        found.update((str(label).strip(), node) for node, label in enumerate(self._labels))
+        return found
+
+    @cached_property
+    def _ambiguous(self) -> dict[str, Sequence[int]]:
+        """The texts that fit several nodes. A label goes before another node's alias."""
+        earlier: dict[str, list[int]] = {}
         for node, label in enumerate(self._labels):
-            found.setdefault(str(label).strip(), []).append(node)
-        return {text: list(nodes) for text, nodes in (self.aliases or {}).items()} | found
+            if self._by_text[text := str(label).strip()] != node:
+                earlier.setdefault(text, []).append(node)
+        found: dict[str, Sequence[int]] = {
+            text: nodes
+            for text, nodes in (self.aliases or {}).items()
+            if len(nodes) > 1 and str(self._labels[self._by_text[text]]).strip() != text
+        }
+        return found | {text: [*nodes, self._by_text[text]] for text, nodes in earlier.items()}
 
     @cached_property
     def _as_written(self) -> dict[str, int]:
@@ -118,19 +132,19 @@ class LabelIndex:
 
     def find_text(self, text: str) -> int:
         """Return the id of the one node with this label, alias, or spelling in our own CSV."""
-        nodes = self._by_text.get(text.strip())
-        if nodes is None and text in self._as_written:
+        found = self._by_text.get(text.strip())
+        if found is None and text in self._as_written:
             return self._as_written[text]
-        if nodes is None:
+        if found is None:
             raise self._unknown(text)
-        if len(nodes) > 1:
+        if nodes := self._ambiguous.get(text.strip()):
             choices = " and ".join(repr(self._labels[node]) for node in nodes)
             raise InputError(f"the name {text!r} fits {len(nodes)} nodes, {choices}: name one")
-        return nodes[0]
+        return found
 
     def _unknown(self, label: Hashable) -> InputError:
         nearest = nearest_text(str(label), self._by_text)
         if nearest is None:
             return InputError(f"unknown node {label!r}")
-        match = self._labels[self._by_text[nearest][0]]
+        match = self._labels[self._by_text[nearest]]
         return InputError(f"unknown node {label!r}; the nearest name is {match!r}")

@@ -1,6 +1,7 @@
 """Points in results: the work is done for their nodes, and each point gets its own rows."""
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,29 +18,32 @@ class PointNames:
     """The names of the points at each node. A node without any goes by its label."""
 
     def __init__(self, graph: Graph, sites: Sites) -> None:
+        self._graph, self._own_names = graph, sites.names or []
         self._are_numbers = sites.may_be_numbers
-        bare = np.setdiff1d(np.arange(graph.n), sites.nodes)
-        nodes = np.concatenate([sites.nodes, bare])
-        self._names: list[Hashable] = [
-            *(sites.names or ()),
-            *(graph.nodes[v] for v in bare.tolist()),
-        ]
+        (self._bare,) = (np.bincount(sites.nodes, minlength=graph.n) == 0).nonzero()
+        nodes = np.concatenate([sites.nodes, self._bare])
         self._order = nodes.argsort(kind="stable")
         self.counts = np.bincount(nodes)
         self._starts = self.counts.cumsum() - self.counts
         self.nodes = sites.distinct().tolist()
-        # One name for each node, where a row or a map has room for no more.
-        self.brief = [
-            self._names[first] if count == 1 else f"{self._names[first]} and {count - 1:,} more"
-            for first, count in zip(
-                self._order[self._starts].tolist(), self.counts.tolist(), strict=True
-            )
+
+    @cached_property
+    def _names(self) -> list[Hashable]:
+        return [*self._own_names, *(self._graph.nodes[node] for node in self._bare.tolist())]
+
+    @cached_property
+    def brief(self) -> list[Hashable]:
+        """One name for each node, where a row or a map has room for no more."""
+        firsts = (self._names[first] for first in self._order[self._starts].tolist())
+        return [
+            name if count == 1 else f"{name} and {count - 1:,} more"
+            for name, count in zip(firsts, self.counts.tolist(), strict=True)
         ]
 
     def first_at(self, nodes: NDArray[np.int64]) -> Coded:
-        """Name the first point at each of some nodes. The node -1 gets a blank."""
-        firsts = np.append(self._order[self._starts], -1)
-        return Coded(firsts[nodes], self._names, self._are_numbers)
+        """Name the first point at each of some nodes that have one. The node -1 gets a blank."""
+        firsts = np.where(nodes < 0, -1, self._order[self._starts[nodes]])
+        return Coded(firsts, self._own_names, self._are_numbers)
 
     def expanded(self, nodes: NDArray[np.int64]) -> tuple[NDArray[np.int64], Coded]:
         """Return for each point at some nodes the place of its node among them, and its name."""

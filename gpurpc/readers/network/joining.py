@@ -135,7 +135,7 @@ def _labels(places: Points, on_earth: bool) -> list[Hashable]:
         f"{abs(y):.6f}{'NS'[y < 0]} {abs(x):.6f}{'EW'[x < 0]}"
         if on_earth
         else f"x{x:.12g} y{y:.12g}"
-        for x, y in places.tolist()
+        for x, y in zip(*map(memoryview, places.T), strict=True)  # no list of millions of floats
     ]
     uses = collections.Counter(texts)
     return [text if uses[text] == 1 else f"{text}#{node}" for node, text in enumerate(texts)]
