@@ -104,6 +104,18 @@ def impact(graph, failed, volumes=None):
     return cut_off, longer, added, worst
 
 
+def loss(graph, failed, volumes, cut_off_cost, targets=None):
+    """Volumes are by pair or, if each goes to the nearest of some `targets`, by source."""
+    before, after = distances(graph), distances(graph, failed)
+    if targets is not None:
+        before, after = (table[:, targets].min(axis=1) for table in (before, after))
+    harmed = (trip for trip in volumes if after[trip] > before[trip])
+    return sum(
+        volumes[trip] * (cut_off_cost if after[trip] == math.inf else after[trip] - before[trip])
+        for trip in harmed
+    )
+
+
 class Node(NamedTuple):
     removed: frozenset
     children: list

@@ -44,7 +44,7 @@ class _Access:
         before = self._oracle.nearest_targets([[]])
         self._before, self._targets_before = (own[0, self._columns] for own in before)
         self._apart = float(homes.volumes[np.isinf(self._before)].sum())
-        self._memory = study.asked.max_memory or 2**62
+        self._memory = (study.asked.max_memory or 2**62) // 4  # for distances, and again for rows
 
     def _found(self) -> Iterator[tuple[slice, NDArray[Any], NDArray[Any]]]:
         """Yield some scenarios, with the distances and the targets of the homes' nodes."""

@@ -14,6 +14,7 @@ from gpurpc.readers.network.doubts import is_status
 from gpurpc.readers.tables.numbers import Column, is_number
 from gpurpc.readers.tables.table import Table
 from gpurpc.readers.tables.where import Where, conditions, few_meanings, meaning_in, meeting
+from gpurpc.readers.text import option
 
 _OFTEN = 0.2  # the share of rows that are zero or blank, in a column that may say which fail
 
@@ -25,13 +26,27 @@ class ScenarioFile(NamedTuple):
     is_of_areas: bool = False  # which close a bridge along with the road below it
 
 
-def chances_in(table: Table, names: Sequence[Sequence[str]]) -> tuple[int, dict[str, str] | None]:
-    """Return the column with one probability for each scenario, or -1. `names` are each row's."""
-    index = first_with_role(table.layout.header or [], "chance")
+def chances_in(
+    table: Table, names: Sequence[Sequence[str]], of_links: Collection[str] = ()
+) -> tuple[int, dict[str, str] | None]:
+    """Return the column with one probability for each scenario, or -1. `names` are each row's.
+
+    The headings `of_links` are known to be about single links.
+    """
+    header = table.layout.header or []
+    index = first_with_role(header, "chance")
+    if index < 0 or columns_named(list(of_links), header[index]):
+        return -1, None
     found: dict[str, str] = {}
-    for own, cell in zip(names, table.column(index).tolist(), strict=True):
-        if not is_blank(cell) and any(found.setdefault(name, cell) != cell for name in own):
-            return -1, None  # it is about single links
+    for row, (own, cell) in enumerate(zip(names, table.column(index).tolist(), strict=True)):
+        for name in () if is_blank(cell) else own:
+            if (first := found.setdefault(name, cell)) != cell:
+                log.warning(
+                    f"{table.text.place(table.lines[row])}: {name!r} has both {first} and {cell} "
+                    f"under {header[index]!r}, so that column is ignored; give each scenario one "
+                    f"value, or use {option('scenario-probability')}"
+                )
+                return -1, None
     return (index, found) if found else (-1, None)
 
 

@@ -22,6 +22,7 @@ from gpurpc.graph.headings import (
 )
 from gpurpc.graph.labels import are_ids, as_ids
 from gpurpc.graph.spelling import is_blank
+from gpurpc.readers.geometry import shape_column
 from gpurpc.readers.opening import read_text
 from gpurpc.readers.points import place_columns, snapped
 from gpurpc.readers.tables.layout import DELIMITERS, Dialect, Layout, first_rows
@@ -77,12 +78,14 @@ def read_sites(given: Any, graph: Graph, dialect: Dialect, may_count: bool = Fal
     table = _by_heading(text, dialect)
     if table is None:  # a name may hold any of the usual separators
         table = _by_names(text, dialect, knows, "\x1f")
-    if len(table) == 1 and (table.layout.header is None or len(table.layout.header) == 1):
+    header = table.layout.header
+    is_bare = header is None or (len(header) == 1 and shape_column(table) < 0)
+    if len(table) == 1 and is_bare:
         try:
             return _in_one_row(Row(0, table.row(0)), graph)
         except InputError as error:
             raise text.error(table.lines[0], error) from None
-    is_named = dialect.volume or with_role(table.layout.header or [], "volume", "head count")
+    is_named = dialect.volume or with_role(header or [], "volume", "head count")
     return _sites(table, graph, dialect, with_volumes=may_count and bool(is_named))
 
 

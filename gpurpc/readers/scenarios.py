@@ -219,7 +219,7 @@ class _LinkRows:
         file, where = self._file, self._where
         keys, links = (link_cells(file, index) for index in (self._key_column, self._link_column))
         naming, names = self._scenario_names(links)
-        chance, chances = chances_in(file.table, names)
+        chance, chances = chances_in(file.table, names, self._namings if self._groups else ())
         used = [*file.layout.ends, *self._taken, *naming, self._link_column, chance]
         fails: NDArray[np.bool_] = self._fails
         if not self._groups and not where:

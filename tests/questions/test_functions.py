@@ -47,6 +47,9 @@ ASKED = [
     ("worst", {"f": 1, "pairs": "demands"}),
     ("availability", {"probability": 0.1, "stretch": 2, "sources": None}),
     ("unreachable", {}),
+    ("access", {"scenarios": None, "sources": None, "targets": "3,4", "limit": 4}),
+    ("impact", {"hazard": "depth", "above": 0.3, "return-periods": "10", "cut-off-cost": 9}),
+    ("protect", {"scenarios": None, "demands": None, "budget": 2, "cut-off-cost": 20}),
 ]
 KINDS = {
     "path": lambda name: f"{name}.csv",
@@ -84,7 +87,9 @@ def test_a_function_gives_the_rows_of_its_command(run, caplog, name, options, ki
     )
     header, *rows = run(f"{name} links.csv {' '.join(flags)}")
     caplog.clear()
-    found = getattr(gpurpc, name)(KINDS[kind]("links"), **with_tables(options, KINDS[kind]))
+    given = with_tables(options, KINDS[kind]).items()
+    keywords = {own.replace("-", "_"): value for own, value in given}
+    found = getattr(gpurpc, name)(KINDS[kind]("links"), **keywords)
     assert found.column_names[: len(header)] == header
     cells = (row.values() for row in found.select(header).to_pylist())
     spelled = [[" > ".join(x) if isinstance(x, list) else for_csv(x) for x in row] for row in cells]
@@ -96,6 +101,7 @@ def test_a_function_gives_the_rows_of_its_command(run, caplog, name, options, ki
 
 @pytest.mark.parametrize("name", QUESTIONS)
 def test_each_flag_is_a_keyword(name):
+    assert name in dict(ASKED)
     flags = {one.name for one in command_line.commands[name].params}
     keywords = inspect.signature(getattr(gpurpc, name)).parameters
     assert flags - keywords.keys() <= {"graph", "output", "as_json", "report", "plot"}

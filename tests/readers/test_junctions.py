@@ -130,6 +130,12 @@ def test_projected_lines_without_a_system_have_their_own_lengths(warned):
     assert "--crs" in warned()
 
 
+def test_a_lone_point_without_columns_is_no_name_of_a_node():
+    roads = lines([(0, 0), (0.01, 0)], u=[0], v=[1], length=[5])
+    rows = gpurpc.distances(roads, sources=points((0.01, 0)), targets=[0])
+    assert rows["distance"].to_pylist() == [5]
+
+
 def test_points_need_a_row(write):
     with pytest.raises(InputError, match="a header, but no nodes or points"):
         gpurpc.distances(lines(HIGH_STREET), sources=write("homes.csv", "name,lon,lat\n"))
