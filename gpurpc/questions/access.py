@@ -12,6 +12,7 @@ from gpurpc.common.progress import stage
 from gpurpc.errors import InputError, log
 from gpurpc.graph.labels import as_ids
 from gpurpc.questions.asking import question
+from gpurpc.questions.counting import in_figures
 from gpurpc.questions.homes import (
     BEYOND_LIMIT,
     CUT_OFF,
@@ -91,7 +92,7 @@ class _Access:
     def note(self) -> None:
         if self._apart:
             unit = Wording(self._study).unit
-            log.info(f"{self._apart:,.10g} {unit} have no access before anything fails")
+            log.info(f"{in_figures(self._apart)} {unit} have no access before anything fails")
 
     def _totals(self) -> tuple[dict[str, NDArray[Any]], list[NDArray[np.int8]]]:
         """Return the columns of `impact`, and the statuses under the first scenarios."""

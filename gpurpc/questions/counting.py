@@ -20,6 +20,11 @@ _SAMPLED_LINKS = 2000
 _NO_PEOPLE = re.compile("(?i)households|dwellings|count")
 
 
+def in_figures(value: float) -> str:
+    """Write a whole number, or four digits of a small one."""
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+
 def _counted_points(study: Study) -> Any:
     """Return demands by which each point counts 1, if some share a node. Otherwise None."""
     graph = study.graph
@@ -102,7 +107,6 @@ def note_who_has_no_way(study: Study, oracle: Oracle, demands: Any) -> float:
     else:
         return 0.0
     if total:
-        log.info(
-            f"{total:,.10g} {unit_of(study)} have no way before anything fails, and add no loss"
-        )
+        who = f"{in_figures(total)} {unit_of(study)}"
+        log.info(f"{who} have no way before anything fails, and add no loss")
     return float(total)

@@ -11,13 +11,13 @@ from gpurpc.graph import inside
 from gpurpc.oracle.protection.choosing import Step
 from gpurpc.oracle.protection.planning import Planner
 from gpurpc.questions.asking import question
-from gpurpc.questions.counting import demands_of, note_who_has_no_way
+from gpurpc.questions.counting import demands_of, in_figures, note_who_has_no_way
 from gpurpc.questions.rows.cells import Block, Coded, Joined
 from gpurpc.questions.rows.names import link_names, set_name
 from gpurpc.questions.rows.shapes import GEOMETRY
 from gpurpc.questions.scenarios import Scenarios, has_scenarios, mask_of, network_of, read_all
 from gpurpc.questions.study import Answer, Study
-from gpurpc.questions.totals import Wording, in_figures
+from gpurpc.questions.totals import Wording, said
 from gpurpc.questions.view import MOST_ROWS, Curve, Marks, View
 from gpurpc.readers.network.costs import link_costs
 
@@ -126,9 +126,9 @@ class _Plan:
         for index in shown:
             earlier = list(itertools.chain(*edges[:index]))
             totals = [
-                (len(earlier) + len(edges[index]), "links protected"),
-                (self._spent[index + 1], "spent"),
-                (saved[index + 1], "% of the loss saved"),
+                said(len(earlier) + len(edges[index]), "links", "protected"),
+                *[(self._spent[index + 1], "spent")] * bool(self._study.asked.cost),
+                (round(saved[index + 1], 1), "% of the loss saved"),
             ]
             marks.append(Marks(earlier=earlier, chosen=edges[index], totals=totals))
         numbers = np.array(shown, np.int64) + 1

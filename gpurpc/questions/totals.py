@@ -1,5 +1,6 @@
 """The totals of scenarios in words and units, for notes and reports."""
 
+import re
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -9,14 +10,15 @@ from numpy.typing import NDArray
 
 from gpurpc.graph import inside
 from gpurpc.questions.chances import return_periods
-from gpurpc.questions.counting import length_unit, unit_of
+from gpurpc.questions.counting import in_figures, length_unit, unit_of
 from gpurpc.questions.study import Study
 from gpurpc.questions.view import Curve
 
 
-def in_figures(value: float) -> str:
-    """Write a whole number, or four digits of a small one."""
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+def said(number: float, plural: str, rest: str) -> tuple[float, str]:
+    """Return a number with the words that follow it, as in 1 "person cut off"."""
+    singular = "person" if plural == "people" else re.sub(r"s\b", "", plural, count=1)
+    return number, f"{singular if number == 1 else plural} {rest}"
 
 
 class Wording:
@@ -42,18 +44,17 @@ class Wording:
         """`harm` is one row of `impact`, and `apart` what had no way before."""
         delay = f", by {in_figures(harm['added'] / (harm['longer'] or 1))} {self.length} on average"
         found = [
-            (harm["cut_off"], f"{self.unit} cut off"),
-            (harm["longer"], f"{self.unit} delayed{delay * bool(harm['longer'])}"),
+            said(harm["cut_off"], self.unit, "cut off"),
+            said(harm["longer"], self.unit, f"delayed{delay * bool(harm['longer'])}"),
         ]
         if "beyond_limit" in harm:
             limit = f"{in_figures(self._study.asked.limit)} {self.length}"
-            found.append((harm["beyond_limit"], f"{self.unit} further than {limit}"))
+            found.append(said(harm["beyond_limit"], self.unit, f"further than {limit}"))
         if apart or self._study.asked.nearest:
-            found.append((apart, f"{self.unit} without access before"))
-        links = self.links_in(failed)
-        found.append((links, f"link{'s' * (links != 1)} closed"))
+            found.append(said(apart, self.unit, "without access before"))
+        found.append(said(self.links_in(failed), "links", "closed"))
         nodes = int(np.count_nonzero(np.asarray(failed) >= self._study.graph.m))
-        return found + [(nodes, f"node{'s' * (nodes != 1)} closed")] * bool(nodes)
+        return found + [said(nodes, "nodes", "closed")] * bool(nodes)
 
     def expected(self, columns: Mapping[str, NDArray[Any]]) -> str:
         """Sum the columns of `impact`, weighted by `probability`."""

@@ -3,9 +3,6 @@
 import html.parser
 import itertools
 import json
-import re
-import shutil
-import subprocess
 from pathlib import Path
 
 import networkx as nx
@@ -14,6 +11,7 @@ import pytest
 
 import gpurpc
 from gpurpc.cli.pictures.maps import Map
+from tests.cli.browser import title_after
 
 GERMANY = "topohub:sndlib/germany50"
 
@@ -91,15 +89,7 @@ document.title = JSON.stringify({
 
 
 def seen_in_browser(row):
-    if not shutil.which("chromium"):
-        pytest.skip("Chromium is not installed")
-    page = Path("r.html").resolve()
-    page.write_text(page.read_text() + _LOOK.replace("ROW", str(row)))
-    flags = "--headless --no-sandbox --disable-gpu --disable-background-networking"
-    flags += f" --window-size=1300,900 --user-data-dir={page.parent}/profile"
-    command = ["chromium", *flags.split(), "--dump-dom", page.as_uri()]
-    dom = subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
-    return json.loads(re.search("<title>(.*)</title>", dom)[1])
+    return title_after("r.html", _LOOK.replace("ROW", str(row)))
 
 
 def overlap(one, other):

@@ -109,6 +109,10 @@ class Map:
         is_mute = self.graph.n > SMALL and node not in self.names and _MERE_ID.fullmatch(str(name))
         return None if is_mute else shortened(name, LONGEST_NAME)
 
+    def is_landmark(self, node: int) -> bool:
+        """In a large network, the names of all its homes would hide the map."""
+        return self.graph.n <= SMALL or node not in self.names
+
     def window(self, marks: Marks) -> NDArray[np.float64] | None:
         """Return the corners of what a row is about, or None if the whole map will do."""
         routes = [edge for route in (*marks.usual, *marks.detours) for edge in route]
@@ -149,11 +153,10 @@ class Map:
         graph = self.graph
         first = list(dict.fromkeys([*first, *self.targets[:_MOST_TARGETS]]))
         busiest = np.argsort(-np.bincount(graph.edges.ravel(), minlength=graph.n), kind="stable")
+        others = busiest[: _MOST_TRIED * (graph.n <= 10 * SMALL)].tolist()
         boxes = np.zeros((0, 4))
         labels = []
-        for node in list(
-            dict.fromkeys([*first, *busiest[: _MOST_TRIED * (graph.n <= 10 * SMALL)].tolist()])
-        ):
+        for node in dict.fromkeys([*first, *filter(self.is_landmark, others)]):
             text = self.name_of(node)
             if text is None:
                 continue

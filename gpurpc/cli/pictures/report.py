@@ -14,9 +14,9 @@ from gpurpc import __version__
 from gpurpc.cli.pictures.maps import HOME_MARKS, INVENTED, SIZE, SMALL, WATER, Map, round_below
 from gpurpc.cli.spelling import for_the_eye
 from gpurpc.graph.spelling import visible
+from gpurpc.questions.counting import in_figures
 from gpurpc.questions.homes import NO_ACCESS, SAME
 from gpurpc.questions.rows.cells import Coded, values_of
-from gpurpc.questions.totals import in_figures
 from gpurpc.questions.view import Curve, Marks, View
 from gpurpc.storage.files import replacing
 
@@ -98,14 +98,7 @@ class _Drawing:
             "notice": INVENTED * drawing.is_invented,
             "targets": self.dots(drawing.targets),
             "labels": self.labels(
-                [
-                    *drawing.targets[:SMALL],
-                    *(
-                        node
-                        for node in busiest.tolist()
-                        if graph.n <= SMALL or node not in drawing.names
-                    ),
-                ]
+                [*drawing.targets[:SMALL], *filter(drawing.is_landmark, busiest.tolist())]
             ),
         }
 

@@ -7,8 +7,8 @@ import numpy as np
 from gpurpc.cli.pictures import plots
 from gpurpc.cli.pictures.maps import HOME_MARKS, WATER, Map, shortened
 from gpurpc.graph.spelling import visible
+from gpurpc.questions.counting import in_figures
 from gpurpc.questions.homes import CUT_OFF, LONGER, SAME
-from gpurpc.questions.totals import in_figures
 from gpurpc.questions.view import Curve, Marks, View
 
 _MOST_BARS = 12
@@ -55,7 +55,7 @@ def _draw_map(axes: Any, drawing: Map, view: View, marks: Marks) -> None:
     dots.append((drawing.places[drawing.targets], "black", "targets", 30, "s"))
     for places, colour, label, area, marker in (own for own in dots if len(own[0])):
         look = {"color": colour, "marker": marker, "linewidths": 0}
-        axes.scatter(*places.T, s=area, zorder=3 if marker == "o" else 5, **look)
+        axes.scatter(*places.T, s=area, zorder=5 if marker == "o" else 6, **look)
         axes.scatter([], [], s=30, label=label, **look)
     plots.draw_labels(axes, drawing, [])
 
