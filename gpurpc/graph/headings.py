@@ -62,6 +62,7 @@ _SPELLINGS = {
     r"|highway|link|connector|roundabout)",
     # Scenarios, demands and lists of nodes
     "scenario": "scenario scenarioid scenarioname",
+    "remark": r"\w*(note|comment|remark|descr|reason|cause|bemerkung|source|ref)\w*",
     "chance": "(annual|yearly|scenario|event)?(probability|prob|chance|likelihood) p",
     "event": "(case|event|failure|flood|outage|closure|incident)(id|name)? returnperiod",
     "volume": "volume demand traffic amount load flow trips demandvalue value bw bandwidth weight",

@@ -117,12 +117,14 @@ class Fill(NamedTuple):
         return 0.5 * self.item_bytes * _NANOSECOND
 
 
-def ordering_seconds(n: int, m: int, cycles: int, is_exact: bool) -> float:
-    """Dead ends and chains are peeled off quickly. What is left grows with the independent cycles.
+def ordering_seconds(n: int, m: int, cycles: int) -> float:
+    """Dead ends and chains are peeled off quickly. What is left grows with the graph's cycles."""
+    return 1e-3 + ((n + m) * 200 + cycles * 2500) * _NANOSECOND
 
-    Exact weights get nested dissection, which takes longer to find than minimum degree.
-    """
-    return 1e-3 + ((n + m) * 200 + cycles * (4000 if is_exact else 1500)) * _NANOSECOND
+
+def is_worth_dissecting(fill: Fill, cycles: int) -> bool:
+    """Tell whether halving the time of some 4,000 queries would repay a second order twice."""
+    return 250 * meeting_seconds(fill, 2) / 2 > 2 * (2e-3 + cycles * 6000 * _NANOSECOND)
 
 
 def scheduling_seconds(fill: Fill) -> float:

@@ -61,10 +61,6 @@ class Survey:
     def core_pairs(self) -> float:
         return sum(self.levels) + self.beyond
 
-    @property
-    def core_bytes(self) -> float:
-        return sum(self.levels) * (24 + 4 * self.f)
-
     def pairs(self, size: int) -> float:
         """Return the number of pairs with exactly `size` failures."""
         return sum(

@@ -1,5 +1,6 @@
 """How likely scenarios are: by their own probabilities, or by their return periods."""
 
+import itertools
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.errors import InputError
+from gpurpc.errors import InputError, log
 from gpurpc.questions.options import Asked
 
 
@@ -45,6 +46,17 @@ def return_periods(given: Any, count: int) -> NDArray[np.float64]:
     if len(np.unique(periods)) < count:
         raise InputError(f"--return-periods {given}: two scenarios cannot have the same period")
     return periods
+
+
+def warn_of_order(given: Any, names: Sequence[str], sizes: NDArray[Any]) -> None:
+    """Hold the periods against the scenarios. A rarer flood is expected to close more."""
+    order = return_periods(given, len(names)).argsort()
+    for frequent, rare in itertools.pairwise(order.tolist()):
+        if sizes[rare] < sizes[frequent]:
+            log.warning(
+                f"{names[rare]!r} is taken to be rarer than {names[frequent]!r}, but closes less; "
+                f"--return-periods go in the order of the scenarios: {', '.join(names)}"
+            )
 
 
 def trapezoid_weights(periods: NDArray[np.float64]) -> NDArray[np.float64]:

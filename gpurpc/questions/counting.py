@@ -6,17 +6,15 @@ from typing import Any
 import numpy as np
 
 from gpurpc.errors import log
-from gpurpc.graph import is_on_earth, lines_of
 from gpurpc.graph.demands import Demands
 from gpurpc.graph.headings import has_role
 from gpurpc.graph.labels import as_ids
 from gpurpc.oracle.oracle import Oracle
 from gpurpc.questions.study import Study
 from gpurpc.readers.demands import read_volumes
+from gpurpc.readers.network.agreement import unit_by_lines
 from gpurpc.readers.node_lists import Sites
 
-_METRES_IN = {"m": 1.0, "km": 1000.0, "miles": 1609.344, "feet": 0.3048}
-_SAMPLED_LINKS = 2000
 _NO_PEOPLE = re.compile("(?i)households|dwellings|count")
 
 
@@ -74,18 +72,11 @@ def unit_of(study: Study) -> str:
 
 def length_unit(study: Study) -> str:
     """Name the unit of the weights. The lines tell it, if the weights are their lengths."""
-    graph = study.plain
     measure = study.network.measure if study.network else "length"
     if measure == "counting hops":
         return "hops"
-    if graph.m and is_on_earth(graph):
-        some = np.arange(0, graph.m, graph.m // _SAMPLED_LINKS + 1)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            metres = lines_of(graph).take(some).lengths(True) / graph.weights[some]
-        for unit, size in _METRES_IN.items():
-            if np.mean(np.abs(metres / size - 1) < 0.02) > 0.7:
-                return unit
-    return f"units of {measure.removeprefix('weight from ').removesuffix('s along the lines')}"
+    column = measure.removeprefix("weight from ").removesuffix("s along the lines")
+    return unit_by_lines(study.plain) or f"units of {column}"
 
 
 def note_who_has_no_way(study: Study, oracle: Oracle, demands: Any) -> float:

@@ -37,7 +37,7 @@ def opened(given: Any, reading: Options, backend: str = "cpu") -> Opened:
     name = name_of(given, "network")
     if isinstance(given, Graph | Covering | Oracle) or is_container(name):
         own = {field: getattr(reading, field) for field in (*OF_ANY_FILE, "decimal", "both_ways")}
-        if replace(reading, also_used=(), minds_groups=True) != Options(**own):
+        if replace(reading, also_used=(), price=None, minds_groups=True) != Options(**own):
             raise InputError(f"{name} holds its graph, so options for reading one do not apply")
         saved = load(given, backend) if isinstance(given, str | os.PathLike) else given
         graph = saved if isinstance(saved, Graph) else saved.graph

@@ -14,7 +14,7 @@ from gpurpc.backends.budget import Budget
 from gpurpc.errors import InputError, counted, log
 from gpurpc.graph import Graph, inside
 from gpurpc.graph.attaching import with_connectors
-from gpurpc.questions.chances import probabilities_of
+from gpurpc.questions.chances import probabilities_of, warn_of_order
 from gpurpc.questions.rows.names import set_name
 from gpurpc.questions.study import Study, short_name
 from gpurpc.readers.failing import ScenarioFile
@@ -43,7 +43,10 @@ class Scenarios(NamedTuple):
         return ", ".join(self.places)
 
     def probabilities(self, study: Study) -> NDArray[np.float64] | None:
-        return probabilities_of(study.asked, self.names, self.stated_chances)
+        found = probabilities_of(study.asked, self.names, self.stated_chances)
+        if study.asked.return_periods is not None:
+            warn_of_order(study.asked.return_periods, self.names, np.diff(self.mask.indptr))
+        return found
 
 
 def mask_of(graph: Graph, sets: Iterable[Sequence[int] | NDArray[Any]]) -> Any:

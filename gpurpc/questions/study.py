@@ -102,7 +102,7 @@ class Study:
         columns = asked.probability, asked.cost, *asked.hazard, *(one.column for one in deciding)
         also_used = tuple(str(name) for name in columns if isinstance(name, str))
         minds_groups = reading.minds_groups and not asked.scenarios
-        reading = replace(reading, also_used=also_used, minds_groups=minds_groups)
+        reading = replace(reading, also_used=also_used, price=asked.cost, minds_groups=minds_groups)
         self.name, self.graph, self.saved, self.network = opened(given, reading, asked.backend)
         self.plain = self.graph
         self.dialect = reading.dialect_beside(

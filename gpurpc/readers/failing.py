@@ -1,5 +1,6 @@
 """Which rows of a table of scenarios fail, and how likely its scenarios are."""
 
+import re
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -17,6 +18,11 @@ from gpurpc.readers.tables.where import Where, conditions, few_meanings, meaning
 from gpurpc.readers.text import option
 
 _OFTEN = 0.2  # the share of rows that are zero or blank, in a column that may say which fail
+_FEW_COLUMNS = 3  # that are not used; a wider table has all its layer's attributes, blank or not
+# A zero, a mark for no data such as -9999, or a word for a link that is not hit.
+_NOTHING = re.compile(
+    r"(?i)\+?[0.,]+|-\d[\d.,e+]*|dry|safe|n/a|no ?data|outside|(un|not ?)(flood|affect|damag)ed"
+)
 
 
 class ScenarioFile(NamedTuple):
@@ -76,12 +82,12 @@ def failing_rows(
     """Do as `rows_where` or, without conditions, look at the columns that are not `taken`.
 
     One such as `closed` with yes and no decides, and a status or a depth gets a warning. So do
-    numbers that are often zero, or often blank unless the column is `shared` with the network.
+    values that are often zero, or often blank unless the column is `shared` with the network.
     """
     marks, used = rows_where(table, where, decimal)
-    for index, name in enumerate(() if where else table.layout.header or ()):
-        if index in taken:
-            continue
+    header = () if where else table.layout.header or ()
+    unused = {index: name for index, name in enumerate(header) if index not in taken}
+    for index, name in unused.items():
         column = table.column(index)
         meanings = few_meanings(column)
         says_dead = has_role(name, "dead", "event")
@@ -94,7 +100,9 @@ def failing_rows(
             marks &= np.array(fails, np.bool_)[column.codes]
             used.append(index)
             log.info(f"{table.text.name}: by {name!r}, {marks.sum():,} of {len(marks):,} rows fail")
-        elif _may_decide(name, column, meanings) or _is_often_nil(name, column, shared):
+        elif _may_decide(name, column, meanings) or _is_often_nil(
+            name, column, shared, len(unused)
+        ):
             test = (
                 ">0.3" if has_role(name, "severity") else ">0" if _is_numeric(column) else "=VALUE"
             )
@@ -120,12 +128,14 @@ def _is_numeric(column: Column) -> bool:
     return all(is_number(value) or is_blank(value) for value in column.values)
 
 
-def _is_often_nil(name: str, column: Column, shared: Collection[str]) -> bool:
+def _is_often_nil(name: str, column: Column, shared: Collection[str], unused: int) -> bool:
     if is_row_number(name) or has_role(name, "harmless flag", "key", "one way", "layer"):
         return False
-    if not _is_numeric(column):
+    if has_role(name, "longitude", "latitude", "x", "y", "signed direction"):
         return False
-    is_zero = np.array([not value.strip("+-0.,") and bool(value) for value in column.values], bool)
+    is_zero = np.array([bool(_NOTHING.fullmatch(value)) for value in column.values], np.bool_)
     is_empty = np.array(list(map(is_blank, column.values)), np.bool_)
-    is_nil = is_zero if columns_named(list(shared), name) else is_zero | is_empty
+    is_optional = unused > _FEW_COLUMNS or has_role(name, "remark", "own name", "own id", "link")
+    minds_blanks = _is_numeric(column) or not is_optional
+    is_nil = is_zero | is_empty & (minds_blanks and not columns_named(list(shared), name))
     return not (is_zero | is_empty).all() and bool(is_nil[column.codes].mean() >= _OFTEN)

@@ -21,7 +21,7 @@ OF_ANY_FILE = "encoding", "delimiter", "sheet"
 
 @dataclass(frozen=True)
 class Options:
-    """The options on a network's file. The last three come from what is asked about it."""
+    """The options on a network's file. The last four come from what is asked about it."""
 
     weight: Weight = flag(None, "The attribute or column with the lengths, or geo.", metavar="NAME")
     unweighted: bool = flag(False, "Count hops.", bool)
@@ -68,6 +68,7 @@ class Options:
     )
     both_ways: bool = False
     also_used: tuple[str, ...] = ()  # the columns that its reader's caller goes on to use
+    price: str | None = None  # one of those, which is no length whatever it is called
     minds_groups: bool = True  # whether links will be taken to fail independently
 
     def __post_init__(self) -> None:

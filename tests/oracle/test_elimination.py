@@ -131,6 +131,13 @@ def test_the_order_enters_no_saved_file(monkeypatch):
     np.testing.assert_equal(Oracle(cover, **ENGINE)._state(), expected)
 
 
+@pytest.mark.parametrize("spoiled", ["by_minimum_degree", "by_nested_dissection"])
+def test_the_better_of_two_orders_is_kept(spoiled, monkeypatch):
+    pytest.importorskip("pymetis")
+    monkeypatch.setattr(order, spoiled, lambda graph: np.arange(graph.shape[0]))
+    assert hierarchy.outline_of(streets(60), False).fill.triangles.sum() < 60**4 / 10
+
+
 def test_a_machine_without_metis_still_eliminates(monkeypatch):
     monkeypatch.setitem(sys.modules, "pymetis", None)
     assert Oracle(streets(9), **ENGINE).distance(0, 1) > 0
@@ -161,9 +168,9 @@ def test_blocks_of_sources_and_groups_change_nothing(backend, monkeypatch):
 
 
 def test_auto_prepares_only_when_it_pays(monkeypatch):
-    graph, outlines, outline = streets(70), [], hierarchy.Outline.__init__
+    graph, outlines, outline = streets(70), [], hierarchy._Core.__init__
     monkeypatch.setattr(
-        hierarchy.Outline, "__init__", lambda *given: outlines.append(outline(*given))
+        hierarchy._Core, "__init__", lambda *given: outlines.append(outline(*given))
     )
     sites = range(0, graph.n, 100)
     oracle = Oracle(graph, sources=sites, targets=sites)

@@ -92,6 +92,16 @@ def test_a_budget_is_money(budget, rows):
     assert plan["row"].to_pylist() == rows
 
 
+def test_a_column_of_costs_is_never_taken_for_the_lengths():
+    roads = ROADS.rename(columns={"price": "Cost"})
+    plan = gpurpc.protect(roads, budget=5, cost="cost", **ASKED, **PEOPLE)
+    assert plan["loss"].to_pylist() == [41, 41]
+
+
+def test_a_network_without_links_has_nothing_to_protect():
+    assert len(gpurpc.protect(ROADS[:0], hazard="depth", above=0, budget=1)) == 0
+
+
 def test_decimal_costs_add_up_exactly():
     roads = ROADS.assign(price=[0.1, 0.2, 0, 0.3, 0])
     plan = gpurpc.protect(roads, budget=0.3, cost="price", **ASKED, **PEOPLE)

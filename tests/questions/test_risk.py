@@ -41,6 +41,13 @@ def test_return_periods_give_the_yearly_loss(caplog):
     assert f"a loss of {yearly:.10g}" in caplog.text
 
 
+def test_periods_in_another_order_than_their_floods_get_a_warning(warned):
+    gpurpc.impact(ROADS, return_periods=[100, 10, 1000], **FLOODS)
+    assert not warned()
+    gpurpc.impact(ROADS, return_periods=[10, 100, 1000], **FLOODS)
+    assert "'rp10' is taken to be rarer than 'rp100', but closes less" in warned()
+
+
 def test_a_low_cost_of_being_cut_off_changes_the_order():
     rows = gpurpc.impact(ROADS, cut_off_cost=5, by="loss", **FLOODS)
     assert rows["loss"].to_pylist() == [70, 50, 20]

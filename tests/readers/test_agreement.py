@@ -65,7 +65,7 @@ def test_a_row_number_alone_gets_a_warning(warned):
 
 
 @pytest.mark.parametrize("heading", ["Value", "gridcode", "Tiefe", "_mean"])
-@pytest.mark.parametrize("dry", [0, None])
+@pytest.mark.parametrize("dry", [0, None, -9999, -3.4e38])
 def test_a_table_that_lists_dry_links_too_gets_a_warning(heading, dry, warned):
     roads = pd.DataFrame(ENDS | {"link_id": list("abc")})
     table = pd.DataFrame({"scenario": "x", "link_id": list("abc"), heading: [dry, dry, 4]})
@@ -73,6 +73,40 @@ def test_a_table_that_lists_dry_links_too_gets_a_warning(heading, dry, warned):
     assert f"'{heading}>0" in warned()
     assert distance(roads, table, scenarios_where=f"{heading}>0") == [20]
     assert not warned()
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells", "is_suspect"),
+    [
+        ("zone", ["dry", "dry", "wet"], True),
+        ("zone", ["not flooded", "low", "high"], True),
+        ("zone", [None, None, "AE"], True),
+        ("zone", ["A", "A", "AE"], False),
+        ("comment", [None, None, "ask the council"], False),
+        ("lon", [-0.1, 0.1, 0.2], False),
+    ],
+)
+def test_words_can_say_which_links_are_dry(heading, cells, is_suspect, warned):
+    table = pd.DataFrame({"scenario": "x", "link_id": list("abc"), heading: cells})
+    distance(pd.DataFrame(ENDS | {"link_id": list("abc")}), table)
+    assert (f"'{heading}=VALUE'" in warned()) == is_suspect
+
+
+def test_an_id_that_stands_for_two_places_gets_a_warning(warned):
+    moved = [[(x + 1, y) for x, y in side] for side in SIDES]
+    tiles = lines(*SIDES, *moved, **{name: 2 * cells for name, cells in ENDS.items()})
+    read_graph(tiles)
+    assert "the lines of 3 links" in warned()
+    read_graph(tiles, columns="u,v")
+    read_graph(tiles.drop(columns=["u", "v"]))
+    assert not warned()
+
+
+@pytest.mark.parametrize(("length", "is_suspect"), [(1.112, True), (11_120, True), (1500, False)])
+def test_a_length_that_contradicts_its_line_gets_a_warning(length, is_suspect, warned):
+    road = [[(9, 52 + at / 100), (9, 52.01 + at / 100)] for at in range(5)]
+    read_graph(lines(*road, u=range(5), v=range(1, 6), length=[1112] * 4 + [length]))
+    assert ("far off for 1 link, such as ('4', '5')" in warned()) == is_suspect
 
 
 def test_a_scenario_that_fails_most_of_the_network_gets_a_warning(warned):
@@ -86,6 +120,7 @@ def test_rows_whose_lines_follow_one_another_are_one_link(order):
     pieces = [[(11 + at / 100, 0), (11 + (at + 1) / 100, 0)] for at in range(3)]
     rows = lines(*pieces, from_id=[1] * 3, to_id=[2] * 3, length=[4, 5, 6]).iloc[order]
     assert read_graph(rows).weights.tolist() == [15]
+    assert read_graph(rows).positions.tolist() == [[11, 0], [11.03, 0]]
     assert read_graph(rows, "geo").weights.tolist() == [3.336]
 
 

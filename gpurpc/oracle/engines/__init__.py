@@ -17,7 +17,7 @@ from gpurpc.oracle.engines.sweeping import Sweeping
 from gpurpc.oracle.reported import ReportedPairs
 from gpurpc.paths import costs
 from gpurpc.paths.adjacency import net_of
-from gpurpc.paths.elimination.hierarchy import Outline
+from gpurpc.paths.elimination.hierarchy import Outline, outline_of
 from gpurpc.paths.elimination.lanes import Elimination
 from gpurpc.paths.search import Search
 
@@ -81,7 +81,7 @@ class Engines:
         return self._once((Search, backend.name), lambda: Search(backend, self.net, self.budget))
 
     def _outline(self) -> Outline:
-        return self._once(Outline, lambda: Outline(self.graph))
+        return self._once(Outline, lambda: outline_of(self.graph, self.backend.has_own_memory))
 
     def _require_schedule(self) -> None:
         advice = "raise it, or use the engine 'search' or 'auto'"
@@ -169,8 +169,10 @@ class Engines:
         links = self.graph.m
         if self.graph.directed:
             keys = np.minimum(tails, heads).astype(np.int64) * self.graph.n
-            links = 1 + np.count_nonzero(np.diff(np.sort(keys + np.maximum(tails, heads))))
-        return max(int(links) - self.graph.n + 1, 0)
+            links = len(
+                np.unique(keys + np.maximum(tails, heads), return_counts=True)[1]
+            )  # by sorting
+        return max(links - self.graph.n + 1, 0)
 
     def _is_exact(self, load: Load) -> bool:
         """Inexact sums differ between engines. Their choice ignores the backend and the past."""
@@ -201,7 +203,7 @@ class Engines:
         unpaid = 0.0
         if Outline not in made:
             n, m = self.net[:2]
-            unpaid = costs.ordering_seconds(n, m, self._cycles, inside(self.graph).units.exact)
+            unpaid = costs.ordering_seconds(n, m, self._cycles)
             unpaid += costs.TO_LOAD_KERNELS * (not (is_exact and self.is_elimination_loaded))
             saving = self._saving(load, searching, costs.Fill.at_best(min(n, 4 * self._cycles)))
             if saving <= 0 or credit + saving <= unpaid:

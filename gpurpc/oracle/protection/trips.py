@@ -62,7 +62,7 @@ class Trips:
         self.scale = units.scale * pairs.volume_scale
         self.volume_scale = pairs.volume_scale
         self.budget = dispatcher.engines.budget
-        each = _BYTES_PER_NODE * self.net.n
+        each = _BYTES_PER_NODE * max(self.net.n, 1)
         self.budget.require("a search from one source takes", 2 * each, "raise it")
         step = self.budget.share(1 / 4, _BLOCK_BYTES) // each
         self._blocks = list(spans(len(self.roots), step))

@@ -1,5 +1,6 @@
 """Preparing an elimination: first its outline, which is only counted, and then its schedule."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,9 @@ from gpurpc.backends.base import spans
 from gpurpc.backends.structs import Hierarchy
 from gpurpc.errors import TooLargeError, count_text
 from gpurpc.graph import Graph, inside
+from gpurpc.paths import costs
 from gpurpc.paths.costs import Fill
+from gpurpc.paths.elimination import order
 
 # Past this many triangles for each node and edge, a step through them is slower than a search.
 _TRIANGLES_PER_ELEMENT = 1000
@@ -43,44 +46,80 @@ def _fills_up(cause: str) -> TooLargeError:
     )
 
 
-class Outline:
-    """A graph's elimination tree, with the number of arcs that each node will have.
+class _Core:
+    """A graph's ways, and the nodes that are left to be ordered once its chains are peeled off.
 
     A terminal is two nodes here, one that paths leave and one that they enter.
+    """
 
-    Attributes:
-        as_source, as_target: the rank of each node of the graph.
+    def __init__(self, graph: Graph) -> None:
+        self.graph = graph
+        self.n = graph.n + len(graph.terminals)
+        self.is_symmetric = not graph.directed and not len(graph.terminals)
+        self.entered = np.arange(graph.n)
+        self.entered[graph.terminals] = np.arange(graph.n, self.n)
+        edges = np.flatnonzero(graph.edges[:, 0] != graph.edges[:, 1])
+        ends = graph.edges[edges]
+        if not graph.directed and not self.is_symmetric:
+            edges = np.tile(edges, 2)
+            ends = np.vstack([ends, ends[:, ::-1]])
+        self.ways = _Ways(ends[:, 0], self.entered[ends[:, 1]], edges)
+        self._nodes, self.neighbours = order.peeled(self.n, self.ways.tails, self.ways.heads)
+        if order.is_tangled(self.neighbours):
+            raise _fills_up("all its parts touch each other, like those of an expander")
+
+    def ranks(self, rank: Callable[[Any], Ints]) -> Ints:
+        first = self.n - self.neighbours.shape[0]
+        rest = rank(self.neighbours) if self.neighbours.nnz else np.arange(self.n - first)
+        ranks = np.empty(self.n, np.int64)
+        ranks[self._nodes] = np.concatenate([np.arange(first), first + rest])
+        return ranks
+
+
+def outline_of(graph: Graph, is_for_device: bool) -> "Outline":
+    """Order by minimum degree, or by nested dissection where that is better and worth its time.
+
+    A device takes a tree's levels in turn, and that of nested dissection is about half as high.
 
     Raises:
         TooLargeError: the graph fills up.
     """
+    core = _Core(graph)
+    # The order shows in the last bits of inexact sums, and not every machine has METIS.
+    if not inside(graph).units.exact or not order.has_metis():
+        return Outline(core, order.by_minimum_degree)
+    if is_for_device:
+        return Outline(core, order.by_nested_dissection)
+    try:
+        quick = Outline(core, order.by_minimum_degree)
+    except TooLargeError:
+        return Outline(core, order.by_nested_dissection)
+    cycles = core.neighbours.nnz // 2 - core.neighbours.shape[0]
+    if not costs.is_worth_dissecting(quick.fill, cycles):
+        return quick
+    try:
+        dissected = Outline(core, order.by_nested_dissection)
+    except TooLargeError:
+        return quick
+    return min(quick, dissected, key=lambda one: costs.meeting_seconds(one.fill, 2))
 
-    def __init__(self, graph: Graph) -> None:
+
+class Outline:
+    """A graph's elimination tree, with the number of arcs that each node will have.
+
+    Attributes:
+        as_source, as_target: the rank of each node of the graph.
+    """
+
+    def __init__(self, core: _Core, rank: Callable[[Any], Ints]) -> None:
         from gpurpc.backends.cpu import filling  # loads numba
-        from gpurpc.paths.elimination import order  # loads SciPy
 
-        self._graph = graph
+        self._graph = graph = core.graph
         self._filling = filling
-        self.n = graph.n + len(graph.terminals)
-        self._is_symmetric = not graph.directed and not len(graph.terminals)
-        entered = np.arange(graph.n)
-        entered[graph.terminals] = np.arange(graph.n, self.n)
-        edges = np.flatnonzero(graph.edges[:, 0] != graph.edges[:, 1])
-        ends = graph.edges[edges]
-        if not graph.directed and not self._is_symmetric:
-            edges = np.tile(edges, 2)
-            ends = np.vstack([ends, ends[:, ::-1]])
-        tails, heads = ends[:, 0], entered[ends[:, 1]]
-        nodes, neighbours = order.peeled(self.n, tails, heads)
-        if order.is_tangled(neighbours):
-            raise _fills_up("all its parts touch each other, like those of an expander")
-        first = self.n - neighbours.shape[0]
-        ranks = np.empty(self.n, np.int64)
-        # The order shows in the last bits of inexact sums, which must be the same everywhere.
-        rest = order.ranks_of(neighbours, is_portable=not inside(graph).units.exact)
-        ranks[nodes] = np.concatenate([np.arange(first), first + rest])
-        ranks = self._in_postorder(ranks, tails, heads)
-        self.as_source, self.as_target = ranks[: graph.n], ranks[entered]
+        self.n, self._is_symmetric = core.n, core.is_symmetric
+        tails, heads, edges = core.ways
+        ranks = self._in_postorder(core.ranks(rank), tails, heads)
+        self.as_source, self.as_target = ranks[: graph.n], ranks[core.entered]
         self._ways = _Ways(ranks[tails], ranks[heads], edges)
         self._lower = _lower_neighbours(self.n, self._ways.tails, self._ways.heads)
         self._degrees = self._count_arcs()

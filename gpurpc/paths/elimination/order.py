@@ -1,12 +1,11 @@
 """The order in which nodes are eliminated. It decides the speed, and nothing else."""
 
+import importlib
 import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
-from scipy.sparse import csgraph, linalg
 
 _QUICKLY_ORDERED = 20_000  # edges
 # Contracting parts of a planar graph leaves a mean degree below 6, and of an ISP's, below 30.
@@ -17,6 +16,8 @@ _LEAST_PEELED = 0.05  # share of the nodes that a round must take for another to
 
 def neighbours_of(n: int, tails: NDArray[Any], heads: NDArray[Any]) -> Any:
     """Return the symmetric pattern of some arcs, without repeats."""
+    from scipy import sparse
+
     ends = np.concatenate([tails, heads]), np.concatenate([heads, tails])
     marks = np.ones(len(ends[0]), np.bool_)
     return sparse.csr_array((marks, tuple(end.astype(np.int32) for end in ends)), (n, n))
@@ -79,19 +80,12 @@ def is_tangled(neighbours: Any) -> bool:
     return int(touching[:count, :count].sum()) > _MOST_TANGLED * count
 
 
-def ranks_of(neighbours: Any, is_portable: bool) -> NDArray[np.int64]:
-    """Rank by nested dissection, whose tree is about half as high, or else by minimum degree.
-
-    pymetis has no wheel for some machines, so an order that `is_portable` does without it.
-    """
-    if not neighbours.nnz:
-        return np.arange(neighbours.shape[0])
-    if is_portable:
-        return by_minimum_degree(neighbours)
+def has_metis() -> bool:
     try:
-        return by_nested_dissection(neighbours)
+        importlib.import_module("pymetis")
     except ImportError:
-        return by_minimum_degree(neighbours)
+        return False
+    return True
 
 
 def by_nested_dissection(neighbours: Any) -> NDArray[np.int64]:
@@ -104,6 +98,9 @@ def by_nested_dissection(neighbours: Any) -> NDArray[np.int64]:
 
 def by_minimum_degree(neighbours: Any) -> NDArray[np.int64]:
     """Take SuperLU's order, from a factorization that drops all its fill."""
+    from scipy import sparse
+    from scipy.sparse import csgraph, linalg
+
     matrix = sparse.csc_array(csgraph.laplacian(neighbours.astype(np.float64)))
     matrix = sparse.csc_array(matrix + sparse.eye_array(matrix.shape[0]))
     options = {"SymmetricMode": True, "DiagPivotThresh": 0.0}

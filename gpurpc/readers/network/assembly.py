@@ -14,7 +14,7 @@ from gpurpc.graph.links import Links
 from gpurpc.graph.spelling import is_blank
 from gpurpc.graph.streets import street_partners
 from gpurpc.graph.weights import portions
-from gpurpc.readers.network import doubts, pieces, placing
+from gpurpc.readers.network import agreement, doubts, pieces, placing
 from gpurpc.readers.network.arcs import arcs_of
 from gpurpc.readers.network.direction import Arcs
 from gpurpc.readers.network.records import Records
@@ -87,6 +87,8 @@ def assemble(records: Records, options: Options) -> Network:
     weight, geo = _measure(records, options)
     if firsts is not None:
         pieces.merge(records, firsts, weight, options.dialect.decimal)
+        if records.is_placed_by_lines:  # some may have been put where two pieces meet
+            placing.place_nodes(records)
     directed, arcs = arcs_of(records, weight, options)
     edges = records.edges
     if arcs is not None:
@@ -126,7 +128,7 @@ def _measure(records: Records, options: Options) -> tuple[str | None, bool]:
     if options.asks_for_geo and "geo" not in map(simplified, records.attributes):
         return None, True
     back = options.reverse_weight and records.attribute(options.reverse_weight)
-    weight = records.weight_name(options.weight, besides=back)
+    weight = records.weight_name(options.weight, besides=[back, options.price])
     if back:
         if weight is None:
             raise records.text.error(None, f"name the way there too, with {option('weight')}")
@@ -195,5 +197,6 @@ def _describe(network: Network, weight: str | None, suggests_weights: bool) -> N
     log.info(f"{records.text.name}: {graph.n:,} nodes, {graph.m:,} edges, {kind}, {measure}")
     doubts.warn_of_columns(records, ignored, weight, graph.directed, options)
     doubts.warn_of_lengths(graph, records, ignored, weight, options)
+    agreement.warn_of_lines(graph, records, weight, options)
     doubts.warn_of_missing_arcs(graph, records, arcs, options)
     doubts.warn_of_shape(graph, records, arcs, options)

@@ -131,11 +131,12 @@ def _suggest(
 
 def _labels(places: Points, on_earth: bool) -> list[Hashable]:
     """Name nodes by their place, which no other numbering can be mistaken for."""
+    xs, ys = (map(float, column) for column in places.T)  # with no list of millions of floats
     texts = [
         f"{abs(y):.6f}{'NS'[y < 0]} {abs(x):.6f}{'EW'[x < 0]}"
         if on_earth
         else f"x{x:.12g} y{y:.12g}"
-        for x, y in zip(*map(memoryview, places.T), strict=True)  # no list of millions of floats
+        for x, y in zip(xs, ys, strict=True)
     ]
     uses = collections.Counter(texts)
     return [text if uses[text] == 1 else f"{text}#{node}" for node, text in enumerate(texts)]

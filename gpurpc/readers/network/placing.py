@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.errors import InputError, log
-from gpurpc.graph.earth import Ground, Lines, Points, are_degrees, distinct
+from gpurpc.graph.earth import Ground, Lines, are_degrees, distinct
 from gpurpc.graph.headings import name_with_role
 from gpurpc.readers.geometry import LINES, Shapes, as_lines, chained
 from gpurpc.readers.network import levels
@@ -90,7 +90,8 @@ def place(records: Records, options: Options) -> None:
     if options.join:
         log.warning(f"{name}: --join is ignored, as columns name the ends of the links")
     if records.positions is None:
-        records.positions = _from_lines(len(records.labels), records.edges, records.drawn.ends())
+        records.is_placed_by_lines = True
+        place_nodes(records)
     elif are_degrees(records.positions) != are_degrees(records.drawn.points):
         records.drawn = None  # they are in another system than the nodes
 
@@ -124,20 +125,25 @@ def _join(records: Records, lines: Lines, options: Options) -> None:
     records.shares = np.column_stack([np.where(is_first, 0, np.roll(stops, 1)), stops])
 
 
-def _from_lines(n: int, edges: NDArray[Any], ends: NDArray[np.float64]) -> Points | None:
+def place_nodes(records: Records) -> None:
     """Put each node where most of its lines end. A line may be drawn backwards."""
+    assert records.drawn is not None
+    ends = records.drawn.ends()
     drawn = ~np.isnan(ends).any(axis=(1, 2))
     if not drawn.any():
-        return None
-    edges, ends = edges[drawn].astype(np.int64), ends[drawn]
+        return
+    edges, ends = records.edges[drawn].astype(np.int64), ends[drawn]
     points = distinct(ends.reshape(-1, 2))[1].reshape(-1, 2)
     keys = edges[:, :, None] * points.size + points[:, None, :]  # each node with each end
     _, codes, counts = np.unique(keys.ravel(), return_inverse=True, return_counts=True)
     votes = counts[codes].reshape(-1, 2, 2)
     is_turned = votes[:, 0, 1] + votes[:, 1, 0] > votes[:, 0, 0] + votes[:, 1, 1]
-    places = np.full((n, 2), np.nan)
-    places[edges] = np.where(is_turned[:, None, None], ends[:, ::-1], ends)
-    return places
+    ends = np.where(is_turned[:, None, None], ends[:, ::-1], ends).reshape(-1, 2)
+    support = np.where(is_turned[:, None], votes[:, [0, 1], [1, 0]], votes[:, [0, 1], [0, 1]])
+    order = support.ravel().argsort(kind="stable")  # the last to be written stays
+    if records.positions is None:
+        records.positions = np.full((len(records.labels), 2), np.nan)
+    records.positions[edges.ravel()[order]] = ends[order]
 
 
 def drawn_backwards(records: Records) -> NDArray[np.bool_]:

@@ -44,6 +44,7 @@ class Records:
     plain_numbers: Callable[[str], NDArray[np.float64] | None] = lambda name: None
     semicolons: bool = False
     positions: NDArray[np.float64] | None = None
+    is_placed_by_lines: bool = False  # as the nodes have no coordinates of their own
     may_be_degrees: bool = True
     crs: str | None = None  # of the positions and of the lines
     drawn: Lines | None = None  # the line of each row
@@ -149,13 +150,14 @@ class Records:
             return wanted
         return names[self.text.column(names, wanted, "the edges have no attribute")]
 
-    def weight_name(self, weight: Weight, besides: str | None = None) -> str | None:
+    def weight_name(self, weight: Weight, besides: Sequence[str | None] = ()) -> str | None:
         if weight is not None:
             name = None if weight is False else self.attribute(str(weight))
             return name if name in self.attributes else None
-        names = [name for name in self.attributes if name != besides]
+        taken = {simplified(name) for name in besides if name}
+        names = [name for name in self.attributes if simplified(name) not in taken]
         if self.weight_choices:
-            found = [name for name in self.weight_choices() if name != besides]
+            found = [name for name in self.weight_choices() if simplified(name) not in taken]
         else:
             found = [name for name in names if simplified(name) == "weight"]
             found = found or [name for name in names if has_role(name, "weight")]
