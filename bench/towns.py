@@ -15,10 +15,16 @@ def _certify(graph: gpurpc.Graph, backend: str, f: int) -> tuple[np.ndarray, int
 
 
 def _compare(
-    bench: Bench, versions: Versions, graph: gpurpc.Graph, f: int, speed: float, size: float
+    bench: Bench,
+    versions: Versions,
+    graph: gpurpc.Graph,
+    f: int,
+    speed: float,
+    size: float,
+    rounds: int = 1,
 ) -> tuple[Run, Run]:
     versions.in_turns(_certify, network(CAIDA[0]), bench.name, f, rounds=1)  # compiles
-    ours, released = versions.in_turns(_certify, graph, bench.name, f, rounds=1)
+    ours, released = versions.in_turns(_certify, graph, bench.name, f, rounds=rounds)
     removed, hops = ours.result
     check_against_scipy(gpurpc.Covering.from_removed(graph, removed, f, hops))
     against = f"{RELEASE}, {duration(released.seconds)}"
@@ -43,4 +49,4 @@ def run(bench: Bench) -> None:
             bench.limit("peak memory", ours.peak / 2**20, 2048, " MiB")
         for name in () if bench.files else CAIDA:
             bench.table(f"Certifying {name}, f=2")
-            _compare(bench, versions, network(name), 2, speed=0.9, size=1.1)
+            _compare(bench, versions, network(name), 2, speed=0.9, size=1.1, rounds=3)

@@ -7,7 +7,7 @@ import numpy as np
 
 import gpurpc
 from bench.harness import Bench, check
-from bench.networks import city, network, road_like
+from bench.networks import CAIDA, city, network, road_like
 from gpurpc.backends import get_backend
 from gpurpc.diagnostics import uses
 from gpurpc.errors import size_text
@@ -16,6 +16,7 @@ from tests.emulator.model import modelled
 _MULTIPROCESSORS = 108
 _MOST_CERTIFIED = 4000  # nodes; larger networks get only the other uses
 _DETERMINISTIC_LAUNCHES = 2882 // 5
+_LAUNCHES_AT_TWO = 62  # for each subgraph of the smaller ISP; so many took commit a2d58a5
 
 
 def _count(use: uses.Use) -> tuple[object, object]:
@@ -70,6 +71,9 @@ def run(bench: Bench) -> None:
                 )
             )
     if not bench.files:
+        cover, device = _count(_building(network(CAIDA[0]), 2))
+        each = device.launches.total() / len(cover)
+        limits.append(("launches for each subgraph of an ISP, f=2", each, _LAUNCHES_AT_TWO, ""))
         _, device = _count(_building(network("sndlib/polska"), 2, "deterministic"))
         limits.append(
             (

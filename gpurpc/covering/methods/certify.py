@@ -239,7 +239,7 @@ def certify(
     elements = walk.faults.count
     budget = memory_budget(CPU, max_memory)
     # At first all is missed. With one failure only tips count, which are a third of the targets.
-    unserved = walk.pairs.count * elements / 3 if walk.f == 1 else guess.pairs(walk.f) / 3
+    unserved = walk.pairs.count * elements / 3 if walk.f == 1 else guess.pairs(walk.f) / 2
     sample = sample_size(guess, budget, max_memory is None)
     state = _State(joined(CPU, [], walk.f), sample, unserved)
     total = len(walk.pairs.sources)

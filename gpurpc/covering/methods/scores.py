@@ -145,6 +145,7 @@ _PER_OCTAVE = 64
 _UNIT = 24 * _PER_OCTAVE  # the state of a served pair of weight 1
 _VIOLATED = 32 * _PER_OCTAVE  # subtracted for each element that is on the wrong side
 _LENGTH_BIAS = 1.3  # a path of k elements weighs (1 - p)^(-1.3 k)
+_SLIGHT = _PER_OCTAVE // 4  # for 1 / (1 - p); that is paths of about ten elements at f = 2
 
 
 @functools.cache
@@ -161,12 +162,11 @@ def flat_scoring(counts: NDArray[np.int64]) -> tuple[Scoring, NDArray[np.int64],
     """Return the table and first states for one subgraph that serves as much weight as it can.
 
     `counts` is what `Level.lengths` gives, and the states are as `Level.index` takes them.
-    A pair scores weight * p^u_F. Long paths weigh more, since short ones tend to be served by
-    chance later. p is the weighted share of failures among the pairs' elements.
+    A pair scores weight * p^u_F * (1 - p)^u_P. Long paths weigh more, since short ones tend to be
+    served by chance later. p is the weighted share of failures among the pairs' elements.
 
-    A true expectation would also rise by 1 / (1 - p) with each element of the path that is kept.
-    That factor counts for the element being judged, but does not stay in the score. So keeping an
-    element, the usual choice, moves no state of a path, and the families come out no larger.
+    Where paths are long, 1 - p is near 1. It then counts for the element being judged, but is
+    forgotten afterwards. So keeping an element, the usual choice, moves no state of a path.
     """
     exponentials = _exponentials()
     lengths = np.arange(np.flatnonzero(counts[:, 0])[-1] + 1)
@@ -181,16 +181,18 @@ def flat_scoring(counts: NDArray[np.int64]) -> tuple[Scoring, NDArray[np.int64],
         remove, keep = (_log_steps(gain) for gain in gains)
         shortfall = np.rint(_LENGTH_BIAS * keep * (lengths[-1] - lengths)).astype(np.int64)
         weights = _VIOLATED - 1 - np.minimum(shortfall, _VIOLATED - 1 - _UNIT + 4 * _PER_OCTAVE)
-    return _flat_scoring(remove, keep), weights, -remove
+    forgotten = keep * (keep < _SLIGHT)
+    first_states = weights - (keep - forgotten) * lengths
+    return _flat_scoring(remove, keep, forgotten), first_states, -remove
 
 
 @functools.lru_cache(maxsize=16)
-def _flat_scoring(remove: int, keep: int) -> Scoring:
+def _flat_scoring(remove: int, keep: int, forgotten: int) -> Scoring:
     undecided = [[remove - _VIOLATED, remove], [keep, keep - _VIOLATED]]
     kept = [[0, _VIOLATED], [0, -_VIOLATED]]
     removed = [[-_VIOLATED, 0], [_VIOLATED, 0]]
     scoring = _scoring(_exponentials(), np.array([undecided, kept, removed], np.int32), _VIOLATED)
-    scoring.steps[0, 1] -= keep
+    scoring.steps[0, 1] -= forgotten
     return scoring
 
 
