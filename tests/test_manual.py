@@ -3,6 +3,7 @@
 import doctest
 import inspect
 import re
+import runpy
 import shlex
 from pathlib import Path
 
@@ -22,13 +23,17 @@ def text_of(name):
 
 
 def run_console(block, capsys):
-    """Run each gpurpc command and compare its output. `cat` stands for making the file."""
+    """Run each command and compare its output. `cat` stands for making the file."""
+    block = block.replace("\\\n", "")
     for command, expected in re.findall(r"^\$ (.*)\n((?:[^$].*\n)*)", block, re.MULTILINE):
         program, *arguments = shlex.split(command)
         if program == "cat":
             Path(arguments[0]).write_text(expected, encoding="utf-8")
             continue
-        assert (program, cli.main(arguments)) == ("gpurpc", 0)
+        if program == "python":
+            runpy.run_path(str(ROOT / arguments[0]), run_name="__main__")
+        else:
+            assert (program, cli.main(arguments)) == ("gpurpc", 0)
         output = capsys.readouterr().out
         assert doctest.OutputChecker().check_output(expected, output, doctest.ELLIPSIS), output
 

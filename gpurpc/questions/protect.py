@@ -73,7 +73,8 @@ class _Plan:
             )
         note_who_has_no_way(study, oracle, demands)
         self._steps: list[Step] = planner.steps()
-        self._losses = np.array([planner.loss, *(step.loss for step in self._steps)])
+        losses = planner.loss, *(step.loss for step in self._steps)
+        self._losses = np.array([float(f"{loss:.15g}") for loss in losses])  # the rest is rounding
         self._spent = np.cumsum([0, *(self._costs[list(step.links)].sum() for step in self._steps)])
 
     def _saved(self) -> NDArray[np.float64]:
