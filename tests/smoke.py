@@ -6,6 +6,7 @@ Run `python tests/smoke.py` in an empty folder. It needs the extras cluster, gis
 import contextlib
 import io
 import json
+import runpy
 import sys
 from pathlib import Path
 
@@ -17,6 +18,7 @@ from gpurpc.backends.cpu.compiler import IS_QUICK
 from gpurpc.cli import main
 
 WORKBOOK = Path(__file__).parent / "data" / "links.xlsx"
+TOWN = Path(__file__).parents[1] / "examples" / "river_town.py"
 
 
 def run(*arguments):
@@ -33,6 +35,16 @@ def commands():
         run("worst", network, "-f", 1, "--routes", "-o", name)
         print(gpurpc.read_graph(name, weight="distance"))
     print(run("impact", WORKBOOK, "-f", 1, "--plot", "impact.png", "--report", "impact.html"))
+
+
+def flood_study():
+    runpy.run_path(str(TOWN), run_name="__main__")
+    floods = "--hazard rp10.tif --hazard rp100.tif --above 0.3 --return-periods 10,100"
+    trips = "--demands homes.csv --targets clinics.csv --cut-off-cost 10 --snap lines"
+    asked = "streets.gpkg", *floods.split(), *trips.split()
+    run("access", *asked, "-o", "homes.gpkg", "--plot", "homes.png", "--report", "homes.html")
+    print(gpurpc.access("streets.gpkg", sources="homes.gpkg", targets="clinics.csv").num_rows)
+    print(run("protect", *asked, "--nearest", "--budget", 3))
 
 
 def library():
@@ -54,4 +66,5 @@ def library():
 if __name__ == "__main__":
     print(f"numba's {'internals' if IS_QUICK else 'public interface'}", file=sys.stderr)
     commands()
+    flood_study()
     library()

@@ -72,6 +72,17 @@ def test_a_quick_elimination_is_run_without_sampling_the_search(monkeypatch):
     assert (oracle.distances(starts, starts + 900, starts[:, None]) == 1100).all()
 
 
+@pytest.mark.parametrize("directed", [False, True])
+def test_cutting_a_tree_costs_no_more_for_a_larger_subtree(directed):
+    def seconds_for_each(n):
+        steps = [(node, node + 1) for node in range(n - 1)]
+        line = Graph.from_edges(steps + [step[::-1] for step in steps] * directed, None, directed)
+        oracle = Oracle(line, targets=[0], engine="search")
+        return oracle.estimate(np.arange(line.m)[:, None]).seconds / line.m / n
+
+    assert seconds_for_each(8000) < 2 * seconds_for_each(500)
+
+
 def test_an_estimate_prepares_no_schedule(monkeypatch):
     monkeypatch.delattr(Engines, "_schedule")
     graph = streets(50)

@@ -136,25 +136,44 @@ class TreeSample:
 
     @cached_property
     def _measured(self) -> tuple[NDArray[np.int32], float]:
-        """For each tree the nodes below each element, and then 0; and the mean edges on a path."""
+        """For each tree the nodes that each element moves, and then 0; and the edges on a path."""
         n, m = self.search.net[:2]
         below = np.zeros((len(self._sources), m + n + 1), np.int32)
         hops = []
         for own, source in zip(below, self._sources, strict=True):
             _, (labels,), (planes,) = self.search.trees(source[None])
             (nodes,) = (planes[POSITIONS] >= 0).nonzero()
-            sizes = planes[ENDS, planes[POSITIONS, nodes]] - planes[POSITIONS, nodes]
-            own[m + nodes] = sizes
-            own[labels[nodes[nodes != source]] & LOW] = sizes[nodes != source]
             hops.append((labels[nodes] >> 32).mean())
+            starts = planes[POSITIONS, nodes]
+            stops = planes[ENDS, starts]
+            children, edges = nodes[nodes != source], labels[nodes[nodes != source]] & LOW
+            marks = self._chord_marks(children, edges, planes[POSITIONS])
+            sizes = (stops - starts) * (marks[starts] != marks[stops])  # or it is just cut off
+            own[m + nodes] = sizes
+            own[edges] = sizes[nodes != source]
         return below, float(np.mean(hops))
+
+    def _chord_marks(self, children: Ids, edges: Ids, positions: NDArray[Any]) -> NDArray[Any]:
+        """Return sums by position, which are equal at both ends of a subtree that no chord leaves.
+
+        A chord joins no parent and child. It adds its number at one end, and takes it at the other.
+        """
+        n = self.search.net.n
+        tails, heads = self.search.net.ends.reshape(-1, 2).T
+        parents = np.full(n, -1)
+        parents[children] = tails[edges] + heads[edges] - children
+        (chords,) = ((parents[tails] != heads) & (parents[heads] != tails)).nonzero()
+        added, taken = (
+            np.bincount(1 + positions[ends[chords]], 1 + chords, n + 1) for ends in (tails, heads)
+        )
+        return (added - taken).cumsum()
 
     @property
     def hops(self) -> float:
         return self._measured[1]
 
     def below(self, sets: NDArray[np.int32]) -> float:
-        """Return the mean number of nodes below the failures of some sets."""
+        """Return the mean number of nodes below the failures of some sets, less dead ends."""
         sizes = self._measured[0][:, sets].sum(axis=2)
         return float(np.minimum(sizes, self.search.net.n).mean())
 

@@ -69,7 +69,11 @@ class Chooser:
         each = 200 * max(map(len, sets), default=0) + 24 * trips.net.n + 10_000
         kept = trips.budget.share(1 / 4, _KEPT_FLOODS_BYTES) // each
         self._flood = functools.lru_cache(max(kept, 2 * len(sets)))(self._new_flood)
-        whole = [self._flood(index, frozenset()) for index in range(len(self._sets))]
+        whole = []
+        with stage(progress, "scenarios", len(self._sets)) as report:
+            for index in range(len(self._sets)):
+                whole.append(self._flood(index, frozenset()))
+                report(len(whole))
         self._closed = [frozenset(flood.links.tolist()) for flood in whole]
         self.cuts_off = any(flood.cut_off for flood in whole)
         self._least_gain = _ROUNDING * self._loss([])

@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from gpurpc.backends import get_backend
 from gpurpc.backends.budget import Budget
-from gpurpc.common.progress import Progress
+from gpurpc.backends.cluster import core_count
+from gpurpc.common.progress import Progress, announce
 from gpurpc.graph.weights import to_units
 from gpurpc.oracle.dispatch import Dispatcher
 from gpurpc.oracle.engines import Engines
@@ -15,6 +16,7 @@ from gpurpc.oracle.nearest import Nearest
 from gpurpc.oracle.oracle import Oracle
 from gpurpc.oracle.protection.choosing import Chooser, Step
 from gpurpc.oracle.protection.trips import Trips
+from gpurpc.paths.costs import tree_seconds
 
 
 class Planner:
@@ -57,6 +59,12 @@ class Planner:
         self._budget = float(money[-1])
         (self._links,) = (money[:-1] <= self._budget).nonzero()
         trips = Trips(dispatcher, demands, cut_off_cost)
+        searches = len(sets) * len(trips.roots) * tree_seconds(graph.n, graph.m)
+        announce(
+            "a search in every scenario, as each step may take",
+            searches,
+            core_count(dispatcher.backend, None),
+        )
         self._chooser = Chooser(
             trips, sets, chances, edges[self._links], money[self._links], progress
         )
