@@ -100,7 +100,7 @@ class Bench:
         self, work: str, value: float, least: float | None, unit: str, against: str = ""
     ) -> None:
         """Report a figure that may have a floor of its own."""
-        missed = " **missed**" * (value < (least or 0))
+        missed = " **missed**" * bool(value < (least or 0))
         self.missed += [work] * bool(missed)
         target = f"≥ {least}{unit}{missed}" if least else ""
         print(f"| {work} | {value:.1f}{unit} | {against} | | {target} |", flush=True)

@@ -2,6 +2,7 @@
 
 import math
 import time
+import timeit
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -32,6 +33,7 @@ LOWER_BOUND = "lower bound"
 ON_DEMAND = "its rows are made as queries name them"
 _SETS = 10_000
 _HITS_AT_ONCE = 1 << 24
+_TOO_BRIEF = 0.05  # seconds, for a single timing to be believed
 _QUERY_SECONDS = 2.0  # after which no more sets are tried
 
 
@@ -171,6 +173,8 @@ def _timed_queries(cover: Covering, sets: NDArray[np.int32]) -> tuple[NDArray[np
         hits.append(np.diff(cover.query(sets[done : done + step]).indptr))
         seconds = seconds + time.perf_counter() - started
         done = done + len(hits[-1])
+    if seconds < _TOO_BRIEF:
+        seconds = min(timeit.repeat(lambda: cover.query(sets), number=1, repeat=7))
     return np.concatenate(hits), seconds / done
 
 

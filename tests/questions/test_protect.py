@@ -102,6 +102,13 @@ def test_a_network_without_links_has_nothing_to_protect():
     assert len(gpurpc.protect(ROADS[:0], hazard="depth", above=0, budget=1)) == 0
 
 
+def test_a_small_saving_is_found_where_the_large_one_is_past_the_budget():
+    roads = pd.DataFrame({"from": list("habchdh"), "to": list("abctdtt")})
+    roads = roads.assign(length=[1, 1, 1, 1, 45, 45, 100], depth=[1] * 6 + [0])
+    plan = gpurpc.protect(roads, hazard="depth", above=0, sources="h", targets="t", budget=3)
+    assert plan.select(["row", "loss"]).to_pydict() == {"row": [4, 5], "loss": [86, 86]}
+
+
 def test_decimal_costs_add_up_exactly():
     roads = ROADS.assign(price=[0.1, 0.2, 0, 0.3, 0])
     plan = gpurpc.protect(roads, budget=0.3, cost="price", **ASKED, **PEOPLE)

@@ -21,6 +21,7 @@ from gpurpc.oracle.protection.trips import Trips
 Plan = list[Bundle]  # its steps
 # How many bundles a step tries: by their promise for their cost, by their promise, and by cost.
 _TRIED = 48, 12, 24
+_SMALL, _MOST_PAIRS = 12, 100  # the links of a small flood, and the pairs of them that a step tries
 _FORCED = 12  # bundles that are forced into a plan: by their gain, and by that for their cost
 # Improving a plan stops after so many more floods: this many elements in all their searches, within
 # the bounds. A count, unlike a time, gives the same answer on every machine.
@@ -128,6 +129,14 @@ class Chooser:
                     break
         return list(found)
 
+    def _pairs(self, plan: Plan) -> list[Bundle]:
+        """Return any two links of a small flood. A route that saves little may suit no toll."""
+        small = (
+            one.links for *_, one in self._floods(plan) if one.loss and len(one.links) <= _SMALL
+        )
+        pairs = (pair for links in small for pair in itertools.combinations(links.tolist(), 2))
+        return list(dict.fromkeys(itertools.islice(pairs, _MOST_PAIRS)))
+
     def _options(
         self, plan: Plan, budget: float, with_bundles: bool, banned: Bundle = ()
     ) -> tuple[list[Bundle], NDArray[np.float64], NDArray[np.float64]]:
@@ -139,7 +148,7 @@ class Chooser:
         is_allowed[[*banned, *_links(plan)]] = False
         if not is_allowed.any():
             return [], np.zeros(0), np.zeros(0)
-        proposed = self._proposed(plan, left) if with_bundles else []
+        proposed = [*self._proposed(plan, left), *self._pairs(plan)] if with_bundles else []
         bundles = [one for one in proposed if set(one).isdisjoint(banned)]
         alone, together = np.zeros(len(self._costs)), np.zeros(len(bundles))
         for chance, closed, flood in self._floods(plan):
