@@ -135,7 +135,10 @@ def test_the_order_enters_no_saved_file(monkeypatch):
 def test_the_better_of_two_orders_is_kept(spoiled, monkeypatch):
     pytest.importorskip("pymetis")
     monkeypatch.setattr(order, spoiled, lambda graph: np.arange(graph.shape[0]))
-    assert hierarchy.outline_of(streets(60), False).fill.triangles.sum() < 60**4 / 10
+    grid = streets(60)
+    dead_ends = [(node, grid.n + node) for node in range(grid.n)]
+    graph = Graph.from_edges([*grid.edges.tolist(), *dead_ends])
+    assert hierarchy.outline_of(graph, False).fill.triangles.sum() < 60**4 / 10
 
 
 def test_a_machine_without_metis_still_eliminates(monkeypatch):

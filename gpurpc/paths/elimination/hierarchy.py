@@ -17,6 +17,8 @@ from gpurpc.paths.elimination import order
 # Past this many triangles for each node and edge, a step through them is slower than a search.
 _TRIANGLES_PER_ELEMENT = 1000
 _FREE_TRIANGLES = 5_000_000
+# With this share of its nodes on no chain, a graph is a mesh, on which dissection is seldom worse.
+_MESHED = 0.8
 _NODES_AT_ONCE = 2048  # between two looks at the fill, or at Ctrl-C
 _TRIANGLES_AT_ONCE = 1 << 24
 
@@ -88,7 +90,7 @@ def outline_of(graph: Graph, is_for_device: bool) -> "Outline":
     # The order shows in the last bits of inexact sums, and not every machine has METIS.
     if not inside(graph).units.exact or not order.has_metis():
         return Outline(core, order.by_minimum_degree)
-    if is_for_device:
+    if is_for_device or core.neighbours.shape[0] > _MESHED * core.n:
         return Outline(core, order.by_nested_dissection)
     try:
         quick = Outline(core, order.by_minimum_degree)
