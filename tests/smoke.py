@@ -34,6 +34,8 @@ def commands():
     for name in ("links.geojson", "links.parquet", "links.feather"):
         run("worst", network, "-f", 1, "--routes", "-o", name)
         print(gpurpc.read_graph(name, weight="distance"))
+    for flag in ("--directed", "--undirected", "--unweighted", "--routes"):
+        print(run("detours", network, flag))
     print(run("impact", WORKBOOK, "-f", 1, "--plot", "impact.png", "--report", "impact.html"))
 
 

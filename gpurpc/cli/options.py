@@ -27,11 +27,12 @@ def together(*decorators: Callable[[Command], Command]) -> Callable[[Command], C
 
 
 def _declared(name: str, own: Flag) -> Callable[[Command], Command]:
+    kind = click.Choice(own.kind) if isinstance(own.kind, list | tuple) else own.kind
     return click.option(
         *(own.spelling or f"--{name.replace('_', '-')}").split(),
         name,
-        type=click.Choice(own.kind) if isinstance(own.kind, list | tuple) else own.kind,
-        is_flag=own.kind is bool,
+        type=None if kind is bool else kind,  # click 8.2 would ignore a flag that has a type
+        is_flag=kind is bool,
         metavar=own.metavar,
         multiple=own.repeats,
         default=own.default,
