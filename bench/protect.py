@@ -1,6 +1,7 @@
 """Choosing links to protect, against simpler rules, a solver and the optimum. SciPy judges all."""
 
 import functools
+import itertools
 import math
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from gpurpc.graph import inside
 _BEIRA = {5: 27, 15: 57, 40: 97}  # for each budget, the percentage of the loss to save
 _SOLVER_SECONDS = 60
 _SMALL_CASES = 200
+_FIRST_SEED = 5000  # of those cases; the method was tuned on lower ones
 
 
 def _ours(case: Case, budget: int, backend: str) -> list[int]:
@@ -85,7 +87,7 @@ def _against_others(bench: Bench, name: str, case: Case, targets: dict[int, int 
 def _small(bench: Bench) -> None:
     bench.table(f"{_SMALL_CASES} small cases, against the best of all choices")
     shares = []
-    for seed in range(10 * _SMALL_CASES):
+    for seed in itertools.count(_FIRST_SEED):
         graph = networks.road_like(30 + seed % 40)
         floods = networks.wide_floods(graph, 1 + seed % 2, 7 / graph.m * (2 - seed % 2), seed)
         case, budget = _generated(graph, 15, 2, floods, seed), 2 + seed % 3
