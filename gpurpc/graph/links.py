@@ -138,6 +138,10 @@ class Links:
             return edges
         return edges + [other for other in self.partners[edges].tolist() if other >= 0]
 
+    def of_edges(self, edges: NDArray[Any]) -> NDArray[np.int64]:
+        """Return the first arc of each link that has one of some edges, given by ids or marks."""
+        return np.unique(self.first_arcs[edges])
+
     def marked_whole(self, marks: NDArray[np.bool_]) -> NDArray[np.int32]:
         """Return the edges of the links that have a marked one."""
         if self.partners is not None:

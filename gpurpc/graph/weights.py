@@ -98,6 +98,11 @@ def to_units(weights: NDArray[np.float64], n: int) -> Units:
     return Units(weights, 1.0, False, longest)
 
 
+def without_noise(values: NDArray[Any], digits: int = 15) -> NDArray[np.float64]:
+    """Drop the last digits of computed numbers, which are only rounding: 0.1 + 0.2 becomes 0.3."""
+    return np.array([float(f"{value:.{digits}g}") for value in values.tolist()], np.float64)
+
+
 def portions(
     weights: NDArray[Any], starts: NDArray[np.float64], stops: NDArray[np.float64]
 ) -> NDArray[np.float64]:

@@ -10,6 +10,7 @@ from gpurpc.backends.base import spans
 from gpurpc.errors import InputError, log
 from gpurpc.graph.attaching import own_links
 from gpurpc.graph.labels import as_ids
+from gpurpc.graph.weights import without_noise
 from gpurpc.oracle.analyses.availability import Availability
 from gpurpc.oracle.oracle import Oracle
 from gpurpc.questions.asking import question
@@ -117,7 +118,7 @@ def availability(study: Study) -> Answer:
         if stretch not in (None, np.inf):
             lengths = stretch * oracle.distances(*unharmed(rows))
         table = study.end_columns(bounds.source[rows], bounds.target[rows])
-        table["limit"] = np.array([float(f"{limit:.{_DIGITS}g}") for limit in lengths.tolist()])
+        table["limit"] = without_noise(lengths, _DIGITS)
         return table | {name: bounds[name][rows].round(_DIGITS) for name in ("low", "high")}
 
     def with_shapes(rows: NDArray[np.int64]) -> Block:

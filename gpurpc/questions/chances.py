@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.errors import InputError, log
+from gpurpc.graph.weights import without_noise
 from gpurpc.questions.options import Asked
 
 
@@ -69,7 +70,7 @@ def trapezoid_weights(periods: NDArray[np.float64]) -> NDArray[np.float64]:
     halves = -np.diff(chances) / 2
     weights = np.empty(len(periods))
     weights[order] = np.append(halves, chances[-1]) + np.append(0, halves)
-    return np.array([float(f"{weight:.15g}") for weight in weights.tolist()])
+    return without_noise(weights)
 
 
 def probabilities_of(

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from gpurpc.errors import InputError, counted, log
 from gpurpc.graph import inside
+from gpurpc.graph.weights import without_noise
 from gpurpc.oracle.protection.choosing import Step
 from gpurpc.oracle.protection.planning import Planner
 from gpurpc.questions.asking import question
@@ -52,7 +53,7 @@ class _Plan:
         self._study, self._budget = study, budget
         self._scenarios = scenarios = read_all(study)
         closed = scenarios.mask.indices
-        self._links = np.unique(inside(plain).links.first_arcs[closed[closed < plain.m]])
+        self._links = inside(plain).links.of_edges(closed[closed < plain.m])
         self._costs = _costs(study, self._links, budget)
         arcs = (inside(plain).links.whole([link]) for link in self._links.tolist())
         oracle, demands = study.oracle(), demands_of(study)
@@ -73,8 +74,7 @@ class _Plan:
             )
         note_who_has_no_way(study, oracle, demands)
         self._steps: list[Step] = planner.steps()
-        losses = planner.loss, *(step.loss for step in self._steps)
-        self._losses = np.array([float(f"{loss:.15g}") for loss in losses])  # the rest is rounding
+        self._losses = without_noise(np.array([planner.loss, *(step.loss for step in self._steps)]))
         self._spent = np.cumsum([0, *(self._costs[list(step.links)].sum() for step in self._steps)])
 
     def _saved(self) -> NDArray[np.float64]:

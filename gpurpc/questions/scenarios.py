@@ -129,7 +129,7 @@ def _warn_of_bridges(study: Study, place: str, sets: Iterable[NDArray[Any]]) -> 
     for edges in sets:
         is_closed[edges] = True
     bridges = bridges[is_closed[bridges]]
-    if count := len(np.unique(inside(study.plain).links.first_arcs[bridges])):
+    if count := len(inside(study.plain).links.of_edges(bridges)):
         rows = bridges if study.network.arcs is None else study.network.arcs.rows[bridges]
         cells = study.network.records.cells(name)
         values = ",".join(dict.fromkeys(str(cells[row]) for row in rows.tolist()))

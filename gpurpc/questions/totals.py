@@ -38,7 +38,7 @@ class Wording:
     def links_in(self, elements: Any) -> int:
         plain = self._study.plain
         edges = np.asarray(elements, np.int64)
-        return len(np.unique(inside(plain).links.first_arcs[edges[edges < plain.m]]))
+        return len(inside(plain).links.of_edges(edges[edges < plain.m]))
 
     def totals(self, harm: Mapping[str, Any], failed: Any, apart: float) -> list[tuple[float, str]]:
         """`harm` is one row of `impact`, and `apart` what had no way before."""

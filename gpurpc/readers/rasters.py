@@ -176,6 +176,6 @@ def edges_above(name: str, graph: Graph, above: float) -> NDArray[np.int32]:
     if not is_inside.any():
         raise InputError(f"{name} misses the network: check its place and coordinate system")
     links = inside(graph).links
-    if outside := len(np.unique(links.first_arcs[~is_inside])):
+    if outside := len(links.of_edges(~is_inside)):
         log.info(f"{name}: it leaves out {counted(outside, 'link')}, where nothing fails")
     return links.marked_whole(is_wet)

@@ -168,10 +168,8 @@ class Engines:
         tails, heads = self.graph.edges.T
         links = self.graph.m
         if self.graph.directed:
-            keys = np.minimum(tails, heads).astype(np.int64) * self.graph.n
-            links = len(
-                np.unique(keys + np.maximum(tails, heads), return_counts=True)[1]
-            )  # by sorting
+            keys = np.sort(np.minimum(tails, heads) * self.graph.n + np.maximum(tails, heads))
+            links = int(np.count_nonzero(np.diff(keys, prepend=-1)))
         return max(links - self.graph.n + 1, 0)
 
     def _is_exact(self, load: Load) -> bool:

@@ -207,7 +207,7 @@ class Chooser:
         return [*plan, kept]
 
     def _forced(self, plan: Plan, budget: float) -> Iterator[Plan]:
-        """Yield the plan with each of the best bundles that the budget has no room for."""
+        """Yield the plan with each of the best bundles, whether or not the budget has room."""
         bundles, gains, costs = self._options(plan, self._cost(plan) + budget, True)
         by_ratio = np.argsort(-self._per_cost(gains, costs), kind="stable")
         by_gain = np.argsort(-gains, kind="stable")

@@ -60,7 +60,6 @@ class Trips:
         units = inside(pairs.graph).units
         self.cut_off_cost = cut_off_cost * units.scale
         self.scale = units.scale * pairs.volume_scale
-        self.volume_scale = pairs.volume_scale
         self.budget = dispatcher.engines.budget
         each = _BYTES_PER_NODE * max(self.net.n, 1)
         self.budget.require("a search from one source takes", 2 * each, "raise it")

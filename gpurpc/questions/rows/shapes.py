@@ -101,7 +101,7 @@ class Tracer:
     def of_set(self, elements: Iterable[int]) -> Shape:
         graph = self._graph
         listed = np.array([one for one in elements if one >= 0], np.int64)
-        links = np.unique(inside(graph).links.first_arcs[listed[listed < graph.m]])
+        links = inside(graph).links.of_edges(listed[listed < graph.m])
         lines = [one for line in self._lines.take(links).split() for one in self._pieces(line)]
         places = self._wrapped(np.asarray(graph.positions)[listed[listed >= graph.m] - graph.m])
         points = places[np.isfinite(places).all(axis=1)].tolist()

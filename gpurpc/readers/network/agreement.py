@@ -29,7 +29,7 @@ def unit_by_lines(graph: Graph) -> str | None:
 
 def _which(graph: Graph, marks: NDArray[np.bool_]) -> str:
     links = inside(graph).links
-    count = len(np.unique(links.first_arcs[marks]))
+    count = len(links.of_edges(marks))
     return f"{counted(count, 'link')}, such as {links.label(int(marks.argmax()))}"
 
 

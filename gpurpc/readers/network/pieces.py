@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from gpurpc.errors import counted, log
 from gpurpc.graph.earth import Lines, distances_between, distinct
 from gpurpc.graph.headings import has_role
+from gpurpc.graph.weights import without_noise
 from gpurpc.readers.geometry import chained
 from gpurpc.readers.network.records import Records
 from gpurpc.readers.tables.numbers import Column, signed_numbers
@@ -110,4 +111,4 @@ def _summed(pieces: Records, name: str, links: NDArray[np.int64], decimal: Any) 
             f"up; to measure along the lines, give geo to {option('weight')}"
         )
     sums = np.where(np.bincount(links, values < 0) > 0, -1, np.where(is_total, sums / counts, sums))
-    return Column.of([None if np.isnan(one) else float(f"{one:.15g}") for one in sums.tolist()])
+    return Column.of([None if np.isnan(one) else one for one in without_noise(sums).tolist()])

@@ -194,7 +194,7 @@ class _Reading:
             pairs = END_NAMES + DOUBTFUL_END_NAMES * any(map(is_weight, cells))
             pairs += DOUBTFUL_END_NAMES[2:] * bool(self.text.header and len(cells) < 4)
         found = end_choices(names, pairs)
-        if not self.dialect.columns:
+        if found and not self.dialect.columns:
             found = self._unless_blank(found, cells)
         if found or self.dialect.columns:
             return self._of_travel(found, names)
