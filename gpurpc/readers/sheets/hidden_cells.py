@@ -11,6 +11,8 @@ import zipfile
 from collections.abc import Iterator
 from xml.etree import ElementTree
 
+from gpurpc.common.packages import require_package
+
 Errors = Iterator[tuple[int, int, str]]  # row and column from 0, and the error
 
 _NO_VALUE = "#FORMULA WITHOUT A VALUE"
@@ -118,10 +120,13 @@ def _in_ods(xml: bytes, sheet: int) -> Errors:
             yield row, column, _NO_VALUE
 
 
+def is_ods(data: bytes) -> bool:
+    return data.startswith(b"PK") and "content.xml" in zipfile.ZipFile(io.BytesIO(data)).namelist()
+
+
 def merged_in_ods(data: bytes, sheet: int) -> Iterator[tuple[tuple[int, int], tuple[int, int]]]:
-    """Yield the first and the last cell of each merged range. Other workbooks have none here."""
-    archive = zipfile.ZipFile(io.BytesIO(data)) if data.startswith(b"PK") else None
-    xml = archive.read("content.xml") if archive and "content.xml" in archive.namelist() else b""
+    """Yield the first and the last cell of each merged range."""
+    xml = zipfile.ZipFile(io.BytesIO(data)).read("content.xml")
     for row, column, cell in _ods_cells(xml, sheet) if b"-spanned" in xml else ():
         rows, columns = (_count(cell, f"number-{side}-spanned") for side in ("rows", "columns"))
         if rows * columns > 1:
@@ -129,7 +134,7 @@ def merged_in_ods(data: bytes, sheet: int) -> Iterator[tuple[tuple[int, int], tu
 
 
 def _in_xls(data: bytes, sheet: int) -> Errors:
-    import xlrd
+    xlrd = require_package("xlrd", "an .xls workbook")
 
     try:
         book = xlrd.open_workbook(file_contents=data, on_demand=True, logfile=io.StringIO())

@@ -7,11 +7,10 @@ from collections.abc import Iterable
 from typing import Any
 from xml.etree.ElementTree import ParseError
 
-import python_calamine
-
+from gpurpc.common.packages import require_package
 from gpurpc.errors import InputError
 from gpurpc.readers.sheets import SheetFile
-from gpurpc.readers.sheets.hidden_cells import cell_errors, cell_name, merged_in_ods
+from gpurpc.readers.sheets.hidden_cells import cell_errors, cell_name, is_ods, merged_in_ods
 from gpurpc.readers.text import Text
 
 _ZIP = b"PK\x03\x04"
@@ -23,20 +22,23 @@ def recognizes(data: bytes) -> bool:
 
 
 def as_text(file: SheetFile) -> Text:
+    calamine = require_package("python_calamine", f"{file.name} is a workbook, which")
     try:
         if file.data.startswith(_ZIP):
             file.as_archive()
-        book = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(file.data))
-        chosen = file.choose("sheet", book.sheet_names, lambda: _filled(book))
-        sheet, place = book.get_sheet_by_name(chosen), book.sheet_names.index(chosen)
+        book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(file.data))
+        chosen = file.choose("sheet", book.sheet_names, lambda: _filled(calamine, book))
+        place = book.sheet_names.index(chosen)
+        is_open_document = is_ods(file.data)  # whose merged cells calamine cannot tell
+        sheet = _sheet(calamine, book, chosen, with_merged_cells=not is_open_document)
         rows: list[list[Any]] = sheet.to_python(skip_empty_area=False)
         for row, column, error in cell_errors(file.data, place):
             rows += [[] for _ in range(row + 1 - len(rows))]
             rows[row] += [""] * (column + 1 - len(rows[row]))
             rows[row][column] = f"{error} in cell {cell_name(row, column)}"
-        merged = sheet.merged_cell_ranges
-        _fill_merged(rows, merged_in_ods(file.data, place) if merged is None else merged)
-    except (python_calamine.CalamineError, zipfile.BadZipFile, ParseError, KeyError) as error:
+        merged = merged_in_ods(file.data, place) if is_open_document else sheet.merged_cell_ranges
+        _fill_merged(rows, merged or ())
+    except (calamine.CalamineError, zipfile.BadZipFile, ParseError, KeyError) as error:
         raise InputError(
             f"{file.name} is a damaged or protected workbook, or some other archive ({error}): "
             "save it as CSV, or unpack it"
@@ -52,6 +54,12 @@ def as_text(file: SheetFile) -> Text:
     return Text(f"{file.name}#{chosen}", text.getvalue(), ",")
 
 
+def _sheet(calamine: Any, book: Any, name: str, with_merged_cells: bool) -> Any:
+    if hasattr(calamine, "MergedCellsNotLoaded"):  # older versions always load them
+        return book.get_sheet_by_name(name, load_merged_cells=with_merged_cells)
+    return book.get_sheet_by_name(name)
+
+
 def _fill_merged(rows: list[list[Any]], ranges: Iterable[Any]) -> None:
     """Give each cell of a merged range its value, except in titles and in the header."""
     counts = [sum(cell != "" for cell in row) for row in rows]
@@ -64,13 +72,13 @@ def _fill_merged(rows: list[list[Any]], ranges: Iterable[Any]) -> None:
                 row[left : right + 1] = [rows[top][left]] * len(row[left : right + 1])
 
 
-def _filled(book: Any) -> list[str]:
+def _filled(calamine: Any, book: Any) -> list[str]:
     return [
         one.name
         for one in book.sheets_metadata
-        if one.visible == python_calamine.SheetVisibleEnum.Visible
-        and one.typ == python_calamine.SheetTypeEnum.WorkSheet
-        and book.get_sheet_by_name(one.name).height
+        if one.visible == calamine.SheetVisibleEnum.Visible
+        and one.typ == calamine.SheetTypeEnum.WorkSheet
+        and _sheet(calamine, book, one.name, with_merged_cells=False).height
     ]
 
 
