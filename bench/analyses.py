@@ -23,12 +23,18 @@ def _ranking(bench: Bench, name: str, f: int, least: int) -> None:
     total = math.comb(graph.m, f)
     numbers = np.random.default_rng(0).integers(total, size=20_000 if name in CAIDA else 2_000)
     sample = nth_combinations(graph.m, f, numbers)
-    (sets, worst), ours = bench.once(lambda: oracle.worst_failures(f, by="added"), threads=2)
+    (sets, worst), ours = bench.once(
+        lambda: oracle.worst_failures(f, by="added"), threads=bench.threads
+    )
     check_impact(graph, sets, worst)
     check_impact(graph, sample[:20], oracle.impact(sample[:20]))
     above = sample[oracle.impact(sample).added > worst.added[-1]]
     check(set(map(tuple, np.sort(above))) <= set(map(tuple, sets)), "a worse set was left out")
-    peer = bench.seconds(lambda: oracle.impact(sample), threads=2, repeats=3) * total / len(sample)
+    peer = (
+        bench.seconds(lambda: oracle.impact(sample), threads=bench.threads, repeats=3)
+        * total
+        / len(sample)
+    )
     against = f"our own `impact` on each set, {duration(peer)} (from {len(sample):,} sets)"
     work = f"`ranking`, {name}, f={f}"
     bench.row(work, duration(ours), against, peer / ours, least=least)
@@ -65,11 +71,11 @@ def _availability(bench: Bench) -> None:
     pairs = np.triu_indices(oracle.graph.n, 1)
     sampling = functools.partial(_late_shares, oracle, limits)
     late, error = (part[pairs] for part in sampling())
-    drawing = bench.seconds(sampling, threads=2, repeats=3)
+    drawing = bench.seconds(sampling, threads=bench.threads, repeats=3)
     for f in (2, 3):
         bounding = functools.partial(oracle.availability, _CHANCE, f, limits[pairs])
         bounds = bounding()
-        ours = bench.seconds(bounding, threads=2)
+        ours = bench.seconds(bounding, threads=bench.threads)
         check(
             all(1 - late - 6 * error <= bounds.high) and all(bounds.low <= 1 - late + 6 * error),
             "the bounds",
@@ -82,7 +88,7 @@ def _availability(bench: Bench) -> None:
 
 
 def run(bench: Bench) -> None:
-    bench.table("All failure sets at once: two threads")
+    bench.table(f"All failure sets at once: {bench.threads} threads")
     gpurpc.Oracle(network("sndlib/germany50"), backend=bench.name).worst_failures(3)  # compiles
     for case in _RANKINGS:
         _ranking(bench, *case)

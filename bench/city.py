@@ -39,14 +39,20 @@ def _floods(bench: Bench, graph: gpurpc.Graph, peers: list[routingkit.RoutingKit
     sites_of = dict(zip(("sources", "targets"), ends, strict=True))
     prepared = gpurpc.Oracle(graph, backend=bench.name, engine="elimination", **sites_of)
     again = functools.partial(prepared.matrix, sets[:1])
-    runs = (ours, 1), (ours, 2), (single, 1), (again, 1), (theirs, 1)
+    runs = (ours, 1), (ours, bench.threads), (single, 1), (again, 1), (theirs, 1)
     one, two, alone, once_prepared, against = bench.in_turns(*runs, rounds=3)
     each = against / _PEER_FLOODS
     work = f"{_FLOODS:,} floods of 1% of the edges, {_SITES} sites by {_SITES}, each"
     named = f"{peer.name}, {duration(each)} (from {_PEER_FLOODS})"
     bench.row(work, duration(one / _FLOODS), named, each * _FLOODS / one, least=8)
-    if bench.name == "cpu":
-        bench.row("the same, two threads", duration(two / _FLOODS), "one", one / two, least=1.5)
+    if not bench.has_gpu:
+        bench.row(
+            f"the same, {bench.threads} threads",
+            duration(two / _FLOODS),
+            "one",
+            one / two,
+            least=1.5,
+        )
     bench.row("a single flood", duration(alone), "the same peer", each / alone)
     bench.row("the same, once prepared", duration(once_prepared), "the same", each / once_prepared)
 
@@ -63,13 +69,19 @@ def _queries(bench: Bench, graph: gpurpc.Graph, peers: list[routingkit.RoutingKi
     ours = functools.partial(oracle.distances, *map(bench.backend.put, queries))
     theirs = functools.partial(peer.distances, *listed)
     one, two, preparing, against = bench.in_turns(
-        (ours, 1), (ours, 2), (prepare, 1), (theirs, 1), rounds=3
+        (ours, 1), (ours, bench.threads), (prepare, 1), (theirs, 1), rounds=3
     )
     work = f"{_QUERIES:,} queries with two failures on the path, once prepared, each"
     named = f"{peer.name}, {duration(against / _QUERIES)}"
     bench.row(work, duration(one / _QUERIES), named, against / one, least=1)
-    if bench.name == "cpu":
-        bench.row("the same, two threads", duration(two / _QUERIES), "one", one / two, least=1.5)
+    if not bench.has_gpu:
+        bench.row(
+            f"the same, {bench.threads} threads",
+            duration(two / _QUERIES),
+            "one",
+            one / two,
+            least=1.5,
+        )
     whole = one + preparing
     work = f"the same, with {duration(preparing)} of preparation"
     bench.row(work, duration(whole / _QUERIES), "the same peer", against / whole, least=3)

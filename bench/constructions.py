@@ -23,7 +23,7 @@ _SCIPY_SETS = 30
 
 
 def run(bench: Bench) -> None:
-    bench.table("Certain coverings: L=None, two threads")
+    bench.table(f"Certain coverings: L=None, {bench.threads} threads")
     for name, f, objective, most, least in _CASES:
         graph = network(name)
         method = "deterministic" if objective else "certified"
@@ -31,9 +31,9 @@ def run(bench: Bench) -> None:
         gpurpc.build(network("sndlib/abilene"), 2, **options)  # compiles
         build = functools.partial(gpurpc.build, graph, f, **options)
         work = f"{name}, f={f}, {objective or method}"
-        cover, seconds = bench.once(build, threads=2)
+        cover, seconds = bench.once(build, threads=bench.threads)
         if seconds < 10:
-            seconds = min(seconds, bench.seconds(build, threads=2, repeats=2))
+            seconds = min(seconds, bench.seconds(build, threads=bench.threads, repeats=2))
         check(cover.verify().ok, work)
         bench.limit(f"{work}: subgraphs (L={cover.L})", len(cover), most)
         if not least:
@@ -47,5 +47,5 @@ def run(bench: Bench) -> None:
         against += f" (from {len(some)} sets)"
         bench.row(f"{work}: build", duration(seconds), against, peer / seconds, least=least)
     build = functools.partial(gpurpc.build, network(CAIDA[1]), 2, backend=bench.name)
-    peak = in_new_process(build, threads=2).peak
+    peak = in_new_process(build, threads=bench.threads).peak
     bench.limit(f"{CAIDA[1]}, f=2, certified: peak memory", peak / 2**20, 4096, " MiB")

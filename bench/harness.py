@@ -6,7 +6,6 @@ import functools
 import multiprocessing
 import os
 import platform
-import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -21,18 +20,42 @@ from gpurpc.backends import get_backend
 from gpurpc.backends.cpu import CPU
 
 
-class Bench:
-    """One run: its backend, the user's networks, and the rows of its Markdown tables."""
+class Unavailable(Exception):
+    """A benchmark needs something that this machine lacks."""
 
-    def __init__(
-        self, backend: str, files: list[str], sites: int | None, f: int, beira: Path | None
-    ) -> None:
-        self.beira = beira
-        self.files = {Path(path).name: networks.from_file(path) for path in files}
-        self.sites = sites
-        self.f = f
-        self.backend = get_backend(backend)
-        self.name = self.backend.name
+
+class WrongAnswer(Exception):
+    pass
+
+
+class Settings(NamedTuple):
+    """The flags of `python -m bench`."""
+
+    backend: str
+    threads: int
+    networks: list[str]
+    sites: int | None
+    f: int
+    beira: Path | None
+
+
+class Bench:
+    """One benchmark's run: its backend, the user's networks, and the rows of its Markdown tables.
+
+    Attributes:
+        name: of the backend as it was asked for, which may be "auto".
+        threads: for the rows that take more than one.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        self.beira = settings.beira
+        self.files = {Path(path).name: networks.from_file(path) for path in settings.networks}
+        self.sites = settings.sites
+        self.f = settings.f
+        self.threads = settings.threads
+        self.backend = get_backend(settings.backend)
+        self.name = settings.backend
+        self.has_gpu = self.backend.has_own_memory
         self.missed: list[str] = []
 
     def describe(self) -> str:
@@ -43,7 +66,7 @@ class Bench:
         models = [line.partition(": ")[2] for line in lines if line.startswith("model name")]
         vectors = [name for name in ("avx2", "avx512f") if any(name in line for line in lines)]
         device = ""
-        if self.name == "cuda":
+        if self.has_gpu:
             cuda = self.backend.xp.cuda
             device = f" on {cuda.runtime.getDeviceProperties(cuda.Device().id)['name'].decode()}"
         return (
@@ -56,7 +79,7 @@ class Bench:
         with mock.patch.dict(os.environ, GPURPC_THREADS=str(threads)):
             started = time.perf_counter()
             result = work()
-            if self.name == "cuda":
+            if self.has_gpu:
                 self.backend.xp.cuda.Device().synchronize()
             return result, time.perf_counter() - started
 
@@ -122,7 +145,7 @@ def kernel_seconds(bench: Bench, work: Callable[[], Any]) -> tuple[float, collec
 
 def check(agree: Any, what: str) -> None:
     if not agree:
-        sys.exit(f"wrong answers: {what}")
+        raise WrongAnswer(f"wrong answers: {what}")
 
 
 def duration(seconds: float) -> str:

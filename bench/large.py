@@ -32,7 +32,7 @@ def check_against_scipy(cover: gpurpc.Covering) -> None:
 def certify(bench: Bench, work: str, graph: gpurpc.Graph, f: int = 1, **options: object) -> float:
     build = functools.partial(gpurpc.build, graph, f, backend=bench.name, **options)
     forget_peak()
-    cover, seconds = bench.once(build, threads=2)
+    cover, seconds = bench.once(build, threads=bench.threads)
     peak = f"a peak of {peak_resident_bytes() / 2**20:,.0f} MiB"
     check_against_scipy(cover)
     bench.row(f"{work}: {len(cover):,} subgraphs, L={cover.L}", f"{duration(seconds)}, {peak}")
@@ -45,7 +45,9 @@ def _between_sites(bench: Bench, name: str, graph: gpurpc.Graph, count: int, f: 
 
 
 def run(bench: Bench) -> None:
-    bench.table(f"Large certified coverings: f={bench.f if bench.files else 1}, two threads")
+    bench.table(
+        f"Large certified coverings: f={bench.f if bench.files else 1}, {bench.threads} threads"
+    )
     gpurpc.build(network("sndlib/geant"), 1, backend=bench.name)  # compiles
     for name, graph in bench.files.items():
         if bench.sites:

@@ -7,7 +7,9 @@ from bench.networks import road_like
 
 
 def run(bench: Bench) -> None:
-    bench.table("The largest certified covering: f=1, two threads, max_memory of 8 GiB")
+    bench.table(
+        f"The largest certified covering: f=1, {bench.threads} threads, max_memory of 8 GiB"
+    )
     gpurpc.build(road_like(300), 1, backend=bench.name)  # compiles
     tenth, whole = (
         certify(bench, f"{n:,} road nodes", road_like(n), max_memory=8 << 30)

@@ -98,13 +98,19 @@ def _scenarios(bench: Bench, oracle: gpurpc.Oracle, impact_least: int, with_matr
     check_impact(graph, some, oracle.impact(some))
     if with_matrix:
         batch = bench.backend.put(sets[:200])
-        ours = bench.seconds(lambda: oracle.matrix(batch), threads=2, repeats=7) / len(batch)
+        ours = bench.seconds(lambda: oracle.matrix(batch), threads=bench.threads, repeats=7) / len(
+            batch
+        )
         bench.row(
-            "`matrix`, per scenario, two threads", duration(ours), against, seconds / ours, least=30
+            f"`matrix`, per scenario, {bench.threads} threads",
+            duration(ours),
+            against,
+            seconds / ours,
+            least=30,
         )
     given = bench.backend.put(sets)
-    ours = bench.seconds(lambda: oracle.impact(given), threads=2, repeats=3) / len(sets)
-    work = "`impact`, per scenario, two threads"
+    ours = bench.seconds(lambda: oracle.impact(given), threads=bench.threads, repeats=3) / len(sets)
+    work = f"`impact`, per scenario, {bench.threads} threads"
     bench.row(work, duration(ours), against, seconds / ours, least=impact_least)
 
 

@@ -103,9 +103,13 @@ def _small(bench: Bench) -> None:
 def _large(bench: Bench, name: str, graph: gpurpc.Graph) -> None:
     graph = graph.with_two_way_links()
     case = _generated(graph, 10_000, 20, networks.wide_floods(graph, 20, 0.03))
-    bench.table(f"100 links of {name}: 10,000 homes, 20 targets, 20 floods of 3%, two threads")
+    bench.table(
+        f"100 links of {name}: 10,000 homes, 20 targets, 20 floods of 3%, {bench.threads} threads"
+    )
     forget_peak()
-    chosen, seconds = bench.once(functools.partial(_ours, case, 100, bench.name), threads=2)
+    chosen, seconds = bench.once(
+        functools.partial(_ours, case, 100, bench.name), threads=bench.threads
+    )
     bench.row(f"of {len(case.links):,} closed links", f"{case.saved(chosen):.1%} saved")
     bench.limit(f"time, {duration(seconds)}", seconds, 300, " s")
     bench.limit("peak memory of the process", peak_resident_bytes() / 2**20, 2048, " MiB")

@@ -92,9 +92,9 @@ def run(bench: Bench) -> None:
     plain = bench.seconds(lambda: numpy_descent(rows, *shape, some)) * _SETS / _NUMPY_SETS
     against = f"NumPy, {duration(plain)} (scaled from {_NUMPY_SETS:,} sets)"
     bench.row("one thread", duration(one), against, plain / one)
-    if bench.name == "cpu":
-        two = bench.seconds(lambda: cover.query(sets), threads=2)
-        bench.row("two threads", duration(two), "one thread", one / two, least=1.6)
+    if not bench.has_gpu:
+        two = bench.seconds(lambda: cover.query(sets), threads=bench.threads)
+        bench.row(f"{bench.threads} threads", duration(two), "one thread", one / two, least=1.6)
         _memory(bench, cover.nbytes + hits.indices.nbytes + hits.indptr.nbytes)
     smaller = gpurpc.build(random_graph(_EDGES // 10), 2, 32, backend=bench.name)
     fewer = bench.backend.put(double_failures(_EDGES // 10, _SETS))
@@ -108,6 +108,6 @@ def _build_and_query() -> None:
 
 
 def _memory(bench: Bench, needed: int) -> None:
-    peak = in_new_process(_build_and_query, threads=2).peak
+    peak = in_new_process(_build_and_query, threads=bench.threads).peak
     against = f"the packed forest plus the output, {size_text(needed)}"
     bench.row("peak memory of the process", size_text(peak), against, peak / needed, most=1.5)

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from unittest import mock
 
 import gpurpc
-from bench.harness import Run, check, measured
+from bench.harness import Run, Unavailable, check, measured
 
 RELEASE = "a2d58a5"
 _CHECKOUT = Path(__file__).parents[1]
@@ -23,7 +23,11 @@ def _unpacked(commit: str) -> Path:
     folder = _CHECKOUT / "build" / commit
     if not folder.exists():
         command = ["git", "archive", "--format=zip", commit, "gpurpc", "kernels"]
-        zipfile.ZipFile(BytesIO(subprocess.check_output(command, cwd=_CHECKOUT))).extractall(folder)
+        try:
+            archive = subprocess.run(command, cwd=_CHECKOUT, capture_output=True, check=True).stdout
+        except (OSError, subprocess.CalledProcessError) as error:
+            raise Unavailable(f"it needs git, and a clone that has the commit {commit}") from error
+        zipfile.ZipFile(BytesIO(archive)).extractall(folder)
     return folder
 
 
@@ -64,6 +68,7 @@ class Versions(NamedTuple):
 
 @contextlib.contextmanager
 def both_versions(commit: str = RELEASE) -> Iterator[Versions]:
-    versions = Versions(Version(_CHECKOUT), Version(_unpacked(commit)))
+    released = _unpacked(commit)
+    versions = Versions(Version(_CHECKOUT), Version(released))
     with versions.ours.process, versions.released.process:
         yield versions

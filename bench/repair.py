@@ -66,8 +66,8 @@ def _city(bench: Bench, versions: Versions, name: str, graph: gpurpc.Graph) -> N
     bench.row(
         "the same, as a multiple", "", f"SciPy without failures, {duration(floor)}", one / floor
     )
-    two = min(versions.ours.run(*work, threads=2).seconds for _ in range(4))
-    bench.row("the same, two threads", duration(two), "one", one / two, least=1.5)
+    two = min(versions.ours.run(*work, threads=bench.threads).seconds for _ in range(4))
+    bench.row(f"the same, {bench.threads} threads", duration(two), "one", one / two, least=1.5)
     if graph.m < _MOST_FOR_TWO_FAILURES:
         work = _worst, graph, bench.name, sources[:_FEW_SOURCES]
         compare(f"`ranking(2)` from {_FEW_SOURCES} sources", _NO_LOSS, *work)

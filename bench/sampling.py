@@ -40,14 +40,20 @@ def run(bench: Bench) -> None:
         check(abs(np.bitwise_count(numpy_bits(1 << 24, p)).mean() / 8 / p - 1) < 0.01, "NumPy's")
         del cover
         draw = functools.partial(numpy_bits, _PEER_BITS, p)
-        one, two, peer = bench.in_turns((sample, 1), (sample, 2), (draw, 1), rounds=9)
+        one, two, peer = bench.in_turns((sample, 1), (sample, bench.threads), (draw, 1), rounds=9)
         peer *= bits / _PEER_BITS
         work = f"100,000 edges, L={L} (p of {shape['digits']} binary digits), one thread"
         ours = f"{duration(one)}, {bits / one / 1e9:.1f} Gbit/s"
         theirs = f"`rng.random` with `packbits`, {bits / peer / 1e9:.2f} Gbit/s"
         bench.row(work, ours, theirs, peer / one, least=50)
-        if bench.name == "cpu":
-            bench.row("the same, two threads", duration(two), "one thread", one / two, least=1.6)
+        if not bench.has_gpu:
+            bench.row(
+                f"the same, {bench.threads} threads",
+                duration(two),
+                "one thread",
+                one / two,
+                least=1.6,
+            )
         if L == 32:
             _against_limits(bench, graph, size, one)
 

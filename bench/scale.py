@@ -19,13 +19,15 @@ def _query(backend: str) -> None:
 
 
 def run(bench: Bench) -> None:
-    bench.table(f"Past max_memory: {_EDGES:,} edges, randomized, f=2, L=32, two threads")
+    bench.table(
+        f"Past max_memory: {_EDGES:,} edges, randomized, f=2, L=32, {bench.threads} threads"
+    )
     cover = _cover(bench.name)
     sets = double_failures(_EDGES, _SETS)
     some = cover.query(sets)[_SETS - 1][:20]
     check(len(some) and cover.removed(some)[:, sets[-1]].all(), "the subgraphs of the last set")
     forest = f"{len(cover):,} subgraphs, {size_text(cover._forest.packed_bytes)} if kept"
-    seconds = bench.seconds(lambda: cover.query(sets), threads=2)
+    seconds = bench.seconds(lambda: cover.query(sets), threads=bench.threads)
     bench.row(f"{_SETS:,} failure sets ({forest})", duration(seconds))
-    peak = in_new_process(_query, bench.name, threads=2).peak
+    peak = in_new_process(_query, bench.name, threads=bench.threads).peak
     bench.limit("peak memory of the process", peak / 2**20, 1024, " MiB")

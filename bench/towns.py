@@ -41,8 +41,10 @@ def run(bench: Bench) -> None:
             ours, released = _compare(bench, versions, graph, 1, speed=0.9, size=1.1)
             work = f"peak memory, where {RELEASE} takes {released.peak / 2**20:,.0f} MiB"
             bench.limit(work, ours.peak / 2**20, 2048, " MiB")
-            two = versions.ours.run(_certify, graph, bench.name, 1, threads=2).seconds
-            bench.row("two threads", duration(two), "one", ours.seconds / two, least=1.6)
+            two = versions.ours.run(_certify, graph, bench.name, 1, threads=bench.threads).seconds
+            bench.row(
+                f"{bench.threads} threads", duration(two), "one", ours.seconds / two, least=1.6
+            )
         for n in () if bench.files else (400, 550):
             bench.table(f"Certifying a generated town, n={n}, f=2, in 2 GiB")
             ours, _ = _compare(bench, versions, road_like(n), 2, speed=1.5, size=1.05)

@@ -10,6 +10,7 @@ from bench.harness import Bench, check
 from bench.networks import CAIDA, city, network, road_like
 from gpurpc.backends import get_backend
 from gpurpc.diagnostics import uses
+from gpurpc.diagnostics.jobs import Job
 from gpurpc.errors import size_text
 from tests.emulator.model import modelled
 
@@ -19,7 +20,7 @@ _DETERMINISTIC_LAUNCHES = 2882 // 5
 _LAUNCHES_AT_TWO = 62  # for each subgraph of the smaller ISP; so many took commit a2d58a5
 
 
-def _count(use: uses.Use) -> tuple[object, object]:
+def _count(use: Job) -> tuple[object, object]:
     with modelled(_MULTIPROCESSORS) as device:
         get_backend("cuda")
         device.launches.clear()
@@ -34,9 +35,9 @@ def _count(use: uses.Use) -> tuple[object, object]:
     return result, device
 
 
-def _building(graph: gpurpc.Graph, f: int, method: str = "certified") -> uses.Use:
+def _building(graph: gpurpc.Graph, f: int, method: str = "certified") -> Job:
     title = f"`{method}`, f={f}, {graph.n:,} nodes"
-    return uses.Use(title, lambda backend: gpurpc.build(graph, f, method=method, backend=backend))
+    return Job(title, lambda backend: gpurpc.build(graph, f, method=method, backend=backend), {})
 
 
 def run(bench: Bench) -> None:

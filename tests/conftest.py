@@ -5,31 +5,42 @@ import signal
 from pathlib import Path
 
 import pytest
-from hypothesis import HealthCheck, Phase, settings
 
 from gpurpc.backends import probe_cuda
 from gpurpc.oracle.engines import Engines
 from tests.emulator import installed, modules
+from tests.optional import HAS_HYPOTHESIS, missing_package_in
 
 os.environ["NUMBA_CACHE_DIR"] = str(modules.CACHE / "numba")
-os.environ["GPURPC_BACKEND"] = "cpu"
 
-settings.register_profile(
-    "seeded",
-    derandomize=True,
-    database=None,
-    deadline=None,
-    max_examples=int(os.environ.get("GPURPC_TEST_EXAMPLES", "40")),
-    suppress_health_check=list(HealthCheck),
-    phases=[Phase.generate] if os.environ.get("GPURPC_TEST_NO_SHRINKING") else list(Phase),
-)
-settings.load_profile("seeded")
+if HAS_HYPOTHESIS:
+    from hypothesis import HealthCheck, Phase, settings
+
+    settings.register_profile(
+        "seeded",
+        derandomize=True,
+        database=None,
+        deadline=None,
+        max_examples=int(os.environ.get("GPURPC_TEST_EXAMPLES", "40")),
+        suppress_health_check=list(HealthCheck),
+        phases=[Phase.generate] if os.environ.get("GPURPC_TEST_NO_SHRINKING") else list(Phase),
+    )
+    settings.load_profile("seeded")
 
 EMULATED, REVERSED, GPU = (
     pytest.param("emulated-forward", marks=pytest.mark.emulated),
     pytest.param("emulated-reverse", marks=pytest.mark.emulated),
     pytest.param("gpu", marks=pytest.mark.gpu),
 )
+
+
+def pytest_addoption(parser):
+    about = "the backend of the tests that name none"
+    parser.addoption("--backend", choices=("cpu", "auto", "cuda"), default="cpu", help=about)
+
+
+def pytest_configure(config):
+    os.environ["GPURPC_BACKEND"] = config.getoption("--backend")
 
 
 @pytest.fixture(autouse=True)
@@ -110,11 +121,29 @@ def cluster():
         yield client
 
 
+def _skip_if_a_package_is_missing(report, path, text=""):
+    if report.failed and not os.environ.get("GPURPC_TEST_STRICT"):
+        package = missing_package_in(f"{report.longrepr} {report.capstderr} {text}")
+        if package:
+            report.outcome = "skipped"
+            report.longrepr = str(path), 0, f"Skipped: {package} is not installed"
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report(collector):
+    report = yield
+    _skip_if_a_package_is_missing(report, collector.path)
+    return report
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item):
     """In CI, the only evidence for the CUDA code and the reports' script must not be skipped."""
     report = yield
+    run = getattr(item, "funcargs", {}).get("run")  # the fixture that keeps a command's notes
+    _skip_if_a_package_is_missing(report, item.path, getattr(run, "notes", ""))
     needed = any(map(item.get_closest_marker, ("emulated", "nvrtc", "browser")))
     if report.skipped and needed and os.environ.get("GPURPC_TEST_STRICT"):
-        report.outcome, report.longrepr = "failed", f"must not be skipped: {report.longrepr}"
+        report.outcome = "failed"
+        report.longrepr = f"must not be skipped: {report.longrepr}"
     return report

@@ -2,10 +2,10 @@
 
 import networkx as nx
 import numpy as np
-from hypothesis import strategies as st
 
 from gpurpc import Graph, lower_bound_graph
 from gpurpc.covering.covering import covering_state, restored_covering
+from tests.optional import st
 
 FAULTS = ("edges", "nodes", "both")
 SAMPLED = ("flat", "trees", "randomized")

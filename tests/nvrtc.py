@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from gpurpc.backends.cuda import OPTIONS
-from gpurpc.backends.source import family_source, kernel_signatures
+from gpurpc.backends.source import family_source, kernel_signatures, length_types
 
 # Each takes half a minute, so a test run tries only the ones that GPURPC_TEST_SM lists.
 ARCHITECTURES = tuple(map(int, os.environ.get("GPURPC_TEST_SM", "80").split(",")))
@@ -37,9 +37,8 @@ def library():
 
 def variants():
     """Return each family with each type of `Length` that it is compiled for."""
-    families = {signature.family: ["f64"] for signature in kernel_signatures().values()}
-    families |= {"tables": ["u8", "u16", "u32", "f64"], "elimination": ["u32", "f64"]}
-    return [(family, kind) for family, kinds in families.items() for kind in kinds]
+    families = dict.fromkeys(signature.family for signature in kernel_signatures().values())
+    return [(family, kind) for family in families for kind in length_types(family)]
 
 
 def resources(family, length_type, architecture):

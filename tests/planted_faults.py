@@ -17,7 +17,7 @@ from pathlib import Path
 from tests.emulator.modules import CACHE
 from tests.processes import ROOT
 
-CHECK = "tests/backends/test_device.py::test_the_check_runs_every_kernel_on_a_real_network"
+CHECK = "tests/backends/test_check.py::test_the_first_round_compares_every_kernel_in_every_type"
 LATE = "tests/backends/test_device.py::test_offsets_past_two_to_the_31"
 QUERY, PAIRS = "tests/covering/test_query.py", "tests/covering/test_derandomize.py"
 DISTANCES, ANALYSES = "tests/oracle/test_distances.py", "tests/oracle/test_analyses.py"
@@ -56,6 +56,7 @@ FAULTS = [
     ("choose_elements: puts nothing back", "single_greedy.cu", "surplus < 0 ? -1 : 0", "0", SINGLE),
     ("choose_elements: losses stay for the next subgraph", "single_greedy.cu", "        own.losses[element] = 0;\n", "", SINGLE),
     ("decide_elements: no barrier between a block's steps", "scoring.cu", "if (done) __syncthreads();", "", PAIRS),
+    ("echo_struct: reads the wrong field", "probe.cu", "row[2] = probe.real", "row[2] = probe.integer", CHECK),
     ("fill_tables: converges without `high`", "tables.cu", " || high != old_high", "", CHECK),
     ("sample_rows: a row offset of 32 bits", "sampling.cu", "row = rows + item * stride", "row = rows + (i32)(u32)(item * stride)", LATE),
     ("sample_rows: no barrier between levels", "sampling.cu", "            __syncwarp();\n", "", QUERY),
@@ -144,7 +145,7 @@ def main(words):
     unseen = 0
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder)
-        for part in ("gpurpc", "kernels", "tests"):
+        for part in ("gpurpc", "kernels", "tests", "bench"):
             shutil.copytree(ROOT / part, copy / part)
         shutil.copy(ROOT / "pyproject.toml", copy)
         CACHE.mkdir(exist_ok=True)

@@ -10,9 +10,10 @@ ROOT = Path(__file__).parent.parent
 
 
 @contextlib.contextmanager
-def started(*arguments, **variables):
-    """Yield a running Python with piped output, and end it afterwards."""
-    environment = os.environ | {"PYTHONPATH": str(ROOT)} | variables
+def started(*arguments, folders=(), **variables):
+    """Yield a running Python with piped output and more `folders` on its path, and then end it."""
+    path = os.pathsep.join(map(str, [*folders, ROOT]))
+    environment = os.environ | {"PYTHONPATH": path} | variables
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "encoding": "utf-8"}
     with subprocess.Popen(
         [sys.executable, *map(str, arguments)], env=environment, **pipes

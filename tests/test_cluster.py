@@ -4,7 +4,6 @@ import os
 import time
 
 import numpy as np
-import pandas as pd
 import psutil
 import pytest
 
@@ -13,6 +12,7 @@ from gpurpc.backends.cluster import Workers, _slots
 from gpurpc.backends.cpu import CPU
 from gpurpc.cli import main
 from tests.graphs import RECIPES, scattered
+from tests.optional import pd
 
 pytestmark = pytest.mark.xdist_group("cluster")
 GRAPH = scattered(100, 190)

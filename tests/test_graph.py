@@ -6,13 +6,13 @@ import sys
 
 import networkx as nx
 import numpy as np
-import pandas as pd
 import pytest
 import scipy.sparse
 
 import gpurpc
 from gpurpc import Graph, InputError, Oracle
 from gpurpc.questions.options import QUESTIONS
+from tests.optional import pd
 
 
 def test_integer_labels_are_numbered_in_sorted_order():

@@ -229,3 +229,45 @@ def test_trees_of_a_checkpoint_get_the_pairs_that_it_lacked(tmp_path):
     cover = gpurpc.build(wrong.graph, 2, checkpoint=path, **RECIPES["coverage"])
     assert (wrong.verify().ok, cover.verify().ok) == (False, True)
     assert (cover.removed(range(len(wrong))) == wrong.removed(range(len(wrong)))).all()
+
+
+def test_files_and_pickles_of_the_fifth_release_open_whole(caplog):
+    old = pickle.loads((DATA / "v5-objects.pickle").read_bytes())
+    for name, file, fingerprint in [
+        ("cover", "certified", "069aa48c0bb4e1cc"),
+        ("trees", "trees", "c5e2b4f400fd7aec"),
+        ("sampled", "randomized", "ed095d7b7d300178"),
+    ]:
+        for cover in (old[name], opened("v5", f"{file}.rpc")):
+            assert cover.fingerprint.startswith(fingerprint)
+            assert cover.verify(exhaustive=True).ok
+    for oracle in (old["oracle"], opened("v5", "oracle.rpc")):
+        assert oracle.distance(1, 7, edges=[(2, 4), (3, 4)]) == 4
+    assert old["hits"].indices.tolist() == old["sampled"].query([[0, 3], []]).indices.tolist()
+    assert old["streets"].failure_set(links=["x"]).tolist() == [0, 2]
+    assert old["streets"].nearest_nodes(10.0029, 50) == 2
+    assert old["counterexample"].counterexample.source == 7
+    assert (old["coverage"].exact, old["routes"][0].tolist()) == (81, [1, 7])
+    assert (old["ranking"].sets.tolist(), old["impact"].cut_off.tolist()) == ([[9]], [8])
+    assert (old["estimate"].engine, old["plan"][0].L, old["compare"][0].max_hits) == (
+        "search",
+        4,
+        78,
+    )
+    assert len(old["worst"].longest) == len(old["bounds"].low) == 36
+    assert isinstance(old["error"], OSError)
+    assert all(function is getattr(gpurpc, function.__name__) for function in old["functions"])
+    assert not caplog.text
+
+
+@pytest.mark.parametrize(
+    ("name", "graph", "f", "recipe"),
+    [
+        ("coverage", Graph.from_edges(TIED), 2, "coverage"),
+        ("certified", scattered(16, 26), 2, "certified"),
+        ("single", scattered(30, 50), 1, "certified"),
+    ],
+)
+def test_checkpoints_of_the_fifth_release_go_on(name, graph, f, recipe, tmp_path):
+    path = shutil.copy(DATA / f"v5-{name}.checkpoint", tmp_path)
+    assert gpurpc.build(graph, f, checkpoint=path, **RECIPES[recipe]).verify(exhaustive=True).ok

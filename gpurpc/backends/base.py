@@ -1,6 +1,7 @@
 """What the algorithms may ask of a backend."""
 
 import sys
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple, Protocol, TypeVar
 
@@ -12,6 +13,10 @@ T = TypeVar("T")
 
 _UPLOAD_BYTES = 32 << 20  # bounds the copy that a strided array needs
 _WORTH_A_COPY = 1 << 18  # bytes; for less, a copy of its own from a device is mostly waiting
+
+# What this process has asked of devices: "launches", and the "reads" and "uploads" of arrays, with
+# "bytes_read" and "bytes_uploaded". It serves diagnostics alone, so no lock guards it.
+traffic: Counter[str] = Counter()
 
 
 class Scratch(NamedTuple):
@@ -43,9 +48,6 @@ class Backend(Protocol):
     def share_of_free(self, share: float) -> int:
         """Return a part of the free memory, which may count what only a pool has free."""
 
-    def can_keep(self, size: float) -> bool:
-        """Tell whether data that the host could hold may stay here, and leave room to work."""
-
     def batch_bytes(self) -> int:
         """Return the size that one chunk of temporary data should keep to."""
 
@@ -54,9 +56,6 @@ class Backend(Protocol):
 
     def workers(self) -> int:
         """Return how many items of a kernel it takes to keep the backend busy."""
-
-    def for_work(self, items: int, cost: float) -> "Backend":
-        """Return this backend or, where the choice is ours, the host for work too small for it."""
 
     def put(self, array: Array) -> Array:
         """Return `array` as a contiguous array of this backend, without a copy if it is one."""
@@ -104,8 +103,26 @@ def on_device(array: Any) -> bool:
     return cupy is not None and isinstance(array, cupy.ndarray)
 
 
+def _read(array: Array, out: NDArray[Any] | None = None) -> NDArray[Any]:
+    traffic.update(reads=1, bytes_read=array.nbytes)
+    return array.get(out=out)
+
+
 def to_host(array: Array) -> NDArray[Any]:
-    return array.get() if on_device(array) else array
+    return _read(array) if on_device(array) else array
+
+
+def to_int(value: Array) -> int:
+    """Return a single integer from wherever it is. On a device, that waits for its kernels."""
+    return int(to_host(value))
+
+
+def flatnonzero(array: Array) -> Array:
+    """Return the places of the true values, where the array is. A device's count is read back."""
+    if on_device(array):
+        traffic.update(reads=1, bytes_read=8)
+        return sys.modules["cupy"].flatnonzero(array)
+    return np.flatnonzero(array)
 
 
 def copy_out(array: Array, out: Array) -> None:
@@ -113,7 +130,7 @@ def copy_out(array: Array, out: Array) -> None:
     if on_device(out):
         out[...] = upload(sys.modules["cupy"], array)
     elif on_device(array) and out.flags.c_contiguous:
-        array.get(out=out)
+        _read(array, out)
     elif on_device(array) and out.ndim > 1 and out[0].nbytes >= _WORTH_A_COPY:
         for row, target in zip(array, out, strict=True):
             copy_out(row, target)
@@ -132,6 +149,7 @@ def upload(cupy: Any, array: Array) -> Array:
         return cupy.ascontiguousarray(array)
     result = cupy.empty(array.shape, array.dtype)
     if array.size:
+        traffic.update(uploads=1, bytes_uploaded=array.nbytes)
         for part in spans(len(array), _UPLOAD_BYTES * len(array) // array.nbytes):
             result[part].set(np.ascontiguousarray(array[part]))
     return result

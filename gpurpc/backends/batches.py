@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.backends import get_backend
-from gpurpc.backends.base import Array, Backend, on_device, spans, to_caller, to_host
+from gpurpc.backends.base import Array, Backend, on_device, spans, to_caller, to_host, to_int
 from gpurpc.backends.budget import Budget
 from gpurpc.backends.cpu import CPU
 from gpurpc.errors import InputError, TooLargeError, log
@@ -90,13 +90,13 @@ class FailureSets:
             _check_mask(graph, array.shape)
             step = self._budget.share(1 / 4, 64 << 20) // (array.shape[1] + 8)
             sizes = [listed_marks(array[part], 0)[1] for part in spans(len(array), step)]
-            self._width = max((int(part.max()) for part in sizes), default=0)
-            self.failures = sum(int(part.sum()) for part in sizes) / max(len(array), 1)
+            self._width = max((to_int(part.max()) for part in sizes), default=0)
+            self.failures = sum(to_int(part.sum()) for part in sizes) / max(len(array), 1)
             return
         check_integers("failures", array)
         self._width = array.shape[1]
         some = array[:: len(array) // 256 + 1]
-        self.failures = int((some >= 0).sum()) / len(some) if some.size else 0.0
+        self.failures = to_int((some >= 0).sum()) / len(some) if some.size else 0.0
         _warn_if_mask(graph, array, self._width)
 
     def _take_lists(self, graph: Graph, given: Any) -> None:
@@ -261,7 +261,7 @@ def normalize(
     statuses = backend.xp.empty(count, np.uint8)
     limits = graph.m + graph.n, faults.first, faults.stop, min(f, 2**31)
     backend.run("normalize_sets", count, given, width, *limits, result, statuses, cost=8 * width)
-    worst = int(statuses.max()) if count else WITHIN_LIMITS
+    worst = to_int(statuses.max()) if count else WITHIN_LIMITS
     if worst == UNKNOWN_ID or (strict and worst != WITHIN_LIMITS):
         row = int(statuses.argmax())
         number = places.start + row if isinstance(places, slice) else places[row]

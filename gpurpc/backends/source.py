@@ -2,6 +2,7 @@
 
 import functools
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,6 +13,8 @@ DTYPES: dict[str, np.dtype[Any]] = {
     for kind, sizes in (("u", (1, 2, 4, 8)), ("i", (4, 8)), ("f", (8,)))
     for size in sizes
 }
+# The types that `Length` may stand for, in the families of kernels that use it.
+_LENGTH_TYPES = {"tables": ("u8", "u16", "u32", "f64"), "elimination": ("u32", "f64")}
 SCRATCH = np.dtype([("base", "u8"), ("size", "i8")], align=True)
 
 _KERNEL = re.compile(r"^(PER_THREAD|PER_WARP|PER_BLOCK) void (\w+)\(([^)]*)\)", re.MULTILINE)
@@ -65,6 +68,34 @@ def struct_fields() -> dict[str, tuple[Parameter, ...]]:
         for path in sorted(kernel_folder().glob("*.cu*"))
         for name, body in _STRUCT.findall(path.read_text(encoding="utf-8"))
     }
+
+
+def length_types(family: str) -> tuple[str, ...]:
+    """Return the types that a family is compiled for. One that has no `Length` gets f64."""
+    return _LENGTH_TYPES.get(family, ("f64",))
+
+
+def has_length(kernel: str) -> bool:
+    """Tell whether any of a kernel's arguments, or of their fields, is of the type `Length`."""
+    waiting = list(kernel_signatures()[kernel].parameters)
+    while waiting:
+        kind = waiting.pop().kind
+        if kind == "Length":
+            return True
+        waiting += struct_fields().get(kind, ())
+    return False
+
+
+def length_type_of(parameters: Sequence[Parameter], values: Sequence[Any]) -> str | None:
+    """Return the type that some arguments give to `Length`, or None if none of them has it."""
+    for parameter, value in zip(parameters, values, strict=True):
+        if parameter.kind == "Length":
+            return next(name for name, dtype in DTYPES.items() if dtype == value.dtype)
+        if parameter.kind in struct_fields():
+            found = length_type_of(struct_fields()[parameter.kind], value)
+            if found:
+                return found
+    return None
 
 
 @functools.cache

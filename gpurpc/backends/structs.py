@@ -153,6 +153,16 @@ class Sets(NamedTuple):
         return cls(ids, ids.shape[1])
 
 
+class Probe(NamedTuple):
+    """A field of each kind that any struct has."""
+
+    integer: int
+    real: float
+    nested: Sets
+    scratch: Array  # two int64
+    reals: Array
+
+
 class Queries(NamedTuple):
     sources: Array
     targets: Array

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import click
 
 from gpurpc import __version__
-from gpurpc.cli.commands import analyses, coverings, demo, methods
+from gpurpc.cli.commands import analyses, backends, coverings, demo, methods
 from gpurpc.cli.notes import note, showing_notes
 from gpurpc.errors import Error, explains_errors
 from gpurpc.readers.registry import FORMATS, SHEETS
@@ -33,6 +33,7 @@ for _command in (
     demo.demo,
     *coverings.COMMANDS,
     *methods.COMMANDS,
+    backends.backends,
     *analyses.COMMANDS,
 ):
     gpurpc.add_command(_command)

@@ -1,3 +1,3 @@
 """The number of this release. Saved families and checkpoints carry it."""
 
-VERSION = "0.5.0"
+VERSION = "0.6.0"

@@ -10,6 +10,7 @@ from gpurpc.backends import get_backend, memory_budget
 from gpurpc.backends.base import Backend
 from gpurpc.backends.cluster import worker_count
 from gpurpc.backends.cpu import CPU
+from gpurpc.backends.placement import Task, place
 from gpurpc.common.aliases import DaskClient
 from gpurpc.common.progress import Progress
 from gpurpc.covering.covering import Covering
@@ -17,9 +18,9 @@ from gpurpc.covering.forests import AlgebraicForest, Forest, SampledForest, Stor
 from gpurpc.covering.listing import Listing
 from gpurpc.covering.methods import parameters
 from gpurpc.covering.methods.certify import certify
-from gpurpc.covering.methods.derandomize import Levels, derandomize
+from gpurpc.covering.methods.derandomize import Levels, derandomize, deterministic_size
 from gpurpc.covering.methods.scores import OBJECTIVES
-from gpurpc.covering.methods.sizes import WALK_SHARE
+from gpurpc.covering.methods.sizes import WALK_SHARE, certified_size, wanted_sample
 from gpurpc.errors import InputError, explains_errors, one_of, whole_number
 from gpurpc.graph import Graph, graph_digest, require_graph
 from gpurpc.graph.failures import Faults
@@ -142,7 +143,7 @@ def build(
     failable = Faults.of(graph, faults)
     chosen = get_backend(backend)
     budget = memory_budget(chosen, max_memory)
-    place = chosen, failable, budget
+    storage = chosen, failable, budget
     forest: Forest
     planned = None
     risk = 0.0
@@ -168,7 +169,7 @@ def build(
             levels, longest, planned = _from_paths(
                 chosen, walk, identity, kept, *limits, progress, client
             )
-        forest = StoredForest.from_levels(*place, *levels)
+        forest = StoredForest.from_levels(*storage, *levels)
         L = L or max(longest, 1)
     else:
         if L is None:
@@ -179,7 +180,7 @@ def build(
         if method == "algebraic":
             field = parameters.algebraic_shape(failable, f, L)
             parameters.require_fit(method, field, f, budget)
-            forest = AlgebraicForest(*place, **vars(field))
+            forest = AlgebraicForest(*storage, **vars(field))
         else:
             sampled = parameters.sampled_shape(
                 method,
@@ -214,7 +215,11 @@ def _from_paths(
     """Run a method that reads the paths. Return its sets, the longest path, and its plan."""
     budget = memory_budget(CPU, max_memory)
     guess = estimate(walk)
-    backend = backend.for_work(int(guess.core_pairs), 1e3)
+    if recipe["method"] == "certified":
+        seconds = walk_costs.certifying_seconds(guess, certified_size(guess), wanted_sample(guess))
+    else:
+        seconds = sum(walk_costs.derandomizing_seconds(guess, deterministic_size(guess)))
+    backend = place(backend, Task("building", seconds, guess.core_pairs))
     if recipe["method"] == "certified":
         if not checkpoint.found:
             guess.require_checkable("method='certified'", max_work)
@@ -243,9 +248,10 @@ def longest_replacement_path(
     guess = estimate(walk)
     work = "finding the longest replacement path (L=None)"
     guess.require_walkable(work, max_work)
-    backend = backend.for_work(int(guess.core_pairs), 250)
+    seconds = walk_costs.walk_seconds(guess)
+    backend = place(backend, Task("analyses", seconds, guess.core_pairs))
     listing = Listing(backend, walk, memory_budget(CPU, None), progress, client)
-    listing.announce(work, walk_costs.walk_seconds(guess))
+    listing.announce(work, seconds)
     return listing.count().longest
 
 

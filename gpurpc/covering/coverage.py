@@ -7,12 +7,14 @@ from numpy.typing import NDArray
 
 from gpurpc.backends.base import placed, spans, to_host
 from gpurpc.backends.batches import listed_marks
+from gpurpc.backends.placement import Task, place
 from gpurpc.backends.structs import Queries, Sets
 from gpurpc.common.progress import Progress, stage
 from gpurpc.covering.forests import Forest
 from gpurpc.errors import InputError
 from gpurpc.graph import Graph, inside
 from gpurpc.paths.adjacency import net_of
+from gpurpc.paths.costs import route_seconds
 from gpurpc.paths.node_lists import Ends
 from gpurpc.paths.probes import Probes, probes_between
 from gpurpc.paths.search import Search
@@ -57,7 +59,8 @@ def coverage(
     if not all(map(len, ends)) or len(np.union1d(*ends)) < 2:
         raise InputError("there are no two distinct nodes between which to draw queries")
     generator = np.random.default_rng(seed)
-    backend = forest.backend.host if forest.backend.is_optional else forest.backend
+    seconds = queries * (f + 2) * route_seconds(graph.n, graph.m)
+    backend = place(forest.backend, Task("searches", seconds, min(queries, _QUERIES_AT_ONCE)))
     search = Search(backend, net_of(graph))
     depth = max(1, min(f, forest.faults.count))
     slack = 1 + inside(graph).units.tolerance

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gpurpc.backends.base import Array
+from gpurpc.backends.base import Array, to_int
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +48,7 @@ class HitsWriter:
         sets = self._sets + len(ends)
         self._indptr[self._sets + 1 : sets + 1] = ends + begin
         self._sets = sets
-        self._used = begin + int(ends[-1])
+        self._used = begin + to_int(ends[-1])
         if self._used > len(self._indices):
             to_come = len(self._indptr) - 1 - sets
             grown = self._xp.empty(self._used + int(1.03 * to_come * self._used / sets), np.int32)

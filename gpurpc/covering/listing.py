@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from gpurpc.backends.base import Backend, placed
 from gpurpc.backends.cluster import Workers, core_count, worker_count
+from gpurpc.backends.placement import has_room
 from gpurpc.backends.structs import Family, Pairs
 from gpurpc.common.progress import Progress, announce, stage
 from gpurpc.covering.misses import FamilyCheck, TooManyMisses, family_of
@@ -110,7 +111,7 @@ class Listing:
         They stay on a device that has room for `expected_bytes`.
         """
         name = f"checking {leaves} subgraphs" if leaves else "listing pairs"
-        to_host = self._client is not None or not self._backend.can_keep(expected_bytes)
+        to_host = self._client is not None or not has_room(self._backend, expected_bytes)
         each = expected_bytes / bytes_per_pair(self.walk.f, 0) / self.tasks if self.tasks else 0
         request = _Request(family_of(rows, leaves), sizes, limit, each, to_host)
         return self._pass(name, "misses", request)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.backends.base import Array, Backend, Scratch, placed, spans, to_host
+from gpurpc.backends.placement import has_room, keeper
 from gpurpc.backends.structs import UNION_TABLES, Family, Misses, Pairs, Thinning
 from gpurpc.covering.forests.base import pack, unpack, words_for
 from gpurpc.paths.kept_core import KeptCore
@@ -68,8 +69,7 @@ class FamilyCheck:
     def __init__(
         self, backend: Backend, walk: Walk, family: Family, limit: int, expected: float = 0
     ) -> None:
-        fits = backend.can_keep(2 * sum(getattr(part, "nbytes", 0) for part in family))
-        self._backend = backend if fits else backend.host
+        self._backend = keeper(backend, 2 * sum(getattr(part, "nbytes", 0) for part in family))
         self._walk = walk
         self._family = placed(self._backend, family)
         self._limit = limit
@@ -123,7 +123,7 @@ class FamilyCheck:
             del out
             middle = (part.start + part.stop) // 2
             needed = (12 + 4 * self._walk.f) * pairs + 4 * elements
-            if middle > part.start and not self._backend.can_keep(6 * needed):
+            if middle > part.start and not has_room(self._backend, 6 * needed):
                 parts += [slice(middle, part.stop), slice(part.start, middle)]
             else:
                 self._room = (

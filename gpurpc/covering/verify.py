@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from gpurpc.backends import memory_budget
 from gpurpc.backends.base import Backend, Scratch, placed, spans, to_host
 from gpurpc.backends.cluster import Workers, core_count, worker_count
+from gpurpc.backends.placement import Task, has_room, keeper, place
 from gpurpc.backends.structs import (
     BitRows,
     Definition,
@@ -121,7 +122,7 @@ class _VerifyingJob:
         self._family: Family | Removals | None = None
         if not is_exhaustive:
             self._family = (removals_of if walk.f == 1 else family_of)(words, forest.leaves)
-        self._backend = backend if backend.can_keep(4 * words.nbytes) else backend.host
+        self._backend = keeper(backend, 4 * words.nbytes)
         self._rows = BitRows(
             self._backend.put(words), words.shape[1], walk.faults.first, walk.faults.stop
         )
@@ -186,7 +187,7 @@ class _VerifyingJob:
         net = self._net
         forest = self._forest
         hits = forest.answer(forest.backend.put(sets), host=True)
-        if len(sets) > 1 and not backend.can_keep(4 * (hits.indices.nbytes + 32 * len(sets))):
+        if len(sets) > 1 and not has_room(backend, 4 * (hits.indices.nbytes + 32 * len(sets))):
             halves = zip(np.array_split(sets, 2), np.array_split(slots, 2), strict=True)
             return np.concatenate([self._first_entries(wanted, *half) for half in halves])
         groups = int(np.diff(hits.indptr).max(initial=0)) // 63 + 1
@@ -226,7 +227,8 @@ def verify(
     worker_count(client)
     exhaustive = exhaustive or _suits_every_set(walk, forest, max_work)
     seconds = feasible_seconds(walk, forest, max_work, exhaustive)
-    backend = forest.backend.for_work(int(seconds * 1e6), 1e3)
+    items = min(walk.faults.sets(walk.f), _SETS_AT_ONCE) if exhaustive else walk.pairs.count
+    backend = place(forest.backend, Task("verifying", seconds, items))
     announce("verifying", seconds, core_count(backend, client))
     tolerance = inside(graph).units.tolerance
     # Rounded sums differ between the two ends of a path, so there only the builder's end is asked.

@@ -1,266 +1,84 @@
-"""Running every kernel on the CPU and on a GPU, and comparing the bits and the times."""
+"""Supervising the check: which step comes next, how long it may take, and what a failure costs."""
 
-import collections
-import contextlib
-import dataclasses
-import functools
-import logging
+import math
 import time
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Generator, Iterable, Iterator
 
-import numpy as np
-from scipy import sparse
+from gpurpc.diagnostics.measuring import Row
+from gpurpc.diagnostics.steps import Step
+from gpurpc.diagnostics.worker import Worker
+from gpurpc.errors import BackendError
 
-from gpurpc import Covering, Graph, Oracle, build, read_graph
-from gpurpc.backends import get_backend
-from gpurpc.backends.base import Backend, to_host
-from gpurpc.backends.budget import Budget
-from gpurpc.backends.source import kernel_signatures
-from gpurpc.covering.covering import covering_state, restored_covering
-from gpurpc.diagnostics import uses
-from gpurpc.errors import log
-from gpurpc.graph.failures import Failables, Faults
-from gpurpc.oracle.analyses.passes import Setting
-from gpurpc.oracle.analyses.question import Question
-from gpurpc.oracle.analyses.summing import BySumming
-from gpurpc.oracle.dispatch import Dispatcher
-from gpurpc.oracle.engines import Engines
-from gpurpc.oracle.protection.planning import Planner
-
-# A network, the failures for work on all pairs, and the sets in a batch. Each round is larger, and
-# runs only if the last was quick: small work says nothing of a GPU's speed.
-ROUNDS = (
-    ("sndlib/geant", 1, 64),
-    ("sndlib/germany50", 2, 20_000),
-    ("caida/2024-08/20115", 1, 100_000),
-)
-_QUICK_SECONDS = 2
+_TO_FINISH = 2.0  # seconds, to end the worker and print the table
+_STEP_SHARE = 1 / 8  # of all the time, for a step that compiles nothing
+_GROWTH = 5  # a job's next size takes at least so many times as long
+PATIENCE = 40.0  # seconds for one kernel on small input, which includes compiling its file
 
 
-def _network(name: str) -> Graph:
-    level = log.level
-    log.setLevel(logging.WARNING)  # its size is of no interest here
-    try:
-        return read_graph(f"topohub:{name}")
-    finally:
-        log.setLevel(level)
+class Supervisor:
+    """Takes steps on a `device`, and ends within so many `seconds`."""
 
+    def __init__(self, device: str, seconds: float, patience: float = PATIENCE) -> None:
+        self._worker = Worker(device)
+        self._has_gpu = device == "cuda"
+        self._started = time.monotonic()
+        self._seconds = seconds
+        self._patience = patience
+        self._broken: set[str] = set()
+        self._too_slow: set[tuple[str, str]] = set()  # the stages and names of jobs
 
-class Trial:
-    """One network's inputs. Each public method does some work on a backend, and returns arrays."""
+    def rows(self, steps: Iterable[Step]) -> Generator[Row, None, None]:
+        """Yield the row of each step as it ends, and one more for each kernel that fails in it.
 
-    def __init__(self, network: str, f: int, count: int) -> None:
-        self.graph = _network(network)
-        self.f = f
-        generator = np.random.default_rng(0)
-        self._sets = generator.integers(-1, self.graph.m, (count, 2))
-        self._ends = tuple(
-            self.graph.node_ids(self.graph.nodes)[generator.integers(self.graph.n, size=(2, count))]
-        )
-        self._some = self._sets[: 8 + count // 100]
-        self._family = build(self.graph, max(f, 2 if self.graph.m < 100 else 1), backend="cpu")
+        Raises:
+            BackendError: there is no usable GPU.
+        """
+        try:
+            for step in steps:
+                for row in self._attempts(step):
+                    if step.stage == "machine" and row.get("failure", "timeout") != "timeout":
+                        raise BackendError(row["cause"])
+                    yield self._labelled(step, row)
+                if step.stage == "probe" and not row.get("same"):
+                    return  # nearly every kernel takes a struct
+        finally:
+            self._worker.stop()
 
-    def _cover(self, backend: str) -> Covering:
-        return restored_covering(self.graph, *covering_state(self._family), backend)
+    def _labelled(self, step: Step, row: Row) -> Row:
+        about = {"stage": step.stage, "name": step.name, "round": step.round}
+        return about | {"gpu_ran": self._has_gpu, "at": round(self._elapsed, 2)} | row
 
-    def sampling(self, backend: str) -> list[Any]:
-        whole = build(self.graph, 2, 10, backend=backend, trees=min(len(self._sets), 400))
-        lazy = build(
-            self.graph, 2, 10, backend=backend, trees=whole.trees, max_memory=whole.nbytes - 1
-        )
-        leaves = np.arange(0, len(whole), 7)
-        return [
-            *dataclasses.astuple(whole.query(self._sets)),
-            whole.removed(leaves),
-            lazy.removed(leaves),
-        ]
+    @property
+    def _elapsed(self) -> float:
+        return time.monotonic() - self._started
 
-    def queries(self, backend: str) -> list[Any]:
-        covers = self._cover(backend), build(self.graph, 2, 3, "algebraic", backend=backend)
-        return [cover.query(self._sets).indices for cover in covers]
+    def _attempts(self, step: Step) -> Iterator[Row]:
+        """Take a step. If a kernel fails in it, take it again with that kernel's twin."""
+        if (step.stage, step.name) in self._too_slow:
+            yield {"skipped": "its last size was too slow"}
+            return
+        while True:
+            row = self._attempt(step)
+            yield row
+            culprit = row.get("culprit")
+            if not culprit or culprit in self._broken:
+                return
+            self._broken.add(culprit)
+            if step.stage != "bits" or "failure" not in row:
+                return
 
-    def certifying(self, backend: str) -> list[Any]:
-        return [build(self.graph, f, backend=backend).fingerprint for f in {1, self.f}]
-
-    def derandomizing(self, backend: str) -> list[Any]:
-        return [
-            build(
-                self.graph, self.f, method="deterministic", objective="coverage", backend=backend
-            ).fingerprint
-        ]
-
-    def verifying(self, backend: str) -> list[Any]:
-        family = self._family.removed(range(0, len(self._family), 8))
-        short = Covering.from_removed(self.graph, family, 1, self._family.L, backend=backend)
-        return [repr(short.verify())]
-
-    def tables(self, backend: str) -> list[Any]:
-        oracle = Oracle(self._cover(backend), engine="search")
-        return [
-            oracle.__reduce__()[1][2]["oracle.values"],
-            oracle.upper_bounds(self._ends[0], self._ends[1], self._sets),
-        ]
-
-    def _answers(self, oracle: Oracle) -> list[Any]:
-        mask = np.zeros((len(self._some), self.graph.m + 1), np.bool_)
-        np.put_along_axis(mask, self._some, True, axis=1)
-        return [
-            oracle.distances(self._ends[0] // 4, self._ends[1], self._sets),
-            oracle.matrix(self._some[:200]),
-            *map(to_host, oracle.impact(get_backend(oracle.backend).put(mask[:, :-1])).values()),
-        ]
-
-    def searching(self, backend: str) -> list[Any]:
-        oracle = Oracle(self.graph, backend=backend, engine="search")
-        routes = oracle.routes(self._ends[0], self._ends[1], self._sets)
-        return [*self._answers(oracle), routes.edges]
-
-    def eliminating(self, backend: str) -> list[Any]:
-        return self._answers(Oracle(self.graph, backend=backend, engine="elimination"))
-
-    def analyses(self, backend: str) -> list[Any]:
-        oracle = Oracle(self.graph, backend=backend)
-        case = oracle.worst_case(self.f)
-        bounds = oracle.availability(0.01, self.f)
-        faults = Faults.of(self.graph, "edges")
-        engines = Engines(self.graph, get_backend(backend), "search", Budget())
-        ends = oracle.sources, oracle.targets
-        dispatcher = Dispatcher(engines, ends)
-        setting = Setting(self.graph, engines.net, engines.backend, ends, engines.budget)
-        units = Failables.of(self.graph, faults)
-        question = Question(setting, dispatcher, dispatcher.pairs, units, self.f, 5, "added", 999)
-        ranking = BySumming(question, faults).ranking()
-        return [*dataclasses.astuple(case), bounds.low, bounds.high, ranking.sets, ranking.sample]
-
-    def protecting(self, backend: str) -> list[Any]:
-        oracle = Oracle(self.graph, sources=self.graph.nodes[:20], backend=backend)
-        floods = [np.arange(first, self.graph.m, 3) for first in (0, 1)]
-        links = sparse.eye_array(self.graph.m, format="csr")
-        given = oracle, floods, np.ones(2), links, np.ones(self.graph.m), 2
-        return [repr(Planner(*given, cut_off_cost=1e4, backend=backend).steps())]
-
-    def few_pairs(self, backend: str) -> list[Any]:
-        nodes = self.graph.nodes
-        pairs = list(zip(nodes[: len(nodes) // 2], nodes[::-1], strict=False))
-        case = Oracle(self.graph, backend=backend).worst_case(2, "both", pairs)
-        return list(dataclasses.astuple(case))
-
-
-WORKS: list[Callable[[Trial, str], list[Any]]] = [
-    work for name, work in vars(Trial).items() if name[0] != "_"
-]
-
-
-class Outcome(NamedTuple):
-    """`same` is whether all work that ran the kernel gave the same bits everywhere."""
-
-    kernel: str
-    same: bool
-    cpu_seconds: float
-    cuda_seconds: float
-    ratio: float | None
-
-
-@contextlib.contextmanager
-def timed_kernels(backend: Backend) -> Iterator[dict[str, float]]:
-    """Yield the seconds that each kernel takes meanwhile."""
-    seconds: dict[str, float] = collections.defaultdict(float)
-    run = backend.run
-
-    def timed(kernel: str, *args: Any, **options: Any) -> None:
-        backend.finish()
-        started = time.perf_counter()
-        run(kernel, *args, **options)
-        backend.finish()
-        seconds[kernel] += time.perf_counter() - started
-
-    vars(backend)["run"] = timed
-    try:
-        yield seconds
-    finally:
-        del vars(backend)["run"]
-
-
-def _attempt(
-    work: Callable[[Trial, str], list[Any]], trial: Trial, backend: str
-) -> tuple[list[bytes], dict[str, float]]:
-    with timed_kernels(get_backend(backend)) as seconds:
-        return [np.asarray(value).tobytes() for value in work(trial, backend)], seconds
-
-
-def check_backends(report: Callable[[str], None]) -> list[Outcome]:
-    """Return a row for each kernel. Its times are from the largest round that was run."""
-    same: dict[str, bool] = {}
-    times: dict[str, tuple[float, float]] = {}
-    trials = {size: Trial(*size) for size in ROUNDS[:1]}
-    for work in WORKS:  # the first run of each compiles its kernels
-        for number, size in enumerate([ROUNDS[0], *ROUNDS]):
-            trial = trials[size] = trials.get(size) or Trial(*size)
-            started = time.perf_counter()
-            (expected, cpu), (found, cuda) = (
-                _attempt(work, trial, name) for name in ("cpu", "cuda")
-            )
-            if found != expected:
-                report(f"{work.__name__} on {size[0]} differs, with the kernels {', '.join(cuda)}")
-            for kernel, seconds in cuda.items():
-                same[kernel] = same.get(kernel, True) and found == expected
-                if cpu[kernel] > times.get(kernel, (0.0,))[0] or number < 2:
-                    times[kernel] = cpu[kernel], seconds
-            slow = sum(cuda.values()) > 20 * sum(cpu.values()) + 0.25
-            if number and (slow or time.perf_counter() - started > _QUICK_SECONDS):
-                break
-    rows = []
-    for kernel in kernel_signatures():
-        cpu_seconds, cuda_seconds = times.get(kernel, (0.0, 0.0))
-        ratio = float(f"{cpu_seconds / cuda_seconds:.3g}") if cpu_seconds and cuda_seconds else None
-        rows.append(
-            Outcome(
-                kernel,
-                same.get(kernel, False),
-                round(cpu_seconds, 6),
-                round(cuda_seconds, 6),
-                ratio,
-            )
-        )
-    return rows
-
-
-def _use(make: Callable[..., uses.Use], side: int, *more: int) -> uses.Use:
-    return make(uses.town(side), *more)
-
-
-# Each use at a tiny size, which also compiles, and then at larger ones up to a real one.
-USES: tuple[tuple[Callable[[], uses.Use], ...], ...] = (
-    tuple(
-        functools.partial(_use, uses.failure_sets, *size)
-        for size in ((5, 40), (60, 1000), (180, 10_000))
-    ),
-    tuple(functools.partial(_use, uses.certifying, side) for side in (3, 15, 45)),
-    tuple(functools.partial(_use, uses.floods, *size) for size in ((4, 8), (60, 200), (180, 2000))),
-)
-_MOST_SECONDS = 6  # on the device, for the next size to be tried; that one takes far longer
-
-
-def check_uses(report: Callable[[str], None]) -> bool:
-    """Report the time of each main use on both backends. Tell whether all gave the same bits."""
-    agree = True
-    for sizes in USES:
-        for number, make in enumerate([sizes[0], *sizes]):
-            use = make()
-            found, seconds = [], []
-            for backend in ("cpu", "cuda"):
-                started = time.perf_counter()
-                found.append(np.asarray(use.run(backend)).tobytes())
-                seconds.append(time.perf_counter() - started)
-            agree &= found[0] == found[1]
-            is_slow = number > 0 and seconds[1] > _MOST_SECONDS / (1 if number > 1 else 10)
-            if is_slow or found[0] != found[1]:
-                break
-        report(
-            f"{use.title}: CPU {seconds[0]:.2f} s, GPU {seconds[1]:.2f} s, "
-            f"ratio {seconds[0] / seconds[1]:.3g}, "
-            + ("the same bits" if found[0] == found[1] else "DIFFERENT bits")
-            + "; too slow for a real size" * (make is not sizes[-1] and is_slow)
-        )
-    return agree
+    def _attempt(self, step: Step) -> Row:
+        left = self._seconds - _TO_FINISH - self._elapsed
+        if left <= 0:
+            return {"skipped": "the time is up"}
+        is_essential = step.stage in ("machine", "probe", "bits") and step.round == 0
+        share = _STEP_SHARE * self._seconds
+        started = time.monotonic()
+        if is_essential:
+            return self._worker.take(step, self._broken, left, self._patience)
+        # Timed work is large, and may rightly keep one kernel busy for long.
+        patience = self._patience if step.stage == "bits" else math.inf
+        row = self._worker.take(step, self._broken, min(share, left), patience)
+        if _GROWTH * (time.monotonic() - started) > share:
+            self._too_slow.add((step.stage, step.name))
+        return row

@@ -1,68 +1,100 @@
-"""The three main uses of a GPU, as work of a given size that runs on either backend."""
+"""The main uses of a GPU, with their preparation. There is one for each kind of device cost."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+import dataclasses
+from typing import Any
 
 import numpy as np
 
-from gpurpc import Graph, Oracle, build
+from gpurpc.covering.build import build
+from gpurpc.covering.covering import covering_state, restored_covering
+from gpurpc.diagnostics.jobs import Job
+from gpurpc.graph import Graph
 from gpurpc.graph.labels import as_ids
+from gpurpc.oracle.oracle import Oracle
 
 _SITES = 100
 
 
-class Use(NamedTuple):
-    title: str
-    run: Callable[[str], Any]  # takes the name of a backend, and returns what can be compared
+def _sizes(graph: Graph, **more: int) -> dict[str, int]:
+    return {"nodes": graph.n, "edges": graph.m, **more}
 
 
-def town(side: int) -> Graph:
-    """Return a grid that has lost two streets in five, which is about as sparse as real roads."""
-    generator = np.random.default_rng(side)
-    grid = np.arange(side * side).reshape(side, side)
-    ends = np.vstack([np.column_stack([g[:-1].ravel(), g[1:].ravel()]) for g in (grid, grid.T)])
-    ends = ends[generator.random(len(ends)) < 0.62]
-    return Graph.from_edges(ends, generator.integers(60, 140, len(ends)))
-
-
-def failure_sets(graph: Graph, count: int, f: int = 2) -> Use:
-    """One distance under each set, whose failures all lie on the pair's usual route."""
+def failure_sets(graph: Graph, count: int, engine: str = "auto") -> Job:
+    """One distance under each set, whose two failures lie on the pair's usual route."""
     generator = np.random.default_rng(0)
     sources, targets = map(as_ids, generator.integers(graph.n, size=(2, min(count, 1000))))
     routes = Oracle(graph, backend="cpu").routes(sources, targets, [[]] * len(sources))
     rows = np.resize(np.flatnonzero(np.diff(routes.indptr)), count)
-    sets = routes.edges[
-        generator.integers(routes.indptr[rows], routes.indptr[rows + 1], (f, count))
-    ].T
-    ends = as_ids(sources[rows]), as_ids(targets[rows])
-    return Use(
-        f"{count:,} distances under {f} failures, {graph.n:,} nodes",
-        lambda backend: Oracle(graph, backend=backend).distances(*ends, sets),
-    )
+    places = generator.integers(routes.indptr[rows], routes.indptr[rows + 1], (2, count))
+    sets = routes.edges[places].T
+
+    def run(backend: str) -> Any:
+        oracle = Oracle(graph, backend=backend, engine=engine)
+        return oracle.distances(as_ids(sources[rows]), as_ids(targets[rows]), sets)
+
+    title = f"{count:,} distances under 2 failures, {graph.n:,} nodes"
+    return Job(title, run, _sizes(graph, sets=count))
 
 
-def certifying(graph: Graph, f: int = 1) -> Use:
-    return Use(
-        f"a certified covering for f={f}, {graph.n:,} nodes",
-        lambda backend: build(graph, f, backend=backend).fingerprint,
-    )
+def routes(graph: Graph, count: int) -> Job:
+    generator = np.random.default_rng(0)
+    sources, targets = map(as_ids, generator.integers(graph.n, size=(2, count)))
+    sets = generator.integers(graph.m, size=(count, 2))
+
+    def run(backend: str) -> Any:
+        return Oracle(graph, backend=backend).routes(sources, targets, sets).edges
+
+    return Job(f"{count:,} routes, {graph.n:,} nodes", run, _sizes(graph, sets=count))
 
 
-def floods(graph: Graph, count: int, nearest: bool = False) -> Use:
+def floods(graph: Graph, count: int, nearest: bool = False, engine: str = "auto") -> Job:
     """Each closes a hundredth of the edges. All nodes are sources for the `nearest` target."""
     generator = np.random.default_rng(0)
     sets = generator.integers(graph.m, size=(count, graph.m // 100 + 1))
     sources, targets = (as_ids(generator.permutation(graph.n)[:_SITES]) for _ in range(2))
 
     def run(backend: str) -> Any:
-        oracle = Oracle(
-            graph, sources=None if nearest else sources, targets=targets, backend=backend
-        )
-        return oracle.nearest(sets) if nearest else oracle.matrix(sets)
+        if nearest:
+            return Oracle(graph, targets=targets, backend=backend, engine=engine).nearest(sets)
+        oracle = Oracle(graph, sources=sources, targets=targets, backend=backend, engine=engine)
+        return oracle.matrix(sets)
 
-    pairs = (
-        f"the nearest of {len(targets)} sites"
-        if nearest
-        else f"{len(sources)} sites by {len(targets)}"
-    )
-    return Use(f"{count:,} floods, {pairs}, {graph.n:,} nodes", run)
+    if nearest:
+        pairs = f"the nearest of {len(targets)} sites"
+    else:
+        pairs = f"{len(sources)} sites by {len(targets)}"
+    return Job(f"{count:,} floods, {pairs}, {graph.n:,} nodes", run, _sizes(graph, sets=count))
+
+
+def single_failures(graph: Graph) -> Job:
+    """The impact of each edge on all pairs, by repairing trees."""
+
+    def run(backend: str) -> Any:
+        oracle = Oracle(graph, backend=backend, engine="search")
+        return list(oracle.impact(np.arange(graph.m)[:, None]).values())
+
+    return Job(f"the impact of each edge, {graph.n:,} nodes", run, _sizes(graph, sets=graph.m))
+
+
+def worst_cases(graph: Graph, f: int = 2) -> Job:
+    def run(backend: str) -> Any:
+        return list(dataclasses.astuple(Oracle(graph, backend=backend).worst_case(f)))
+
+    return Job(f"each pair's worst case for f={f}, {graph.n:,} nodes", run, _sizes(graph, f=f))
+
+
+def certifying(graph: Graph, f: int = 1) -> Job:
+    def run(backend: str) -> Any:
+        return build(graph, f, backend=backend).fingerprint
+
+    return Job(f"a certified covering for f={f}, {graph.n:,} nodes", run, _sizes(graph, f=f))
+
+
+def verifying(graph: Graph) -> Job:
+    """Search under every single failure, in a sampled covering."""
+    state = covering_state(build(graph, 1, 8, backend="cpu"))
+
+    def run(backend: str) -> Any:
+        return repr(restored_covering(graph, *state, backend).verify(exhaustive=True))
+
+    return Job(f"verifying a covering for f=1, {graph.n:,} nodes", run, _sizes(graph, f=1))

@@ -13,10 +13,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.backends import memory_budget
-from gpurpc.backends.base import Array, Backend, on_device, placed, spans, to_caller, to_host
+from gpurpc.backends.base import (
+    Array,
+    Backend,
+    flatnonzero,
+    on_device,
+    placed,
+    spans,
+    to_caller,
+    to_host,
+)
 from gpurpc.backends.batches import FailureSets, Places, normalize
 from gpurpc.backends.budget import Budget
 from gpurpc.backends.cluster import Workers, core_count, worker_count
+from gpurpc.backends.placement import Task, place
 from gpurpc.backends.structs import Queries, Sets, Sums
 from gpurpc.common.progress import Progress, announce, stage
 from gpurpc.covering.covering import Covering, forest_of
@@ -158,7 +168,7 @@ class Dispatcher:
         waiting = np.arange(len(out))
         if self.tables:
             xp = self._home(on_device(out)).xp
-            waiting = to_host(xp.flatnonzero(xp.isnan(out)))
+            waiting = to_host(flatnonzero(xp.isnan(out)))
         if not len(waiting):
             return out
 
@@ -194,7 +204,8 @@ class Dispatcher:
     def _some_routes(
         self, sources: Array, targets: Array, sets: FailureSets
     ) -> Iterator[SomeRoutes]:
-        backend = self.backend.host if self.backend.is_optional else self.backend
+        seconds = len(sets) * costs.route_seconds(self.graph.n, self.graph.m)
+        backend = place(self.backend, Task("searches", seconds, len(sets)))
         search = self.engines.search(backend)
         edges = 0
         for places, normal, _ in self._parts(sets, self._room(backend), _BYTES_PER_ROUTE):

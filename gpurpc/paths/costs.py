@@ -2,7 +2,7 @@
 
 Every figure is in seconds of one CPU core, fitted to ISP and road networks on a 2.4 GHz EPYC. They
 choose between algorithms and give the estimates that we print, and need only be right within a
-few times. The figures for a device are not fitted to anything: no GPU has run this code.
+few times. What a device makes of them is in backends/placement.py.
 """
 
 from __future__ import annotations
@@ -17,20 +17,6 @@ _NANOSECOND = 1e-9
 GROUP = 16  # sets that a CPU eliminates together
 TO_LOAD_KERNELS = 0.03  # so work that takes less never pays for another algorithm
 TO_SAMPLE = 5e-4  # a batch, apart from the searches
-
-
-# A device
-
-# How many CPU cores' work a device does with a warp for each of its workers, at a guess. The steps
-# of elimination are regular. A repair waits for memory, and a single search leaves most lanes idle.
-DEVICE_SPEEDUPS = {"elimination": 100, "repairs": 25, "queries": 2}
-_TO_USE_A_DEVICE = 1e-3  # for the arguments to arrive, and the first result to come back
-
-
-def on_device(seconds: float, work: str, items: float, workers: int) -> float:
-    """Return the time on a device of work that takes one CPU core `seconds`, in so many items."""
-    busy = min(1.0, max(items, 1) / workers)
-    return _TO_USE_A_DEVICE + seconds / (DEVICE_SPEEDUPS[work] * busy)
 
 
 # Searching
@@ -48,6 +34,11 @@ def meeting_search_seconds(n: int, m: int) -> float:
 
 def tree_seconds(n: int, m: int) -> float:
     return n * settling_seconds(n, m)
+
+
+def route_seconds(n: int, m: int) -> float:
+    """Return the time for a route between random nodes. Its two searches meet about a quarter."""
+    return n / 4 * meeting_search_seconds(n, m)
 
 
 def looking_seconds(failures: float) -> float:

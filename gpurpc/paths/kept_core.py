@@ -4,6 +4,7 @@ import threading
 from collections.abc import Iterator
 
 from gpurpc.backends.base import Backend
+from gpurpc.backends.placement import has_room
 from gpurpc.paths.walk import Batch, Walk
 from gpurpc.paths.wanted import Ids
 
@@ -31,7 +32,7 @@ class KeptCore:
         for batch in self._walk.batches(self._backend, wanted, self._memory):
             size += batch.nbytes
             # On a device, they must leave most of the room to the pairs that are scored.
-            if size <= self._room and self._backend.can_keep(8 * size):
+            if size <= self._room and has_room(self._backend, 8 * size):
                 kept.append(batch.copy())
             else:
                 kept = []

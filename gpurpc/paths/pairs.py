@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gpurpc.backends.base import Array, Backend, placed
+from gpurpc.backends.base import Array, Backend, flatnonzero, placed, to_int
+from gpurpc.backends.placement import keeper
 from gpurpc.backends.structs import COUNT, INSERT, MARK, Pairs, Selection
 
 _SCORE_BYTES = 1 << 18  # for the tables of scores
@@ -23,7 +24,7 @@ def home_for(backend: Backend, *parts: Pairs) -> Backend:
     sizes = (
         bytes_per_pair(part.failed.shape[1], 0) * part.size + 8 * len(part.paths) for part in parts
     )
-    return backend if backend.can_keep(_SCORE_BYTES + sum(sizes)) else backend.host
+    return keeper(backend, _SCORE_BYTES + sum(sizes))
 
 
 def joined(backend: Backend, parts: Sequence[Pairs], f: int) -> Pairs:
@@ -57,7 +58,7 @@ def subset(backend: Backend, pairs: Pairs, marks: Array, wanted: int = 1) -> Pai
     places = xp.zeros(tiles + 1, np.int64)
     backend.run("select_pairs", tiles, *given, places, 0, pairs, cost=selection.tile)
     places = xp.cumsum(places)
-    size = int(places[-1])
+    size = to_int(places[-1])
     out = pairs._replace(path_of=xp.empty(size, np.int32), failed=xp.empty((size, f), np.int32))
     backend.run("select_pairs", tiles, *given, places, 1, out, cost=3 * selection.tile)
     return out
@@ -74,11 +75,11 @@ def compacted(backend: Backend, pairs: Pairs) -> Pairs:
     """Return the same pairs, with no other paths than theirs."""
     xp = backend.xp
     is_used = path_uses(backend, pairs) > 0
-    chosen = xp.flatnonzero(is_used)
+    chosen = flatnonzero(is_used)
     starts = xp.zeros(len(chosen) + 1, np.int64)
     starts[1:] = xp.cumsum(pairs.starts.take(chosen + 1) - pairs.starts.take(chosen))
     path_of = (xp.cumsum(is_used) - 1).astype(np.int32).take(pairs.path_of)
-    out = Pairs(starts, xp.empty(int(starts[-1]), np.int32), path_of, pairs.failed)
+    out = Pairs(starts, xp.empty(to_int(starts[-1]), np.int32), path_of, pairs.failed)
     backend.run("copy_paths", len(chosen), pairs, chosen, out, cost=30)
     return out
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.backends.base import Array, Backend, placed, scratch_bytes, to_host
+from gpurpc.backends.placement import has_room
 from gpurpc.backends.structs import (
     BRANCHES_AND_GUARDS,
     BY_LEVEL,
@@ -154,7 +155,7 @@ class Walk:
         The walkers and a batch take `memory` bytes at most, if one walker fits in half of that.
         """
         memory = min(memory, 2 * backend.batch_bytes() + 2 * self.walker_bytes * backend.workers())
-        while memory > self.walker_bytes and not backend.can_keep(2 * memory):
+        while memory > self.walker_bytes and not has_room(backend, 2 * memory):
             memory //= 2
         walkers = max(1, min(backend.workers(), memory // 2 // self.walker_bytes))
         sources = len(wanted.sources)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from gpurpc.common.packages import require_package
 from gpurpc.covering.covering import Covering
 from gpurpc.errors import BackendError, InputError, log
 from gpurpc.graph import Graph
@@ -59,12 +60,9 @@ def connected(address: str | None, client: Any = None) -> Iterator[Any]:
     if address is None:
         yield client
         return
+    distributed = require_package("distributed", "--scheduler")
     try:
-        from distributed import Client
-    except ImportError as error:
-        raise BackendError("--scheduler needs Dask: install gpurpc's extra `cluster`") from error
-    try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise BackendError(f"no Dask scheduler answers at {address}: {error}") from error
     with client:

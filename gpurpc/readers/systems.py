@@ -1,13 +1,13 @@
 """Coordinate systems, through pyproj: everything becomes longitude and latitude."""
 
 import contextlib
-import importlib
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from gpurpc.errors import BackendError, InputError, log
+from gpurpc.common.packages import require_package
+from gpurpc.errors import InputError, log
 from gpurpc.graph import Graph, inside, is_on_earth
 from gpurpc.graph.earth import Lines, Points, are_degrees, distances_between, steps_for
 from gpurpc.readers.text import option
@@ -17,10 +17,7 @@ _TOO_SHORT = 0.05  # metres or feet, for the usual step between two vertices
 
 
 def package(name: str, place: str) -> Any:
-    try:
-        return importlib.import_module(name)
-    except ImportError as error:
-        raise BackendError(f"{place}: this needs {name}: install gpurpc's extra `gis`") from error
+    return require_package(name, f"{place}: this")
 
 
 def is_in_degrees(crs: str | None) -> bool:

@@ -4,7 +4,6 @@ import itertools
 import sys
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import gpurpc
@@ -13,6 +12,7 @@ from gpurpc.backends import get_backend, probe_cuda
 from tests import graphs
 from tests.emulator import fake_cupy
 from tests.graphs import moved, scattered
+from tests.optional import pd
 
 emulated = pytest.mark.emulated
 

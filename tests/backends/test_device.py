@@ -2,23 +2,19 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import gpurpc
 from gpurpc import Oracle, build
 from gpurpc.backends import get_backend
 from gpurpc.backends.base import to_host
 from gpurpc.backends.cuda.grid import Grid, resident_warps
-from gpurpc.backends.source import kernel_signatures
 from gpurpc.backends.structs import BitRows, Sets
-from gpurpc.cli import main
 from gpurpc.covering.covering import forest_of
-from gpurpc.diagnostics import selfcheck
 from gpurpc.oracle.engines import Choice
 from tests.backends.test_cuda import random_queries
-from tests.emulator import fake_cupy, modules
+from tests.emulator import fake_cupy
 from tests.graphs import RECIPES, moved, scattered
+from tests.optional import given, st
 
 emulated = pytest.mark.emulated
 SHAPES = st.sampled_from(["PER_THREAD", "PER_WARP", "PER_BLOCK"])
@@ -47,30 +43,6 @@ def test_a_launch_is_sized_for_the_warps_that_run_at_once(registers, warps):
     grid = Grid.of("PER_WARP", 10**9, 108, 0, 0)
     assert grid.items_per_launch(1e7, warps, 108) == 108 * warps
     assert 5e6 < grid.items_per_launch(1e4, 12, 108) / (108 * 12) * 1e4 <= 1e7
-
-
-@emulated
-def test_the_check_runs_every_kernel_on_a_real_network(emulator, monkeypatch, capsys):
-    monkeypatch.setattr(selfcheck, "ROUNDS", selfcheck.ROUNDS[:1])
-    monkeypatch.setattr(selfcheck, "USES", [sizes[:1] for sizes in selfcheck.USES])
-    assert main(["backends", "--check"]) == 0
-    table, notes = capsys.readouterr()
-    assert notes.count("the same bits") == 4
-    rows = [line.split(",") for line in table.split()[1:]]
-    assert {row[0]: row[1] for row in rows} == dict.fromkeys(kernel_signatures(), "true")
-
-
-@emulated
-def test_the_check_exits_1_on_a_mismatch(emulator, monkeypatch, capsys):
-    compiled = modules.compiled
-    monkeypatch.setattr(
-        modules, "compiled", lambda code: compiled(code.replace("+ GOLDEN", "- GOLDEN"))
-    )
-    monkeypatch.setattr(selfcheck, "USES", [])
-    monkeypatch.setattr(selfcheck, "WORKS", [selfcheck.Trial.sampling])
-    monkeypatch.setattr(selfcheck, "ROUNDS", selfcheck.ROUNDS[:1])
-    assert main(["backends", "--check"]) == 1
-    assert "sampling on sndlib/geant differs" in capsys.readouterr().err
 
 
 def sparse(shape, dtype):

@@ -77,6 +77,7 @@ for name in vars(fake.ndarray):
         assert hasattr(cupy.ndarray, name) or name == "__firstlineno__", name
 for name in vars(fake.cuda.runtime):
     has(cupy.cuda.runtime, name, None)
+has(cupy.cuda.nvrtc, "getVersion", None)
 for name in vars(fake.cuda.Device()):
     has(cupy.cuda.Device, name, None)
 for name in vars(fake.get_default_memory_pool()):

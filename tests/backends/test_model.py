@@ -13,7 +13,8 @@ from gpurpc import BackendError, Oracle, build, read_graph
 from gpurpc.backends import get_backend
 from gpurpc.backends.source import kernel_signatures
 from gpurpc.cli import main
-from gpurpc.diagnostics import selfcheck, uses
+from gpurpc.diagnostics import comparisons, uses
+from gpurpc.diagnostics.networks import town
 from tests.emulator import fake_cupy
 from tests.emulator.model import modelled
 from tests.graphs import scattered, streets
@@ -30,7 +31,7 @@ def device():
 
 @pytest.mark.parametrize("nearest", [False, True])
 def test_floods_fill_the_card_and_leave_its_pool_alone(device, nearest):
-    use = uses.floods(uses.town(110), 2000, nearest)
+    use = uses.floods(town(110), 2000, nearest)
     result = use.run("cuda")
     kernels = ["scenario_matrix"] if nearest else ["customize_lanes", "sweep_lanes", "write_matrix"]
     for kernel in kernels:
@@ -43,14 +44,14 @@ def test_floods_fill_the_card_and_leave_its_pool_alone(device, nearest):
 
 
 def test_a_sweep_from_one_hub_is_cut_into_pieces(device):
-    graph = uses.town(110)
+    graph = town(110)
     oracle = Oracle(graph, targets=graph.nodes[:100], backend="cuda", engine="elimination")
     oracle.nearest(np.random.default_rng(0).integers(graph.m, size=(2000, 100)))
     assert max(device.blocks["sweep_lanes"]) >= 4 * MULTIPROCESSORS
 
 
 def test_distances_store_only_what_their_failures_touch(device):
-    graph = uses.town(78)
+    graph = town(78)
     oracle = Oracle(graph, backend="cuda", engine="elimination")
     generator = np.random.default_rng(0)
     oracle.distances(
@@ -80,7 +81,7 @@ def test_auto_sends_large_work_to_the_device(device, monkeypatch):
 
 
 def test_a_subgraph_takes_a_fixed_number_of_launches(device):
-    graph = uses.town(20)
+    graph = town(20)
     cover = build(graph, 1, backend="cuda")
     assert device.launches.total() <= 100 * len(cover)
     assert cover.fingerprint == build(graph, 1, backend="cpu").fingerprint
@@ -151,9 +152,9 @@ def test_cupy_itself_marshals_the_arguments_of_every_kernel():
         ]
 
     with modelled(2, launched=keep):
-        trial = selfcheck.Trial(*selfcheck.ROUNDS[0])
-        for work in selfcheck.WORKS:
-            work(trial, "cuda")
+        comparisons.struct_arrives("cuda")
+        for name in comparisons.WORKS:
+            comparisons.comparison(name, comparisons.Round(14, 24, 2, 64)).run("cuda")
     variables = os.environ | {"CUDA_VISIBLE_DEVICES": ""}
     output = subprocess.check_output(
         [sys.executable, "-c", _MARSHAL], input=pickle.dumps(launches), env=variables

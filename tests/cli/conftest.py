@@ -18,8 +18,9 @@ def run(write, capsys):
     write("s.csv", SCENARIOS)
 
     def run(command, status=0):
-        assert main(shlex.split(command)) == status
+        found = main(shlex.split(command))
         run.output, run.notes = capsys.readouterr()
+        assert found == status, run.notes
         if "--json" in command:
             return json.loads(run.output)
         return list(csv.reader(io.StringIO(run.output)))

@@ -5,11 +5,11 @@ import re
 from pathlib import Path
 from xml.etree import ElementTree
 
-import pandas as pd
 import pytest
 
 from gpurpc.cli.spelling import for_the_eye
 from gpurpc.oracle.engines.tables import Tables
+from tests.optional import pd
 
 ROADS = """name,source,target,length
 A1,P,Q,1.001

@@ -2,14 +2,13 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import gpurpc
 from gpurpc import InputError, TooLargeError, build, read_graph
 from gpurpc.covering.methods import certify, sizes
 from tests import graphs, reference
 from tests.graphs import AWKWARD, RECIPES, scattered
+from tests.optional import given, settings, st
 
 
 @pytest.mark.parametrize("name", RECIPES)

@@ -1,7 +1,5 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from scipy.stats import binom
 
 from gpurpc import build, read_graph
@@ -22,6 +20,7 @@ from gpurpc.paths.pairs import essential, subset
 from gpurpc.paths.walk import Batch, Walk
 from tests import graphs, reference
 from tests.graphs import scattered
+from tests.optional import given, settings, st
 
 
 def listed(graph, f, faults="edges"):

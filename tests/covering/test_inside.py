@@ -3,17 +3,15 @@
 import pickle
 
 import numpy as np
-import pandas as pd
 import pytest
 import safetensors
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import gpurpc
 from gpurpc import InputError, Oracle, TooLargeError, build, read_graph
 from gpurpc.covering.methods import shrink
 from tests import graphs, reference
 from tests.graphs import RECIPES, scattered
+from tests.optional import given, pd, settings, st
 from tests.oracle.test_distances import assert_exact
 
 

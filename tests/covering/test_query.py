@@ -1,12 +1,11 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import gpurpc
 from gpurpc import Covering, InputError, build
 from tests import graphs, reference
 from tests.graphs import scattered
+from tests.optional import given, settings, st
 
 
 def assert_matches_reference(cover, sets):

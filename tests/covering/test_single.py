@@ -4,8 +4,6 @@ import itertools
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from scipy.sparse import csgraph, csr_array
 
 from gpurpc import Covering, Oracle, build
@@ -20,6 +18,7 @@ from gpurpc.graph.failures import Faults
 from gpurpc.paths.walk import Walk
 from tests import graphs, reference
 from tests.graphs import AWKWARD, awkward_town, streets
+from tests.optional import given, settings, st
 
 
 def listed(lists):

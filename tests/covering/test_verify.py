@@ -2,14 +2,13 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from gpurpc import Covering, Graph, build, lower_bound, lower_bound_graph
 from gpurpc.backends import cpu
 from gpurpc.covering import verify
 from gpurpc.covering.covering import forest_of
 from tests import graphs, reference
+from tests.optional import given, st
 
 
 def assert_verdict_is_right(cover):

@@ -14,6 +14,7 @@ import numpy as np
 
 from tests.emulator import modules
 
+__version__ = "emulated"
 _ALIGNMENT, _GARBAGE = 256, 0xA5
 
 
@@ -383,10 +384,13 @@ cuda = SimpleNamespace(
         id=0, attributes=LIMITS | {"MultiProcessorCount": state.multiprocessors}
     ),
     get_current_stream=lambda: SimpleNamespace(synchronize=state.wait),
+    nvrtc=SimpleNamespace(getVersion=lambda: (0, 0)),
     driver=SimpleNamespace(CUDADriverError=CUDADriverError),
     runtime=SimpleNamespace(
         CUDARuntimeError=CUDARuntimeError,
         getDeviceCount=lambda: 1,
+        driverGetVersion=lambda: 0,
+        runtimeGetVersion=lambda: 0,
         getDeviceProperties=lambda device: {"name": b"an emulator, not a GPU"},
         memGetInfo=lambda: (state.size - state.used - state.split - state.pooled, state.size),
     ),

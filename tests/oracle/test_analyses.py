@@ -5,10 +5,7 @@ import itertools
 import math
 
 import numpy as np
-import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from gpurpc import Graph, InputError, Oracle, TooLargeError, read_demands, read_graph
 from gpurpc.graph import changed
@@ -20,6 +17,7 @@ from gpurpc.oracle.analyses.worst_failures import by_trying
 from gpurpc.paths import walk
 from tests import graphs, reference
 from tests.graphs import linked_graphs, scattered, streets
+from tests.optional import given, pd, settings, st
 
 
 def units_of(graph, faults):

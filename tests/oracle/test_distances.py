@@ -4,14 +4,13 @@ import pickle
 import networkx as nx
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from gpurpc import Covering, Graph, InputError, Oracle, TooLargeError, build
 from gpurpc.graph import inside
 from gpurpc.oracle.engines.loads import QueryLoad
 from tests import graphs, reference
 from tests.graphs import AWKWARD, moved, scattered
+from tests.optional import given, settings, st
 
 
 def every_query(graph, sets):

@@ -8,10 +8,7 @@ import sys
 import tracemalloc
 
 import numpy as np
-import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from gpurpc import Graph, InputError, Oracle, TooLargeError, build
 from gpurpc.backends.base import to_host
@@ -20,6 +17,7 @@ from gpurpc.paths.elimination import hierarchy, lanes, order
 from gpurpc.paths.elimination.lanes import Elimination
 from tests import graphs, reference
 from tests.graphs import AWKWARD, moved, scattered, streets
+from tests.optional import given, pd, settings, st
 from tests.oracle.test_distances import assert_exact, every_query, truth
 from tests.oracle.test_impact import assert_right
 from tests.processes import output_of

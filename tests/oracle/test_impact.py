@@ -1,17 +1,15 @@
 import itertools
 
 import numpy as np
-import pandas as pd
 import pytest
 import scipy.sparse
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from gpurpc import Graph, InputError, Oracle, build
 from gpurpc.oracle import ranking
 from gpurpc.paths.search import Search
 from tests import graphs, reference
 from tests.graphs import AWKWARD, moved, scattered
+from tests.optional import given, pd, settings, st
 
 
 def assert_right(graph, sets, result, volumes=None):

@@ -3,15 +3,13 @@
 import tracemalloc
 
 import numpy as np
-import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from scipy import sparse
 
 from gpurpc import Graph, InputError, Oracle, build
 from tests.emulator import fake_cupy
 from tests.graphs import scattered
+from tests.optional import given, pd, settings, st
 
 GRAPH = scattered(12, 70)
 FORMS = [np.asarray, np.asfortranarray, np.ndarray.tolist, pd.DataFrame]

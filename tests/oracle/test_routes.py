@@ -2,13 +2,12 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from gpurpc import Graph, Oracle, build
 from gpurpc.paths import search
 from tests import graphs, reference
 from tests.graphs import AWKWARD, streets, weighted
+from tests.optional import given, settings, st
 from tests.oracle.test_distances import every_query, truth
 
 ENGINES = st.sampled_from(["search", "elimination"])

@@ -4,10 +4,7 @@ import _thread
 import threading
 
 import numpy as np
-import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from gpurpc import Graph, Oracle, build
 from gpurpc.backends import get_backend
@@ -19,6 +16,7 @@ from gpurpc.paths.adjacency import net_of
 from gpurpc.paths.search import Search
 from tests import graphs, reference
 from tests.graphs import awkward_town
+from tests.optional import given, pd, st
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -1,7 +1,5 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from gpurpc.backends import get_backend
 from gpurpc.backends.base import placed, to_host
@@ -13,6 +11,7 @@ from gpurpc.paths.walk import Walk, rules_for
 from gpurpc.paths.wanted import AllBetween, Listed
 from tests import graphs, reference
 from tests.graphs import scattered
+from tests.optional import given, settings, st
 
 
 def walked(backend, graph, faults, f, pairs, ends_fail, memory):

@@ -5,7 +5,6 @@ import pickle
 
 import geopandas as gpd
 import networkx as nx
-import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
@@ -16,6 +15,7 @@ from gpurpc.cli import gpurpc as command_line
 from gpurpc.cli.spelling import for_csv
 from gpurpc.graph import inside, lines_of
 from gpurpc.questions.options import QUESTIONS
+from tests.optional import pd
 
 PLACES = {
     1: (9.0, 52.0),

@@ -4,7 +4,6 @@ import itertools
 import tracemalloc
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import gpurpc
@@ -12,6 +11,7 @@ from gpurpc import InputError
 from tests import reference
 from tests.graphs import awkward_town, streets
 from tests.layers import lines, points
+from tests.optional import pd
 
 ROADS = pd.DataFrame(
     {

@@ -4,7 +4,6 @@ import itertools
 import math
 
 import numpy as np
-import pandas as pd
 import pytest
 import shapely
 
@@ -12,6 +11,7 @@ import gpurpc
 from gpurpc import InputError
 from tests import reference
 from tests.layers import areas, lines
+from tests.optional import pd
 
 ROADS = pd.DataFrame(
     {

@@ -3,7 +3,6 @@
 import json
 
 import networkx as nx
-import pandas as pd
 import pyogrio.raw
 import pytest
 import shapely
@@ -11,6 +10,7 @@ import shapely
 import gpurpc
 from gpurpc import Graph, InputError, read_graph, read_scenarios
 from tests.layers import lines, save_layer
+from tests.optional import pd
 
 pytestmark = pytest.mark.usefixtures("write")
 

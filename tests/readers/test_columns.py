@@ -4,7 +4,6 @@ import zipfile
 
 import networkx as nx
 import numpy as np
-import pandas as pd
 import pytest
 
 from gpurpc import Graph, InputError, Oracle, read_demands, read_graph, read_scenarios
@@ -12,6 +11,7 @@ from gpurpc.graph import inside
 from gpurpc.readers.demands import read_source_volumes
 from gpurpc.readers.node_lists import read_nodes
 from gpurpc.readers.tables.layout import Dialect
+from tests.optional import pd
 
 RING = Graph.from_edges([(node, node % 8 + 1) for node in range(1, 9)])
 SQUARE = Graph.from_edges(

@@ -7,11 +7,10 @@ import unicodedata
 import networkx as nx
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from gpurpc import InputError, Oracle, read_graph
 from gpurpc.readers.tables import table
+from tests.optional import given, settings, st
 
 CLEAN = "source,target,weight\nKöln,Bonn,1.5\nBonn,São Paulo,1200.25\nSão Paulo,Köln,0\n"
 EDGES = [("Köln", "Bonn", 1.5), ("Bonn", "São Paulo", 1200.25), ("São Paulo", "Köln", 0)]

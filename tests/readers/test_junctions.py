@@ -5,13 +5,13 @@ import json
 
 import networkx as nx
 import numpy as np
-import pandas as pd
 import pytest
 import shapely
 
 import gpurpc
 from gpurpc import InputError, TooLargeError, read_graph, read_scenarios
 from tests.layers import areas, lines, points
+from tests.optional import pd
 
 pytestmark = pytest.mark.usefixtures("write")
 

@@ -5,13 +5,12 @@ import pickle
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import gpurpc
 from gpurpc import Graph, InputError, Oracle, read_graph
 from gpurpc.graph.links import reverse_arcs
 from gpurpc.readers.scenarios import read_scenarios
+from tests.optional import given, st
 from tests.readers.test_edge_list import edges_of
 
 ONE_WAY_RING = {("P", "Q", 2), ("Q", "R", 5), ("R", "Q", 5), ("R", "P", 9), ("P", "R", 9)}

@@ -8,11 +8,10 @@ import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse
-from hypothesis import given
-from hypothesis import strategies as st
 
 import gpurpc
 from gpurpc import InputError, TooLargeError, read_graph
+from tests.optional import given, st
 from tests.readers.test_edge_list import edges_of
 
 GML = """Creator "us"

@@ -5,12 +5,11 @@ import logging
 import networkx as nx
 import openpyxl
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from gpurpc import Graph, InputError, Oracle, read_demands, read_graph
 from gpurpc.readers.node_lists import read_nodes
 from gpurpc.readers.tables.layout import Dialect
+from tests.optional import given, st
 from tests.readers.test_edge_list import edges_of
 from tests.readers.test_networks import SAVED_AS
 

@@ -1,8 +1,6 @@
 """Scenarios, pairs and demands."""
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from gpurpc import Graph, InputError
 from gpurpc.cli.output import Destination
@@ -10,6 +8,7 @@ from gpurpc.cli.writers import write_rows
 from gpurpc.readers.demands import read_pairs, read_volumes
 from gpurpc.readers.scenarios import read_scenarios
 from gpurpc.readers.tables.layout import Dialect
+from tests.optional import given, st
 
 GRAPH = Graph.from_edges([("Köln", "New York"), ("New York", 7), (7, "Köln"), ("Köln", 7)])
 CLEAN = "scenario,source,target\ncut,New York,Köln\nfire,7,\ncut,7,Köln\n"

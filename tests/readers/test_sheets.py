@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 import openpyxl
-import pandas as pd
 import pytest
 import xlwt
 
 from gpurpc import BackendError, InputError, Oracle, read_demands, read_graph, read_scenarios
+from tests.optional import pd
 
 pytestmark = pytest.mark.usefixtures("write")
 

@@ -44,14 +44,8 @@ class CpuBackend:
     def block_bytes(self) -> int:
         return 32 << 20  # about a last-level cache
 
-    def can_keep(self, size: float) -> bool:
-        return True
-
     def workers(self) -> int:
         return pool.thread_count()
-
-    def for_work(self, items: int, cost: float) -> Backend:
-        return self
 
     def finish(self) -> None:
         """Do nothing, as `run` returns only when all is done."""

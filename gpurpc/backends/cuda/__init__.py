@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gpurpc.backends.base import Array, Backend, spans, upload
+from gpurpc.backends.base import Array, spans, traffic, upload
 from gpurpc.backends.cpu import CPU
 from gpurpc.backends.cuda.arguments import Arguments
 from gpurpc.backends.cuda.grid import Grid, resident_warps
@@ -15,8 +15,6 @@ from gpurpc.errors import BackendError
 # Fused multiply-adds would round differently from the CPU.
 OPTIONS = ("--std=c++17", "--fmad=false")
 _WARPS_PER_MULTIPROCESSOR = 16  # about what the kernels' registers allow
-# Less CPU work than this is over before a device has had its arguments and returned a result.
-_WORTH_A_DEVICE_NANOSECONDS = 1e6
 
 
 class CudaBackend:
@@ -63,10 +61,6 @@ class CudaBackend:
         other.is_optional = True
         return other
 
-    def for_work(self, items: int, cost: float) -> Backend:
-        small = items < self.workers() // 4 or items * cost < _WORTH_A_DEVICE_NANOSECONDS
-        return CPU if small and self.is_optional else self
-
     def free_memory(self) -> int:
         # The pool's own count of free bytes includes split blocks, which it cannot hand out whole.
         # So it is left out, and emptied only if it holds much of what is left.
@@ -82,9 +76,6 @@ class CudaBackend:
     def _within_limit(self, free: int) -> int:
         pool = self.xp.get_default_memory_pool()
         return min(free, pool.get_limit() - pool.used_bytes()) if pool.get_limit() else free
-
-    def can_keep(self, size: float) -> bool:
-        return size < self.share_of_free(1 / 8) or size < 0.6 * self.free_memory()
 
     def batch_bytes(self) -> int:
         return min(self.share_of_free(1 / 8), 512 << 20)
@@ -137,6 +128,7 @@ class CudaBackend:
         for part in spans(count, step):
             bounds = np.int64(part.start), np.int64(part.stop)
             function((grid.blocks,), (grid.threads,), (*bounds, *values))
+            traffic["launches"] += 1
 
     def _module(self, family: str, length_type: str) -> Any:
         if (family, length_type) not in self._modules:

@@ -1,6 +1,5 @@
-"""The commands that help to choose: plan, compare and backends."""
+"""The commands that help to choose: plan and compare."""
 
-import sys
 from typing import Any
 
 import click
@@ -77,56 +76,4 @@ def compare(
         comparisons.draw_comparison(plot, graph, rows)
 
 
-def _check(as_json: bool) -> int:
-    from gpurpc.backends import get_backend
-    from gpurpc.backends.cpu import CPU
-    from gpurpc.cli.writers import write_rows
-    from gpurpc.diagnostics.selfcheck import Outcome, check_backends, check_uses
-
-    get_backend("cuda")
-    note("running every kernel on the CPU and on the GPU; a ratio above 1 favours the GPU")
-    rows = check_backends(note)
-    write_rows(Destination.of(None, as_json), Outcome._fields, rows)
-    wrong = sum(not row.same for row in rows)
-    note(f"{wrong} kernels took part in a mismatch" if wrong else "both gave the same bits")
-    sys.stdout.flush()
-    note(f"the three main uses, with preparation; the CPU has {CPU.workers()} threads")
-    return int(not check_uses(note) or wrong > 0)
-
-
-@click.command()
-@click.option("--check", is_flag=True, help="Compare every kernel's bits and speed on CPU and GPU.")
-@options.as_json
-def backends(check: bool, as_json: bool) -> int:
-    """Show which backends are usable, and why not.
-
-    With --check, exit with status 1 if the GPU's results differ from the CPU's.
-    """
-    from gpurpc.backends import get_backend, probe_cuda
-    from gpurpc.backends.cpu import CPU, pool
-    from gpurpc.cli.writers import write_rows
-
-    if check:
-        return _check(as_json)
-    cuda = probe_cuda()
-    if isinstance(cuda, str):
-        device = cuda
-    else:
-        number = cuda.xp.cuda.Device().id
-        name = cuda.xp.cuda.runtime.getDeviceProperties(number)["name"].decode()
-        device = f"GPU {number} ({name}) with {size_text(cuda.free_memory())} free"
-    host = f"{pool.thread_count()} threads with {size_text(CPU.free_memory())} free"
-    try:
-        default = get_backend().name
-    except RuntimeError as error:
-        default = "none"
-        note(f"GPURPC_BACKEND cannot be obeyed: {error}")
-    rows = [
-        ("cpu", True, default == "cpu", host),
-        ("cuda", not isinstance(cuda, str), default == "cuda", device),
-    ]
-    write_rows(Destination.of(None, as_json), ("backend", "usable", "default", "detail"), rows)
-    return 0
-
-
-COMMANDS = plan, compare, backends
+COMMANDS = plan, compare

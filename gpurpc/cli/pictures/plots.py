@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.cli.pictures.maps import INVENTED, SIZE, Map, round_below, shortened
-from gpurpc.errors import BackendError, InputError
+from gpurpc.common.packages import require_package
+from gpurpc.errors import InputError
 from gpurpc.questions.rows.cells import values_of
 from gpurpc.questions.view import Marks, View
 from gpurpc.storage.files import replacing
@@ -41,10 +42,7 @@ def require(path: str) -> None:
     if _format_of(path) not in _FORMATS:
         raise InputError(f"cannot draw {path}: end its name in .png, .svg, .pdf or .jpg")
     logging.getLogger("matplotlib.font_manager").setLevel(logging.ERROR)
-    try:
-        import matplotlib  # noqa: F401
-    except ImportError as error:
-        raise BackendError("--plot needs matplotlib: install gpurpc's extra `plot`") from error
+    require_package("matplotlib", "--plot")
 
 
 @contextlib.contextmanager

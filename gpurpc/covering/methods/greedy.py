@@ -13,7 +13,7 @@ from gpurpc.paths.pairs import subset
 _REINDEX_AT = 0.75
 # Elements are decided together until their entries reach this share of the pairs. Few pairs then
 # hold two of them, so deciding each against the states before the group loses little.
-_GROUP_SHARE = 0.15
+GROUP_SHARE = 0.15
 _GAINS_AT_ONCE = 1 << 18
 
 
@@ -21,12 +21,10 @@ def greedy_round(
     backend: Backend, pairs: Pairs, elements: int, longest: int, enough: int, sweeps: int
 ) -> tuple[NDArray[np.bool_], Pairs]:
     """Add subgraphs until the index is stale or `enough` pairs are left; return them and those."""
-    ids = backend.xp.arange(pairs.size, dtype=np.int32)
-    everything = np.ones((1, elements), np.bool_)
-    level = Level(backend, pairs, ids, np.array([pairs.size]), everything, longest)
+    level = Level.flat(backend, pairs, elements, longest)
     scoring, by_length, per_failure = flat_scoring(level.lengths())
     scoring = placed(backend, scoring)
-    level.index(by_length, per_failure, bounds=level.groups(_GROUP_SHARE * pairs.size))
+    level.index(by_length, per_failure, bounds=level.groups(GROUP_SHARE * pairs.size))
     remaining = pairs.size
     goal = max(enough, int(_REINDEX_AT * pairs.size))
     children = 1

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.backends.base import Array, Backend, to_host
+from gpurpc.backends.base import Array, Backend, to_host, to_int
 from gpurpc.backends.structs import WAITING, Agenda, Pairs, Scoring, Shards, States
 
 # Pairs in a shard. Their states should fit a CPU's cache, and their positions must fit 16 bits.
@@ -61,6 +61,13 @@ class Level:
         none = xp.empty(0, np.int32)
         self._states = States(xp.empty(len(ids), np.int32), none, none, 0, 0, 0)
         self._count()
+
+    @classmethod
+    def flat(cls, backend: Backend, pairs: Pairs, elements: int, longest: int) -> "Level":
+        """Return the single node that has all pairs, and removes everything."""
+        ids = backend.xp.arange(pairs.size, dtype=np.int32)
+        everything = np.ones((1, elements), np.bool_)
+        return cls(backend, pairs, ids, np.array([pairs.size]), everything, longest)
 
     def _index_pairs(self, write: int) -> None:
         shards = self.shards
@@ -162,7 +169,7 @@ class Level:
         return gains, served
 
     def waiting(self) -> int:
-        return int((self.shards.takers == WAITING).sum())
+        return to_int((self.shards.takers == WAITING).sum())
 
     def descend(self, served: Sequence[Array]) -> tuple[NDArray[np.int64], Array]:
         """Return how many pairs each child serves, as [node, child], and those pairs in order."""

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.backends.base import Backend, spans
+from gpurpc.backends.placement import Task, place
 from gpurpc.backends.structs import Pairs
 from gpurpc.common.progress import Progress, stage
 from gpurpc.covering.forests.base import pack
@@ -23,6 +24,7 @@ from gpurpc.errors import InputError, TooLargeError, size_text, whole_number
 from gpurpc.paths.pairs import bytes_per_pair, essential, joined
 from gpurpc.paths.survey import estimate
 from gpurpc.paths.walk import Walk
+from gpurpc.paths.walk_costs import walk_seconds
 
 Family = NDArray[np.bool_]
 
@@ -150,9 +152,8 @@ class _Shrinking:
         self._memory = memory
         self._progress = progress
         self._host = backend.host
-        self._listing = Listing(
-            backend.for_work(int(guess.core_pairs), 1e3), walk, memory // 4, progress, None
-        )
+        task = Task("analyses", walk_seconds(guess), guess.core_pairs)
+        self._listing = Listing(place(backend, task), walk, memory // 4, progress, None)
         self._survey = self._listing.count()
         self._limit = min(
             _MOST_LISTED, int(memory / 2 / bytes_per_pair(walk.f, self._survey.length))

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.backends.base import Array, Backend, to_host
+from gpurpc.backends.base import Array, Backend, flatnonzero, to_host
 from gpurpc.backends.structs import LOW, STEPS_PER_SUBGRAPH, Choosing, Pairs, PathIndex
 from gpurpc.covering.methods.greedy import remove_one_set
 from gpurpc.paths.pairs import compacted, path_uses
@@ -52,7 +52,7 @@ def _index(backend: Backend, pairs: Pairs, elements: int, teams: int, shards: in
 def _still_open(backend: Backend, pairs: Pairs, keys: Array, elements: int) -> Pairs:
     """Return the pairs of the keys that are left, with no other paths than theirs."""
     xp = backend.xp
-    keys = keys[keys >= 0]
+    keys = keys.take(flatnonzero(keys >= 0))
     failed = (keys >> 32).astype(np.int32)
     failed = xp.where(failed == elements, -1, failed).reshape(-1, 1)
     left = pairs._replace(path_of=(keys & LOW).astype(np.int32), failed=failed)

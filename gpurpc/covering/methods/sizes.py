@@ -16,7 +16,7 @@ def longest_list(f: int) -> int:
     return 2 if f == 1 else 5
 
 
-def _wanted_sample(survey: Survey) -> int:
+def wanted_sample(survey: Survey) -> int:
     """Return how many pairs a stage should list: enough to outnumber a subgraph's bits by far."""
     if survey.f == 1:
         return min(max(50_000, 200 * survey.nodes, 80 * survey.elements), 4_000_000)
@@ -37,7 +37,7 @@ def certified_size(survey: Survey) -> float:
 
 def certifying_bytes(survey: Survey) -> float:
     """Return the memory that the lists of a build want. It makes do with less."""
-    listed = min(_LISTED_AT_ONCE * _wanted_sample(survey), survey.pairs(survey.f))
+    listed = min(_LISTED_AT_ONCE * wanted_sample(survey), survey.pairs(survey.f))
     return listed * bytes_per_pair(survey.f, survey.length)
 
 
@@ -46,7 +46,7 @@ def sample_size(survey: Survey, budget: int, is_default: bool = False) -> int:
 
     A default budget follows the free memory, so it decides only where it falls short.
     """
-    wanted = _wanted_sample(survey)
+    wanted = wanted_sample(survey)
     least = min(10 * survey.elements, wanted, math.ceil(survey.pairs(survey.f) / _LISTED_AT_ONCE))
     held = longest_list(survey.f) + 1  # while two lists are joined
     per_sample = held * bytes_per_pair(survey.f, survey.length) / (1 - WALK_SHARE)

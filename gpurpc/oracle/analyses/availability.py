@@ -14,7 +14,7 @@ from gpurpc.common.record import Record
 from gpurpc.errors import InputError
 from gpurpc.graph import Graph, inside
 from gpurpc.graph.failures import Faults
-from gpurpc.oracle.analyses.passes import Setting, Task
+from gpurpc.oracle.analyses.passes import Setting, WalkedPairs
 from gpurpc.paths.wanted import Listed
 
 
@@ -86,7 +86,7 @@ def _as_ratio(stretch: Any, tolerance: float) -> tuple[float, float]:
 
 
 def _weigh(
-    task: Task, chances: NDArray[np.float64], keys: NDArray[np.int64], limits: Limits
+    task: WalkedPairs, chances: NDArray[np.float64], keys: NDArray[np.int64], limits: Limits
 ) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     """`keys` has the pair of each limit. Return the places of a task's limits, and their sums."""
     backend = task.backend

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from gpurpc.backends.base import Backend
 from gpurpc.backends.budget import Budget
 from gpurpc.backends.cluster import Workers, core_count, worker_count
+from gpurpc.backends.placement import Task, place
 from gpurpc.backends.structs import Net, Wanted
 from gpurpc.common.progress import Progress, announce, stage
 from gpurpc.graph import Graph, inside
@@ -26,7 +27,7 @@ from gpurpc.readers.demands import read_pairs
 from gpurpc.readers.tables.layout import Dialect
 from gpurpc.readers.text import is_frame
 
-# Takes a `Task`, and what all tasks share.
+# Takes a `WalkedPairs`, and what all tasks share.
 Consumer = Callable[..., Any]
 
 
@@ -102,8 +103,9 @@ class Setting:
         """Yield what the consumer makes of each task."""
         survey.require_walkable(work, self.max_work, "name fewer pairs")
         self.require_memory(f"the {walk.f + 1} levels of a walk", walk.walker_bytes, "lower f")
-        backend = self.backend.for_work(int(survey.core_pairs * survey.repairs), 250)
-        announce(work, walk_costs.analysis_seconds(survey), core_count(backend, self.client))
+        seconds = walk_costs.analysis_seconds(survey)
+        backend = place(self.backend, Task("analyses", seconds, survey.core_pairs))
+        announce(work, seconds, core_count(backend, self.client))
         tasks = walk.tasks(backend.workers(), worker_count(self.client))
         workers = Workers(
             self.client, backend, _AnalysisJob, walk, self.memory // 4, consumer, shared
@@ -124,14 +126,14 @@ class _AnalysisJob:
 
     def run(self, sources: Ids) -> Any:
         wanted = self.walk.pairs.of(sources)
-        task = Task(
+        task = WalkedPairs(
             self.backend, self.walk, wanted, self.walk.batches(self.backend, wanted, self.memory)
         )
         return self.consumer(task, *self.shared)
 
 
 @dataclass(frozen=True)
-class Task:
+class WalkedPairs:
     backend: Backend
     walk: Walk
     wanted: Wanted

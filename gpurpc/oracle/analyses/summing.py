@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.backends.base import Scratch, placed, to_host
+from gpurpc.backends.base import Scratch, placed, to_host, to_int
 from gpurpc.backends.cluster import core_count
+from gpurpc.backends.placement import Task, keeper, place
 from gpurpc.backends.structs import Shortlist, Terms
 from gpurpc.common.progress import announce, stage
 from gpurpc.graph import inside
@@ -113,12 +114,11 @@ class BySumming:
         The caller may raise `bar` in between.
         """
         question = self._question
-        backend = self._question.setting.backend
-        backend = backend.for_work(question.total // 32, 200)
-        if not backend.can_keep(64 * (terms.count + len(question.units))):
-            backend = backend.host
-        xp = backend.xp
         units = len(question.units)
+        seconds = walk_costs.shortlisting_seconds(units, question.f)
+        backend = place(question.setting.backend, Task("analyses", seconds, question.total / 32))
+        backend = keeper(backend, 64 * (terms.count + units))
+        xp = backend.xp
         size = question.f - 1
         stride = question.stride
         order = np.array([_SUMMED.index(name) for name in columns_by(question.by)], np.int32)
@@ -155,7 +155,7 @@ class BySumming:
                 )
                 done = last
                 start = stop
-                yield done, to_host(found[: int(count[0])]), to_host(sample)
+                yield done, to_host(found[: to_int(count[0])]), to_host(sample)
 
     def _improved(self, best: Worst, found: NDArray[np.int64]) -> Worst:
         """Try the shortlisted sets, the likeliest first, until none of the rest can get in."""

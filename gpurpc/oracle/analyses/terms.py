@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.backends.base import Array, Backend, placed, spans
+from gpurpc.backends.base import Array, Backend, flatnonzero, placed, spans, to_int
 from gpurpc.backends.structs import Terms, Volumes
 from gpurpc.errors import TooLargeError, count_text, size_text
 from gpurpc.graph.weights import EXACT_LIMIT, Units
-from gpurpc.oracle.analyses.passes import Setting, Task
+from gpurpc.oracle.analyses.passes import Setting, WalkedPairs
 from gpurpc.paths.survey import Survey
 from gpurpc.paths.walk import Walk
 
@@ -76,10 +76,10 @@ def _added_up(backend: Backend, parts: Sequence[Terms]) -> Terms:
     order = xp.argsort(keys)
     keys = keys.take(order)
     through = xp.cumsum(values.take(order, axis=0), axis=0)
-    lasts = xp.flatnonzero(xp.concatenate([keys[1:] != keys[:-1], xp.full(1, True, np.bool_)]))
+    lasts = flatnonzero(xp.concatenate([keys[1:] != keys[:-1], xp.full(1, True, np.bool_)]))
     through = xp.concatenate([xp.zeros((1, 3), np.int64), through.take(lasts, axis=0)])
     values = through[1:] - through[:-1]
-    kept = xp.flatnonzero((values != 0).any(axis=1))
+    kept = flatnonzero((values != 0).any(axis=1))
     return Terms(len(kept), bits, keys.take(lasts.take(kept)), values.take(kept, axis=0))
 
 
@@ -109,7 +109,7 @@ class _Sum:
 
 
 def _terms_of(
-    task: Task, weighing: Weighing, ranks: NDArray[np.int32], bits: int, memory: int
+    task: WalkedPairs, weighing: Weighing, ranks: NDArray[np.int32], bits: int, memory: int
 ) -> Terms:
     backend = task.backend
     xp = task.backend.xp
@@ -121,7 +121,7 @@ def _terms_of(
 
     def spread(branches: Array, changes: Array, counts: Array) -> None:
         ends = xp.cumsum(counts)
-        total = int(ends[-1])
+        total = to_int(ends[-1])
         if total > room and len(counts) > 1:
             for part in spans(len(counts), -(-len(counts) // (2 * (total // (room + 1) + 1)))):
                 spread(branches[part], changes[part], counts[part])

@@ -11,7 +11,7 @@ from gpurpc.backends.structs import NO_WITNESS, Extremes
 from gpurpc.common.record import Record
 from gpurpc.graph import inside
 from gpurpc.graph.failures import Failables, Faults
-from gpurpc.oracle.analyses.passes import Setting, Task
+from gpurpc.oracle.analyses.passes import Setting, WalkedPairs
 from gpurpc.paths.wanted import Listed
 
 
@@ -42,7 +42,7 @@ class WorstCase(Record):
         self.update((name, list(self[name])) for name in ("longest_failures", "cut_failures"))
 
 
-def _extremes(task: Task) -> tuple[NDArray[Any], ...]:
+def _extremes(task: WalkedPairs) -> tuple[NDArray[Any], ...]:
     backend = task.backend
     xp = task.backend.xp
     count = len(task.wanted.keys)

@@ -9,6 +9,7 @@ import numpy as np
 
 from gpurpc.backends.base import Backend
 from gpurpc.backends.budget import Budget
+from gpurpc.backends.placement import expected_seconds, keeper, place
 from gpurpc.errors import TooLargeError, log, one_of
 from gpurpc.graph import Graph, inside
 from gpurpc.oracle.engines.loads import Load, TreeSample
@@ -101,8 +102,7 @@ class Engines:
         """Return the engine on a backend or, if that has no room for it, on the host."""
 
         def make() -> Elimination:
-            fits = backend.can_keep(4 * self._outline().fill.nbytes)
-            home = backend if fits else backend.host
+            home = keeper(backend, 4 * self._outline().fill.nbytes)
             return Elimination(home, self._outline(), self._schedule(), self.budget)
 
         return self._once((Elimination, backend.name), make)
@@ -121,17 +121,9 @@ class Engines:
         search = self.search(self.backend.host)
         return self._once(TreeSample, functools.partial(TreeSample, search, pairs.sources), pairs)
 
-    def placed(self, load: Load, engine: str, seconds: float) -> tuple[float, Choice]:
-        """Return an engine's time on the backend that suits it, and the choice."""
-        host = self.backend.host
-        at_home = seconds / host.workers(), Choice(engine, seconds, host)
-        if self.backend is host:
-            return at_home
-        work = load.searching_work if engine == "search" else engine
-        taken = costs.on_device(seconds, work, load.items(engine), self.backend.workers())
-        if self.backend.is_optional and (work == "queries" or taken >= at_home[0]):
-            return at_home
-        return taken, Choice(engine, seconds, self.backend)
+    def _placed(self, load: Load, engine: str, seconds: float) -> Choice:
+        """Return the choice of an engine that takes one CPU core `seconds`, with its backend."""
+        return Choice(engine, seconds, place(self.backend, load.task(engine, seconds)))
 
     def charge(self, choice: Choice, share: float = 1) -> None:
         """Note that a share of a batch is run as chosen."""
@@ -143,12 +135,12 @@ class Engines:
         if name == "elimination":
             return self._eliminating(load)
         if load.at_worst < self._too_quick_to_choose(load):
-            return self.placed(load, "search", load.at_worst)[1]
+            return self._placed(load, "search", load.at_worst)
         if name == "auto" and self._is_exact(load) and "schedule" in self._made:
             eliminating = self._eliminating(load)
             if eliminating.seconds < _SAMPLES_WORTH * self._sampling:
                 return eliminating
-        searching = self.placed(load, "search", load.by_search())[1]
+        searching = self._placed(load, "search", load.by_search())
         if name == "search" or self._is_hopeless:
             return searching
         self._sampling = load.sampling_seconds()
@@ -160,7 +152,7 @@ class Engines:
             return searching
 
     def _eliminating(self, load: Load) -> Choice:
-        return self.placed(load, "elimination", load.by_elimination(self._outline().fill))[1]
+        return self._placed(load, "elimination", load.by_elimination(self._outline().fill))
 
     @functools.cached_property
     def _cycles(self) -> int:
@@ -186,7 +178,10 @@ class Engines:
         """Return the seconds by which a prepared elimination of this size would beat the search."""
         times = {"search": searching.seconds, "elimination": load.by_elimination(fill)}
         if self._is_exact(load) and self.backend.has_own_memory:
-            times = {engine: self.placed(load, engine, own)[0] for engine, own in times.items()}
+            times = {
+                engine: expected_seconds(self.backend, load.task(engine, seconds))
+                for engine, seconds in times.items()
+            }
         return times["search"] - times["elimination"]
 
     def _quicker(self, load: Load, searching: Choice) -> Choice:

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.backends.batches import spread_rows
+from gpurpc.backends.placement import Task
 from gpurpc.backends.structs import ENDS, LOW, POSITIONS, Queries
 from gpurpc.oracle.reported import Ids
 from gpurpc.paths import costs
@@ -40,7 +41,6 @@ class QueryLoad:
     repeats: float = 1
 
     may_round = False
-    searching_work = "queries"
 
     @property
     def count(self) -> float:
@@ -50,9 +50,11 @@ class QueryLoad:
     def at_worst(self) -> float:
         return self.count * self._tree
 
-    def items(self, engine: str) -> float:
-        """Return how many warps it could keep busy."""
-        return len(self.sources) / (4 if engine == "elimination" else 1)
+    def task(self, engine: str, seconds: float) -> Task:
+        """Return its work for an engine, with the warps that it could keep busy."""
+        if engine == "elimination":
+            return Task("elimination", seconds, len(self.sources) / 4)  # 8 warps for 32 queries
+        return Task("searches", seconds, len(self.sources))
 
     def by_elimination(self, fill: costs.Fill) -> float:
         return costs.meeting_batch_seconds(fill, self.count, self.failures)
@@ -194,17 +196,15 @@ class MatrixLoad:
     purpose: str  # "matrix", "impact" or "tables"
     may_round: bool = False
 
-    searching_work = "repairs"
-
     @property
     def at_worst(self) -> float:
         return self.sources * (1 + self.sets) * costs.tree_seconds(*self.trees.search.net[:2]) / 2
 
-    def items(self, engine: str) -> float:
-        """Return how many warps it could keep busy."""
+    def task(self, engine: str, seconds: float) -> Task:
+        """Return its work for an engine, with the warps that it could keep busy."""
         if engine == "elimination":
-            return self.sets * min(self.sources, self.targets) / 32
-        return self.sources * self.sets
+            return Task("elimination", seconds, self.sets * min(self.sources, self.targets) / 32)
+        return Task("repairs", seconds, self.sources * self.sets)
 
     def by_elimination(self, fill: costs.Fill) -> float:
         ends = self.sources, self.targets

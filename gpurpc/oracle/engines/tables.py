@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from gpurpc.backends.base import Array, Backend, Scratch, placed, spans, to_host
 from gpurpc.backends.batches import listed_marks
+from gpurpc.backends.placement import keeper
 from gpurpc.backends.structs import BitRows, DistanceTable, HitLists, Queries
 from gpurpc.common.progress import Progress, stage
 from gpurpc.covering.covering import Covering, forest_of, is_in_doubt
@@ -83,7 +84,7 @@ class Tables:
         self.dtype, self.infinity = length_type(cover.graph)
         self.shape = self._rows_before(len(sources)), len(cover)
         self.nbytes = self.shape[0] * (len(cover) * self.dtype.itemsize + 8)
-        self._home = self._backend if self._backend.can_keep(self.nbytes) else self._backend.host
+        self._home = keeper(self._backend, self.nbytes)
         positions = np.full((cover.graph.n, 2), -1, np.int32)
         positions[sources, 0] = np.arange(len(sources))
         positions[targets, 1] = np.arange(len(targets))

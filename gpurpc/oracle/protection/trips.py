@@ -9,12 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.backends.base import Array, placed, spans, to_host
+from gpurpc.backends.placement import Task, place
 from gpurpc.backends.structs import Flooded, Net
 from gpurpc.graph import Graph, inside
 from gpurpc.graph.demands import Demands
 from gpurpc.oracle.dispatch import Dispatcher
 from gpurpc.oracle.reported import ReportedPairs
 from gpurpc.paths.adjacency import net_of
+from gpurpc.paths.costs import tree_seconds
 from gpurpc.paths.search import Search, scratch_for
 
 # Blocks have the same size on every backend, so that sums are rounded alike.
@@ -81,7 +83,8 @@ class Trips:
         return found
 
     def search_on(self, net: Net, roots: int) -> Search:
-        return Search(self._backend.for_work(roots, net.search_cost), net, self.budget)
+        task = Task("repairs", roots * tree_seconds(net.n, net.m), roots)
+        return Search(place(self._backend, task), net, self.budget)
 
     def _distances(self, down: NDArray[np.uint8], part: slice) -> NDArray[np.float64]:
         roots = self.roots[part]
@@ -109,7 +112,8 @@ class Trips:
         sums = np.zeros(len(starts) - 1)
         work, cost = scratch_for(self.net), self.net.search_cost / 50 + 100
         for flood in self.blocks(key, down) if len(sums) else ():
-            backend = self._backend.for_work(len(sums) * flood.rows, cost)
+            items = len(sums) * flood.rows
+            backend = place(self._backend, Task("searches", items * cost * 1e-9, items))
             if backend.name not in self._searches:
                 self._searches[backend.name] = Search(backend, self.net, self.budget)
             own, listed = placed(backend, flood), backend.put(edges.astype(np.int32))

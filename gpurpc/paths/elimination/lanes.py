@@ -5,7 +5,17 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.backends.base import Array, Backend, Scratch, placed, scratch_bytes, spans, to_host
+from gpurpc.backends.base import (
+    Array,
+    Backend,
+    Scratch,
+    flatnonzero,
+    placed,
+    scratch_bytes,
+    spans,
+    to_host,
+    to_int,
+)
 from gpurpc.backends.budget import Budget
 from gpurpc.backends.structs import (
     PREPARING_STEPS,
@@ -72,13 +82,13 @@ class Elimination:
         most = self.backend.xp.zeros(1, np.int64)
         given = self._tree, groups, Scratch(np.uint64, self._words), most
         self.backend.run("count_dirty", -(-groups.size // groups.lanes), *given, cost=self._given.n)
-        return int(most[0])
+        return to_int(most[0])
 
     def fill(self, queries: Queries, out: Array) -> None:
         """Answer the queries that have NaN in `out`."""
         backend = self.backend
         xp = self.backend.xp
-        waiting = xp.flatnonzero(xp.isnan(out))
+        waiting = flatnonzero(xp.isnan(out))
         # Queries whose failures lie close together in the tree share their dirty nodes.
         order = xp.argsort(self._places.take(queries.sets.ids[:, 0].take(waiting)))
         groups = Groups(queries.sets, waiting.take(order), len(waiting), backend.lanes)

@@ -8,6 +8,7 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
+from gpurpc.common.packages import require_package
 from gpurpc.errors import InputError, log
 from gpurpc.graph import Graph
 from gpurpc.readers.network.items import Item, from_items
@@ -109,7 +110,8 @@ def _check_depth(text: Text, data: Any) -> None:
 
 def topohub_text(name: str) -> Text:
     """Return the file of a network that the topohub package ships."""
-    folder = Path(str(resources.files("topohub"))) / "data"
+    topohub = require_package("topohub", f"topohub:{name}")
+    folder = Path(str(resources.files(topohub))) / "data"
     path = folder / f"{name}.json"
     if ".." in name or Path(name).is_absolute() or not path.is_file():
         known = [file.relative_to(folder).as_posix()[:-5] for file in folder.rglob("*.json")]

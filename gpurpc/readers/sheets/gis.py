@@ -19,7 +19,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.errors import BackendError, InputError
+from gpurpc.common.packages import require_package
+from gpurpc.errors import InputError
 from gpurpc.graph.headings import with_role
 from gpurpc.readers.sheets import SheetFile
 from gpurpc.readers.sheets.columnar import text_of_table
@@ -65,12 +66,7 @@ def recognizes(data: bytes) -> bool:
 
 
 def as_text(file: SheetFile) -> Text:
-    try:
-        import pyogrio
-    except ImportError as error:
-        raise BackendError(
-            f"{file.name} is a GIS file, which needs pyogrio: install gpurpc's extra `gis`"
-        ) from error
+    pyogrio = require_package("pyogrio", f"{file.name} is a GIS file, which")
     try:
         with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(), _any_size(pyogrio):
             warnings.simplefilter("ignore")  # GDAL's remarks on the copies
