@@ -29,6 +29,7 @@ WITH_FILES = (
     "protect",
     "large",
     "transfers",
+    "arrays",
 )
 NAMES = (
     *WITH_FILES,
@@ -39,6 +40,7 @@ NAMES = (
     "shrinking",
     "sampling",
     "query",
+    "descent",
     "scale",
     "reading",
     "lines",

@@ -1,4 +1,4 @@
-"""A covering of a million edges, whose rows are made as a batch names them."""
+"""A covering of a million edges, which keeps no rows."""
 
 import gpurpc
 from bench.harness import Bench, check, duration, in_new_process

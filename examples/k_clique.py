@@ -7,6 +7,7 @@ Each subgraph keeps one clique, if it has any. Run: python examples/k_clique.py
 import math
 
 import networkx as nx
+import numpy as np
 
 import gpurpc
 
@@ -19,10 +20,13 @@ class KCliqueOracle:
     def __init__(self, graph: gpurpc.Graph, k: int, f: int) -> None:
         self.cover = gpurpc.build(graph, f, L=math.comb(k, 2), method="randomized")
         self.cliques = [find_clique(self.cover.subgraph(i), k) for i in range(len(self.cover))]
+        # A subgraph's value is its own id if it has a clique, so the greatest value names one.
+        self.witnesses = np.array([i if nodes else -1 for i, nodes in enumerate(self.cliques)])
 
     def query(self, failed: list[int]) -> list | None:
         """Return k nodes that are all linked without the failed edges, if there are any."""
-        return next(filter(None, (self.cliques[i] for i in self.cover.query([failed])[0])), None)
+        (witness,) = self.cover.reduce([failed], self.witnesses, "max")
+        return self.cliques[witness] if witness >= 0 else None
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ subgraph of G_F has that very path, and so it keeps one too. Run: python example
 """
 
 import networkx as nx
+import numpy as np
 
 import gpurpc
 
@@ -24,10 +25,13 @@ class KPathOracle:
     def __init__(self, graph: gpurpc.Graph, k: int, f: int) -> None:
         self.cover = gpurpc.build(graph, f, L=k, method="randomized")
         self.paths = [find_path(self.cover.subgraph(i), k) for i in range(len(self.cover))]
+        # A subgraph's value is its own id if it has a path, so the greatest value names one.
+        self.witnesses = np.array([i if path else -1 for i, path in enumerate(self.paths)])
 
     def query(self, failed: list[int]) -> list | None:
         """Return a path of k edges without the failed ones, if there is any."""
-        return next(filter(None, (self.paths[i] for i in self.cover.query([failed])[0])), None)
+        (witness,) = self.cover.reduce([failed], self.witnesses, "max")
+        return self.paths[witness] if witness >= 0 else None
 
 
 if __name__ == "__main__":

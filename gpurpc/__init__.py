@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from gpurpc.covering.comparison import compare
     from gpurpc.covering.covering import Covering
     from gpurpc.covering.lower_bound import lower_bound, lower_bound_graph
+    from gpurpc.covering.pairs import pairs
     from gpurpc.covering.plan import plan
     from gpurpc.graph import Graph
     from gpurpc.oracle.loading import load
@@ -48,6 +49,7 @@ __all__ = [
     "load",
     "lower_bound",
     "lower_bound_graph",
+    "pairs",
     "plan",
     "protect",
     "read_demands",
@@ -65,6 +67,7 @@ _MODULES = {
     "Oracle": "oracle.oracle",
     "build": "covering.build",
     "compare": "covering.comparison",
+    "pairs": "covering.pairs",
     "plan": "covering.plan",
     "load": "oracle.loading",
     "lower_bound": "covering.lower_bound",

@@ -1,13 +1,12 @@
-// The subgraphs G_F of each failure set. A warp takes one set and its lanes take adjacent trees,
-// so they read adjacent bits of the same rows; a ballot packs the leaves that they reach.
+// The subgraphs G_F of each failure set, as descent.cuh finds them. A ballot packs their ids.
 // The twin is gpurpc/backends/cpu/twins/query.py.
-#include "sets.cuh"
-#include "warp.cuh"
+#include "descent.cuh"
 
-STRUCT Field {
-    i64 prime, trees, f;
-    const i64* binomials;
-    const i64* size_starts;
+STRUCT Tiles {
+    i64 per_set, trees, room;
+    const i64* starts;
+    i64* counts;
+    i64* leaves;
 };
 
 PER_WARP void list_marks(i64 begin, i64 end, const u8* __restrict__ marks, i64 columns, i64 width,
@@ -55,29 +54,11 @@ PER_THREAD void normalize_sets(i64 begin, i64 end, const i64* __restrict__ given
 
 PER_WARP void descend(i64 begin, i64 end, Sets sets, BitRows rows, Shape shape,
                       i32* __restrict__ reached, i64* __restrict__ counts) {
-    const auto [trees, height, branching, levels, children] = shape;
     FOR_WARP_ITEMS(item) {
-        const int size = set_size(sets.of(item), sets.width, rows.first, rows.stop);
+        i32* leaves = reached + item * shape.trees;
         int found = 0;
-        for (i64 tree = 0; tree < trees && size >= 0; tree += 32) {
-            i64 node = tree + lane_index() < trees ? tree + lane_index() : -1;
-            i64 bounds = 0;
-            i64 parents = trees;
-            for (int depth = 0; depth < height && node >= 0; ++depth) {
-                i64 child = branching ? node * branching : children[bounds + node];
-                const i64 last = branching ? child + branching : children[bounds + node + 1];
-                for (node = -1; child < last && node < 0; child += 64) {
-                    u64 bits = low_bits(last - child);
-                    for (int slot = 0; slot < size; ++slot) {
-                        bits &= bits_from(rows.of(sets, item, slot) + levels[2 * depth], child);
-                    }
-                    if (bits) node = child + lowest_bit(bits);
-                }
-                bounds += parents + 1;
-                parents = levels[2 * depth + 1];
-            }
-            found = append(reached + item * trees, found, node);
-        }
+        descend_by_rows(sets, item, rows, shape,
+                        [&](i64 leaf) { found = append(leaves, found, leaf); });
         if (lane_index() == 0) counts[item] = found;
     }
 }
@@ -90,8 +71,7 @@ PER_WARP void intersect(i64 begin, i64 end, Sets sets, BitRows rows, i64 leaves,
         int found = 0;
         for (i64 base = 0; 64 * base < leaves && size >= 0; base += 32) {
             const i64 word = base + lane_index();
-            u64 bits = 64 * word < leaves ? low_bits(leaves - 64 * word) : 0;
-            for (int slot = 0; slot < size && bits; ++slot) bits &= rows.of(sets, item, slot)[word];
+            u64 bits = avoiding(sets, item, size, rows, word, leaves);
             const int through = warp_prefix_sum(__popcll(bits));
             if (write) {
                 i32* out = indices + starts[item] + found + through - __popcll(bits);
@@ -103,54 +83,48 @@ PER_WARP void intersect(i64 begin, i64 end, Sets sets, BitRows rows, i64 leaves,
     }
 }
 
-// The digits of `element` in base `prime`, read as a polynomial and evaluated at `point`.
-__device__ inline i64 evaluate(u32 element, u64 point, u32 prime) {
-    u64 value = 0;
-    u64 power = 1;
-    for (; element; element /= prime) {
-        value = (value + element % prime * power) % prime;
-        power = power * point % prime;
+// List a flat family's subgraphs in one tile, as far as they fit the room. Returns their number.
+__device__ inline i64 intersect_by_coins(const i32* failed, int size, const Coin& coin, i64 first,
+                                         i64 stop, i64* out, i64 room) {
+    i64 found = 0;
+    for (i64 base = first >> 6; 64 * base < stop && size >= 0; base += 32) {
+        const i64 word = base + lane_index();
+        u64 bits = avoiding_by_coins(failed, size, coin, word, stop);
+        const int through = warp_prefix_sum(__popcll(bits));
+        i64 place = found + through - __popcll(bits);
+        for (; bits && place < room; bits &= bits - 1) out[place++] = 64 * word + lowest_bit(bits);
+        found += __shfl_sync(FULL_WARP, through, 31);
     }
-    return value;
+    return found;
 }
 
-PER_WARP void rank_sets(i64 begin, i64 end, Sets sets, i64 first, i64 stop, Field field,
-                        i32* __restrict__ reached, i64* __restrict__ counts) {
-    const auto [prime, trees, f, binomials, size_starts] = field;
+PER_WARP void query_sampled(i64 begin, i64 end, Sets sets, Sampler sampler, Frontier frontier,
+                            Tiles tiles) {
     FOR_WARP_ITEMS(item) {
-        const i32* failed = sets.of(item);
-        const int size = set_size(failed, sets.width, first, stop);
+        const i32* failed = sets.of(item / tiles.per_set);
+        const int size = set_size(failed, sets.width, sampler.first, sampler.stop);
+        const i64 first = item % tiles.per_set * tiles.trees;
+        const i64 stop = smaller(first + tiles.trees, sampler.shape.trees);
+        i64* out = tiles.leaves + tiles.starts[item];
+        i64 found = 0;
+        if (sampler.shape.is_flat()) {
+            found = intersect_by_coins(failed, size, sampler.coin, first, stop, out, tiles.room);
+        } else {
+            descend_by_coins(failed, size, sampler, first, stop,
+                             [&](i64 leaf) { found = append(out, found, leaf); });
+        }
+        if (lane_index() == 0) tiles.counts[item] = found;
+    }
+}
+
+PER_WARP void rank_sets(i64 begin, i64 end, Sets sets, Field field, i64* __restrict__ reached,
+                        i64* __restrict__ counts) {
+    FOR_WARP_ITEMS(item) {
+        const int size = set_size(sets.of(item), sets.width, field.first, field.stop);
+        i64* leaves = reached + item * field.trees;
         int found = 0;
-        for (i64 tree = 0; tree < trees && size >= 0; tree += 32) {
-            const i64 point = tree + lane_index();
-            i64 previous = -1;
-            i64 rank = 0;
-            int distinct = 0;
-            for (; distinct < size && distinct <= f; ++distinct) {
-                i64 least = prime;
-                for (int slot = 0; slot < size; ++slot) {
-                    const i64 value = evaluate(failed[slot] - first, point, prime);
-                    if (previous < value && value < least) least = value;
-                }
-                if (least == prime) break;
-                if (distinct < f) rank += binomials[distinct * prime + least];
-                previous = least;
-            }
-            const i64 leaf = point < trees && distinct <= f
-                                 ? point * size_starts[f + 1] + size_starts[distinct] + rank
-                                 : -1;
-            found = append(reached + item * trees, found, leaf);
-        }
+        rank_leaves(sets.of(item), size, field,
+                    [&](i64 leaf) { found = append(leaves, found, leaf); });
         if (lane_index() == 0) counts[item] = found;
-    }
-}
-
-PER_WARP void gather_hits(i64 begin, i64 end, const i32* __restrict__ reached, i64 trees,
-                          const i64* __restrict__ counts, const i64* __restrict__ starts,
-                          i32* __restrict__ indices) {
-    FOR_WARP_ITEMS(item) {
-        for (i64 index = lane_index(); index < counts[item]; index += 32) {
-            indices[starts[item] + index] = reached[item * trees + index];
-        }
     }
 }

@@ -40,6 +40,8 @@ STRUCT Shape {
     i64 trees, height, branching;
     const i64* levels;
     const i32* children;
+
+    __device__ bool is_flat() const { return height == 1 && branching == 1; }
 };
 
 // The size of a normalized set, or -1 if it reaches outside first..stop-1.

@@ -34,7 +34,8 @@ __device__ inline u64 warp_reserve(u64* counter, u64 amount) {
 __device__ inline int votes_below(u32 votes) { return __popc(votes & ((1u << lane_index()) - 1)); }
 
 // Append each lane's value unless it is negative, in lane order. Returns the new length.
-__device__ inline int append(i32* list, int length, i64 value) {
+template <class T>
+__device__ inline int append(T* list, int length, i64 value) {
     const u32 votes = __ballot_sync(FULL_WARP, value >= 0);
     if (value >= 0) list[length + votes_below(votes)] = value;
     return length + __popc(votes);

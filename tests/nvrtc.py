@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from gpurpc.backends.cuda import OPTIONS
-from gpurpc.backends.source import family_source, kernel_signatures, length_types
+from gpurpc.backends.source import family_source, kernel_signatures, types_of
 
 # Each takes half a minute, so a test run tries only the ones that GPURPC_TEST_SM lists.
 ARCHITECTURES = tuple(map(int, os.environ.get("GPURPC_TEST_SM", "80").split(",")))
@@ -36,14 +36,14 @@ def library():
 
 
 def variants():
-    """Return each family with each type of `Length` that it is compiled for."""
+    """Return each family with each type that it is compiled for."""
     families = dict.fromkeys(signature.family for signature in kernel_signatures().values())
-    return [(family, kind) for family in families for kind in length_types(family)]
+    return [(family, kind) for family in families for kind in types_of(family)]
 
 
-def resources(family, length_type, architecture):
+def resources(family, type_name, architecture):
     nvrtc, program, size = library(), ctypes.c_void_p(), ctypes.c_size_t()
-    source = family_source(family, length_type).encode()
+    source = family_source(family, type_name).encode()
     assert not nvrtc.nvrtcCreateProgram(ctypes.byref(program), source, b"kernels.cu", 0, None, None)
     # CuPy adds -ftz.
     options = [*OPTIONS, "-ftz=true", f"-arch=sm_{architecture}", "--ptxas-options=-v"]

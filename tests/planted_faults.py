@@ -23,6 +23,7 @@ QUERY, PAIRS = "tests/covering/test_query.py", "tests/covering/test_derandomize.
 DISTANCES, ANALYSES = "tests/oracle/test_distances.py", "tests/oracle/test_analyses.py"
 ELIMINATION, ROUTES = "tests/oracle/test_elimination.py", "tests/oracle/test_routes.py"
 REPAIR = "tests/paths/test_repair.py"
+ARRAYS, HUGE = "tests/covering/test_arrays.py", "tests/covering/test_huge.py"
 SINGLE = "tests/covering/test_single.py"
 PATIENCE = 600  # seconds, several times what the slowest of these tests takes
 PLAIN_ADD = "template <class T>\nT plain_add(T* to, T more) { return (*to += more) - more; }\n#define atomicAdd plain_add\n"
@@ -60,13 +61,18 @@ FAULTS = [
     ("fill_tables: converges without `high`", "tables.cu", " || high != old_high", "", CHECK),
     ("sample_rows: a row offset of 32 bits", "sampling.cu", "row = rows + item * stride", "row = rows + (i32)(u32)(item * stride)", LATE),
     ("sample_rows: no barrier between levels", "sampling.cu", "            __syncwarp();\n", "", QUERY),
-    ("sample_columns: skips the top level", "sampling.cu", "depth >= 0; --depth", "depth > 0; --depth", QUERY),
-    ("read_columns: ignores the level", "sampling.cu", " + leaf_word,", ",", QUERY),
+    ("pack_sampled: skips the top level", "packing.cu", "level >= 0; --level", "level > 0; --level", QUERY),
+    ("pack_stored: ignores the level", "packing.cu", " + level_word + word];", " + word];", ARRAYS),
+    ("query_sampled: a node of 32 bits", "descent.cuh", "i64 child = node * shape.branching;", "i64 child = (u32)(node * shape.branching);", HUGE),
+    ("query_sampled: skips the rest of a word", "descent.cuh", "child = (child | 63) + 1", "child += 64", QUERY),
+    ("reduce_stored: lanes do not meet", "reduce.cu", "int mask = 16", "int mask = 8", ARRAYS),
+    ("reduce_sampled: leaves out the first tree", "reduce.cu", "sampler, 0, trees", "sampler, 1, trees", ARRAYS),
+    ("reduce_algebraic: NaN loses", "reduce.cu", " || value != value", "", ARRAYS),
     ("normalize_sets: keeps repeats", "query.cu", "if (place && row[place - 1] == element) continue;", "", QUERY),
-    ("descend: only the first word of children", "query.cu", "child += 64", "child = last", QUERY),
+    ("descend: only the first word of children", "descent.cuh", "child += 64", "child = last", QUERY),
     ("intersect: forgets earlier words", "query.cu", "starts[item] + found + through", "starts[item] + through", QUERY),
-    ("rank_sets: counts a value twice", "query.cu", "previous < value", "previous <= value", QUERY),
-    ("gather_hits: skips lanes", "query.cu", "index += 32", "index += 64", QUERY),
+    ("rank_sets: counts a value twice", "descent.cuh", "previous < value", "previous <= value", QUERY),
+    ("gather_hits: skips lanes", "hits.cu", "index += 32", "index += 64", QUERY),
     ("grow_trees: runs through terminals", "net.cuh", "net.no_transit[to.x] || ", "", REPAIR),
     ("grow_trees: siblings start anew in each round", "trees.cuh", "elder < 0 ? positions[above] + 1 : ends[positions[elder]]", "positions[above] + 1", REPAIR),
     ("grow_trees: no barrier between levels", "trees.cuh", "level > 0; --level) {\n            __syncwarp();", "level > 0; --level) {", REPAIR),

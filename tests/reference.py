@@ -158,16 +158,46 @@ def _mix(x):
     return x ^ x >> 31
 
 
-def _sampled(listed, seed, numerator, digits, trees, height, branching):
-    @functools.cache
-    def draws(element, word):
-        counter = (word * GOLDEN & WORD) ^ _mix(_mix(seed + GOLDEN) + element * GOLDEN)
-        bits = 0
-        for digit in range(digits):
-            fresh = _mix(counter + digit * DIGIT_STEP)
-            bits = bits | fresh if numerator >> digit & 1 else bits & fresh
-        return bits
+@functools.lru_cache(maxsize=1 << 16)
+def _coins(seed, numerator, digits, element, word):
+    counter = (word * GOLDEN & WORD) ^ _mix(_mix(seed + GOLDEN) + element * GOLDEN)
+    bits = 0
+    for digit in range(digits):
+        fresh = _mix(counter + digit * DIGIT_STEP)
+        bits = bits | fresh if numerator >> digit & 1 else bits & fresh
+    return bits
 
+
+def _comes_up(cover, element, depth, node):
+    """Tell whether a node of a sampled forest removes an element, if its parent does."""
+    numbers = cover._forest.state()[0]
+    start = sum(-(-cover.trees * cover.branching**above // 64) for above in range(1, depth))
+    coin = numbers["seed"], numbers["numerator"], numbers["digits"]
+    return _coins(*coin, element, start + node // 64) >> node % 64 & 1
+
+
+def sampled_query(cover, failed):
+    """The paper's query in a sampled forest that is too large to be made."""
+    nodes = range(cover.trees)
+    for depth in range(1, cover.height + 1):
+        families = (range(x * cover.branching, (x + 1) * cover.branching) for x in nodes)
+        firsts = [
+            next((y for y in family if all(_comes_up(cover, e, depth, y) for e in failed)), None)
+            for family in families
+        ]
+        nodes = [child for child in firsts if child is not None]
+    return nodes
+
+
+def sampled_leaf(cover, leaf):
+    depths = range(1, cover.height + 1)
+    ancestors = {depth: leaf // cover.branching ** (cover.height - depth) for depth in depths}
+    listed = elements(cover.graph, cover.faults)
+    return {e for e in listed if all(_comes_up(cover, e, *node) for node in ancestors.items())}
+
+
+def _sampled(listed, seed, numerator, digits, trees, height, branching):
+    draws = functools.partial(_coins, seed, numerator, digits)
     levels, counts, start = [[listed] * trees], [], 0
     for _ in range(height):
         counts.append([branching] * len(levels[-1]))

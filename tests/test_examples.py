@@ -78,7 +78,21 @@ def test_reachability_is_right_under_every_failure():
     index = example("any_index")["Reachability"](Graph.from_networkx(G), 2)
     for failed, rest in under_failures(G, 2):
         for pair in itertools.product(G, G):
-            assert index.reaches(*pair, failed) == nx.has_path(rest, *pair)
+            assert index.reaches(*pair, [failed])[0] == nx.has_path(rest, *pair)
+
+
+@pytest.mark.parametrize(("m", "seed"), [(12, 0), (18, 1), (24, 2), (42, 3)])
+def test_the_preserver_keeps_the_components_under_every_failure(m, seed):
+    G = nx.gnm_random_graph(7, m, seed=seed, directed=True)
+    kept = example("preserver")["preserver"](Graph.from_networkx(G), 2)
+    assert set(kept.edges) <= set(G.edges)
+    assert m < 42 or kept.number_of_edges() < m
+    for _, rest in under_failures(G, 2):
+        sparse = nx.intersection(kept, nx.DiGraph(rest))
+        found, expected = (
+            set(map(frozenset, nx.strongly_connected_components(one))) for one in (sparse, rest)
+        )
+        assert found == expected
 
 
 def test_the_districts_that_floods_cut_off_are_those_of_networkx():

@@ -170,9 +170,10 @@ def test_ids_that_look_like_labels_get_one_warning(caplog):
     oracle = Oracle(graph, sources=graph.node_ids([2, 3])[::-1], targets=[1, 2])
     Oracle(graph, sources=oracle.sources).distance(2, 3)
     Oracle(Graph.from_edges([(0, 1), (1, 2)]), sources=np.array([1]))
+    oracle.distances([1], [2], [[]])  # which takes nothing but ids
     assert not caplog.messages
     assert Oracle(graph, sources=np.array([1, 2])).sources.tolist() == [1, 2]
-    oracle.distances([1], [2], [[]])
+    Oracle(graph, targets=np.array([1, 2]))
     assert len(caplog.messages) == 1
     assert "the id 1 is the node 2" in caplog.text
     assert "node_ids" in caplog.text

@@ -10,7 +10,7 @@ import pytest
 
 import gpurpc
 from gpurpc import Graph, cli
-from gpurpc.covering.forests.base import pack
+from gpurpc.covering.forests.bits import pack
 from gpurpc.storage import container
 from tests import interface
 from tests.covering.test_ties import TIED

@@ -10,11 +10,17 @@ import numpy as np
 
 DTYPES: dict[str, np.dtype[Any]] = {
     f"{kind}{8 * size}": np.dtype(f"{kind}{size}")
-    for kind, sizes in (("u", (1, 2, 4, 8)), ("i", (4, 8)), ("f", (8,)))
+    for kind, sizes in (("u", (1, 2, 4, 8)), ("i", (4, 8)), ("f", (4, 8)))
     for size in sizes
 }
-# The types that `Length` may stand for, in the families of kernels that use it.
-_LENGTH_TYPES = {"tables": ("u8", "u16", "u32", "f64"), "elimination": ("u32", "f64")}
+# A family of kernels may use one type variable. It is compiled for each of these types.
+TYPE_VARIABLES = ("Length", "Value")
+_TYPES = {
+    "tables": ("u8", "u16", "u32", "f64"),
+    "elimination": ("u32", "f64"),
+    "hits": ("i32", "i64"),
+    "reduce": ("u8", "i32", "i64", "f32", "f64"),
+}
 SCRATCH = np.dtype([("base", "u8"), ("size", "i8")], align=True)
 
 _KERNEL = re.compile(r"^(PER_THREAD|PER_WARP|PER_BLOCK) void (\w+)\(([^)]*)\)", re.MULTILINE)
@@ -24,7 +30,7 @@ _INCLUDE = re.compile(r'^#include "(.+)"$', re.MULTILINE)
 
 
 class Parameter(NamedTuple):
-    kind: str  # one of DTYPES, a struct, or "Length", which is chosen when compiling
+    kind: str  # one of DTYPES, a struct, or a type variable, which is chosen when compiling
     form: str  # "value", "array" or "scratch"
     name: str
 
@@ -70,29 +76,29 @@ def struct_fields() -> dict[str, tuple[Parameter, ...]]:
     }
 
 
-def length_types(family: str) -> tuple[str, ...]:
-    """Return the types that a family is compiled for. One that has no `Length` gets f64."""
-    return _LENGTH_TYPES.get(family, ("f64",))
+def types_of(family: str) -> tuple[str, ...]:
+    """Return the types that a family is compiled for. One without a variable gets f64."""
+    return _TYPES.get(family, ("f64",))
 
 
-def has_length(kernel: str) -> bool:
-    """Tell whether any of a kernel's arguments, or of their fields, is of the type `Length`."""
+def has_type_variable(kernel: str) -> bool:
+    """Tell whether any of a kernel's arguments, or of their fields, has a type variable."""
     waiting = list(kernel_signatures()[kernel].parameters)
     while waiting:
         kind = waiting.pop().kind
-        if kind == "Length":
+        if kind in TYPE_VARIABLES:
             return True
         waiting += struct_fields().get(kind, ())
     return False
 
 
-def length_type_of(parameters: Sequence[Parameter], values: Sequence[Any]) -> str | None:
-    """Return the type that some arguments give to `Length`, or None if none of them has it."""
+def type_given_by(parameters: Sequence[Parameter], values: Sequence[Any]) -> str | None:
+    """Return the type that some arguments give to a variable, or None if they have none."""
     for parameter, value in zip(parameters, values, strict=True):
-        if parameter.kind == "Length":
+        if parameter.kind in TYPE_VARIABLES:
             return next(name for name, dtype in DTYPES.items() if dtype == value.dtype)
         if parameter.kind in struct_fields():
-            found = length_type_of(struct_fields()[parameter.kind], value)
+            found = type_given_by(struct_fields()[parameter.kind], value)
             if found:
                 return found
     return None
@@ -109,7 +115,7 @@ def dtype_of(parameter: Parameter) -> np.dtype[Any]:
     return np.dtype([(field.name, dtype_of(field)) for field in fields], align=True)
 
 
-def family_source(family: str, length_type: str) -> str:
+def family_source(family: str, type_name: str) -> str:
     """Return one family's code with its headers inlined, as CuPy's cache would miss their edits.
 
     It ends by asserting that the compiler lays out each struct as `dtype_of` does.
@@ -137,4 +143,5 @@ def family_source(family: str, length_type: str) -> str:
         for field, (_, offset, *_) in (dtype.fields or {}).items():
             facts.append(f"OFFSET_OF({name}, {field}) == {offset}")
     checks = "".join(f"static_assert({fact});\n" for fact in facts)
-    return f"#define Length {length_type}\n{code}\ntypedef Scratch<u8> Bytes;\n{checks}"
+    defined = "".join(f"#define {variable} {type_name}\n" for variable in TYPE_VARIABLES)
+    return f"{defined}{code}\ntypedef Scratch<u8> Bytes;\n{checks}"

@@ -35,6 +35,8 @@ LONGEST, HOPS, BY_LEVEL = range(3)
 PREPARING_STEPS = 3  # of `customize_lanes`, before one for each height of the tree
 STARTS_AT_ONCE = 4  # that `sweep_lanes` takes together, to read each arc once for all
 MATRIX_TILE = 32  # pairs that `write_matrix` turns at once
+TREES_AT_ONCE = 1024  # that a CPU descends together by their coins
+FRONTIER_NODES = 4 * TREES_AT_ONCE
 FRAME = 8  # values that a walker keeps for each level; a cache line
 
 
@@ -204,12 +206,70 @@ class Coin(NamedTuple):
     digits: int
 
 
+class Sampler(NamedTuple):
+    """A sampled forest over the elements first..stop-1, from which any of its bits can be made."""
+
+    first: int
+    stop: int
+    coin: Coin
+    shape: Shape
+
+
+class Frontier(NamedTuple):
+    """Scratch for a CPU's way through some trees. A warp needs none."""
+
+    nodes: Array  # FRONTIER_NODES int64
+    words: Array  # TREES_AT_ONCE uint64
+
+
+class Tiles(NamedTuple):
+    """Item i is the tile `i % per_set` of set `i // per_set`, and a tile has so many `trees`.
+
+    Its number of subgraphs goes to `counts[i]`. They are listed from `leaves[starts[i]]` on, and
+    the list is whole only if there are at most `room`. All three arrays are int64.
+    """
+
+    per_set: int
+    trees: int  # a multiple of FRONTIER_NODES in a flat family, and else of TREES_AT_ONCE
+    room: int
+    starts: Array
+    counts: Array
+    leaves: Array
+
+
+class Reduction(NamedTuple):
+    """Set i combines `width` values of each of its subgraphs, from the column `columns[i]` on."""
+
+    values: Array  # (subgraphs, stride)
+    stride: int
+    width: int
+    is_max: int
+    columns: Array  # int64
+    out: Array  # (sets, width), which starts as the operation's identity
+
+
+class PackedSets(NamedTuple):
+    """Bit e of row i of `out` says that the tree node `nodes[i]` removes the element e.
+
+    Item j fills the word `j % words` of `run` rows, from the row `j // words * run` on.
+    """
+
+    nodes: Array  # int64
+    count: int  # type: ignore[assignment]
+    run: int
+    words: int
+    out: Array  # uint64 (count, words)
+
+
 class Field(NamedTuple):
     """The algebraic family: `trees` points of GF(prime), and leaves for up to f values.
 
-    `binomials[i, v]` is C(v, i + 1), and the sets of s values start at leaf `size_starts[s]`.
+    `binomials[i, v]` is C(v, i + 1), and the sets of s values start at leaf `size_starts[s]`. The
+    elements first..stop-1 can fail.
     """
 
+    first: int
+    stop: int
     prime: int
     trees: int
     f: int

@@ -30,5 +30,6 @@ Matrix: TypeAlias = Sequence[Sequence[float]] | Shaped
 # These packages are optional or slow to import, so their classes are not named.
 DaskClient: TypeAlias = Any
 NetworkxGraph: TypeAlias = Any
+SparseArray: TypeAlias = Any  # SciPy's, in compressed rows
 # The path of a file, or a table of pandas, GeoPandas, Polars or Arrow.
 Source: TypeAlias = Any

@@ -2,6 +2,7 @@
 
 import numbers
 from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,16 +12,16 @@ from gpurpc.backends.base import Backend
 from gpurpc.backends.cluster import worker_count
 from gpurpc.backends.cpu import CPU
 from gpurpc.backends.placement import Task, place
-from gpurpc.common.aliases import DaskClient
+from gpurpc.common.aliases import DaskClient, FailureBatch
 from gpurpc.common.progress import Progress
+from gpurpc.covering.builders import certified, deterministic
+from gpurpc.covering.builders.context import BuildContext, Built, TreeOptions
+from gpurpc.covering.builders.given_pairs import given_pairs
+from gpurpc.covering.checks.listing import Listing
 from gpurpc.covering.covering import Covering
 from gpurpc.covering.forests import AlgebraicForest, Forest, SampledForest, StoredForest
-from gpurpc.covering.listing import Listing
 from gpurpc.covering.methods import parameters
-from gpurpc.covering.methods.certify import certify
-from gpurpc.covering.methods.derandomize import Levels, derandomize, deterministic_size
 from gpurpc.covering.methods.scores import OBJECTIVES
-from gpurpc.covering.methods.sizes import WALK_SHARE, certified_size, wanted_sample
 from gpurpc.errors import InputError, explains_errors, one_of, whole_number
 from gpurpc.graph import Graph, graph_digest, require_graph
 from gpurpc.graph.failures import Faults
@@ -42,6 +43,7 @@ _TAKEN_BY = {
     "checkpoint": READ_PATHS,
     "sources": READ_PATHS,
     "targets": READ_PATHS,
+    "pairs": READ_PATHS,
 }
 
 
@@ -68,6 +70,7 @@ def build(
     targets: Iterable[Hashable] | None = None,
     max_work: float | None = None,
     p: float | None = None,
+    pairs: tuple[FailureBatch, FailureBatch] | None = None,
 ) -> Covering:
     """Build an (L, f)-replacement path covering.
 
@@ -94,6 +97,9 @@ def build(
         max_work: the most steps that listing and checking paths may take; 1e12 by default.
         p: the chance that a subgraph of "flat" lacks an element, in place of the published 1/L.
             Under edge failures, f / (L + f) needs the fewest subgraphs.
+        pairs: your own `(keep, fail)`, as from `gpurpc.pairs`, for "certified" or "deterministic".
+            For each row, some subgraph of `query(fail[row])` then has all of `keep[row]`, which
+            need be no path. That says nothing of distances, so no oracle trusts the result.
 
     Returns:
         The covering, on the chosen backend.
@@ -111,126 +117,161 @@ def build(
     require_graph(graph)
     f = whole_number("f", f)
     seed = whole_number("seed", seed, 0)
-    L, height, branching, trees = (
-        None if value is None else whole_number(name, value)
-        for name, value in (
-            ("L", L),
-            ("height", height),
-            ("branching", branching),
-            ("trees", trees),
-        )
-    )
+    L = _optional_number("L", L)
+    height = _optional_number("height", height)
+    branching = _optional_number("branching", branching)
+    trees = _optional_number("trees", trees)
     if one_of("method", method, METHODS) == "auto":
-        method = (
-            "certified" if L is None or sources is not None or targets is not None else "randomized"
-        )
-    _check_options(
-        method,
-        seed,
-        failure_probability,
-        height=height,
-        branching=branching,
-        trees=trees,
-        p=p,
-        objective=objective,
-        checkpoint=checkpoint,
-        sources=sources,
-        targets=targets,
-    )
+        is_limited = sources is not None or targets is not None or pairs is not None
+        method = "certified" if L is None or is_limited else "randomized"
+    shape = {"height": height, "branching": branching, "trees": trees, "p": p}
+    limits = {"sources": sources, "targets": targets, "pairs": pairs}
+    options = shape | limits | {"objective": objective, "checkpoint": checkpoint}
+    _check_options(method, seed, failure_probability, options)
     worker_count(client)
     work_limit(max_work)
     ends = limited_ends(graph, sources, targets)
-    failable = Faults.of(graph, faults)
     chosen = get_backend(backend)
-    budget = memory_budget(chosen, max_memory)
-    storage = chosen, failable, budget
-    forest: Forest
-    planned = None
-    risk = 0.0
-    longest = max(graph.n - 1, 0)
+    request = _Request(
+        graph=graph,
+        faults=Faults.of(graph, faults),
+        f=f,
+        L=L,
+        method=method,
+        seed=seed,
+        tree=TreeOptions(objective or "separation", height, branching),
+        backend=chosen,
+        budget=memory_budget(chosen, max_memory),
+        max_memory=max_memory,
+        max_work=max_work,
+        progress=progress,
+        client=client,
+        checkpoint=checkpoint,
+    )
+    if pairs is not None:
+        return _for_pairs(request, pairs)
     if method in READ_PATHS:
+        return _for_paths(request, ends)
+    return _by_formula(request, trees, failure_probability, None if p is None else float(p))
+
+
+def _optional_number(name: str, value: int | None) -> int | None:
+    return None if value is None else whole_number(name, value)
+
+
+@dataclass(frozen=True)
+class _Request:
+    """The checked arguments of `build`. `budget` is the memory on the backend."""
+
+    graph: Graph
+    faults: Faults
+    f: int
+    L: int | None
+    method: str
+    seed: int
+    tree: TreeOptions
+    backend: Backend
+    budget: int
+    max_memory: float | None
+    max_work: float | None
+    progress: Progress
+    client: Any
+    checkpoint: PathLike | None
+
+    def context(self, ends: Ends | None = None, pairs_digest: str | None = None) -> BuildContext:
+        """Open the checkpoint, which is refused if it was made for anything else."""
         identity = {
-            "graph": graph_digest(graph),
-            "method": method,
-            "f": f,
-            "L": L,
-            "faults": faults,
+            "graph": graph_digest(self.graph),
+            "method": self.method,
+            "f": self.f,
+            "L": self.L,
+            "faults": self.faults.kind,
+            **self.tree._asdict(),
+            "seed": self.seed if self.method == "certified" else None,
+            "sources and targets": ends and [np.sort(nodes).tolist() for nodes in ends],
+            "given pairs": pairs_digest,
         }
-        identity |= {
-            "objective": objective or "separation",
-            "height": height,
-            "branching": branching,
-        }
-        identity["seed"] = seed if method == "certified" else None
-        identity["sources and targets"] = ends and [np.sort(nodes).tolist() for nodes in ends]
-        walk = Walk.for_covering(graph, failable, f, L, ends)
-        limits = max_memory, max_work
-        with Checkpoint(checkpoint, identity) as kept:
-            levels, longest, planned = _from_paths(
-                chosen, walk, identity, kept, *limits, progress, client
-            )
-        forest = StoredForest.from_levels(*storage, *levels)
-        L = L or max(longest, 1)
-    else:
-        if L is None:
-            longest = longest_replacement_path(
-                graph, failable, f, chosen, progress, client, max_work
-            )
-            L = max(longest, 1)
-        if method == "algebraic":
-            field = parameters.algebraic_shape(failable, f, L)
-            parameters.require_fit(method, field, f, budget)
-            forest = AlgebraicForest(*storage, **vars(field))
+        checkpoint = Checkpoint(self.checkpoint, identity)
+        return BuildContext(
+            self.backend, self.max_memory, self.max_work, self.progress, self.client, checkpoint
+        )
+
+    def covering(self, forest: Forest, **facts: Any) -> Covering:
+        return Covering(self.graph, forest, f=self.f, method=self.method, **facts)
+
+    def stored_covering(self, built: Built, **facts: Any) -> Covering:
+        sets, child_counts = built.levels
+        forest = StoredForest.from_levels(
+            self.backend, self.faults, self.budget, sets, child_counts
+        )
+        if built.tree:
+            facts["planned"] = {"branching": built.tree.branching, "p": built.tree.p}
+        return self.covering(forest, **facts)
+
+
+def _for_paths(request: _Request, ends: Ends | None) -> Covering:
+    context = request.context(ends)
+    walk = Walk.for_covering(request.graph, request.faults, request.f, request.L, ends)
+    with context.checkpoint:
+        if request.method == "certified":
+            built = certified.for_paths(context, walk, request.seed)
         else:
-            sampled = parameters.sampled_shape(
-                method,
-                graph.n,
-                failable,
-                f,
-                L,
-                height=height,
-                branching=branching,
-                trees=trees,
-                failure_probability=failure_probability,
-                p=None if p is None else float(p),
-            )
-            parameters.require_fit(method, sampled, f, budget)
-            recipe = dict(vars(sampled), seed=seed)
-            risk = recipe.pop("failure_probability")
-            forest = SampledForest(chosen, failable, budget, **recipe)
-    facts: dict[str, Any] = {"f": f, "L": L, "method": method, "failure_probability": risk}
-    return Covering(graph, forest, **facts, complete=longest <= L, ends=ends, planned=planned)
+            built = deterministic.for_paths(context, walk, request.tree)
+    L = request.L or max(built.longest, 1)
+    return request.stored_covering(
+        built, L=L, failure_probability=0.0, complete=built.longest <= L, ends=ends
+    )
 
 
-def _from_paths(
-    backend: Backend,
-    walk: Walk,
-    recipe: dict[str, Any],
-    checkpoint: Checkpoint,
-    max_memory: float | None,
-    max_work: float | None,
-    progress: Progress,
-    client: Any,
-) -> tuple[Levels, int, dict[str, Any] | None]:
-    """Run a method that reads the paths. Return its sets, the longest path, and its plan."""
-    budget = memory_budget(CPU, max_memory)
-    guess = estimate(walk)
-    if recipe["method"] == "certified":
-        seconds = walk_costs.certifying_seconds(guess, certified_size(guess), wanted_sample(guess))
-    else:
-        seconds = sum(walk_costs.derandomizing_seconds(guess, deterministic_size(guess)))
-    backend = place(backend, Task("building", seconds, guess.core_pairs))
-    if recipe["method"] == "certified":
-        if not checkpoint.found:
-            guess.require_checkable("method='certified'", max_work)
-        given = guess, max_memory, recipe["seed"], checkpoint, progress, client
-        family, longest = certify(backend, walk, *given)
-        return ([family], []), longest, None
-    guess.require_walkable("method='deterministic'", max_work)
-    listing = Listing(backend, walk, int(WALK_SHARE * budget), progress, client)
-    shape = recipe["objective"], recipe["height"], recipe["branching"]
-    levels, longest, tree = derandomize(backend, listing, guess, budget, checkpoint, *shape)
-    return levels, longest, {"branching": tree.branching, "p": tree.p}
+def _for_pairs(request: _Request, pairs: Any) -> Covering:
+    memory = memory_budget(CPU, request.max_memory)
+    given = given_pairs(request.graph, request.faults, request.f, pairs, memory)
+    L = request.L or max(given.most_edges, 1)
+    if given.most_edges > L:
+        raise InputError(f"L={L}, but a pair keeps {given.most_edges} edges: leave L out")
+    context = request.context(pairs_digest=given.digest)
+    with context.checkpoint:
+        if request.method == "certified":
+            built = certified.for_pairs(context, given, request.seed)
+        else:
+            built = deterministic.for_pairs(context, given, request.tree)
+    return request.stored_covering(built, L=L, failure_probability=1.0, complete=False)
+
+
+def _by_formula(
+    request: _Request, trees: int | None, failure_probability: float | None, p: float | None
+) -> Covering:
+    """Make a sampled or algebraic covering, which reads no paths unless it has to find L."""
+    graph, faults, f = request.graph, request.faults, request.f
+    longest = max(graph.n - 1, 0)
+    if request.L is None:
+        longest = longest_replacement_path(
+            graph, faults, f, request.backend, request.progress, request.client, request.max_work
+        )
+    L = request.L or max(longest, 1)
+    forest: Forest
+    if request.method == "algebraic":
+        field = parameters.algebraic_shape(faults, f, L)
+        parameters.require_fit(request.method, field, f, request.budget)
+        forest = AlgebraicForest(request.backend, faults, request.budget, **vars(field))
+        return request.covering(forest, L=L, failure_probability=0.0, complete=longest <= L)
+    shape = parameters.sampled_shape(
+        request.method,
+        graph.n,
+        faults,
+        f,
+        L,
+        height=request.tree.height,
+        branching=request.tree.branching,
+        trees=trees,
+        failure_probability=failure_probability,
+        p=p,
+    )
+    parameters.require_fit(request.method, shape, f, request.budget)
+    recipe = dict(vars(shape), seed=request.seed)
+    risk = recipe.pop("failure_probability")
+    forest = SampledForest(request.backend, faults, request.budget, **recipe)
+    return request.covering(forest, L=L, failure_probability=risk, complete=longest <= L)
 
 
 def longest_replacement_path(
@@ -255,13 +296,18 @@ def longest_replacement_path(
     return listing.count().longest
 
 
-def _check_options(method: str, seed: int, failure_probability: Any, **options: Any) -> None:
+def _check_options(
+    method: str, seed: int, failure_probability: Any, options: dict[str, Any]
+) -> None:
     for name, value in options.items():
         if value is not None and method not in _TAKEN_BY[name]:
-            given = name if name in ("sources", "targets") else f"{name}={value!r}"
+            given = name if name in ("sources", "targets", "pairs") else f"{name}={value!r}"
             raise InputError(
                 f"{given} does not apply to method={method!r}, only to {', '.join(_TAKEN_BY[name])}"
             )
+    has_ends = options["sources"] is not None or options["targets"] is not None
+    if options["pairs"] is not None and has_ends:
+        raise InputError("sources and targets do not apply to `pairs`: give them to gpurpc.pairs")
     if options["objective"] is not None:
         one_of("objective", options["objective"], OBJECTIVES)
     if (options["height"] or 0) > parameters.MAX_HEIGHT:

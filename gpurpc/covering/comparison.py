@@ -16,7 +16,7 @@ from gpurpc.common.record import Record
 from gpurpc.covering.build import build, longest_replacement_path
 from gpurpc.covering.covering import Covering, forest_of
 from gpurpc.covering.lower_bound import lower_bound
-from gpurpc.covering.methods.parameters import paper_bound, tuned_p
+from gpurpc.covering.methods.parameters import NO_ROWS, paper_bound, tuned_p
 from gpurpc.covering.plan import plan, problems
 from gpurpc.errors import TooLargeError, explains_errors, one_of, whole_number
 from gpurpc.graph import Graph, require_graph
@@ -30,7 +30,6 @@ CONTESTANTS: dict[str, dict[str, Any]] = {
     "flat-tuned": {"method": "flat"},  # with the best p for each problem
 }
 LOWER_BOUND = "lower bound"
-ON_DEMAND = "its rows are made as queries name them"
 _SETS = 10_000
 _HITS_AT_ONCE = 1 << 24
 _TOO_BRIEF = 0.05  # seconds, for a single timing to be believed
@@ -195,7 +194,7 @@ def _measure(
     seconds = time.perf_counter() - started
     hits, each = _timed_queries(cover, sets)
     figures = round(float(hits.mean()), 1), int(hits.max()), round(seconds, 4), round(each * 1e6, 3)
-    note = ON_DEMAND * (cover.nbytes < forest_of(cover).full_bytes)
+    note = NO_ROWS if cover.nbytes < forest_of(cover).full_bytes else ""
     return Measurement(
         name, L, len(cover), *figures, cover.nbytes, not cover.failure_probability, note, f, True
     )

@@ -119,6 +119,6 @@ def _least_distances(
 def _removed_ids(forest: Forest, leaves: NDArray[np.int64]) -> NDArray[np.int32]:
     """Return what each subgraph lacks, as a failure set."""
     distinct, places = np.unique(leaves, return_inverse=True)
-    marks = forest.columns(distinct).T
+    marks = forest.removed_by(distinct)
     ids = listed_marks(marks, max(1, int(marks.sum(axis=1).max())))[0]
     return np.where(ids < 0, ids, ids + forest.faults.first)[places]

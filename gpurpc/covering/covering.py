@@ -11,20 +11,30 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.backends import get_backend, memory_budget
-from gpurpc.backends.base import Array, on_device, to_caller, to_host
-from gpurpc.backends.batches import FailureSets, normalize
+from gpurpc.backends.base import Array, to_caller, to_host
 from gpurpc.common import release
-from gpurpc.common.aliases import DaskClient, FailureBatch, Matrix, NetworkxGraph
+from gpurpc.common.aliases import (
+    DaskClient,
+    FailureBatch,
+    Matrix,
+    NetworkxGraph,
+    NodeIds,
+    Numbers,
+    SparseArray,
+)
 from gpurpc.common.progress import Progress
+from gpurpc.covering import arrays
 from gpurpc.covering.coverage import Coverage, coverage
 from gpurpc.covering.forests import KINDS, Forest, StoredForest
 from gpurpc.covering.forests.view import networkx_tree
 from gpurpc.covering.hits import Hits
 from gpurpc.covering.methods.shrink import shrink
+from gpurpc.covering.queries import Batch, reduce
 from gpurpc.covering.verify import Verification, is_quick, verify
-from gpurpc.errors import InputError, explains_errors, log, whole_number
-from gpurpc.graph import Graph, graph_digest, inside, networkx_without, require_graph
-from gpurpc.graph.failures import Faults, check_integers
+from gpurpc.errors import InputError, explains_errors, log, one_of, whole_number
+from gpurpc.graph import Graph, graph_digest, inside, require_graph
+from gpurpc.graph.exports import adjacency_matrix, edges_left, to_networkx
+from gpurpc.graph.failures import Faults
 from gpurpc.graph.labels import as_ids
 from gpurpc.paths.node_lists import Ends, chosen_nodes, limited_ends
 from gpurpc.paths.walk import Walk
@@ -46,7 +56,7 @@ class Covering:
         method: the construction, or "custom" for a user's own family.
         backend: "cpu" or "cuda".
         failure_probability: a bound on the chance that it is no covering. It is 0.0 for the
-            certain methods, and 1.0 for a user's family, of which nothing is known.
+            certain methods, and 1.0 for a user's family or pairs, of which nothing is known.
         complete: True if it is known that no replacement path from `sources` to `targets` needs
             more than L edges.
         trees, height, branching: the shape of its forest. A flat family has a tree of height 1
@@ -223,67 +233,116 @@ class Covering:
         >>> [ids.tolist() for ids in cover.query([[2], []])]
         [[2], [0, 1, 2]]
         """
-        sets = FailureSets(self.graph, failures).padded()
-        forest = self._forest
+        batch = self._batch(failures)
+        hits = self._forest.query(batch.count, batch.width, batch.chunk, host=not batch.on_device)
+        indptr = to_caller(hits.indptr, batch.on_device)
+        return Hits(indptr, to_caller(hits.indices, batch.on_device), len(self))
+
+    def _batch(self, failures: FailureBatch) -> Batch:
         is_in_doubt(self)  # for its warning
-
-        def chunk(part: slice) -> Array:
-            limits = forest.faults, self.f
-            normal = normalize(
-                forest.backend, self.graph, sets[part], *limits, strict=True, places=part
-            )[0]
-            return forest.backend.put(normal[:, : self.f])
-
-        device = on_device(sets)
-        hits = forest.query(len(sets), min(max(sets.shape[1], 1), self.f), chunk, host=not device)
-        return Hits(to_caller(hits.indptr, device), to_caller(hits.indices, device))
+        return Batch(self.graph, self._forest, self.f, failures)
 
     @explains_errors
-    def removed(self, ids: Iterable[int]) -> NDArray[np.bool_]:
+    def reduce(
+        self,
+        failures: FailureBatch,
+        values: Numbers | Matrix,
+        op: str = "min",
+        columns: NodeIds | None = None,
+    ) -> Array:
+        """Combine a value of each subgraph over G_F, for each failure set F of a batch.
+
+        This happens while the subgraphs are found, so they are never listed.
+
+        Args:
+            failures: as for `query`.
+            values: a number, or a row of numbers, for each subgraph.
+            op: "min", "max", "any" or "all". NaN wins a "min" or a "max".
+            columns: for each set, or for all, the one column of `values` that it reads.
+
+        Returns:
+            For each set a row like those of `values`, or one number with `columns`. "any" and "all"
+            give booleans. An empty G_F gives the operation's identity, such as `inf` for "min".
+            The result is a CuPy array if an argument is.
+
+        Raises:
+            InputError: as for `query`; or `values` or `columns` have the wrong shape or type.
+
+        >>> g = Graph.from_edges([("a", "b"), ("b", "c"), ("a", "c")])
+        >>> cover = Covering.from_removed(g, np.eye(3, dtype=bool), f=1, L=2)
+        >>> cover.reduce([[2], []], [5.0, 7.0, 9.0]).tolist()
+        [9.0, 5.0]
+        """
+        return reduce(self._forest, self._batch(failures), values, op, columns)
+
+    @property
+    @explains_errors
+    def bits(self) -> Array:
+        """The packed family: uint64 (elements, words), in NumPy or CuPy as the backend has it.
+
+        Bit i of row e says that subgraph i lacks the element e. That is bit i % 64 of the word
+        i // 64, and spare bits are zero. There are m rows, or m + n if nodes can fail.
+
+        A sampled covering gives a view of the rows that it keeps, which is read-only on the CPU.
+        Any other gives a copy, so that nothing can spoil it. What does not fit the free memory
+        is a `TooLargeError`.
+        """
+        return arrays.bits(self._forest)
+
+    @explains_errors
+    def removed(
+        self, ids: Iterable[int] | None = None, packed: bool = False, depth: int | None = None
+    ) -> Array:
         """Return what some subgraphs lack.
 
         Args:
-            ids: subgraphs, as from `query`.
+            ids: subgraphs, as from `query`; by default all. CuPy ids give a CuPy array.
+            packed: give each row as uint64 words, whose bits are ordered as in `bits`.
+            depth: take `ids` as the tree nodes x of this depth, from 0 for the roots to `height`,
+                and give the paper's sets A_x. They are numbered from 0 through all trees.
 
         Returns:
             A boolean row for each, with m columns if only edges fail, and m + n otherwise.
 
+        Raises:
+            TooLargeError: the result does not fit the free memory.
+
         >>> g = Graph.from_edges([("a", "b"), ("b", "c"), ("a", "c")])
         >>> cover = Covering.from_removed(g, np.eye(3, dtype=bool), f=1, L=2)
-        >>> cover.removed([1]).tolist()
-        [[False, True, False]]
+        >>> cover.removed([1]).tolist(), cover.removed(packed=True).tolist()
+        ([[False, True, False]], [[1], [2], [4]])
         """
-        given: Any = to_host(ids)
-        leaves = np.asarray(
-            list(given) if np.iterable(given) and not hasattr(given, "ndim") else given
-        )
-        check_integers("subgraphs", leaves)
-        if leaves.ndim != 1:
-            raise InputError(f"give a flat list of subgraph ids, not the shape {leaves.shape}")
-        unknown = leaves[(leaves < 0) | (leaves >= len(self))]
-        if unknown.size:
-            raise InputError(f"no subgraph {unknown[0]}: there are {len(self)}, numbered from 0")
-        faults = self._forest.faults
-        result = np.zeros((len(leaves), faults.stop), np.bool_)
-        result[:, faults.first :] = self._forest.columns(leaves.astype(np.int64)).T
-        return to_caller(result, on_device(ids))
+        return arrays.removed(self._forest, ids, bool(packed), self._depth(depth))
 
-    def subgraph(self, i: int) -> NetworkxGraph:
-        """Return one subgraph for networkx.
+    def _depth(self, depth: int | None) -> int:
+        if depth is None:
+            return self.height
+        if whole_number("depth", depth, 0) > self.height:
+            raise InputError(f"depth={depth} is past the height of the trees, {self.height}")
+        return int(depth)
+
+    def subgraph(self, i: int, format: str = "networkx") -> NetworkxGraph | SparseArray:
+        """Return one subgraph.
 
         Args:
             i: its id.
+            format: "networkx", or "scipy" for a matrix as from `Graph.to_scipy`.
 
         Returns:
             A graph with all nodes, and a `weight` on each edge. A removed node stays, without its
-            edges. Parallel edges make it a multigraph.
+            edges. In networkx, parallel edges make it a multigraph.
 
         >>> g = Graph.from_edges([("a", "b"), ("b", "c"), ("a", "c")])
         >>> cover = Covering.from_removed(g, np.eye(3, dtype=bool), f=1, L=2)
-        >>> list(cover.subgraph(0).edges)
-        [('a', 'c'), ('b', 'c')]
+        >>> list(cover.subgraph(0).edges), cover.subgraph(0, "scipy").nnz
+        ([('a', 'c'), ('b', 'c')], 4)
         """
-        return networkx_without(self.graph, self.removed([i.item() if on_device(i) else i])[0])  # type: ignore[attr-defined]
+        one_of("format", format, ("networkx", "scipy"))
+        number: Any = to_host(i)
+        kept = edges_left(self.graph, self.removed([number])[0])
+        if format == "scipy":
+            return adjacency_matrix(self.graph, kept)
+        return to_networkx(self.graph, kept)
 
     @explains_errors
     def verify(
@@ -348,11 +407,12 @@ class Covering:
         return coverage(self.graph, self._forest, self.f, ends, *draws, progress)
 
     @explains_errors
-    def tree(self, i: int) -> NetworkxGraph:
+    def tree(self, i: int, depth: int | None = None) -> NetworkxGraph:
         """Return one tree of the forest for networkx.
 
         Args:
             i: its number, below `trees`.
+            depth: leave out the nodes below it.
 
         Returns:
             A DiGraph with the root 0, whose `successors` gives a node's children in the order in
@@ -369,7 +429,7 @@ class Covering:
         """
         if whole_number("i", i, 0) >= self.trees:
             raise InputError(f"no tree {i}: there are {self.trees}, numbered from 0")
-        return networkx_tree(self._forest, int(i))
+        return networkx_tree(self._forest, int(i), self._depth(depth))
 
     @explains_errors
     def shrink(
@@ -403,14 +463,14 @@ class Covering:
         forest = self._forest
         if not forest.is_flat or self.failure_probability:
             raise InputError(
-                f"only a covering that is flat and certain can be shrunk, and this one is "
-                f"{self.method!r}: build it with method='certified'"
+                "only a covering that is flat and certain can be shrunk: build it with "
+                "method='certified', and without `pairs`"
             )
         limits = memory_budget(forest.backend.host, max_memory), max_work
         family = shrink(
             forest.backend,
             self._walk(),
-            forest.columns(np.arange(len(self))).T,
+            forest.removed_by(np.arange(len(self))),
             effort,
             seed,
             *limits,

@@ -1,4 +1,7 @@
-"""The paper's lower bound on the size of a covering, and the graph that attains it."""
+"""The paper's lower bound on the size of a covering, Theorem 3, and the graph that attains it.
+
+Corollary 4 estimates the same sum, by Lemma 15. Here it is computed exactly.
+"""
 
 import math
 

@@ -9,10 +9,17 @@ import numpy as np
 from gpurpc.backends import get_backend, memory_budget
 from gpurpc.common.record import Record
 from gpurpc.covering.build import READ_PATHS, longest_replacement_path
+from gpurpc.covering.builders.sizes import (
+    certified_size,
+    certifying_bytes,
+    deterministic_size,
+    listing_bytes,
+    require_listable,
+    sample_size,
+)
+from gpurpc.covering.forests.base import MAX_STORED_SUBGRAPHS
 from gpurpc.covering.methods import parameters
-from gpurpc.covering.methods.derandomize import deterministic_size, listing_bytes, require_listable
 from gpurpc.covering.methods.scores import TreeScores
-from gpurpc.covering.methods.sizes import certified_size, certifying_bytes, sample_size
 from gpurpc.errors import InputError, TooLargeError, explains_errors, whole_number
 from gpurpc.graph import Graph, require_graph
 from gpurpc.graph.failures import Faults
@@ -162,10 +169,10 @@ class _Planner:
         own = parameters.sampled_shape(method, self.graph.n, self.faults, f, self.L)
         kept = own.row_bytes * self.faults.count
         working = own.working_bytes(f)
-        lazy = kept + 8 * own.trees > budget
+        lazy = kept + 8 * own.trees > budget or own.subgraphs > MAX_STORED_SUBGRAPHS
         sizes = own.subgraphs, kept, working if lazy else max(kept, working)
         shape = own.trees, own.height, own.branching, own.numerator / 2**own.digits
-        note = "past max_memory, so rows are made as queries name them" * lazy
+        note = parameters.NO_ROWS if lazy else ""
         return self._row(
             method, sizes, shape, lambda: parameters.require_fit(method, own, f, budget), note
         )

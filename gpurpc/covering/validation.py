@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from gpurpc.backends.structs import Pairs
-from gpurpc.covering.forests.base import MAX_SUBGRAPHS, words_for
+from gpurpc.covering.forests.base import MAX_STORED_SUBGRAPHS, MAX_SUBGRAPHS
+from gpurpc.covering.forests.bits import words_for
 from gpurpc.covering.forests.packed import row_words
 from gpurpc.covering.methods import parameters
 from gpurpc.graph import Graph
@@ -38,7 +39,8 @@ def check_covering(graph: Graph, description: dict[str, Any], tensors: Tensors) 
     )
     for end in ("sources", "targets") if facts.get("limited") else ():
         tensor(tensors, f"covering.{end}", np.int64, None)
-    expected = float(method == "custom")
+    is_for_given_pairs = kind == "stored" and risk == 1 and not facts["complete"]
+    expected = float(method == "custom" or is_for_given_pairs)
     if kind == "sampled":
         expected = _sampled_risk(graph, faults, f, L, numbers)
         require(
@@ -76,14 +78,15 @@ def _sampled_risk(graph: Graph, faults: Faults, f: int, L: int, numbers: dict[st
 
 
 def _check_stored(faults: Faults, numbers: dict[str, Any], tensors: Tensors) -> None:
-    trees = integer(numbers, "trees", 0, MAX_SUBGRAPHS)
+    trees = integer(numbers, "trees", 0, MAX_STORED_SUBGRAPHS)
     sizes = numbers["level_sizes"]
     require(
         isinstance(sizes, list) and 1 <= len(sizes) <= parameters.MAX_HEIGHT,
         "the levels are no list",
     )
     sizes = [
-        integer({"a level's size": size}, "a level's size", 0, MAX_SUBGRAPHS) for size in sizes
+        integer({"a level's size": size}, "a level's size", 0, MAX_STORED_SUBGRAPHS)
+        for size in sizes
     ]
     rows = tensor(tensors, "forest.rows", np.uint64, faults.count, row_words(sizes))
     ends = np.cumsum([words_for(size) for size in sizes]).tolist()

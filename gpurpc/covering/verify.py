@@ -29,10 +29,10 @@ from gpurpc.backends.structs import (
     Wanted,
 )
 from gpurpc.common.progress import Progress, announce, stage
+from gpurpc.covering.checks.misses import FamilyCheck, TooManyMisses, family_of
+from gpurpc.covering.checks.single_check import SingleCheck, removals_of
 from gpurpc.covering.forests import KINDS, Forest
-from gpurpc.covering.forests.base import State, words_for
-from gpurpc.covering.misses import FamilyCheck, TooManyMisses, family_of
-from gpurpc.covering.single_check import SingleCheck, removals_of
+from gpurpc.covering.forests.base import State
 from gpurpc.errors import TooLargeError, count_text, size_text
 from gpurpc.graph import Graph, inside
 from gpurpc.paths import walk_costs
@@ -118,7 +118,7 @@ class _VerifyingJob:
         self._walk = walk
         self._tolerance = tolerance
         self._forest = forest
-        words = backend.host.put(forest.leaf_words(slice(0, words_for(forest.leaves))))
+        words = backend.host.put(forest.leaf_rows())
         self._family: Family | Removals | None = None
         if not is_exhaustive:
             self._family = (removals_of if walk.f == 1 else family_of)(words, forest.leaves)

@@ -6,17 +6,19 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from gpurpc.backends import get_backend
 from gpurpc.backends.base import Scratch, to_host
 from gpurpc.backends.budget import Budget
-from gpurpc.backends.source import length_types
+from gpurpc.backends.source import DTYPES, types_of
 from gpurpc.backends.structs import Probe, Sets
 from gpurpc.covering.build import build
 from gpurpc.covering.covering import Covering
 from gpurpc.diagnostics.jobs import Job
 from gpurpc.diagnostics.networks import backbone, in_length_type
+from gpurpc.graph import Graph
 from gpurpc.graph.failures import Failables, Faults
 from gpurpc.graph.labels import as_ids
 from gpurpc.oracle.analyses.passes import Setting
@@ -68,19 +70,49 @@ class Inputs:
         self.L = certified.L
 
 
+def _as_mask(graph: Graph, sets: NDArray[np.int64]) -> NDArray[np.bool_]:
+    mask = np.zeros((len(sets), graph.m + 1), np.bool_)
+    np.put_along_axis(mask, sets, True, axis=1)  # the padding marks the last column
+    return mask[:, :-1]
+
+
 def sampling(given: Inputs, backend: str) -> list[Any]:
     trees = min(len(given.sets), 400)
     stored = build(given.graph, 2, 10, backend=backend, trees=trees)
     lean = build(given.graph, 2, 10, backend=backend, trees=trees, max_memory=stored.nbytes - 1)
-    leaves = np.arange(0, len(stored), 7)
-    hits = stored.query(given.sets)
-    return [hits.indptr, hits.indices, stored.removed(leaves), lean.removed(leaves)]
+    flat = build(given.graph, 2, 10, "flat", backend=backend, trees=5000, max_memory=5000)
+    huge = build(given.graph, 2, 10, backend=backend, trees=40, height=6, branching=30)
+    results = []
+    for cover in (stored, lean, flat, huge):
+        hits = cover.query(given.sets if cover is stored else given.few_sets)
+        results += [hits.indptr, hits.indices, cover.removed(hits.indices[:50_000], packed=True)]
+    return results
 
 
 def queries(given: Inputs, backend: str) -> list[Any]:
     flat = Covering.from_removed(given.graph, given.removed, 2, given.L, backend=backend)
     algebraic = build(given.graph, 2, 3, "algebraic", backend=backend)
-    return [flat.query(given.sets).indices, algebraic.query(given.sets).indices]
+    mask = get_backend(backend).put(_as_mask(given.graph, given.sets[:100_000]))
+    return [flat.query(given.sets).indices, to_host(algebraic.query(mask).indices)]
+
+
+def reducing(given: Inputs, backend: str, type_name: str) -> list[Any]:
+    """Reduce single values and whole rows, over each kind of forest."""
+    trees = min(len(given.sets), 400)
+    stored = build(given.graph, 2, 10, backend=backend, trees=trees)
+    covers = [
+        stored,
+        build(given.graph, 2, 10, backend=backend, trees=trees, max_memory=stored.nbytes - 1),
+        build(given.graph, 2, 3, "algebraic", backend=backend),
+        Covering.from_removed(given.graph, given.removed, 2, given.L, backend=backend),
+    ]
+    sets = given.sets[:20_000]
+    results = []
+    for cover in covers:
+        values = np.random.default_rng(0).integers(250, size=(len(cover), 3))
+        values = values.astype(DTYPES[type_name])
+        results += [cover.reduce(sets, values, "max"), cover.reduce(sets, values, columns=1)]
+    return results
 
 
 def certifying(given: Inputs, backend: str) -> list[Any]:
@@ -108,13 +140,11 @@ def tables(given: Inputs, backend: str, length_type: str) -> list[Any]:
     return [oracle.upper_bounds(given.sources, given.targets, given.sets)]
 
 
-def _answers(given: Inputs, oracle: Oracle) -> list[Any]:
-    mask = np.zeros((len(given.few_sets), given.graph.m + 1), np.bool_)
-    np.put_along_axis(mask, given.few_sets, True, axis=1)  # the padding marks the last column
-    impact = oracle.impact(get_backend(oracle.backend).put(mask[:, :-1]))
-    busy_sources = given.sources // 4  # each has enough queries to get a tree
+def _answers(given: Inputs, oracle: Oracle, queries: slice) -> list[Any]:
+    impact = oracle.impact(get_backend(oracle.backend).put(_as_mask(given.graph, given.few_sets)))
+    busy_sources = given.sources[queries] // 4  # each has enough queries to get a tree
     return [
-        oracle.distances(busy_sources, given.targets, given.sets),
+        oracle.distances(busy_sources, given.targets[queries], given.sets[queries]),
         oracle.matrix(given.few_sets[:200]),
         *map(to_host, impact.values()),
     ]
@@ -123,12 +153,13 @@ def _answers(given: Inputs, oracle: Oracle) -> list[Any]:
 def searching(given: Inputs, backend: str) -> list[Any]:
     oracle = Oracle(given.graph, backend=backend, engine="search")
     routes = oracle.routes(given.sources, given.targets, given.sets)
-    return [*_answers(given, oracle), routes.edges]
+    return [*_answers(given, oracle, slice(None)), routes.edges]
 
 
 def eliminating(given: Inputs, backend: str, length_type: str) -> list[Any]:
     graph = in_length_type(given.graph, length_type)
-    return _answers(given, Oracle(graph, backend=backend, engine="elimination"))
+    oracle = Oracle(graph, backend=backend, engine="elimination")
+    return _answers(given, oracle, slice(10_000))  # this graph fills up, so each query is slow
 
 
 def analyses(given: Inputs, backend: str) -> list[Any]:
@@ -180,17 +211,21 @@ def few_pairs(given: Inputs, backend: str) -> list[Any]:
 WORKS: dict[str, Callable[[Inputs, str], list[Any]]] = {
     "sampling": sampling,
     "queries": queries,
+    **{
+        f"reducing in {name}": functools.partial(reducing, type_name=name)
+        for name in types_of("reduce")
+    },
     "derandomizing": derandomizing,
     "certifying": certifying,
     "verifying": verifying,
     "searching": searching,
     **{
         f"eliminating in {name}": functools.partial(eliminating, length_type=name)
-        for name in length_types("elimination")
+        for name in types_of("elimination")
     },
     **{
         f"tables in {name}": functools.partial(tables, length_type=name)
-        for name in length_types("tables")
+        for name in types_of("tables")
     },
     "analyses": analyses,
     "ranking": ranking,

@@ -21,6 +21,7 @@ _F = 2
 _L = 32
 _WORD_BYTES = 8
 _ID_BYTES = 4
+_TOO_LITTLE_FOR_ROWS = 1 << 30
 _SCORED_ELEMENTS = 2003  # a prime, so that equal steps through them meet none twice
 _SCORED_LENGTH = 10
 _SCORED_CHILDREN = 4
@@ -81,6 +82,26 @@ def subset_tests(method: str, edges: int, count: int) -> Job:
         run,
         {"edges": edges, "sets": count, "subgraphs": len(cover)},
         Throughput(kernel, count, "sets", count * first_level + hits * each_hit),
+    )
+
+
+def hashed_subset_tests(f: int, L: int, count: int) -> Job:
+    """Find G_F in trees that keep no rows. Nothing is read, and each hit's id is written."""
+    graph = backbone(20_000, 100_000)
+    sets = np.random.default_rng(0).integers(graph.m, size=(count, f))
+    cover = build(graph, f, L, backend="cpu", max_memory=_TOO_LITTLE_FOR_ROWS)
+    hits = len(cover.query(sets[:10]).indices) * count // 10
+
+    def run(backend: str) -> Any:
+        lean = build(graph, f, L, backend=backend, max_memory=_TOO_LITTLE_FOR_ROWS)
+        found = lean.query(get_backend(backend).put(sets))
+        return [to_host(found.indptr), to_host(found.indices[::101])]
+
+    return Job(
+        f"subset tests by hashing, {count:,} sets, f={f}, L={L}",
+        run,
+        {"f": f, "L": L, "sets": count, "subgraphs": len(cover)},
+        Throughput("query_sampled", count, "sets", hits * _WORD_BYTES),
     )
 
 

@@ -147,7 +147,7 @@ def _seconds(run: Run, kernel: str | None) -> float:
 def _comparison_row(job: Job, cpu: Run, device: Run, is_timed: bool) -> Row:
     kernels = []
     for variant, seconds in device.kernel_seconds.items():
-        entry: Row = {"kernel": variant.kernel, "type": variant.length_type}
+        entry: Row = {"kernel": variant.kernel, "type": variant.type_name}
         if is_timed and variant in cpu.kernel_seconds:
             entry |= {"cpu_seconds": cpu.kernel_seconds[variant], "device_seconds": seconds}
         kernels.append(entry)

@@ -72,6 +72,8 @@ class Supervisor:
         if left <= 0:
             return {"skipped": "the time is up"}
         is_essential = step.stage in ("machine", "probe", "bits") and step.round == 0
+        if step.stage == "bits" and not is_essential and left < self._seconds / 2:
+            return {"skipped": "half of the time is for the speeds"}
         share = _STEP_SHARE * self._seconds
         started = time.monotonic()
         if is_essential:

@@ -58,17 +58,22 @@ _CORE_KERNELS = {
     ),
     "subset tests in a flat family": Ladder(
         partial(core_kernels.subset_tests, "flat"),
-        [(30_000, 30_000), (100_000, 1_000_000)],
+        [(30_000, 30_000), (100_000, 300_000)],
         [(100, 50), (200, 100)],
     ),
-    "scoring": Ladder(core_kernels.scoring, [(1_000_000,), (16_000_000,)], [(500,), (1000,)]),
+    "subset tests by hashing": Ladder(
+        core_kernels.hashed_subset_tests,
+        [(2, 256, 3000), (3, 128, 20_000)],
+        [(2, 64, 10), (3, 128, 10)],
+    ),
+    "scoring": Ladder(core_kernels.scoring, [(1_000_000,), (8_000_000,)], [(500,), (1000,)]),
 }
 
 # The smallest size of each tells what it costs to start, and the largest the speed-up.
 _USES = {
     "distances": Ladder(
         partial(_in_town, uses.failure_sets, engine="elimination"),
-        [(10, 100), (100, 10_000), (180, 100_000)],
+        [(10, 100), (100, 10_000), (180, 1_000_000)],
         [(4, 10), (5, 40), (6, 80)],
     ),
     "certifying": Ladder(
@@ -88,7 +93,10 @@ _USES = {
         partial(_in_town, uses.single_failures), [(5,), (35,), (70,)], [(3,), (4,), (6,)]
     ),
     "worst cases": Ladder(
-        partial(_in_backbone, uses.worst_cases), [(10,), (300,), (900,)], [(4,), (8,), (12,)]
+        partial(_in_backbone, uses.worst_cases), [(10,), (150,), (500,)], [(4,), (8,), (12,)]
+    ),
+    "ranking": Ladder(
+        partial(_in_backbone, uses.ranking), [(20,), (80,), (180,)], [(4,), (8,), (12,)]
     ),
     "verifying": Ladder(
         partial(_in_backbone, uses.verifying), [(8,), (100,), (300,)], [(4,), (8,), (12,)]

@@ -83,6 +83,13 @@ def worst_cases(graph: Graph, f: int = 2) -> Job:
     return Job(f"each pair's worst case for f={f}, {graph.n:,} nodes", run, _sizes(graph, f=f))
 
 
+def ranking(graph: Graph, f: int = 3) -> Job:
+    def run(backend: str) -> Any:
+        return Oracle(graph, backend=backend).ranking(f, by="added").sets
+
+    return Job(f"ranking all sets of {f} failures, {graph.n:,} nodes", run, _sizes(graph, f=f))
+
+
 def certifying(graph: Graph, f: int = 1) -> Job:
     def run(backend: str) -> Any:
         return build(graph, f, backend=backend).fingerprint

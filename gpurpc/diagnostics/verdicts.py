@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from gpurpc.backends.source import has_length, kernel_signatures, length_types
+from gpurpc.backends.source import has_type_variable, kernel_signatures, types_of
 from gpurpc.diagnostics.measuring import Row
 
 _CULPRIT_WORDS = {"error": "faulted", "crash": "faulted", "hang": "hung", None: "gave other bits"}
@@ -29,7 +29,7 @@ class Verdict(NamedTuple):
 
 def _problem(kernel: str, rows: Sequence[Row]) -> str | None:
     family = kernel_signatures()[kernel].family
-    missing = set(length_types(family)) if has_length(kernel) else {None}
+    missing = set(types_of(family)) if has_type_variable(kernel) else {None}
     for row in rows:
         if row.get("culprit") == kernel:
             return _CULPRIT_WORDS[row.get("failure")]

@@ -15,7 +15,7 @@ from gpurpc.backends import get_backend
 from gpurpc.backends.base import Backend, map_fields, on_device, traffic
 from gpurpc.backends.cpu import CPU
 from gpurpc.backends.placement import Task
-from gpurpc.backends.source import kernel_signatures, length_type_of
+from gpurpc.backends.source import kernel_signatures, type_given_by
 from gpurpc.diagnostics.jobs import Job
 from gpurpc.errors import log
 
@@ -24,10 +24,10 @@ IRREPLACEABLE = ("customize_lanes", "meet_lanes", "sweep_lanes", "write_matrix",
 
 
 class Variant(NamedTuple):
-    """A kernel as it is compiled. `length_type` is None if it has no `Length`."""
+    """A kernel as it is compiled. `type_name` is None if it has no type variable."""
 
     kernel: str
-    length_type: str | None
+    type_name: str | None
 
 
 class NeedsBrokenKernel(Exception):
@@ -142,7 +142,7 @@ def watched_run(
         announce("")
         if count:
             parameters = kernel_signatures()[kernel].parameters[2:]
-            result.kernel_seconds[Variant(kernel, length_type_of(parameters, args))] += seconds
+            result.kernel_seconds[Variant(kernel, type_given_by(parameters, args))] += seconds
 
     before = traffic.copy()
     with _launching_by(backend, run), _collecting(result.tasks):

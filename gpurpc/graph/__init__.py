@@ -8,7 +8,6 @@ from gpurpc.graph.graph import (
     inside,
     is_on_earth,
     lines_of,
-    networkx_without,
     require_graph,
 )
 
@@ -22,7 +21,6 @@ __all__ = [
     "inside",
     "is_on_earth",
     "lines_of",
-    "networkx_without",
     "require_graph",
     "with_two_way_links",
 ]

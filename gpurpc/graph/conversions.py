@@ -221,3 +221,21 @@ def mirror_images(
             "so they are not one undirected link: read the graph as directed"
         )
     return backward
+
+
+def matrix_of(n: int, edges: NDArray[Any], weights: NDArray[Any], directed: bool) -> Any:
+    """Return a CSR array with the least weight between each two nodes. Zeros stay stored."""
+    from scipy import sparse
+
+    if not directed:
+        edges = np.vstack([edges, edges[:, ::-1]])
+        weights = np.tile(weights, 2)
+    cells = edges[:, 0] * n + edges[:, 1]
+    order = np.lexsort((weights, cells))
+    least = order[np.diff(cells[order], prepend=-1) > 0]
+    tails, heads = edges[least].T
+    starts = tails.searchsorted(np.arange(n + 1))
+    # csgraph takes only 32-bit indices.
+    return sparse.csr_array(
+        (weights[least], heads.astype(np.int32), starts.astype(np.int32)), (n, n)
+    )

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from gpurpc.common.aliases import Matrix, NetworkxGraph
+from gpurpc.common.aliases import Matrix, NetworkxGraph, SparseArray
 from gpurpc.errors import InputError
 from gpurpc.graph import conversions, earth
 from gpurpc.graph.earth import Ground, Lines
@@ -188,6 +188,18 @@ class Graph:
         """
         n, edges, weights = conversions.matrix_edges(A, directed)
         return cls(list(range(n)), edges, weights, directed)
+
+    def to_scipy(self) -> SparseArray:
+        """Return the matrix of weights, as `scipy.sparse.csgraph` takes it.
+
+        Returns:
+            A CSR array (n, n), symmetric if the graph is undirected, with the least of parallel
+            edges. An edge of length 0 is a stored zero. It does not show which nodes are terminals.
+
+        >>> Graph.from_edges([(0, 1), (1, 0)], weights=[5, 3]).to_scipy().toarray().tolist()
+        [[0.0, 3.0], [3.0, 0.0]]
+        """
+        return conversions.matrix_of(self.n, self.edges, self.weights, self.directed)
 
     def node_ids(self, labels: Iterable[Hashable]) -> NDArray[np.int64]:
         """Return the ids of some nodes.
@@ -368,30 +380,6 @@ def graph_digest(graph: Graph) -> str:
     for array in (graph.edges, graph.weights, graph.terminals):
         digest.update(array.tobytes())
     return digest.hexdigest()
-
-
-def networkx_without(graph: Graph, removed: NDArray[np.bool_]) -> Any:
-    """Return a networkx graph on all nodes, less the marked edges and those at marked nodes."""
-    import networkx as nx
-
-    kept = ~removed[: graph.m]
-    links = inside(graph).links
-    if len(removed) > graph.m:
-        kept &= ~removed[graph.m + graph.edges].any(axis=1)
-    multi = links.keys is not None or links.has_parallel
-    classes = (nx.MultiGraph, nx.MultiDiGraph) if multi else (nx.Graph, nx.DiGraph)
-    if None in graph.nodes:
-        raise InputError("networkx allows no node labelled None: relabel that node")
-    result = classes[graph.directed]()
-    result.add_nodes_from(graph.nodes)
-    for node in graph.terminals.tolist():
-        result.nodes[graph.nodes[node]]["terminal"] = True
-    for edge in np.flatnonzero(kept).tolist():
-        u, v = (graph.nodes[end] for end in graph.edges[edge])
-        name = {} if links.name_of(edge) is None else {"name": links.name_of(edge)}
-        key = [links.key_of(edge)] if multi else []
-        result.add_edge(u, v, *key, weight=float(graph.weights[edge]), **name)
-    return result
 
 
 def require_graph(graph: object) -> None:

@@ -33,8 +33,6 @@ def query_nodes(graph: Graph, name: str, given: Any, count: int) -> Array:
     except ValueError:
         raise InputError(f"{name} must be a flat list of node ids") from None
     _check_ids(graph, name, ids)
-    if not on_device(ids):
-        inside(graph).labels.warn_if_labels(name, ids)
     if ids.ndim == 0:
         return np.full(count, int(ids), np.int32)
     if ids.shape != (count,):

@@ -39,13 +39,22 @@ def certifying_seconds(survey: Survey, subgraphs: float, sample: int) -> float:
     if survey.f == 1:
         return 1.3 * single_check_seconds(survey) + subgraphs * listed * 5e-8
     passes = 2 * walk_seconds(survey) + 1.5 * check_seconds(survey, subgraphs)
-    return passes + subgraphs * listed * (survey.length + survey.f) * 1e-9
+    return passes + greedy_seconds(survey, subgraphs, listed)
+
+
+def greedy_seconds(survey: Survey, subgraphs: float, pairs: float) -> float:
+    return subgraphs * pairs * (survey.length + survey.f) * 1e-9
+
+
+def listing_seconds(survey: Survey) -> float:
+    """Return the time to list a pair for every query."""
+    return walk_seconds(survey) + 1e-7 * survey.all_pairs
 
 
 def derandomizing_seconds(survey: Survey, subgraphs: float) -> tuple[float, float]:
     """Return the time to list all pairs, and to score them."""
     scoring = survey.all_pairs * (survey.length + survey.f) * math.sqrt(subgraphs) * 8e-10
-    return walk_seconds(survey) + 1e-7 * survey.all_pairs, scoring
+    return listing_seconds(survey), scoring
 
 
 def shortlisting_seconds(units: int, f: int) -> float:

@@ -126,7 +126,7 @@ def test_a_broken_kernel_costs_only_its_own_row(plant, emulator, fault, problem)
     found = problems(rows)
     assert found.pop("sample_rows") == problem
     assert set(found.values()) == {None}
-    assert {"descend", "read_columns", "sample_columns"} <= set(found)
+    assert {"descend", "pack_stored", "query_sampled"} <= set(found)
     assert "sample_rows" in line_of(rows[2])
     assert not has_passed(rows)
 

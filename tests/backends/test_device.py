@@ -63,12 +63,9 @@ def test_offsets_past_two_to_the_31(emulator, monkeypatch):
     monkeypatch.setattr("gpurpc.backends.cuda.spans", lambda count, _: [slice(count - late, count)])
     elements, rows = sparse(count, np.int32), sparse((count, forest.stride), np.uint64)
     elements[-late:] = fake_cupy.arange(late, dtype=np.int32)
-    backend.run(
-        "sample_rows", count, elements, *forest._recipe, forest._spread, forest.stride, rows
-    )
+    sampling = forest._sampler.coin, forest.shape, forest._spread, forest.stride
+    backend.run("sample_rows", count, elements, *sampling, rows)
     assert np.array_equal(to_host(rows[-late:]), to_host(forest.rows[:late]))
-    leaves, bits = backend.put(np.arange(300)), sparse((count, 300), np.uint8)
-    backend.run("read_columns", count, rows, forest.stride, forest.leaf_word, leaves, 300, bits)
     sets, reached = sparse((count, 2), np.int32), sparse((count, cover.trees), np.int32)
     sets[-late:], counts = (
         backend.put(count - np.array([[3, 2], [3, 1], [2, 1]], np.int32)),
@@ -85,7 +82,6 @@ def test_offsets_past_two_to_the_31(emulator, monkeypatch):
     )
     monkeypatch.undo()
     assert count * cover.trees > 2**31
-    assert np.array_equal(to_host(bits[-late:]).T, cover.removed(range(300))[:, :late])
     for row, hits in enumerate(cover.query([[0, 1], [0, 2], [1, 2]]), count - late):
         assert to_host(reached[row])[: int(counts[row])].tolist() == hits.tolist()
 

@@ -5,7 +5,8 @@ import pytest
 
 import gpurpc
 from gpurpc import InputError, TooLargeError, build, read_graph
-from gpurpc.covering.methods import certify, sizes
+from gpurpc.covering.builders import sizes
+from gpurpc.covering.methods import certify
 from tests import graphs, reference
 from tests.graphs import AWKWARD, RECIPES, scattered
 from tests.optional import given, settings, st
@@ -57,7 +58,7 @@ def test_certifying_in_sampled_stages(faults, directed):
 
 @pytest.mark.parametrize(("f", "faults"), [(2, "edges"), (2, "both"), (3, "nodes")])
 def test_lists_that_overflow_still_end_in_a_covering(f, faults, monkeypatch):
-    graph, overflows, check = scattered(9, 15), [], certify._Build._misses
+    graph, overflows, check = scattered(9, 15), [], certify.Certifier._misses
 
     def watched(*given):
         found = check(*given)
@@ -66,7 +67,7 @@ def test_lists_that_overflow_still_end_in_a_covering(f, faults, monkeypatch):
 
     monkeypatch.setattr(sizes, "_wanted_sample", lambda _: 4)
     monkeypatch.setattr(certify, "_SAMPLES_TO_BEGIN", 100)
-    monkeypatch.setattr(certify._Build, "_misses", watched)
+    monkeypatch.setattr(certify.Certifier, "_misses", watched)
     assert build(graph, f, faults=faults).verify(exhaustive=True).ok
     assert any(overflows)
 

@@ -7,13 +7,14 @@ from gpurpc.backends import get_backend
 from gpurpc.backends.base import placed, to_host
 from gpurpc.backends.cpu import CPU
 from gpurpc.backends.structs import Core, Pairs, Rules, Thinning
-from gpurpc.covering.forests.base import pack
-from gpurpc.covering.listing import Listing
-from gpurpc.covering.methods.derandomize import all_pairs, grow_tree
+from gpurpc.covering.builders.deterministic import all_pairs
+from gpurpc.covering.checks.listing import Listing
+from gpurpc.covering.checks.misses import FamilyCheck, family_of
+from gpurpc.covering.forests.bits import pack
+from gpurpc.covering.methods.derandomize import grow_tree
 from gpurpc.covering.methods.level import Level, removed_by
 from gpurpc.covering.methods.parameters import tree_success
 from gpurpc.covering.methods.scores import TreeScores, flat_scoring
-from gpurpc.covering.misses import FamilyCheck, family_of
 from gpurpc.graph.failures import Faults
 from gpurpc.paths.adjacency import net_of
 from gpurpc.paths.pairs import essential, subset

@@ -11,9 +11,9 @@ from gpurpc.backends import get_backend
 from gpurpc.backends.base import placed
 from gpurpc.backends.cpu import CPU
 from gpurpc.backends.structs import Pairs, Thinning
-from gpurpc.covering.forests.base import pack
+from gpurpc.covering.checks.single_check import SingleCheck, removals_of
+from gpurpc.covering.forests.bits import pack
 from gpurpc.covering.methods import single_greedy
-from gpurpc.covering.single_check import SingleCheck, removals_of
 from gpurpc.graph.failures import Faults
 from gpurpc.paths.walk import Walk
 from tests import graphs, reference

@@ -242,6 +242,7 @@ for _name in (
     "lshift",
     "rshift",
     "and",
+    "xor",
 ):
     setattr(ndarray, f"__{_name}__", _binary(_name))
 for _name in ("shape", "dtype", "ndim", "size", "nbytes", "flags"):

@@ -14,10 +14,10 @@ from scipy import sparse
 
 from gpurpc import Graph, Oracle, TooLargeError, build
 from gpurpc.backends.cpu import pool
-from gpurpc.diagnostics import uses
+from gpurpc.diagnostics.networks import town
 
 LIMIT = 6 << 20
-TOWN = uses.town(50)
+TOWN = town(50)
 SITES = TOWN.nodes[:: TOWN.n // 60]
 _GENERATOR = np.random.default_rng(0)
 PAIRS = _GENERATOR.integers(TOWN.m, size=(150_000, 2))

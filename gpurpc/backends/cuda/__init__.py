@@ -116,8 +116,8 @@ class CudaBackend:
         scratch = arguments.scratch_bytes
         room = self.share_of_free(1 / 4) if scratch else 0
         room = min(room, most_workers * scratch or room)
-        function = self._module(family, arguments.length_type).get_function(kernel)
-        key = self.xp.cuda.Device().id, kernel, arguments.length_type
+        function = self._module(family, arguments.type_name).get_function(kernel)
+        key = self.xp.cuda.Device().id, kernel, arguments.type_name
         if key not in self._registers:  # `num_regs` asks the driver too
             self._registers[key] = function.num_regs
         warps = resident_warps(self._registers[key], self._attributes())
@@ -130,11 +130,11 @@ class CudaBackend:
             function((grid.blocks,), (grid.threads,), (*bounds, *values))
             traffic["launches"] += 1
 
-    def _module(self, family: str, length_type: str) -> Any:
-        if (family, length_type) not in self._modules:
-            code = family_source(family, length_type)
-            self._modules[family, length_type] = self.xp.RawModule(code=code, options=OPTIONS)
-        return self._modules[family, length_type]
+    def _module(self, family: str, type_name: str) -> Any:
+        if (family, type_name) not in self._modules:
+            code = family_source(family, type_name)
+            self._modules[family, type_name] = self.xp.RawModule(code=code, options=OPTIONS)
+        return self._modules[family, type_name]
 
 
 def _first_line(error: Exception) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpurpc.backends.base import Scratch, on_device
-from gpurpc.backends.source import DTYPES, Parameter, dtype_of, struct_fields
+from gpurpc.backends.source import DTYPES, TYPE_VARIABLES, Parameter, dtype_of, struct_fields
 from gpurpc.errors import BackendError
 
 
@@ -14,7 +14,7 @@ class Arguments:
     """The checked arguments of one launch.
 
     Attributes:
-        length_type: the type that the arrays give to `Length`.
+        type_name: the type that the arrays give to the kernel's type variable.
         scratch_bytes: what each worker needs.
     """
 
@@ -27,12 +27,12 @@ class Arguments:
         self._kernel = kernel
         self._device = cupy.cuda.Device().id
         self._given = list(zip(parameters, values, strict=True))
-        self._length: str | None = None
+        self._type_name: str | None = None
         self._scratch: list[Any] = []  # structs hold only its addresses
         self.scratch_bytes = 0
         for parameter, value in self._given:
             self._check(parameter, value)
-        self.length_type = self._length or "f64"
+        self.type_name = self._type_name or "f64"
 
     def _check(self, parameter: Parameter, value: Any) -> None:
         if problem := self._problem(parameter, value):
@@ -51,9 +51,9 @@ class Arguments:
             return None
         if not (isinstance(value, Scratch) if form == "scratch" else on_device(value)):
             return "is no Scratch" if form == "scratch" else "is not on the device"
-        if kind == "Length":
+        if kind in TYPE_VARIABLES:
             fitting = (name for name, dtype in DTYPES.items() if dtype == value.dtype)
-            kind = self._length = self._length or next(fitting, "f64")
+            kind = self._type_name = self._type_name or next(fitting, "f64")
         if value.dtype != DTYPES[kind]:
             return f"has the dtype {np.dtype(value.dtype)}"
         if form == "scratch":

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from gpurpc.cli.pictures.plots import BLUE, GREY, MARKS, plain_ticks, saved_figure
-from gpurpc.covering.comparison import CONTESTANTS, LOWER_BOUND, ON_DEMAND, Measurement
+from gpurpc.covering.comparison import CONTESTANTS, LOWER_BOUND, Measurement
 
 _GROWING = {
     "subgraphs": "covering value (subgraphs)",
@@ -68,11 +68,9 @@ def _draw_growth(path: str, name: str, rows: list[Measurement]) -> None:
 
 def _draw_curves(axes: Any, rows: list[Measurement], column: str) -> None:
     def points(method: str, built_only: bool = False) -> Any:
-        # Making rows on demand is another algorithm, so its times do not belong on the curve.
-        timed = (row for row in rows if column != "query_microseconds" or row.note != ON_DEMAND)
         own = [
             (row.L, float(row[column]))
-            for row in timed
+            for row in rows
             if row.method == method and row[column] and row.built >= built_only
         ]
         return np.reshape(own, (-1, 2)).T

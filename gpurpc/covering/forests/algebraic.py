@@ -11,9 +11,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.backends.base import Array, Backend, placed
-from gpurpc.backends.structs import Field
-from gpurpc.covering.forests.base import Forest, Selection, State
+from gpurpc.backends.base import Array, Backend, placed, to_host
+from gpurpc.backends.structs import Field, Reduction, Sets
+from gpurpc.covering.forests.base import FRONTIER, Forest, Selection, State
+from gpurpc.covering.forests.bits import words_for
 from gpurpc.graph.failures import Faults
 
 
@@ -36,7 +37,10 @@ class AlgebraicForest(Forest):
         for row in self._binomials:  # C(v, i + 1) is the sum of C(u, i) over u < v
             row[1:] = previous[:-1].cumsum()
             previous = row
-        self._field = placed(backend, Field(prime, trees, f, self._binomials, self._size_starts))
+        field = Field(
+            faults.first, faults.stop, prime, trees, f, self._binomials, self._size_starts
+        )
+        self._field = placed(backend, field)
         backend.finish()
 
     @property
@@ -46,26 +50,52 @@ class AlgebraicForest(Forest):
     def state(self) -> State:
         return {"prime": self.prime, "trees": self.trees, "f": self.f}, {}
 
-    def tree_nodes(self, tree: int) -> list[range]:
-        return [range(tree * self.branching, (tree + 1) * self.branching)]
+    def _selection_bytes(self, width: int) -> int:
+        return 16 * self.trees
 
     def _select(self, sets: Array) -> Selection:
-        args = self.faults.first, self.faults.stop, self._field
-        return self._select_per_tree("rank_sets", sets, *args)
+        reached = self.backend.xp.empty((len(sets), self.trees), np.int64)
+        counts = self.backend.xp.empty(len(sets), np.int64)
+        arguments = Sets.of(sets), self._field, reached, counts
+        self.backend.run("rank_sets", len(sets), *arguments, cost=50 * self.trees)
+        return self._gathering(reached, counts)
 
-    def columns(self, leaves: NDArray[np.int64]) -> NDArray[np.bool_]:
-        points, ranks = np.divmod(leaves, self._size_starts[-1])
+    def reduce(self, sets: Array, reduction: Reduction) -> None:
+        arguments = Sets.of(sets), self._field, FRONTIER, reduction
+        cost = (50 + reduction.width) * self.trees
+        self.backend.run("reduce_algebraic", len(sets), *arguments, cost=cost)
+
+    def _unrank(self, ranks: NDArray[np.int64]) -> NDArray[np.int64]:
+        """Return the values that each of a tree's leaves removes, as (leaves, f) padded with -1."""
         sizes = self._size_starts.searchsorted(ranks, "right") - 1
-        ranks -= self._size_starts[sizes]
-        chosen = np.zeros((self.prime, len(leaves)), np.bool_)
-        for index in reversed(range(self.f)):
-            (open_leaves,) = np.nonzero(sizes > index)
-            values = self._binomials[index].searchsorted(ranks[open_leaves], "right") - 1
-            chosen[values, open_leaves] = True
-            ranks[open_leaves] -= self._binomials[index, values]
-        result = np.empty((self.faults.count, len(leaves)), np.bool_)
+        rest = ranks - self._size_starts[sizes]
+        values = np.full((len(ranks), self.f), -1)
+        for slot in reversed(range(self.f)):
+            has_slot = sizes > slot
+            values[has_slot, slot] = self._binomials[slot].searchsorted(rest[has_slot], "right") - 1
+            rest[has_slot] -= self._binomials[slot, values[has_slot, slot]]
+        return values
+
+    def _masks(self, point: int, values: NDArray[np.int64]) -> NDArray[np.uint64]:
+        """Return for each of some sorted values the packed set of elements that have it."""
+        masks = np.zeros((len(values), words_for(self.faults.stop)), np.uint64)
+        of_elements = self._values_at(point)
+        (chosen,) = np.isin(of_elements, values).nonzero()
+        words, bits = np.divmod(self.faults.first + chosen, 64)
+        places = values.searchsorted(of_elements[chosen]), words
+        np.bitwise_or.at(masks, places, np.uint64(1) << bits.astype(np.uint64))
+        return masks
+
+    def packed_sets(self, depth: int, nodes: Array) -> Array:
+        points, ranks = np.divmod(to_host(nodes), self.branching)
+        values = self._unrank(ranks)
+        result = np.zeros((len(points), words_for(self.faults.stop)), np.uint64)
         for point in np.unique(points).tolist():
-            result[:, points == point] = chosen[:, points == point][self._values_at(point)]
+            (leaves,) = (points == point).nonzero()
+            distinct = np.unique(values[leaves])
+            masks = self._masks(point, distinct)
+            for slot in range(self.f):
+                result[leaves] |= masks[distinct.searchsorted(values[leaves, slot])]
         return result
 
     def _values_at(self, point: int) -> NDArray[np.int64]:

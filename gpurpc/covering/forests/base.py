@@ -1,43 +1,54 @@
-"""What all forests share: answering a batch in chunks, and handing out their leaves."""
+"""What all forests share: answering a batch in chunks, and handing out their sets."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import Any, ClassVar
+from collections.abc import Callable, Iterator
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.backends.base import Array, Backend, on_device, spans, to_host
-from gpurpc.backends.structs import BitRows, Sets
+from gpurpc.backends.base import Array, Backend, Scratch, on_device, spans, to_host
+from gpurpc.backends.structs import (
+    FRONTIER_NODES,
+    TREES_AT_ONCE,
+    BitRows,
+    Frontier,
+    PackedSets,
+    Reduction,
+)
+from gpurpc.covering.forests.bits import pack, unpack, words_for
 from gpurpc.covering.hits import Hits, HitsWriter
 from gpurpc.graph.failures import Faults
 
-MAX_SUBGRAPHS = 2**31 - 129  # ids are int32, and the descent looks up to a word past the last
+MAX_SUBGRAPHS = 2**62
+# A forest with rows works in int32, and its descent looks up to a word past the last leaf.
+MAX_STORED_SUBGRAPHS = 2**31 - 129
+FRONTIER = Frontier(
+    Scratch(np.int64, 0, more_on_cpu=FRONTIER_NODES),
+    Scratch(np.uint64, 0, more_on_cpu=TREES_AT_ONCE),
+)
+_NODES_PER_RUN = 512  # whose bits fill a cache line of an element's row
 
-# The number of subgraphs of each set, and a function that lists them: fill(starts, indices).
-Selection = tuple[Array, Callable[[Array, Array], None]]
 State = tuple[dict[str, Any], dict[str, NDArray[Any]]]
+# Returns any range of a batch's sets, normalized, on the backend.
+SetSource = Callable[[slice], Array]
 
 
-def words_for(bits: int) -> int:
-    return -(-bits // 64)
+class Selection(NamedTuple):
+    """The subgraphs of a chunk of sets, found but not yet listed end to end.
 
+    Attributes:
+        ends: where each set's list will end.
+        fill: writes all lists into an array of the type `dtype`, on the backend.
+    """
 
-def pack(bits: NDArray[np.bool_], words: int | None = None) -> NDArray[np.uint64]:
-    """Pack each row of a matrix into words, lowest bit first, with zero padding."""
-    rows, count = bits.shape
-    packed = np.zeros((rows, 8 * (words_for(count) if words is None else words)), np.uint8)
-    packed[:, : -(-count // 8)] = np.packbits(bits, axis=1, bitorder="little")
-    return packed.view(np.uint64)
-
-
-def unpack(words: NDArray[np.uint64], count: int) -> NDArray[np.bool_]:
-    octets = np.ascontiguousarray(words).view(np.uint8)
-    return np.unpackbits(octets, axis=1, count=count, bitorder="little").view(np.bool_)
+    ends: Array
+    dtype: np.dtype[Any]
+    fill: Callable[[Array], None]
 
 
 class Forest(ABC):
-    """Row i of any result is the element `faults.first + i`.
+    """The nodes of each depth are numbered through all trees, and the leaves are the subgraphs.
 
     A subclass is constructed from `(backend, faults, budget)` and the items of its `state()`.
     """
@@ -77,65 +88,105 @@ class Forest(ABC):
     def state(self) -> State:
         """Return the numbers and host arrays that determine the forest."""
 
-    @abstractmethod
-    def columns(self, leaves: NDArray[np.int64]) -> NDArray[np.bool_]:
-        """Return, with one column per leaf, which elements the leaf removes."""
+    # The shape of the trees
 
-    @abstractmethod
+    def nodes_at(self, depth: int) -> int:
+        return self.trees * self.branching**depth
+
     def tree_nodes(self, tree: int) -> list[range]:
-        """Return the nodes of one tree at each depth from 1, numbered through the whole forest."""
+        """Return the nodes of one tree at each depth from 1."""
+        sizes = (self.branching**depth for depth in range(1, self.height + 1))
+        return [range(tree * size, (tree + 1) * size) for size in sizes]
 
-    def tree_level(self, depth: int, nodes: range) -> tuple[NDArray[np.bool_], NDArray[np.int64]]:
-        """Return a column for each of a tree's nodes at some depth, and each one's parent."""
-        ids = np.arange(nodes.start, nodes.stop)
-        return self.columns(ids), ids // self.branching
+    def parents(self, depth: int, nodes: NDArray[np.int64]) -> NDArray[np.int64]:
+        return nodes // self.branching
+
+    # The sets of removed elements
+
+    @abstractmethod
+    def packed_sets(self, depth: int, nodes: Array) -> Array:
+        """Return the sets A_x of some nodes at a depth of 1 or more, on the backend or the host.
+
+        The result is uint64 (nodes, words), with a bit for each element up to `faults.stop`.
+        """
+
+    def _packed_by(self, backend: Backend, kernel: str, nodes: Array, *forest: Any) -> Array:
+        """Run a kernel of packing.cu, which takes these arguments about the `forest`."""
+        words = words_for(self.faults.stop)
+        out = backend.xp.empty((len(nodes), words), np.uint64)
+        sets = PackedSets(backend.put(nodes), len(nodes), _NODES_PER_RUN, words, out)
+        items = -(-len(nodes) // _NODES_PER_RUN) * words
+        cost = 500 + 20 * min(len(nodes), _NODES_PER_RUN)
+        backend.run(kernel, items, *forest, FRONTIER, sets, cost=cost)
+        return out
+
+    def removed_by(self, nodes: NDArray[np.int64], depth: int | None = None) -> NDArray[np.bool_]:
+        """Return a row on the host for each leaf or node, with a column per failable element."""
+        packed = to_host(self.packed_sets(depth or self.height, nodes))
+        return unpack(packed, self.faults.stop)[:, self.faults.first :]
+
+    def leaf_rows(self) -> Array:
+        """Return uint64 (failable elements, words), where bit x says that subgraph x removes one.
+
+        It is on the backend or the host, and may be a view of the forest's own rows.
+        """
+        result = np.empty((self.faults.count, words_for(self.leaves)), np.uint64)
+        for part in spans(result.shape[1], (1 << 18) // max(1, self.faults.count)):
+            leaves = np.arange(64 * part.start, min(64 * part.stop, self.leaves))
+            result[:, part] = pack(self.removed_by(leaves).T)
+        return result
+
+    # Queries
 
     @abstractmethod
     def _select(self, sets: Array) -> Selection:
         """Find the subgraphs for one chunk of normalized sets."""
 
-    def _bytes_per_set(self, width: int) -> int:
-        return 4 * self.trees
+    @abstractmethod
+    def reduce(self, sets: Array, reduction: Reduction) -> None:
+        """Combine the values of the subgraphs of each normalized set, as they are found."""
 
-    def leaf_words(self, words: slice) -> NDArray[np.uint64]:
-        """Return some words of the rows over all leaves, in which bit x stands for subgraph x."""
-        result = np.empty((self.faults.count, words.stop - words.start), np.uint64)
-        for part in spans(result.shape[1], (1 << 18) // max(1, self.faults.count)):
-            begin, end = 64 * (words.start + part.start), 64 * (words.start + part.stop)
-            result[:, part] = pack(self.columns(np.arange(begin, min(end, self.leaves))))
-        return result
+    @abstractmethod
+    def _selection_bytes(self, width: int) -> int:
+        """Return the memory that `_select` takes for each set of `width` slots."""
 
-    def query(self, count: int, width: int, chunk: Callable[[slice], Array], host: bool) -> Hits:
-        """Answer `count` sets, of which `chunk` returns any range, normalized, on the backend."""
-        xp = self.backend.xp
-        writer = HitsWriter(np if host else xp, count)
+    def reduction_bytes(self, width: int) -> int:
+        """Return the same for `reduce`."""
+        return 0
+
+    def chunks(self, count: int, width: int, bytes_each: int) -> Iterator[slice]:
+        """Cut a batch into chunks that fit, where a set takes `bytes_each` beside its own slots."""
         room = min(self.backend.batch_bytes(), self.budget // 2)
-        for part in spans(count, room // (self._bytes_per_set(width) + 12 * width + 32)):
-            counts, fill = self._select(chunk(part))
-            ends = xp.cumsum(counts)
+        return spans(count, room // (bytes_each + 12 * width + 32))
+
+    def query(self, count: int, width: int, sets: SetSource, host: bool) -> Hits:
+        """Answer `count` sets of up to `width` failures, in arrays of the `host` or the backend."""
+        xp = self.backend.xp
+        writer = HitsWriter(np if host else xp, count, self.leaves)
+        for part in self.chunks(count, width, self._selection_bytes(width)):
+            ends, dtype, fill = self._select(sets(part))
             target = writer.extend(to_host(ends) if host else ends)
-            if on_device(target) == on_device(ends):
-                fill(ends - counts, target)
+            if on_device(target) == on_device(ends) and target.dtype == dtype:
+                fill(target)
             else:
-                staged = xp.empty(len(target), np.int32)
-                fill(ends - counts, staged)
-                target[:] = to_host(staged)
+                staged = xp.empty(len(target), dtype)
+                fill(staged)
+                target[...] = to_host(staged) if host else staged
         return writer.finish()
 
     def answer(self, sets: Array, host: bool) -> Hits:
         """Answer sets that are normalized and on the backend already."""
         return self.query(len(sets), sets.shape[1], sets.__getitem__, host)
 
-    def _select_per_tree(self, kernel: str, sets: Array, *args: Any) -> Selection:
-        """Select with a kernel that reaches at most one leaf in each tree."""
-        backend = self.backend
-        count = len(sets)
-        reached = backend.xp.empty(count * self.trees, np.int32)
-        counts = backend.xp.empty(count, np.int64)
-        backend.run(kernel, count, Sets.of(sets), *args, reached, counts, cost=5 * self.trees)
+    def _gathering(self, reached: Array, counts: Array) -> Selection:
+        """Return the selection whose list i is `reached[i, :counts[i]]`."""
+        ends = self.backend.xp.cumsum(counts)
+        room = reached.shape[1]
 
-        def fill(starts: Array, indices: Array) -> None:
-            args = reached, self.trees, counts, starts, indices
-            backend.run("gather_hits", count, *args, cost=self.trees)
+        def fill(indices: Array) -> None:
+            starts = ends - counts
+            self.backend.run(
+                "gather_hits", len(counts), reached, room, counts, starts, indices, cost=room
+            )
 
-        return counts, fill
+        return Selection(ends, reached.dtype, fill)

@@ -6,8 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.backends.base import Array, Backend, to_host
-from gpurpc.covering.forests.base import State, pack
+from gpurpc.backends.base import Array, Backend, on_device, to_host
+from gpurpc.backends.structs import BitRows, Reduction
+from gpurpc.covering.forests.base import Selection, State
+from gpurpc.covering.forests.bits import pack
 from gpurpc.covering.forests.packed import PackedForest
 from gpurpc.graph.failures import Faults
 
@@ -73,11 +75,30 @@ class StoredForest(PackedForest):
     def state(self) -> State:
         return self._state
 
-    def make_rows(self, elements: Array) -> Array:
-        wanted = to_host(elements) - self.faults.first
-        if not self.faults.count:
-            return self.backend.xp.zeros((len(wanted), self.stride), np.uint64)
-        return self.backend.put(self._host_rows.take(wanted, axis=0, mode="clip"))
+    def _rows_for(self, sets: Array) -> BitRows:
+        """Return all rows or, if the device has no room for them, one for each slot of the sets."""
+        if self.rows is not None:
+            return self._bit_rows(self.rows)
+        wanted = to_host(sets).ravel() - self.faults.first
+        if self.faults.count:
+            rows = self._host_rows.take(wanted, axis=0, mode="clip")
+        else:
+            rows = np.zeros((len(wanted), self.stride), np.uint64)
+        return self._bit_rows(self.backend.put(rows), per_slot=True)
+
+    def reduction_bytes(self, width: int) -> int:
+        return 8 * self.stride * width if self.rows is None else 0
+
+    def _selection_bytes(self, width: int) -> int:
+        if self.rows is None:
+            return 8 * self.trees + self.reduction_bytes(width)
+        return super()._selection_bytes(width)
+
+    def _select(self, sets: Array) -> Selection:
+        return self._select_in(self._rows_for(sets), sets)
+
+    def reduce(self, sets: Array, reduction: Reduction) -> None:
+        self._reduce_in(self._rows_for(sets), sets, reduction)
 
     def _first_children(self) -> list[NDArray[np.int32]]:
         """Return for the roots and each inner level where each node's children begin and end."""
@@ -93,18 +114,14 @@ class StoredForest(PackedForest):
             levels.append(range(bounds[levels[-1].start], bounds[levels[-1].stop]))
         return levels[1:]
 
-    def tree_level(self, depth: int, nodes: range) -> tuple[NDArray[np.bool_], NDArray[np.int64]]:
-        ids = np.arange(nodes.start, nodes.stop)
-        return self._columns_at(depth, ids), self._first_children()[depth - 1].searchsorted(
-            ids, "right"
-        ) - 1
+    def parents(self, depth: int, nodes: NDArray[np.int64]) -> NDArray[np.int64]:
+        return self._first_children()[depth - 1].searchsorted(nodes, "right") - 1
 
-    def columns(self, leaves: NDArray[np.int64]) -> NDArray[np.bool_]:
-        return self._columns_at(self.height, leaves)
+    def packed_sets(self, depth: int, nodes: Array) -> Array:
+        if self.rows is not None and on_device(nodes):
+            return self._packed_from_rows(self.backend, self.rows, depth, nodes)
+        host = self.backend.host
+        return self._packed_from_rows(host, host.put(self._host_rows), depth, nodes)
 
-    def _columns_at(self, depth: int, nodes: NDArray[np.int64]) -> NDArray[np.bool_]:
-        octets = self._host_rows.view(np.uint8)[:, 8 * self._level_words[depth - 1] + (nodes >> 3)]
-        return (octets >> (nodes & 7).astype(np.uint8) & 1).view(np.bool_)
-
-    def leaf_words(self, words: slice) -> NDArray[np.uint64]:
-        return self._host_rows[:, self.leaf_word + words.start : self.leaf_word + words.stop]
+    def leaf_rows(self) -> Array:
+        return self._leaf_part(self._host_rows)

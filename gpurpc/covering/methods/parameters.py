@@ -1,4 +1,8 @@
-"""The size and shape of the constructions that follow from n, m, f and L alone."""
+"""The size and shape of the constructions that follow from n, m, f and L alone.
+
+`tree_success` is the paper's Lemma 13, and `risk_of` the union bound of Lemma 14. With them,
+`sampled_shape` gives the forest of Theorem 5. `paper_bound` is the size in Theorem 2.
+"""
 
 import math
 from dataclasses import dataclass
@@ -11,6 +15,7 @@ from gpurpc.graph.failures import Faults
 SAMPLED_METHODS = ("flat", "trees", "randomized")
 DEFAULT_FAILURE_PROBABILITY = 1e-6
 MAX_HEIGHT = 30
+NO_ROWS = "it keeps no rows, and queries hash what they visit"
 SIGNIFICANT_BITS = 7  # of a sampled p; 64 children cost a random word for each binary digit
 _HUGE = 1e300
 
@@ -70,8 +75,10 @@ class SampledShape:
         return 8 * row_words([self.trees * self.branching**depth for depth in depths])
 
     def working_bytes(self, f: int) -> int:
-        """Return the least memory in which one failure set can be answered."""
-        return f * self.row_bytes + 8 * self.trees
+        """Return the least memory in which one set of f failures can be answered, with no rows."""
+        if self.height == self.branching == 1:
+            return 8 * math.ceil(self.trees * (self.numerator / 2**self.digits) ** f)
+        return 8 * self.trees
 
 
 def tuned_p(faults: Faults, f: int, L: int) -> float:
@@ -166,12 +173,12 @@ def require_fit(method: str, shape: SampledShape | AlgebraicShape, f: int, budge
     if method != "randomized":
         advice += ", or use method='randomized', which is smaller"
     size = f"method={method!r} needs {count_text(shape.subgraphs)} subgraphs"
-    if needed > budget:
-        raise TooLargeError(
-            f"{size} and {size_text(needed)} of memory for the rows of a single query, but "
-            f"max_memory is {size_text(budget)}: raise it, {advice}"
-        )
-    raise TooLargeError(f"{size}, but a covering holds at most {MAX_SUBGRAPHS:,}: {advice}")
+    if shape.subgraphs > MAX_SUBGRAPHS:
+        raise TooLargeError(f"{size}, but a covering holds at most 2^62: {advice}")
+    raise TooLargeError(
+        f"{size} and {size_text(needed)} of memory for a single query, but "
+        f"max_memory is {size_text(budget)}: raise it, {advice}"
+    )
 
 
 def paper_bound(n: int, faults: Faults, f: int, L: int) -> float:

@@ -1,5 +1,8 @@
 """The score tables of the derandomized constructions; docs/constructions.md derives them.
 
+`separation` is the conditional expectation of X - Y/2 in Derandomize-Subtree, for the
+well-separated pairs of Definition 7. Lemma 11 bounds the probabilities in it.
+
 Scores are fixed-point integers, so their sums do not depend on the order of addition. The tables
 use only IEEE arithmetic on rounded parameters, so they do not depend on the platform either.
 """

@@ -17,8 +17,8 @@ from gpurpc.backends.base import Backend, spans
 from gpurpc.backends.placement import Task, place
 from gpurpc.backends.structs import Pairs
 from gpurpc.common.progress import Progress, stage
-from gpurpc.covering.forests.base import pack
-from gpurpc.covering.listing import Listing
+from gpurpc.covering.checks.listing import Listing
+from gpurpc.covering.forests.bits import pack
 from gpurpc.covering.methods.greedy import greedy_round
 from gpurpc.errors import InputError, TooLargeError, size_text, whole_number
 from gpurpc.paths.pairs import bytes_per_pair, essential, joined

@@ -12,7 +12,7 @@ from gpurpc.backends.placement import keeper
 from gpurpc.backends.structs import BitRows, DistanceTable, HitLists, Queries
 from gpurpc.common.progress import Progress, stage
 from gpurpc.covering.covering import Covering, forest_of, is_in_doubt
-from gpurpc.covering.forests.base import words_for
+from gpurpc.covering.forests.bits import words_for
 from gpurpc.errors import InputError
 from gpurpc.graph import Graph, inside
 from gpurpc.oracle.engines import Engines
@@ -151,7 +151,7 @@ class Tables:
             )
         self._allocate(lambda home: home.xp.empty(self.shape, self.dtype))
         removed = np.zeros((words, m + n), np.uint64)
-        removed[:, forest.faults.first : forest.faults.stop] = forest.leaf_words(slice(0, words)).T
+        removed[:, forest.faults.first : forest.faults.stop] = to_host(forest.leaf_rows()).T
         removed[-1:] &= np.uint64(2 ** ((leaves - 1) % 64 + 1) - 1)
         failures = int(np.bitwise_count(removed).sum()) / max(leaves, 1)
         trees = TreeSample(self._engines.search(self._backend.host), self._sources)

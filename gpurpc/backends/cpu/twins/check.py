@@ -41,7 +41,7 @@ from gpurpc.backends.cpu.compiler.simd import (
     store_block,
     store_places,
 )
-from gpurpc.backends.cpu.twins.sampling import mix
+from gpurpc.backends.cpu.twins.coins import mix
 from gpurpc.backends.structs import UNION_TABLES, Core, Family, Misses, Rules, Thinning
 
 _WORTH_TABLES = 24  # choices for the last failure but one

@@ -19,7 +19,7 @@ from gpurpc.backends.cpu.compiler.intrinsics import (
     atomic_swap,
     bits_of,
 )
-from gpurpc.backends.cpu.twins.sampling import mix
+from gpurpc.backends.cpu.twins.coins import mix
 from gpurpc.backends.structs import (
     CERTAIN,
     NO_WITNESS,

@@ -16,7 +16,7 @@ from gpurpc.backends.cpu.compiler.intrinsics import (
     atomic_replace,
     load_alone,
 )
-from gpurpc.backends.cpu.twins.sampling import mix
+from gpurpc.backends.cpu.twins.coins import mix
 from gpurpc.backends.structs import COUNT, MARK, Pairs, Selection
 
 

@@ -1,31 +1,41 @@
 """The subgraphs G_F of each failure set in a batch. The twin is kernels/query.cu.
 
-Rows are edge-major with siblings adjacent, so the first child that removes all of F is the lowest
-set bit of the AND of |F| words. A set that holds an element without a row has no subgraph.
+descent.py finds them. A set that holds an element without a row has no subgraph.
 """
 
 import numpy as np
 
-from gpurpc.backends.cpu.compiler import helper, kernel
+from gpurpc.backends.cpu.compiler import kernel
 from gpurpc.backends.cpu.compiler.intrinsics import (
-    ALL,
     ONE,
     ZERO,
-    Index,
     Pointer,
-    Word,
     at,
-    bits_from,
     copy_values,
     count_bits,
-    load_alone,
-    low_bits,
     lowest_bit,
 )
 from gpurpc.backends.cpu.compiler.simd import LANES, nonzero_lanes
-from gpurpc.backends.structs import BitRows, Field, Sets, Shape
-
-_WINDOW = 56  # bits that `bits_from` always delivers
+from gpurpc.backends.cpu.twins.descent import (
+    append_bits,
+    avoiding,
+    descend_by_coins,
+    descend_by_rows,
+    intersect_by_coins,
+    rank_leaves,
+    set_size,
+)
+from gpurpc.backends.structs import (
+    FRONTIER_NODES,
+    TREES_AT_ONCE,
+    BitRows,
+    Field,
+    Frontier,
+    Sampler,
+    Sets,
+    Shape,
+    Tiles,
+)
 
 
 @kernel
@@ -92,80 +102,19 @@ def normalize_sets(
         statuses[item] = max(status, 1 if size > f else 0)
 
 
-@helper
-def set_size(failed: Pointer, width: int, first: int, stop: int) -> int:
-    """Return the size of a normalized set, or -1 if it reaches outside first..stop-1."""
-    size = 0
-    while size < width and failed[size] >= 0:
-        size += 1
-    return -1 if size and (failed[0] < first or failed[size - 1] >= stop) else size
-
-
-@helper
-def _row_of(rows: BitRows, failed: Pointer, slot: int, base: int) -> Pointer:
-    row = base + slot if rows.per_slot else load_alone(failed, slot) - rows.first
-    return at(rows.words, row * rows.stride)
-
-
 @kernel
 def descend(
     begin: int, end: int, sets: Sets, rows: BitRows, shape: Shape, reached: Pointer, counts: Pointer
 ) -> None:
-    """Write the leaves that the first-child descent reaches to `reached[i, :counts[i]]`.
-
-    All trees descend one level at a time, which keeps many loads in flight.
-    """
-    trees, height, branching, levels, children = shape
-    width = sets.width
+    """Write the leaves that the first-child descent reaches to `reached[i, :counts[i]]`."""
     for item in range(begin, end):
-        failed = at(sets.ids, item * width)
-        frontier = at(reached, item * trees)
-        size = set_size(failed, width, rows.first, rows.stop)
-        alive = trees if size >= 0 else 0
-        for tree in range(alive):
-            frontier[tree] = tree
-        bounds = children
-        parents = trees
-        base = item * width
-        for depth in range(height):
-            level = levels[2 * depth]
-            kept = 0
-            if 0 < size <= 2 and 0 < branching <= _WINDOW:
-                one = at(_row_of(rows, failed, 0, base), level)
-                two = at(_row_of(rows, failed, size - 1, base), level)
-                window = low_bits(branching)
-                for index in range(alive):
-                    child = frontier[index] * branching
-                    bits = bits_from(one, child) & bits_from(two, child) & window
-                    frontier[kept] = child + lowest_bit(bits)
-                    kept += bits != ZERO
-            else:
-                for index in range(alive):
-                    node = frontier[index]
-                    child = node * branching if branching else bounds[node]
-                    last = child + branching if branching else bounds[node + 1]
-                    while True:
-                        bits = low_bits(min(last - child, _WINDOW))
-                        for slot in range(size):
-                            bits &= bits_from(at(_row_of(rows, failed, slot, base), level), child)
-                        if last - child <= _WINDOW or bits:
-                            break
-                        child += _WINDOW
-                    frontier[kept] = child + lowest_bit(bits)
-                    kept += bits != ZERO
-            alive = kept
-            bounds = at(bounds, parents + 1)
-            parents = levels[2 * depth + 1]
-        counts[item] = alive
-
-
-@helper
-def avoiding(rows: BitRows, failed: Pointer, size: int, base: int, word: int, leaves: int) -> Word:
-    """Return one word of the subgraphs in a flat family that remove the whole set."""
-    bits = ALL if size else low_bits(leaves - 64 * word)
-    for slot in range(size):
-        bits &= _row_of(rows, failed, slot, base)[word]
-    return bits
+        base = item * sets.width
+        failed = at(sets.ids, base)
+        size = set_size(failed, sets.width, rows.first, rows.stop)
+        leaves = at(reached, item * shape.trees)
+        counts[item] = 0
+        if size >= 0:
+            counts[item] = descend_by_rows(failed, size, base, rows, shape, 0, shape.trees, leaves)
 
 
 @kernel
@@ -188,80 +137,44 @@ def intersect(
         found = 0
         for word in range((leaves + 63) >> 6 if size >= 0 else 0):
             bits = avoiding(rows, failed, size, item * sets.width, word, leaves)
-            if not write:
+            if write:
+                found = append_bits(out, found, word, bits)
+            else:
                 found += count_bits(bits)
-                continue
-            while bits:
-                out[found] = 64 * word + lowest_bit(bits)
-                found += 1
-                bits &= bits - ONE
         counts[item] = found
 
 
-@helper
-def _evaluate(element: int, point: int, prime: int) -> Index:
-    """Read the digits of `element` in base `prime` as a polynomial, and evaluate it."""
-    rest = np.uint64(element)
-    value = ZERO
-    power = ONE
-    base = np.uint64(prime)
-    while rest:
-        value = (value + rest % base * power) % base
-        power = power * np.uint64(point) % base
-        rest //= base
-    return np.int64(value)
+@kernel
+def query_sampled(
+    begin: int, end: int, sets: Sets, sampler: Sampler, frontier: Frontier, tiles: Tiles
+) -> None:
+    """List the subgraphs of one set in one tile of a sampled forest, which has no rows."""
+    is_flat = sampler.shape.height == 1 and sampler.shape.branching == 1
+    step = FRONTIER_NODES if is_flat else TREES_AT_ONCE
+    for item in range(begin, end):
+        failed = at(sets.ids, item // tiles.per_set * sets.width)
+        size = set_size(failed, sets.width, sampler.first, sampler.stop)
+        first_tree = item % tiles.per_set * tiles.trees
+        stop_tree = min(first_tree + tiles.trees, sampler.shape.trees) if size >= 0 else 0
+        found = 0
+        for tree in range(first_tree, stop_tree, step):
+            if is_flat:
+                count = intersect_by_coins(failed, size, sampler, tree, frontier)
+            else:
+                count = descend_by_coins(failed, size, sampler, tree, frontier)
+            if found + count <= tiles.room:
+                copy_values(at(tiles.leaves, tiles.starts[item] + found), frontier.nodes, count)
+            found += count
+        tiles.counts[item] = found
 
 
 @kernel
 def rank_sets(
-    begin: int,
-    end: int,
-    sets: Sets,
-    first: int,
-    stop: int,
-    field: Field,
-    reached: Pointer,
-    counts: Pointer,
+    begin: int, end: int, sets: Sets, field: Field, reached: Pointer, counts: Pointer
 ) -> None:
-    """For the algebraic family: find, by its rank, each tree's leaf for the set's own values."""
-    prime, trees, f, binomials, size_starts = field
+    """As `descend`, for the algebraic family, whose leaves are int64."""
     for item in range(begin, end):
         failed = at(sets.ids, item * sets.width)
-        size = set_size(failed, sets.width, first, stop)
-        found = 0
-        for point in range(trees if size >= 0 else 0):
-            previous = -1
-            distinct = 0
-            rank = 0
-            while distinct < size and distinct <= f:
-                least = prime
-                for slot in range(size):
-                    value = _evaluate(failed[slot] - first, point, prime)
-                    if previous < value < least:
-                        least = value
-                if least == prime:
-                    break
-                if distinct < f:
-                    rank += binomials[distinct * prime + least]
-                previous = least
-                distinct += 1
-            if distinct <= f:
-                leaf = point * size_starts[f + 1] + size_starts[distinct] + rank
-                reached[item * trees + found] = leaf
-                found += 1
-        counts[item] = found
-
-
-@kernel
-def gather_hits(
-    begin: int,
-    end: int,
-    reached: Pointer,
-    trees: int,
-    counts: Pointer,
-    starts: Pointer,
-    indices: Pointer,
-) -> None:
-    """Copy `reached[i, :counts[i]]` to `indices[starts[i]:]`."""
-    for item in range(begin, end):
-        copy_values(at(indices, starts[item]), at(reached, item * trees), counts[item])
+        size = set_size(failed, sets.width, field.first, field.stop)
+        trees = field.trees if size >= 0 else 0
+        counts[item] = rank_leaves(failed, size, field, 0, trees, at(reached, item * field.trees))

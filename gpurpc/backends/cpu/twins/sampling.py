@@ -1,6 +1,5 @@
 """Rows of a sampled forest: bit x of an element's row says that tree node x removes it.
 
-Every word is a function of (seed, element, position), so threads, chunks and backends agree.
 A row holds the levels one after another. The twin is kernels/sampling.cu.
 """
 
@@ -9,10 +8,8 @@ import numpy as np
 from gpurpc.backends.cpu.compiler import helper, kernel
 from gpurpc.backends.cpu.compiler.intrinsics import (
     ALL,
-    ONE,
     ZERO,
     Pointer,
-    Word,
     as_bytes,
     at,
     bit_at,
@@ -21,38 +18,10 @@ from gpurpc.backends.cpu.compiler.intrinsics import (
     prefetch,
 )
 from gpurpc.backends.cpu.compiler.simd import BLOCK, counting_block, load_block, store_block
+from gpurpc.backends.cpu.twins.coins import coins_at, row_key
 from gpurpc.backends.structs import Coin, Shape
 
-# Saved coverings are regenerated from their seed, so these constants are part of the file format.
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
-_DIGIT_STEP = np.uint64(0xD1B54A32D192ED03)
-
 _AHEAD = 1 << 15  # words; the next row arrives from memory while this one is computed
-
-
-@helper
-def mix(x: Word) -> Word:
-    """The SplitMix64 finalizer, on a word or a block."""
-    x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return x ^ (x >> np.uint64(31))
-
-
-@helper
-def _row_key(seed: int, element: int) -> Word:
-    return mix(mix(np.uint64(seed) + _GOLDEN) + np.uint64(element) * _GOLDEN)
-
-
-@helper
-def _biased(key: Word, position: Word, numerator: int, digits: int) -> Word:
-    """Return bits that are set with probability numerator / 2^digits, for an odd numerator."""
-    counter = (position * _GOLDEN) ^ key
-    bits = mix(counter)
-    for digit in range(1, digits):
-        counter += _DIGIT_STEP
-        fresh = mix(counter)
-        bits = bits | fresh if (numerator >> digit) & 1 else bits & fresh
-    return bits
 
 
 @helper
@@ -93,12 +62,11 @@ def sample_rows(
     rows: Pointer,
 ) -> None:
     """Fill row i for `elements[i]`, unless that is -1."""
-    seed, numerator, digits = coin
     _, height, branching, levels, _ = shape
     for item in range(begin, end):
         if elements[item] < 0:
             continue
-        key = _row_key(seed, elements[item])
+        key = row_key(coin, elements[item])
         row = at(rows, item * stride)
         row[stride - 1] = ZERO
         for depth in range(height):
@@ -110,53 +78,9 @@ def sample_rows(
             blocks = words - words % BLOCK
             for word in range(0, blocks, BLOCK):
                 prefetch(at(level, word + min(stride, _AHEAD)))
-                bits = _biased(key, counting_block() + np.uint64(start + word), numerator, digits)
+                bits = coins_at(coin, key, counting_block() + np.uint64(start + word))
                 store_block(at(level, word), bits & load_block(at(level, word)) if depth else bits)
             for word in range(blocks, words):
-                last = _biased(key, np.uint64(start + word), numerator, digits)
+                last = coins_at(coin, key, np.uint64(start + word))
                 level[word] = last & level[word] if depth else last
             level[words - 1] &= ALL >> np.uint64(-nodes & 63)
-
-
-@kernel
-def sample_columns(
-    begin: int,
-    end: int,
-    first: int,
-    coin: Coin,
-    shape: Shape,
-    leaves: Pointer,
-    count: int,
-    removed: Pointer,
-) -> None:
-    """Set `removed[i, j]` to the bit of element first+i in `leaves[j]`, making no row."""
-    seed, numerator, digits = coin
-    _, height, branching, levels, _ = shape
-    for item in range(begin, end):
-        key = _row_key(seed, first + item)
-        for column in range(count):
-            node = leaves[column]
-            bit = ONE
-            for depth in range(height - 1, -1, -1):
-                word = _biased(key, np.uint64(levels[2 * depth] + (node >> 6)), numerator, digits)
-                bit &= word >> np.uint64(node & 63)
-                node //= branching
-            removed[item * count + column] = bit
-
-
-@kernel
-def read_columns(
-    begin: int,
-    end: int,
-    rows: Pointer,
-    stride: int,
-    leaf_word: int,
-    leaves: Pointer,
-    count: int,
-    removed: Pointer,
-) -> None:
-    """Set `removed[i, j]` to the bit of `leaves[j]` in row i."""
-    for item in range(begin, end):
-        row = at(rows, item * stride + leaf_word)
-        for column in range(count):
-            removed[item * count + column] = bit_at(row, leaves[column])

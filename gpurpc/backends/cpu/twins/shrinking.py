@@ -7,7 +7,7 @@ import numpy as np
 from gpurpc.backends.base import Array
 from gpurpc.backends.cpu.compiler import helper, kernel
 from gpurpc.backends.cpu.compiler.intrinsics import ONE, Pointer, at, copy_values
-from gpurpc.backends.cpu.twins.sampling import mix
+from gpurpc.backends.cpu.twins.coins import mix
 
 # The slots of `Board.status`.
 SUBGRAPHS, OPEN, STEP, BEST = range(4)

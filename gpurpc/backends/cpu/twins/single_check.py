@@ -46,8 +46,8 @@ from gpurpc.backends.cpu.compiler.intrinsics import (
     stack_of_64,
 )
 from gpurpc.backends.cpu.compiler.simd import BLOCK, empty_block, is_full, load_block, store_block
+from gpurpc.backends.cpu.twins.coins import mix
 from gpurpc.backends.cpu.twins.repair import CUT_OFF, repair
-from gpurpc.backends.cpu.twins.sampling import mix
 from gpurpc.backends.cpu.twins.trees import (
     Tree,
     other_end,

@@ -18,7 +18,7 @@ import numpy as np
 from gpurpc.backends.cpu.compiler import helper, kernel
 from gpurpc.backends.cpu.compiler.intrinsics import Index, Pointer, at, atomic_add, copy_values
 from gpurpc.backends.cpu.compiler.stepping import stepped_kernel
-from gpurpc.backends.cpu.twins.sampling import mix
+from gpurpc.backends.cpu.twins.coins import mix
 from gpurpc.backends.structs import (
     GROUPS,
     LOW,

@@ -19,7 +19,7 @@ from gpurpc.backends.cpu.compiler.intrinsics import (
     stack_of_64,
 )
 from gpurpc.backends.cpu.compiler.simd import LANES, copy_lanes, least_lane, relax_lanes
-from gpurpc.backends.cpu.twins.query import avoiding, set_size
+from gpurpc.backends.cpu.twins.descent import avoiding, set_size
 from gpurpc.backends.structs import BitRows, DistanceTable, HitLists, Net, Queries
 
 _MOST_LINES = 32  # of a row that are fetched ahead

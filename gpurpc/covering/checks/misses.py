@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from gpurpc.backends.base import Array, Backend, Scratch, placed, spans, to_host
 from gpurpc.backends.placement import has_room, keeper
 from gpurpc.backends.structs import UNION_TABLES, Family, Misses, Pairs, Thinning
-from gpurpc.covering.forests.base import pack, unpack, words_for
+from gpurpc.covering.forests.bits import pack, unpack, words_for
 from gpurpc.paths.kept_core import KeptCore
 from gpurpc.paths.pairs import home_for
 from gpurpc.paths.walk import Batch, Walk

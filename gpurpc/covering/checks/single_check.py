@@ -18,8 +18,8 @@ from gpurpc.backends.structs import (
     Traces,
     Trees,
 )
-from gpurpc.covering.forests.base import words_for
-from gpurpc.covering.misses import EVERY_MISS, Checked, aligned_rows, trimmed
+from gpurpc.covering.checks.misses import EVERY_MISS, Checked, aligned_rows, trimmed
+from gpurpc.covering.forests.bits import words_for
 from gpurpc.paths.repair import list_slacks, repair_scratch, room_for_slacks, slack_bytes
 from gpurpc.paths.search import Search
 from gpurpc.paths.walk import Walk

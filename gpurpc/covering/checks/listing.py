@@ -11,7 +11,7 @@ from gpurpc.backends.cluster import Workers, core_count, worker_count
 from gpurpc.backends.placement import has_room
 from gpurpc.backends.structs import Family, Pairs
 from gpurpc.common.progress import Progress, announce, stage
-from gpurpc.covering.misses import FamilyCheck, TooManyMisses, family_of
+from gpurpc.covering.checks.misses import FamilyCheck, TooManyMisses, family_of
 from gpurpc.paths.kept_core import KeptCore
 from gpurpc.paths.pairs import bytes_per_pair
 from gpurpc.paths.survey import Survey
@@ -97,6 +97,12 @@ class Listing:
         levels, hops, longest = _total(list(self._pass("replacement paths", "count")), walk.f)
         length = walk.faults.mean_on_path(hops, int(levels.sum()))
         return Survey(tuple(levels.tolist()), length, longest, walk.faults.count)
+
+    def every_pair(self, expected_bytes: float) -> list[Pairs]:
+        """Return a pair for every query with at most f failures, in several lists."""
+        no_subgraphs = np.zeros((self.walk.faults.count, 0), np.uint64)
+        lists = self.misses(no_subgraphs, 0, range(self.walk.f + 1), 2**31, expected_bytes)
+        return [part for parts in lists for part in parts or ()]
 
     def misses(
         self,

@@ -1,22 +1,19 @@
-"""The sizes of a certified build: its family, and the lists of pairs that it works on."""
+"""The sizes of a build from paths: its family, and the lists of pairs that it works on."""
 
 import math
 
 from gpurpc.backends import STEADY_MEMORY
-from gpurpc.errors import TooLargeError, log, size_text
+from gpurpc.covering.methods.certify import longest_list
+from gpurpc.errors import TooLargeError, count_text, log, size_text
 from gpurpc.paths.pairs import bytes_per_pair
-from gpurpc.paths.survey import SAMPLE_INSTEAD, Survey
+from gpurpc.paths.survey import DEFAULT_MAX_WORK, SAMPLE_INSTEAD, Survey
 
 WALK_SHARE = 0.25  # of the memory, for the walk or the trees
+MOST_PAIRS = 2**29  # in a list, whose tables have two int32 slots for each
 _LISTED_AT_ONCE = 3  # samples, as a rule
 
 
-def longest_list(f: int) -> int:
-    """Return the samples that a list may hold. With several failures, listing again costs more."""
-    return 2 if f == 1 else 5
-
-
-def wanted_sample(survey: Survey) -> int:
+def _wanted_sample(survey: Survey) -> int:
     """Return how many pairs a stage should list: enough to outnumber a subgraph's bits by far."""
     if survey.f == 1:
         return min(max(50_000, 200 * survey.nodes, 80 * survey.elements), 4_000_000)
@@ -37,7 +34,7 @@ def certified_size(survey: Survey) -> float:
 
 def certifying_bytes(survey: Survey) -> float:
     """Return the memory that the lists of a build want. It makes do with less."""
-    listed = min(_LISTED_AT_ONCE * wanted_sample(survey), survey.pairs(survey.f))
+    listed = min(_LISTED_AT_ONCE * _wanted_sample(survey), survey.pairs(survey.f))
     return listed * bytes_per_pair(survey.f, survey.length)
 
 
@@ -46,7 +43,7 @@ def sample_size(survey: Survey, budget: int, is_default: bool = False) -> int:
 
     A default budget follows the free memory, so it decides only where it falls short.
     """
-    wanted = wanted_sample(survey)
+    wanted = _wanted_sample(survey)
     least = min(10 * survey.elements, wanted, math.ceil(survey.pairs(survey.f) / _LISTED_AT_ONCE))
     held = longest_list(survey.f) + 1  # while two lists are joined
     per_sample = held * bytes_per_pair(survey.f, survey.length) / (1 - WALK_SHARE)
@@ -66,3 +63,25 @@ def sample_size(survey: Survey, budget: int, is_default: bool = False) -> int:
             "here than elsewhere; give max_memory to get the same one everywhere"
         )
     return min(fitting, steady)
+
+
+def deterministic_size(survey: Survey) -> float:
+    """Guess the size of a covering, as measured for the objective `separation`."""
+    return certified_size(survey) * 2.5 * 2**survey.f
+
+
+def listing_bytes(survey: Survey) -> float:
+    return survey.all_pairs * bytes_per_pair(survey.f, survey.length)
+
+
+def require_listable(survey: Survey, budget: int, slack: int) -> None:
+    """Raise if a list of all pairs would be more than `slack` times too large."""
+    if listing_bytes(survey) <= slack * budget and survey.all_pairs < slack * MOST_PAIRS:
+        return
+    certifiable = survey.checks <= DEFAULT_MAX_WORK
+    advice = "use method='certified', which lists few of them" if certifiable else SAMPLE_INSTEAD
+    raise TooLargeError(
+        f"method='deterministic' lists about {count_text(survey.all_pairs)} pairs, in "
+        f"{size_text(listing_bytes(survey))} of memory, but max_memory is {size_text(budget)} "
+        f"and a list holds {count_text(MOST_PAIRS)} at most: lower f, or {advice}"
+    )

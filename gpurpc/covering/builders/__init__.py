@@ -1,0 +1,1 @@
+"""Running the methods that read pairs: their budgets, progress, clusters and checkpoints."""

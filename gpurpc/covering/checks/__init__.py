@@ -1,0 +1,1 @@
+"""Finding the queries that a flat family does not serve."""
