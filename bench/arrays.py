@@ -10,7 +10,7 @@ import gpurpc
 from bench.harness import Bench, check, duration
 from bench.networks import double_failures, random_graph
 from bench.release import both_versions
-from gpurpc.errors import size_text
+from gpurpc.errors import counted, size_text
 
 _RELEASE = "4111ec4"
 _F, _L = 2, 8
@@ -31,33 +31,32 @@ def _released_way(graph: gpurpc.Graph, backend: str) -> tuple[float, int]:
 
 
 def _query_then_reduceat(
-    cover: gpurpc.Covering, sets: np.ndarray, values: np.ndarray
+    cover: gpurpc.Covering, sets: np.ndarray, values: np.ndarray, parts: int
 ) -> np.ndarray:
-    """Take few sets at a time, so that the gathered values stay in the cache."""
     results = []
-    for some in np.array_split(sets, len(sets) * values[0].size // 500):
+    for some in np.array_split(sets, parts):
         hits = cover.query(some)
         results.append(np.minimum.reduceat(values.take(hits.indices, axis=0), hits.indptr[:-1]))
     return np.concatenate(results)
 
 
-def _reducing(bench: Bench, cover: gpurpc.Covering) -> None:
-    for shape, count, least in (((), _SETS, 2), ((_WIDE,), _SETS // 20, None)):
-        sets = double_failures(cover.graph.m, count)
-        values = np.random.default_rng(0).random((len(cover), *shape))
-        ours = functools.partial(cover.reduce, sets, values)
-        theirs = functools.partial(_query_then_reduceat, cover, sets, values)
+def _reducing(bench: Bench, cover: gpurpc.Covering, count: int, width: int) -> None:
+    """The peer takes the batch whole, as users write it, and in parts that stay in the cache."""
+    sets = double_failures(cover.graph.m, count)
+    values = np.random.default_rng(0).random((len(cover), width)).squeeze()
+    ours = functools.partial(cover.reduce, sets, values)
+    title = f"`reduce` of {counted(width, 'value')} for {count:,} sets"
+    for how, parts in (("whole", 1), ("in parts", count * width // 500)):
+        theirs = functools.partial(_query_then_reduceat, cover, sets, values, parts)
         check(np.array_equal(ours(), theirs()), "reduce")
         fused, peer = bench.in_turns((ours, 1), (theirs, 1), rounds=3)
-        title = f"`reduce` for {count:,} sets, of {values[0].size} value(s) each"
-        against = f"`query` and `reduceat`, {duration(peer)}"
-        bench.row(title, duration(fused), against, peer / fused, least=least)
-        if least:
-            tracemalloc.start()
-            ours()
-            peak = tracemalloc.get_traced_memory()[1]
-            tracemalloc.stop()
-            bench.limit("its memory on the host", peak / 2**20, 64, " MiB")
+        against = f"`query` and `reduceat` {how}, {duration(peer)}"
+        bench.row(f"{title} ({how})", duration(fused), against, peer / fused, least=2)
+    tracemalloc.start()
+    ours()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    bench.limit("its memory on the host", peak / 2**20, 64, " MiB")
 
 
 def _packing(bench: Bench, cover: gpurpc.Covering) -> None:
@@ -79,5 +78,6 @@ def run(bench: Bench) -> None:
     for name, graph in (bench.files or {"a random graph": random_graph(26_000)}).items():
         cover = gpurpc.build(graph, _F, _L, backend=bench.name)
         bench.table(f"Arrays: {name}, f={_F}, L={_L}, {len(cover):,} subgraphs, one thread")
-        _reducing(bench, cover)
+        _reducing(bench, cover, _SETS, 1)
+        _reducing(bench, cover, _SETS // 20, _WIDE)
         _packing(bench, cover)

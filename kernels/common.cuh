@@ -11,6 +11,7 @@ typedef int i32;
 typedef unsigned int u32;
 typedef long long i64;
 typedef unsigned long long u64;
+typedef float f32;
 typedef double f64;
 
 // Without the second bound, ptxas spills registers in order to fit more blocks.

@@ -102,3 +102,13 @@ def test_help_is_enough_to_use_it(function):
     assert "Returns:" in text or signature.return_annotation in (None, "None")
     assert ">>>" in text
     assert not re.search(r"(:|->) Any\b", inspect.getsource(function).partition('"""')[0])
+
+
+def test_each_result_of_the_paper_has_its_file_and_its_test():
+    rows = re.findall(r"^\| (.+?) \|.*\| `(\S+\.py)` \| `(test_\w+)` \|$", text_of("paper.md"), re.M)
+    tests = "".join(path.read_text() for path in ROOT.glob("tests/covering/*.py"))
+    assert len(rows) == 16
+    for result, file, test in rows:
+        opening = (ROOT / "gpurpc" / file).read_text().split('"""')[1]
+        assert result.removeprefix("the ") in " ".join(opening.split()), file
+        assert f"def {test}(" in tests

@@ -1,4 +1,4 @@
-"""Checking a covering against the definition, for every source, target and failure set.
+"""Checking a covering against Definition 1 of the paper, for every source, target and failure set.
 
 There are two ways. The exhaustive one searches G - F under every failure set, and rests on nothing
 that the builders use. The other is for flat families that are too large for that. It checks the

@@ -96,6 +96,14 @@ def test_leaves_remove_the_published_share(method, share, L):
     assert cover.removed(some).mean() == pytest.approx(share / L, rel=0.05)
 
 
+def test_each_depth_removes_its_share_independently():
+    cover = build(scattered(10, 20), 2, 32, height=3, branching=2, trees=20_000)
+    for depth in (1, 2, 3):
+        sets = cover.removed(depth=depth)
+        assert sets.mean() == pytest.approx(cover.p**depth, rel=0.02)
+        assert (sets[:, :10] & sets[:, 10:]).mean() == pytest.approx(cover.p ** (2 * depth), rel=0.1)
+
+
 def test_the_number_of_trees_is_the_least_that_reaches_the_probability():
     graph = scattered(20, 40)
     cover = build(graph, 2, 32, failure_probability=1e-3)
@@ -147,7 +155,7 @@ def test_what_cannot_fit_is_refused_before_it_starts(options, message):
     assert not stages
 
 
-def test_rows_made_on_demand_give_the_same_covering(backend, tmp_path):
+def test_a_covering_without_rows_is_the_same(backend, tmp_path):
     graph = scattered(100, 400)
     whole = build(graph, 2, 6)
     lazy = build(graph, 2, 6, backend=backend, max_memory=whole.nbytes // 4)

@@ -197,6 +197,20 @@ def test_only_implied_pairs_are_dropped(backend):
     assert sorted((tuple(sorted(path)), F) for path, F in left) == sorted(given - implied)
 
 
+@pytest.mark.parametrize(("f", "faults"), [(1, "edges"), (2, "edges"), (2, "both")])
+def test_children_take_their_share_of_the_pairs(f, faults):
+    graph = scattered(12, 20)
+    pairs = listed(graph, f, faults)
+    tree = TreeScores.of("separation", f, int(np.diff(pairs.starts)[pairs.path_of].max()))
+    root, _ = grow_tree(CPU, pairs, Faults.of(graph, faults).count, tree)
+    well_separated = 0
+    for path, failed in as_tuples(pairs):
+        sets = (child.removed for child in root.children if child.removed[list(failed)].all())
+        first = next(sets, None)
+        well_separated += first is not None and first[list(path)].sum() <= tree.p * tree.on_path
+    assert well_separated >= 2 / 11 * pairs.size
+
+
 @pytest.mark.parametrize(("f", "faults"), [(1, "edges"), (2, "edges"), (2, "both"), (3, "nodes")])
 def test_each_coverage_tree_handles_its_guaranteed_share(f, faults):
     graph = read_graph("topohub:sndlib/geant")

@@ -33,8 +33,9 @@ def _address(builder: Any, pointer: Any, row: Any) -> Any:
 
 
 def _is_less(builder: Any, kind: Any, left: Any, right: Any) -> Any:
-    compare = builder.fcmp_ordered if isinstance(kind.dtype, types.Float) else builder.icmp_unsigned
-    return compare("<", left, right)
+    if isinstance(kind.dtype, types.Float):
+        return builder.fcmp_ordered("<", left, right)
+    return (builder.icmp_signed if kind.dtype.signed else builder.icmp_unsigned)("<", left, right)
 
 
 @intrinsic
@@ -87,6 +88,24 @@ def least(_: Any, left: Any, right: Any) -> Any:
         return builder.select(_is_less(builder, left, *args), *args)
 
     return left(left, left), emit
+
+
+@intrinsic
+def better(_: Any, old: Any, new: Any, is_max: Any) -> Any:
+    """Return the greater or the lesser value in each lane. NaN wins."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        old_values, new_values, flag = args
+        wins = builder.select(
+            builder.icmp_signed("!=", flag, flag.type(0)),
+            _is_less(builder, old, old_values, new_values),
+            _is_less(builder, old, new_values, old_values),
+        )
+        if isinstance(old.dtype, types.Float):
+            wins = builder.or_(wins, builder.fcmp_unordered("uno", new_values, new_values))
+        return builder.select(wins, new_values, old_values)
+
+    return old(old, old, types.int64), emit
 
 
 @intrinsic

@@ -21,7 +21,13 @@ from gpurpc.backends.cpu.compiler.intrinsics import (
     low_bits,
     lowest_bit,
 )
-from gpurpc.backends.cpu.compiler.simd import BLOCK, empty_block, load_block, store_block
+from gpurpc.backends.cpu.compiler.simd import (
+    BLOCK,
+    counting_block,
+    empty_block,
+    load_block,
+    store_block,
+)
 from gpurpc.backends.cpu.twins.coins import coins_at, row_key
 from gpurpc.backends.structs import (
     FRONTIER_NODES,
@@ -69,19 +75,20 @@ def descend_by_rows(
     """
     trees, height, branching, levels, children = shape
     alive = stop_tree - first_tree
-    for index in range(alive):
+    is_narrow = 0 < size <= 2 and 0 < branching <= _WINDOW
+    for index in range(0 if is_narrow else alive):
         nodes[index] = first_tree + index
     bounds = children
     parents = trees
     for depth in range(height):
         level = levels[2 * depth]
         kept = 0
-        if 0 < size <= 2 and 0 < branching <= _WINDOW:
+        if is_narrow:
             first_row = at(_row_of(rows, failed, 0, base), level)
             last_row = at(_row_of(rows, failed, size - 1, base), level)
             window = low_bits(branching)
             for index in range(alive):
-                child = nodes[index] * branching
+                child = (nodes[index] if depth else first_tree + index) * branching
                 bits = bits_from(first_row, child) & bits_from(last_row, child) & window
                 nodes[kept] = child + lowest_bit(bits)
                 kept += bits != ZERO
@@ -106,14 +113,65 @@ def descend_by_rows(
 
 
 @helper
-def _common_coins(failed: Pointer, size: int, coin: Coin, words: Pointer, count: int) -> None:
-    """Replace `count` positions in a row by the coins there that come up for every failure."""
+def _common_coins(failed: Pointer, size: int, coin: Coin, positions: Word) -> Word:
+    """Return the coins that come up for every failure, at a block of positions in a row."""
+    bits = empty_block() | ALL
+    for slot in range(size):
+        bits = bits & coins_at(coin, row_key(coin, load_alone(failed, slot)), positions)
+    return bits
+
+
+@helper
+def _hash_run(failed: Pointer, size: int, coin: Coin, first: int, count: int, out: Pointer) -> None:
+    """Write the common coins of `count` consecutive words, rounded up to whole blocks."""
     for index in range(0, count, BLOCK):
-        positions = load_block(at(words, index))
-        bits = empty_block() | ALL
-        for slot in range(size):
-            bits = bits & coins_at(coin, row_key(coin, load_alone(failed, slot)), positions)
-        store_block(at(words, index), bits)
+        positions = counting_block() + np.uint64(first + index)
+        store_block(at(out, index), _common_coins(failed, size, coin, positions))
+
+
+@helper
+def _children_of_roots(
+    failed: Pointer, size: int, sampler: Sampler, first_tree: int, trees: int, frontier: Frontier
+) -> int:
+    """Take the first step, with at most _WINDOW children. Adjacent roots share their words."""
+    branching = sampler.shape.branching
+    first_child = first_tree * branching  # at the start of a word, as TREES_AT_ONCE is whole words
+    words = (trees * branching + 63) >> 6
+    _hash_run(failed, size, sampler.coin, first_child >> 6, words, frontier.words)
+    window = low_bits(branching)
+    kept = 0
+    for child in range(0, trees * branching, branching):
+        bits = bits_from(frontier.words, child) & window
+        frontier.nodes[kept] = first_child + child + lowest_bit(bits)
+        kept += bits != ZERO
+    return kept
+
+
+@helper
+def _try_further_words(
+    failed: Pointer, size: int, coin: Coin, level: int, count: int, frontier: Frontier
+) -> None:
+    """Settle the nodes whose children run on into later words. One that has none becomes -1."""
+    nodes = frontier.nodes
+    places = at(nodes, TREES_AT_ONCE)
+    lasts = at(nodes, 2 * TREES_AT_ONCE)
+    words = frontier.words
+    while count:
+        for index in range(count):
+            words[index] = np.uint64(level + (nodes[places[index]] >> 6))
+        for index in range(0, count, BLOCK):
+            positions = load_block(at(words, index))
+            store_block(at(words, index), _common_coins(failed, size, coin, positions))
+        left = 0
+        for index in range(count):
+            place = places[index]
+            last = lasts[index]
+            child = nodes[place] + lowest_bit(words[index])  # the next word's first, if none is set
+            nodes[place] = child | -np.int64(child >= last)
+            places[left] = place
+            lasts[left] = last
+            left += (words[index] == ZERO) & (child < last)
+        count = left
 
 
 @helper
@@ -122,45 +180,39 @@ def _first_children(
 ) -> int:
     """Replace each node of the frontier by its first child that removes the set, or drop it.
 
-    In each round, a node that has found none tries the rest of one word of its children. Neighbours
-    often need the same word, which is then hashed once.
+    Most are settled by the word of their first child. The loops have no branches, as the coins
+    would make each a guess.
     """
     branching = sampler.shape.branching
     nodes = frontier.nodes
-    children = at(nodes, TREES_AT_ONCE)  # the next one to try, and in the end the one that fits
-    seeking = at(nodes, 2 * TREES_AT_ONCE)  # places in `nodes`
-    word_of = at(nodes, 3 * TREES_AT_ONCE)  # for each that is seeking, its place in `words`
-    for place in range(alive):
-        children[place] = nodes[place] * branching
-        seeking[place] = place
-    count = alive
-    while count:
-        last_word = -1
-        previous = -1
-        for index in range(count):
-            word = children[seeking[index]] >> 6
-            last_word += word != previous
-            frontier.words[last_word] = np.uint64(level + word)
-            word_of[index] = last_word
-            previous = word
-        _common_coins(failed, size, sampler.coin, frontier.words, last_word + 1)
-        left = 0
-        for index in range(count):
-            place = seeking[index]
-            child = children[place]
-            bits = frontier.words[word_of[index]] >> np.uint64(child & 63)
-            # Without a bit, this is the next word's start. A bit past the last child is a miss.
-            child = min(child + lowest_bit(bits), (child | 63) + 1)
-            children[place] = child
-            seeking[left] = place
-            left += (bits == ZERO) & (child < (nodes[place] + 1) * branching)
-        count = left
+    places = at(nodes, TREES_AT_ONCE)  # of the nodes that are not yet settled
+    lasts = at(nodes, 2 * TREES_AT_ONCE)  # the end of their children
+    for index in range(0, alive, BLOCK):
+        children = load_block(at(nodes, index)) * np.uint64(branching)
+        positions = (children >> np.uint64(6)) + np.uint64(level)
+        store_block(at(frontier.words, index), _common_coins(failed, size, sampler.coin, positions))
     kept = 0
-    for place in range(alive):
-        is_found = children[place] < (nodes[place] + 1) * branching
-        nodes[kept] = children[place]
-        kept += is_found
-    return kept
+    unsettled = 0
+    for index in range(alive):
+        first = nodes[index] * branching
+        bits = frontier.words[index] >> np.uint64(first & 63)
+        # The first child that fits, or else the first that lies in the next word.
+        child = first + lowest_bit(bits | ~(ALL >> np.uint64(first & 63)))
+        is_alive = child < first + branching
+        nodes[kept] = child
+        places[unsettled] = kept
+        lasts[unsettled] = first + branching
+        unsettled += is_alive & (bits == ZERO)
+        kept += is_alive
+    if not unsettled:
+        return kept
+    _try_further_words(failed, size, sampler.coin, level, unsettled, frontier)
+    alive = 0
+    for index in range(kept):
+        node = nodes[index]
+        nodes[alive] = node
+        alive += node >= 0
+    return alive
 
 
 @helper
@@ -172,12 +224,18 @@ def descend_by_coins(
     The query stands at a node that removes all of F. A child removes an element if its parent does
     and its own coin comes up. So only the coins of that node's children matter, and no row is made.
     """
-    alive = min(TREES_AT_ONCE, sampler.shape.trees - first_tree)
-    for index in range(alive):
-        frontier.nodes[index] = first_tree + index
-    for depth in range(sampler.shape.height):
-        level = sampler.shape.levels[2 * depth]
-        alive = _first_children(failed, size, sampler, level, alive, frontier)
+    shape = sampler.shape
+    alive = min(TREES_AT_ONCE, shape.trees - first_tree)
+    depth = 0
+    if shape.branching <= _WINDOW:
+        alive = _children_of_roots(failed, size, sampler, first_tree, alive, frontier)
+        depth = 1
+    else:
+        for index in range(alive):
+            frontier.nodes[index] = first_tree + index
+    while depth < shape.height:
+        alive = _first_children(failed, size, sampler, shape.levels[2 * depth], alive, frontier)
+        depth += 1
     return alive
 
 
@@ -208,9 +266,7 @@ def intersect_by_coins(
     leaves = min(sampler.shape.trees, first_leaf + FRONTIER_NODES)
     first_word = first_leaf >> 6
     words = (leaves - first_leaf + 63) >> 6
-    for index in range(words):
-        frontier.words[index] = np.uint64(first_word + index)
-    _common_coins(failed, size, sampler.coin, frontier.words, words)
+    _hash_run(failed, size, sampler.coin, first_word, words, frontier.words)
     frontier.words[words - 1] &= ALL >> np.uint64(-leaves & 63)
     found = 0
     for index in range(words):

@@ -4,7 +4,7 @@ Each kernel lowers or raises row i of `reduction.out` by the rows of set i's sub
 those of a few trees at a time, so its list stays in the first-level cache.
 """
 
-from gpurpc.backends.cpu.compiler import helper, kernel
+from gpurpc.backends.cpu.compiler import helper, kernel, lanes
 from gpurpc.backends.cpu.compiler.intrinsics import Pointer, at, load_alone
 from gpurpc.backends.cpu.twins.descent import (
     append_bits,
@@ -46,9 +46,13 @@ def _fold(reduction: Reduction, item: int, leaves: Pointer, count: int) -> None:
             best = _better(best, value, reduction.is_max)
         out[0] = best
         return
+    vectors = reduction.width // lanes.LANES
     for index in range(count):
         row = at(values, leaves[index] * reduction.stride)
-        for column in range(reduction.width):
+        for vector in range(vectors):
+            old = lanes.load(out, vector)
+            lanes.store(out, vector, lanes.better(old, lanes.load(row, vector), reduction.is_max))
+        for column in range(vectors * lanes.LANES, reduction.width):
             out[column] = _better(out[column], row[column], reduction.is_max)
 
 
