@@ -22,10 +22,10 @@ _BY_ELIMINATION = 0.8, 1.5
 _CITY_NODES = 10_000
 
 # Takes a backend and the number of sources to work from. The emulator gets only a few.
-Work = Callable[[str, int], object]
+SearchScratch = Callable[[str, int], object]
 
 
-def _works(graph: gpurpc.Graph) -> dict[str, Work]:
+def _works(graph: gpurpc.Graph) -> dict[str, SearchScratch]:
     sets = double_failures(graph.m, 10**5)
     starts, ends = double_failures(graph.n, 10**5, 1).T
     nodes = np.random.default_rng(0).permutation(graph.nodes).tolist()
@@ -69,7 +69,7 @@ def _works(graph: gpurpc.Graph) -> dict[str, Work]:
     }
 
 
-def _city_works(graph: gpurpc.Graph) -> dict[str, Work]:
+def _city_works(graph: gpurpc.Graph) -> dict[str, SearchScratch]:
     sets = floods(graph, 2048)
     queries = queries_on_paths(graph, 2048)
     ends = {"sources": sites(graph, 100), "targets": sites(graph, 100, 1)}
@@ -92,7 +92,7 @@ def _city_works(graph: gpurpc.Graph) -> dict[str, Work]:
     }
 
 
-def _count(bench: Bench, title: str, works: dict[str, Work], n: int) -> None:
+def _count(bench: Bench, title: str, works: dict[str, SearchScratch], n: int) -> None:
     print(f"\n### Loads on {title}: a model, counted on the emulator\n")
     print("| work | kernel | share on the CPU | active lanes | moved per byte asked | target |")
     print("|---" * 6 + "|")

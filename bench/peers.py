@@ -79,13 +79,13 @@ def with_netgraph(graph: gpurpc.Graph) -> Answer:
     import netgraph_core as ng
 
     tails, heads, lengths = arcs_of(graph)
-    net = ng.Graph(graph.n, tails, heads, np.ones_like(lengths), lengths, 1)
-    arcs = np.argsort(net.input_positions()).reshape(2, -1).T.tolist()
+    csr = ng.Graph(graph.n, tails, heads, np.ones_like(lengths), lengths, 1)
+    arcs = np.argsort(csr.input_positions()).reshape(2, -1).T.tolist()
 
     def distance(source: int, target: int, failed: list[int]) -> float:
-        allowed = net.eligibility(excluded_edges=arcs[failed[0]] + arcs[failed[1]])
+        allowed = csr.eligibility(excluded_edges=arcs[failed[0]] + arcs[failed[1]])
         options = ng.SpfOptions(ng.Direction.FORWARD, targets=target, eligibility=allowed)
-        cost = ng.spf(net, source, options).target_cost
+        cost = ng.spf(csr, source, options).target_cost
         return math.inf if cost in (None, ng.UNREACHABLE) else cost
 
     return lambda *queries: list(map(distance, *queries))
@@ -94,7 +94,7 @@ def with_netgraph(graph: gpurpc.Graph) -> Answer:
 def with_igraph(graph: gpurpc.Graph) -> Answer:
     import igraph
 
-    net = igraph.Graph(graph.n, graph.edges.tolist())
+    csr = igraph.Graph(graph.n, graph.edges.tolist())
     lengths = inside(graph).units.lengths.tolist()
 
     def distance(source: int, target: int, failed: list[int]) -> float:
@@ -102,7 +102,7 @@ def with_igraph(graph: gpurpc.Graph) -> Answer:
         kept = (lengths[a], lengths[b])
         lengths[a] = math.inf
         lengths[b] = math.inf
-        found = net.distances(source, target, lengths, algorithm="dijkstra")[0][0]
+        found = csr.distances(source, target, lengths, algorithm="dijkstra")[0][0]
         lengths[a], lengths[b] = kept
         return found
 
@@ -114,16 +114,16 @@ def with_networkx(graph: gpurpc.Graph) -> Answer:
 
     rows = zip(graph.edges.tolist(), inside(graph).units.lengths.tolist(), strict=True)
     edges = [(u, v, {"weight": length}) for (u, v), length in rows]
-    net = nx.Graph(edges)
+    csr = nx.Graph(edges)
 
     def distance(source: int, target: int, failed: list[int]) -> float:
-        net.remove_edges_from(gone := [edges[edge] for edge in failed])
+        csr.remove_edges_from(gone := [edges[edge] for edge in failed])
         try:
-            return nx.bidirectional_dijkstra(net, source, target)[0]
+            return nx.bidirectional_dijkstra(csr, source, target)[0]
         except nx.NetworkXNoPath:
             return math.inf
         finally:
-            net.add_edges_from(gone)
+            csr.add_edges_from(gone)
 
     return lambda *queries: list(map(distance, *queries))
 

@@ -13,7 +13,7 @@ import shapely
 import gpurpc
 from bench.harness import Bench, check, duration, in_new_process
 from bench.lines import CORNER, SYSTEM, save_shapes
-from gpurpc.readers.rasters import edges_above
+from gpurpc.readers.inputs.rasters import edges_above
 
 _ABOVE = 0.3
 _BLOCK = 512  # cells

@@ -18,17 +18,17 @@ if TYPE_CHECKING:
     from gpurpc.graph import Graph
     from gpurpc.oracle.loading import load
     from gpurpc.oracle.oracle import Oracle
-    from gpurpc.questions.access import access
-    from gpurpc.questions.availability import availability
-    from gpurpc.questions.detours import detours
-    from gpurpc.questions.distances import distances
-    from gpurpc.questions.impact import impact
-    from gpurpc.questions.protect import protect
-    from gpurpc.questions.unreachable import unreachable
-    from gpurpc.questions.worst import worst
-    from gpurpc.readers.demands import read_demands
+    from gpurpc.planning.questions.access import access
+    from gpurpc.planning.questions.availability import availability
+    from gpurpc.planning.questions.detours import detours
+    from gpurpc.planning.questions.distances import distances
+    from gpurpc.planning.questions.impact import impact
+    from gpurpc.planning.questions.protect import protect
+    from gpurpc.planning.questions.unreachable import unreachable
+    from gpurpc.planning.questions.worst import worst
+    from gpurpc.readers.inputs.demand_files import read_demands
+    from gpurpc.readers.inputs.scenarios import read_scenarios
     from gpurpc.readers.networks import read_graph
-    from gpurpc.readers.scenarios import read_scenarios
 
 __version__ = release.VERSION
 __all__ = [
@@ -72,14 +72,15 @@ _MODULES = {
     "load": "oracle.loading",
     "lower_bound": "covering.lower_bound",
     "lower_bound_graph": "covering.lower_bound",
-    **{name: f"questions.{name}" for name in _QUESTIONS.split()},
-    "read_demands": "readers.demands",
+    **{name: f"planning.questions.{name}" for name in _QUESTIONS.split()},
+    "read_demands": "readers.inputs.demand_files",
     "read_graph": "readers.networks",
-    "read_scenarios": "readers.scenarios",
+    "read_scenarios": "readers.inputs.scenarios",
 }
 
 
-sys.meta_path.append(MovedModules())
+# First, or a module below a moved package would be found on disk and loaded a second time.
+sys.meta_path.insert(0, MovedModules())
 
 
 def __dir__() -> list[str]:

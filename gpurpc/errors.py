@@ -28,6 +28,17 @@ class TooLargeError(InputError, MemoryError):
     """The work does not fit the memory, or another stated limit."""
 
 
+class AvoidableLimit(TooLargeError):
+    """A limit that the caller may have a way round. `problem` is the message without its advice."""
+
+    def __init__(self, problem: str, advice: str) -> None:
+        super().__init__(f"{problem}: {advice}")
+        self.problem = problem
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return TooLargeError, self.args
+
+
 class BackendError(Error, RuntimeError):
     """A backend, cluster or optional package cannot run here."""
 

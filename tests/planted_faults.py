@@ -24,6 +24,7 @@ DISTANCES, ANALYSES = "tests/oracle/test_distances.py", "tests/oracle/test_analy
 ELIMINATION, ROUTES = "tests/oracle/test_elimination.py", "tests/oracle/test_routes.py"
 REPAIR = "tests/paths/test_repair.py"
 ARRAYS, HUGE = "tests/covering/test_arrays.py", "tests/covering/test_huge.py"
+LOADS = "tests/oracle/test_loads.py"
 SINGLE = "tests/covering/test_single.py"
 PATIENCE = 600  # seconds, several times what the slowest of these tests takes
 PLAIN_ADD = "template <class T>\nT plain_add(T* to, T more) { return (*to += more) - more; }\n#define atomicAdd plain_add\n"
@@ -33,8 +34,12 @@ FAULTS = [
     *((f"{kernel}: atomicAdd is a plain addition", file, "\nPER_", None, tests) for kernel, file, tests in [
         ("find_misses", "check.cu", PAIRS), ("walk_on", "walk.cu", "tests/paths/test_walk.py"), ("mark_implied", "pruning.cu", PAIRS),
         ("decide_elements", "scoring.cu", PAIRS), ("weigh_outcomes", "outcomes.cu", ANALYSES)]),
+    ("route_demands: traffic runs through a terminal", "loads.cu", "if (!may_enter(node)) continue;", "", LOADS),
+    ("reroute_demands: a failed arc keeps its share", "loads.cu", "if (!down[arc >> 1] && arcs_left[flow.head_of(arc)] != LOST) send", "if (arcs_left[flow.head_of(arc)] != LOST) send", LOADS),
+    ("reroute_demands: atomicAdd is a plain addition", "loads.cu", "atomicAdd((u64*)load, (u64)more);", "*load += more;", LOADS),
+    ("keep_largest_changes: the cause is in the wrong batch", "loads.cu", "first_number + cause", "cause", LOADS),
     ("find_misses: shared scratch", "check.cu", "words.of(warp_index())", "words.of(0)", PAIRS),
-    ("search_pairs: shared scratch", "search.cu", "net.m;\n    const i64 worker = warp_index()", "net.m;\n    const i64 worker = 0", DISTANCES),
+    ("search_pairs: shared scratch", "search.cu", "csr.m;\n    const i64 worker = warp_index()", "csr.m;\n    const i64 worker = 0", DISTANCES),
     ("scenario_matrix: shared scratch in the repair", "repair.cuh", "all.marks.of(warp_index())", "all.marks.of(0)", REPAIR),
     ("scenario_matrix: a run goes on below another failure", "repair.cuh", "if (below >= 0) atomicOr", "if (below < -1) atomicOr", REPAIR),
     ("scenario_matrix: a failed edge makes an offer", "repair.cuh", "vote = !down[offer.tie & LOW];", "", REPAIR),
@@ -43,7 +48,7 @@ FAULTS = [
     ("list_slacks: a terminal makes offers", "trees.cuh", " || !passes_on(from.x)) return", ") return", REPAIR),
     ("list_slacks: parallel arcs to a parent share a place", "trees.cuh", " || atomicExch(slacks.starts + tail, 1)", "", REPAIR),
     ("list_slacks: forgets a hub's earlier rounds", "trees.cuh", "row.before - done", "row.before", REPAIR),
-    ("list_slacks: forgets failed nodes", "trees.cu", "may_fail[net.m + node] || ", "", REPAIR),
+    ("list_slacks: forgets failed nodes", "trees.cu", "may_fail[csr.m + node] || ", "", REPAIR),
     ("sum_volumes: forgets earlier rounds", "impact.cu", "total + warp_prefix_sum", "warp_prefix_sum", REPAIR),
     ("walk_on: offers are not ordered by hops", "trees.cuh", "hops_part(label[from.x]) - hops_before + HOP", "0 * hops_before", "tests/paths/test_walk.py"),
     ("trace_family: an anchor need be no target", "single_check.cu", "parent < 0 || is_listed(parent) ? parent", "true ? parent", SINGLE),
@@ -73,14 +78,14 @@ FAULTS = [
     ("intersect: forgets earlier words", "query.cu", "starts[item] + found + through", "starts[item] + through", QUERY),
     ("rank_sets: counts a value twice", "descent.cuh", "previous < value", "previous <= value", QUERY),
     ("gather_hits: skips lanes", "hits.cu", "index += 32", "index += 64", QUERY),
-    ("grow_trees: runs through terminals", "net.cuh", "net.no_transit[to.x] || ", "", REPAIR),
+    ("grow_trees: runs through terminals", "csr.cuh", "csr.no_transit[to.x] || ", "", REPAIR),
     ("grow_trees: siblings start anew in each round", "trees.cuh", "elder < 0 ? positions[above] + 1 : ends[positions[elder]]", "positions[above] + 1", REPAIR),
     ("grow_trees: no barrier between levels", "trees.cuh", "level > 0; --level) {\n            __syncwarp();", "level > 0; --level) {", REPAIR),
     ("tree_distances: shared scratch", "detours.cu", "worker = thread_index();\n    const i64 width", "worker = 0;\n    const i64 width", DISTANCES),
     ("tree_distances: misses a subtree's root", "detours.cu", "root <= position &&", "root < position &&", DISTANCES),
     ("search_pairs: a route's place is not reserved", "search.cu", "routes.starts[item] = start;", "routes.starts[item] = 0;", ROUTES),
-    ("reopening_gains: a terminal passes on", "reopening.cu", "if (!net.passes_on(node, flood.roots[row])) continue;", "", "tests/oracle/test_protection.py"),
-    ("reopening_gains: shared scratch", "reopening.cu", "worker = thread_index()", "worker = 0", "tests/oracle/test_protection.py"),
+    ("reopening_gains: a terminal passes on", "reopening.cu", "if (!csr.passes_on(node, flood.roots[row])) continue;", "", "tests/planning/test_protection.py"),
+    ("reopening_gains: shared scratch", "reopening.cu", "worker = thread_index()", "worker = 0", "tests/planning/test_protection.py"),
     ("list_marks: forgets earlier rounds", "query.cu", "row[size + votes_below(votes)]", "row[votes_below(votes)]", "tests/oracle/test_masks.py"),
     ("count_dirty: counts one way only", "elimination.cu", "(u64*)most, (u64)rows)", "(u64*)most, (u64)rows / 2)", ELIMINATION),
     ("customize_lanes: no barrier between heights", "elimination.cu", "{0, 1});\n            __syncthreads();", "{0, 1});", ELIMINATION),
@@ -133,7 +138,7 @@ def require_passing(copy, tests):
 def outcome(copy, file, right, wrong, tests):
     """Return whether the tests catch a fault, and how."""
     require_passing(copy, tests)
-    path = copy / "kernels" / file
+    (path,) = (copy / "kernels").rglob(file)
     text = path.read_text()
     path.write_text(PLAIN_ADD + text if wrong is None else text.replace(right, wrong))
     run = tested(copy, tests)

@@ -105,7 +105,9 @@ def test_help_is_enough_to_use_it(function):
 
 
 def test_each_result_of_the_paper_has_its_file_and_its_test():
-    rows = re.findall(r"^\| (.+?) \|.*\| `(\S+\.py)` \| `(test_\w+)` \|$", text_of("paper.md"), re.M)
+    rows = re.findall(
+        r"^\| (.+?) \|.*\| `(\S+\.py)` \| `(test_\w+)` \|$", text_of("paper.md"), re.M
+    )
     tests = "".join(path.read_text() for path in ROOT.glob("tests/covering/*.py"))
     assert len(rows) == 16
     for result, file, test in rows:

@@ -37,9 +37,15 @@ def test_released_calls_still_bind(owner, members):
         assert (today[name] is None) == (before is None), name
         if before is not None:
             by_place = [one for one in before if one[1] != "KEYWORD_ONLY"]
-            assert today[name][: len(by_place)] == by_place, name
-            assert [one for one in before if one not in today[name]] == [], name
-            assert all(one in before or one[2] is not None for one in today[name]), name
+            # A parameter that was required may have gained a default.
+            required = {parameter[0] for parameter in before if parameter[2] is None}
+            now = [
+                [called, kind, None if called in required else default]
+                for called, kind, default in today[name]
+            ]
+            assert now[: len(by_place)] == by_place, name
+            assert [one for one in before if one not in now] == [], name
+            assert all(one in before or one[2] is not None for one in now), name
 
 
 @pytest.mark.parametrize(("command", "before"), released("commands"))

@@ -11,7 +11,8 @@ from gpurpc.backends import get_backend
 from gpurpc.backends.base import Array, Backend, on_device, spans, to_caller, to_host, to_int
 from gpurpc.backends.budget import Budget
 from gpurpc.backends.cpu import CPU
-from gpurpc.errors import InputError, TooLargeError, log
+from gpurpc.common.messages import warn
+from gpurpc.errors import InputError, TooLargeError
 from gpurpc.graph import Graph
 from gpurpc.graph.failures import Faults, check_integers
 
@@ -216,7 +217,12 @@ def _warn_if_mask(graph: Graph, ids: Array, width: int) -> None:
     if width not in (graph.m, graph.m + graph.n) or not ids.size or width < 3:
         return
     if int(ids.min()) >= 0 and int(ids.max()) <= 1:
-        log.warning("the failure sets are read as ids; if they are a mask, make it boolean")
+        warn(
+            "ids-or-mask",
+            None,
+            "the failure sets are read as ids",
+            "if they are a mask, make it boolean",
+        )
 
 
 def listed_marks(mask: Array, width: int) -> tuple[Array, Array]:

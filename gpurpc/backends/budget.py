@@ -4,7 +4,7 @@ from collections.abc import Hashable
 
 from gpurpc.backends import memory_budget
 from gpurpc.backends.cpu import CPU
-from gpurpc.errors import TooLargeError, size_text
+from gpurpc.errors import AvoidableLimit, size_text
 
 # Tables may fill the whole limit. Work still gets this part of it, or it would crawl.
 _LEAST_FOR_WORK = 1 / 16
@@ -42,8 +42,7 @@ class Budget:
     def require(self, what: str, size: float, advice: str) -> None:
         """Raise unless `size` bytes are left. `what` ends in a verb, as in "the tables take"."""
         if (self.limit is not None or size > _NEVER_REFUSED) and size > (left := self.left):
-            held = f", of which {size_text(left)} are left" * (left < (self.limit or 0))
-            limit = size_text(self.limit or left)
-            raise TooLargeError(
-                f"{what} {size_text(size)}, but max_memory is {limit}{held}: {advice}"
-            )
+            problem = f"{what} {size_text(size)}, but max_memory is {size_text(self.limit or left)}"
+            if left < (self.limit or 0):
+                problem += f", of which {size_text(left)} are left"
+            raise AvoidableLimit(problem, advice)

@@ -26,7 +26,7 @@ SCRATCH = np.dtype([("base", "u8"), ("size", "i8")], align=True)
 _KERNEL = re.compile(r"^(PER_THREAD|PER_WARP|PER_BLOCK) void (\w+)\(([^)]*)\)", re.MULTILINE)
 _STRUCT = re.compile(r"^STRUCT (\w+) \{(.*?)(?:__device__|\};)", re.MULTILINE | re.DOTALL)
 _DECLARATION = re.compile(r"(?:const )?(?:Scratch<(\w+)>|(\w+)(\*?))(?: __restrict__)?\s+([\w, ]+)")
-_INCLUDE = re.compile(r'^#include "(.+)"$', re.MULTILINE)
+_INCLUDE = re.compile(r'^#include "(?:.*/)?(.+)"$', re.MULTILINE)
 
 
 class Parameter(NamedTuple):
@@ -59,10 +59,23 @@ def _declared(text: str, separator: str) -> tuple[Parameter, ...]:
 
 
 @functools.cache
+def source_files() -> dict[str, Path]:
+    """Return each .cu and .cuh file by its name, which no two folders share."""
+    return {path.name: path for path in sorted(kernel_folder().rglob("*.cu*"))}
+
+
+def twin_module(family: str) -> str:
+    """Return the path of a family's twin below `twins`, whose folders mirror those of `kernels`."""
+    path = source_files()[f"{family}.cu"].relative_to(kernel_folder())
+    return ".".join(path.with_suffix("").parts)
+
+
+@functools.cache
 def kernel_signatures() -> dict[str, Signature]:
     return {
         name: Signature(path.stem, shape, _declared(listed, ","))
-        for path in sorted(kernel_folder().glob("*.cu"))
+        for path in source_files().values()
+        if path.suffix == ".cu"
         for shape, name, listed in _KERNEL.findall(path.read_text(encoding="utf-8"))
     }
 
@@ -71,7 +84,7 @@ def kernel_signatures() -> dict[str, Signature]:
 def struct_fields() -> dict[str, tuple[Parameter, ...]]:
     return {
         name: _declared(body, ";")
-        for path in sorted(kernel_folder().glob("*.cu*"))
+        for path in source_files().values()
         for name, body in _STRUCT.findall(path.read_text(encoding="utf-8"))
     }
 
@@ -126,7 +139,7 @@ def family_source(family: str, type_name: str) -> str:
         if name in seen:
             return ""
         seen.add(name)
-        text = (kernel_folder() / name).read_text(encoding="utf-8").replace("#pragma once", "")
+        text = source_files()[name].read_text(encoding="utf-8").replace("#pragma once", "")
         lines = [
             f'{expand(match[1])}\n#line {number + 1} "{name}"'
             if (match := _INCLUDE.match(line))

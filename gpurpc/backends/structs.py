@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from gpurpc.backends.base import Array
 
-TERMINAL, DEAD_END = 1, 2  # the bits of `Net.no_transit`
+TERMINAL, DEAD_END = 1, 2  # the bits of `Csr.no_transit`
 COUNT, INSERT, MARK = range(3)  # the phases of `mark_implied`
 WAITING, GIVEN_UP = -1, -2  # in `Shards.takers`
 OUT = -(2**30)  # the state of a pair that takes no part
@@ -40,7 +40,7 @@ FRONTIER_NODES = 4 * TREES_AT_ONCE
 FRAME = 8  # values that a walker keeps for each level; a cache line
 
 
-class Net(NamedTuple):
+class Csr(NamedTuple):
     """A graph's arcs in compressed rows. Self-loops have no arc.
 
     The arcs leaving v are `offsets[v]` up to `offsets[v + 1]`, and those entering it start at
@@ -123,7 +123,7 @@ class TargetVolumes(NamedTuple):
     farthest: Array  # float64 per tree: its greatest distance
 
 
-class Work(NamedTuple):
+class SearchScratch(NamedTuple):
     """Scratch for a search from one side or two. Kernels leave `down` and `places` zeroed."""
 
     down: Array  # m + n bytes
@@ -637,7 +637,7 @@ class Choosing(NamedTuple):
 
     salt: int
     mean_length: int  # of the paths, rounded down, plus 1
-    states: Array  # int64 per path: see twins/single_greedy.py
+    states: Array  # int64 per path: see twins/construction/single_greedy.py
     spread: Array  # int32 per path, for a CPU: its served pairs, as far as `losses` knows
     queue: Array  # int32 per path, for a CPU
     losses: Array  # int64 (shards, elements), zeroed between subgraphs
@@ -769,3 +769,54 @@ class Shortlist(NamedTuple):
     stride: int
     first_sample: int
     sample: Array  # (cut off, added)
+
+
+class TrafficGraph(NamedTuple):
+    """A graph for routing traffic. Arc 2e runs along edge e as it is listed, and 2e + 1 against it.
+
+    So arc a leads from `ends[a]` to `ends[a ^ 1]`. Self-loops, and the odd arcs of a directed
+    graph, are in neither list.
+    """
+
+    n: int
+    m: int
+    directions: int  # the arcs of an edge: 1 or 2
+    ends: Array  # int32 (m, 2)
+    lengths: Array  # int64 per edge, each at least 1
+    is_terminal: Array  # uint8 per node
+    leaving_starts: Array  # int32 (n + 1)
+    leaving: Array  # int32 arcs, by their tails
+    entering_starts: Array  # int32 (n + 1)
+    entering: Array  # int32 arcs, by their heads
+
+
+class Flows(NamedTuple):
+    """How traffic runs to each of some targets while nothing fails. Each has a row in every array.
+
+    Volumes are fixed-point integers. An arc is *tight* if it lies on a shortest path to the target.
+    """
+
+    rows: int
+    targets: Array  # int32
+    distances: Array  # int64 (rows, n); NO_PATH where there is none
+    volumes: Array  # int64 (rows, n): a node's own demand, and all that it is sent
+    shares: Array  # int64 (rows, n): what it sends down each of its tight arcs
+    order: Array  # int32 (rows, n): the nodes that have a path, the nearest last
+    places: Array  # int32 (rows, n): where each of those stands in that order
+    tight_starts: Array  # int32 (rows, n + 1)
+    tight: Array  # int32 (rows, m): the tight arcs, by their tails
+
+
+class ReroutingScratch(NamedTuple):
+    """Scratch for routing the traffic to one target. Kernels leave the zeroed parts zeroed."""
+
+    down: Array  # uint8 (m + n), zeroed
+    arcs_left: Array  # int32 (n), zeroed: 1 more than the tight arcs left to a node that lost one
+    changes: Array  # int64 (n), zeroed: of each node's volume
+    waiting: Array  # uint64 (n / 64 + 1), zeroed: a bit for each place whose node must pass them on
+    heap_places: Array  # int32 (n), zeroed
+    lengths: Array  # int64 (2n): new distances, and the heap's keys
+    nodes: Array  # int32 (4n): three lists, and the heap's nodes
+
+
+NO_PATH = 1 << 62

@@ -6,18 +6,18 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from gpurpc.errors import InputError
-from gpurpc.readers.options import Options
+from gpurpc.readers.options import ReadOptions
 
 if TYPE_CHECKING:
     from gpurpc import Covering, Graph, Oracle
 
 
 def graph_and_ends(
-    path: str, reading: Options, given: Mapping[str, Any]
+    path: str, reading: ReadOptions, given: Mapping[str, Any]
 ) -> tuple[Graph, dict[str, Any]]:
     """Return a network, and the node ids that --sources and --targets name."""
-    from gpurpc.questions.opening import opened
-    from gpurpc.readers.node_lists import read_nodes
+    from gpurpc.planning.study.network_source import opened
+    from gpurpc.readers.inputs.sites import read_nodes
 
     graph = opened(path, reading).graph
     named = (name for name in ("sources", "targets") if given.get(name) is not None)

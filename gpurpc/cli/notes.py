@@ -16,7 +16,7 @@ _of_files: dict[str, list[str]] = {}
 
 
 def _show(message: str) -> None:
-    from gpurpc.graph.spelling import visible
+    from gpurpc.common.spelling import visible
 
     clear_bars()
     print(f"gpurpc: {visible(message)}", file=sys.stderr)

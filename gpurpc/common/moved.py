@@ -6,21 +6,32 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
+_QUESTIONS = "access availability detours distances impact protect unreachable worst"
 _MOVED = {
-    **{f"gpurpc.{own}": f"gpurpc.common.{own}" for own in ("aliases", "progress", "record")},
-    **{f"gpurpc.{own}": f"gpurpc.diagnostics.{own}" for own in ("selfcheck", "uses")},
+    "gpurpc.aliases": "gpurpc.common.aliases",
     "gpurpc.cluster": "gpurpc.backends.cluster",
     "gpurpc.costs": "gpurpc.paths.costs",
-    "gpurpc.loading": "gpurpc.oracle.loading",
     "gpurpc.failures": "gpurpc.graph.failures",
     "gpurpc.files": "gpurpc.storage.files",
     "gpurpc.frozen": "gpurpc.graph.frozen",
-    "gpurpc.headings": "gpurpc.graph.headings",
+    "gpurpc.headings": "gpurpc.common.headings",
     "gpurpc.interop": "gpurpc.graph.conversions",
     "gpurpc.labels": "gpurpc.graph.labels",
     "gpurpc.links": "gpurpc.graph.links",
+    "gpurpc.loading": "gpurpc.oracle.loading",
+    "gpurpc.progress": "gpurpc.common.progress",
+    "gpurpc.questions": "gpurpc.planning.questions",
+    **{
+        f"gpurpc.questions.{name}": f"gpurpc.planning.questions.{name}"
+        for name in _QUESTIONS.split()
+    },
+    "gpurpc.readers.demands": "gpurpc.readers.inputs.demand_files",
     "gpurpc.readers.layout": "gpurpc.readers.tables.layout",
+    "gpurpc.readers.scenarios": "gpurpc.readers.inputs.scenarios",
     "gpurpc.readers.table": "gpurpc.readers.tables.table",
+    "gpurpc.record": "gpurpc.common.record",
+    "gpurpc.selfcheck": "gpurpc.diagnostics.selfcheck",
+    "gpurpc.uses": "gpurpc.diagnostics.uses",
     "gpurpc.weights": "gpurpc.graph.weights",
 }
 

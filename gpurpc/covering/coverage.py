@@ -13,7 +13,7 @@ from gpurpc.common.progress import Progress, stage
 from gpurpc.covering.forests import Forest
 from gpurpc.errors import InputError
 from gpurpc.graph import Graph, inside
-from gpurpc.paths.adjacency import net_of
+from gpurpc.paths.adjacency import csr_of
 from gpurpc.paths.costs import route_seconds
 from gpurpc.paths.node_lists import Ends
 from gpurpc.paths.probes import Probes, probes_between
@@ -61,7 +61,7 @@ def coverage(
     generator = np.random.default_rng(seed)
     seconds = queries * (f + 2) * route_seconds(graph.n, graph.m)
     backend = place(forest.backend, Task("searches", seconds, min(queries, _QUERIES_AT_ONCE)))
-    search = Search(backend, net_of(graph))
+    search = Search(backend, csr_of(graph))
     depth = max(1, min(f, forest.faults.count))
     slack = 1 + inside(graph).units.tolerance
     connected = 0

@@ -22,16 +22,17 @@ from gpurpc.common.aliases import (
     Numbers,
     SparseArray,
 )
+from gpurpc.common.messages import warn
 from gpurpc.common.progress import Progress
 from gpurpc.covering import arrays
 from gpurpc.covering.coverage import Coverage, coverage
 from gpurpc.covering.forests import KINDS, Forest, StoredForest
-from gpurpc.covering.forests.view import networkx_tree
+from gpurpc.covering.forests.tree_export import networkx_tree
 from gpurpc.covering.hits import Hits
 from gpurpc.covering.methods.shrink import shrink
-from gpurpc.covering.queries import Batch, reduce
+from gpurpc.covering.queries import CheckedSets, reduce
 from gpurpc.covering.verify import Verification, is_quick, verify
-from gpurpc.errors import InputError, explains_errors, log, one_of, whole_number
+from gpurpc.errors import InputError, explains_errors, one_of, whole_number
 from gpurpc.graph import Graph, graph_digest, inside, require_graph
 from gpurpc.graph.exports import adjacency_matrix, edges_left, to_networkx
 from gpurpc.graph.failures import Faults
@@ -115,9 +116,11 @@ class Covering:
             return False
         else:
             finding = "is no covering: it misses paths that tie"
-        log.warning(
+        warn(
+            "unmarked-family",
+            None,
             f"this {self.method} family was saved before release 0.5.0, and {finding}. An oracle "
-            f"will compute its distances without the tables: {remedy}"
+            f"will compute its distances without the tables: {remedy}",
         )
         return True
 
@@ -238,9 +241,9 @@ class Covering:
         indptr = to_caller(hits.indptr, batch.on_device)
         return Hits(indptr, to_caller(hits.indices, batch.on_device), len(self))
 
-    def _batch(self, failures: FailureBatch) -> Batch:
+    def _batch(self, failures: FailureBatch) -> CheckedSets:
         is_in_doubt(self)  # for its warning
-        return Batch(self.graph, self._forest, self.f, failures)
+        return CheckedSets(self.graph, self._forest, self.f, failures)
 
     @explains_errors
     def reduce(

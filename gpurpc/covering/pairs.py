@@ -18,7 +18,7 @@ from gpurpc.graph import Graph, require_graph
 from gpurpc.graph.failures import Faults
 from gpurpc.paths import walk_costs
 from gpurpc.paths.node_lists import limited_ends
-from gpurpc.paths.pairs import joined
+from gpurpc.paths.pair_lists import joined
 from gpurpc.paths.survey import Survey, estimate
 from gpurpc.paths.walk import Walk
 

@@ -17,7 +17,7 @@ from gpurpc.covering.builders.sizes import (
     require_listable,
     sample_size,
 )
-from gpurpc.covering.forests.base import MAX_STORED_SUBGRAPHS
+from gpurpc.covering.forests.forest import MAX_STORED_SUBGRAPHS
 from gpurpc.covering.methods import parameters
 from gpurpc.covering.methods.scores import TreeScores
 from gpurpc.errors import InputError, TooLargeError, explains_errors, whole_number

@@ -19,7 +19,7 @@ _KERNEL_TYPES = {"u": ("u1", "i4", "i8"), "i": ("i4", "i8"), "f": ("f4", "f8")}
 _TOP_BIT = np.uint64(2**63)
 
 
-class Batch:
+class CheckedSets:
     """Failure sets that are checked against a covering's f and faults, a chunk at a time."""
 
     def __init__(self, graph: Graph, forest: Forest, f: int, failures: Any) -> None:
@@ -100,7 +100,7 @@ def _from_kernel(results: Array, dtype: np.dtype[Any]) -> Array:
     return results.astype(dtype, copy=False)
 
 
-def reduce(forest: Forest, batch: Batch, values: Any, op: str, columns: Any) -> Array:
+def reduce(forest: Forest, batch: CheckedSets, values: Any, op: str, columns: Any) -> Array:
     """Do `Covering.reduce`. "any" is the maximum of booleans, and "all" their minimum."""
     backend = forest.backend
     is_max = one_of("op", op, OPERATIONS) in ("max", "any")

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from gpurpc.backends.structs import Pairs
-from gpurpc.covering.forests.base import MAX_STORED_SUBGRAPHS, MAX_SUBGRAPHS
 from gpurpc.covering.forests.bits import words_for
+from gpurpc.covering.forests.forest import MAX_STORED_SUBGRAPHS, MAX_SUBGRAPHS
 from gpurpc.covering.forests.packed import row_words
 from gpurpc.covering.methods import parameters
 from gpurpc.graph import Graph

@@ -32,7 +32,7 @@ from gpurpc.common.progress import Progress, announce, stage
 from gpurpc.covering.checks.misses import FamilyCheck, TooManyMisses, family_of
 from gpurpc.covering.checks.single_check import SingleCheck, removals_of
 from gpurpc.covering.forests import KINDS, Forest
-from gpurpc.covering.forests.base import State
+from gpurpc.covering.forests.forest import State
 from gpurpc.errors import TooLargeError, count_text, size_text
 from gpurpc.graph import Graph, inside
 from gpurpc.paths import walk_costs
@@ -126,7 +126,7 @@ class _VerifyingJob:
         self._rows = BitRows(
             self._backend.put(words), words.shape[1], walk.faults.first, walk.faults.stop
         )
-        self._net = placed(self._backend, walk.net)
+        self._csr = placed(self._backend, walk.csr)
 
     def unserved(self, sources: Ids) -> Unserved | None:
         wanted = self._walk.pairs.of(sources)
@@ -134,7 +134,7 @@ class _VerifyingJob:
         for sets, slots in self._trials(wanted):
             found = self._first_entries(on_backend, sets, slots)
             for row in np.flatnonzero(found >= 0)[:1]:
-                source, target = divmod(int(wanted.keys[found[row]]), self._net.n)
+                source, target = divmod(int(wanted.keys[found[row]]), self._csr.n)
                 return source, target, sets[row].tolist()
         return None
 
@@ -175,7 +175,7 @@ class _VerifyingJob:
         slots = np.flatnonzero(np.diff(wanted.starts)).repeat(_SPOT_CHECKS)
         entries = generator.integers(wanted.starts[slots], wanted.starts[slots + 1])
         ends = wanted.sources[slots], wanted.targets[entries]
-        search = Search(self._backend.host, walk.net)
+        search = Search(self._backend.host, walk.csr)
         probes = probes_between(search, walk.faults, walk.f, ends, generator)
         return probes.sets, np.column_stack([slots, slots + 1])
 
@@ -184,7 +184,7 @@ class _VerifyingJob:
     ) -> NDArray[np.int64]:
         """Return for each set the first entry that its subgraphs do not serve, or -1."""
         backend = self._backend
-        net = self._net
+        csr = self._csr
         forest = self._forest
         hits = forest.answer(forest.backend.put(sets), host=True)
         if len(sets) > 1 and not has_room(backend, 4 * (hits.indices.nbytes + 32 * len(sets))):
@@ -195,14 +195,14 @@ class _VerifyingJob:
         definition = Definition(
             self._walk.rules.max_hops,
             self._tolerance,
-            Scratch(np.float64, 2 * net.n),
-            Scratch(np.int32, 4 * net.n, zeroed=True),
-            Scratch(np.uint64, 3 * net.n + groups * (net.m + net.n), zeroed=True),
+            Scratch(np.float64, 2 * csr.n),
+            Scratch(np.int32, 4 * csr.n, zeroed=True),
+            Scratch(np.uint64, 3 * csr.n + groups * (csr.m + csr.n), zeroed=True),
         )
         backend.run(
             "find_unserved",
             len(sets),
-            net,
+            csr,
             wanted,
             backend.put(slots),
             Sets.of(backend.put(sets)),
@@ -210,7 +210,7 @@ class _VerifyingJob:
             self._rows,
             definition,
             found,
-            cost=(30 * int(np.diff(slots).max(initial=0)) + 64) * (net.n + net.m),
+            cost=(30 * int(np.diff(slots).max(initial=0)) + 64) * (csr.n + csr.m),
         )
         return to_host(found)
 
@@ -251,7 +251,7 @@ def verify(
 
 def _arcs_of_every_set(walk: Walk) -> float:
     sets = min(walk.faults.sets(walk.f), 10**200)
-    return float(sets * len(walk.pairs.sources) * (walk.net.n + walk.net.m))
+    return float(sets * len(walk.pairs.sources) * (walk.csr.n + walk.csr.m))
 
 
 def _suits_every_set(walk: Walk, forest: Forest, max_work: float | None) -> bool:

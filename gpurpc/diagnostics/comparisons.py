@@ -16,18 +16,18 @@ from gpurpc.backends.source import DTYPES, types_of
 from gpurpc.backends.structs import Probe, Sets
 from gpurpc.covering.build import build
 from gpurpc.covering.covering import Covering
+from gpurpc.diagnostics.generated import backbone, in_length_type
 from gpurpc.diagnostics.jobs import Job
-from gpurpc.diagnostics.networks import backbone, in_length_type
 from gpurpc.graph import Graph
 from gpurpc.graph.failures import Failables, Faults
 from gpurpc.graph.labels import as_ids
-from gpurpc.oracle.analyses.passes import Setting
-from gpurpc.oracle.analyses.question import Question
+from gpurpc.oracle.analyses.ranking_task import RankingTask
+from gpurpc.oracle.analyses.setting import Setting
 from gpurpc.oracle.analyses.summing import BySumming
 from gpurpc.oracle.dispatch import Dispatcher
 from gpurpc.oracle.engines import Engines
 from gpurpc.oracle.oracle import Oracle
-from gpurpc.oracle.protection.planning import Planner
+from gpurpc.planning.protection.planner import Planner
 
 
 def struct_arrives(backend_name: str) -> bool:
@@ -175,10 +175,10 @@ def ranking(given: Inputs, backend: str) -> list[Any]:
     engines = Engines(graph, get_backend(backend), "search", Budget())
     ends = np.arange(graph.n), np.arange(graph.n)
     dispatcher = Dispatcher(engines, ends)
-    setting = Setting(graph, engines.net, engines.backend, ends, engines.budget)
+    setting = Setting(graph, engines.csr, engines.backend, ends, engines.budget)
     faults = Faults.of(graph, "edges")
     units = Failables.of(graph, faults)
-    question = Question(
+    question = RankingTask(
         setting, dispatcher, dispatcher.pairs, units, given.f, top=5, by="added", sampled=999
     )
     found = BySumming(question, faults).ranking()
@@ -198,6 +198,14 @@ def protecting(given: Inputs, backend: str) -> list[Any]:
         backend=backend,
     )
     return [repr(planner.steps())]
+
+
+def loads(given: Inputs, backend: str) -> list[Any]:
+    graph = given.graph
+    oracle = Oracle(graph, targets=graph.nodes[:40], backend=backend)
+    floods = np.arange(graph.m + graph.n) % 23 == np.arange(23)[:, None]
+    worst = oracle.worst_loads(1, "both")
+    return [oracle.loads(floods), worst.worst, worst.failures, worst.cut_off]
 
 
 def few_pairs(given: Inputs, backend: str) -> list[Any]:
@@ -230,6 +238,7 @@ WORKS: dict[str, Callable[[Inputs, str], list[Any]]] = {
     "analyses": analyses,
     "ranking": ranking,
     "protecting": protecting,
+    "loads": loads,
     "few pairs": few_pairs,
 }
 

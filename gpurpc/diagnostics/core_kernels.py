@@ -12,8 +12,8 @@ from gpurpc.covering.covering import Covering, forest_of
 from gpurpc.covering.methods.greedy import GROUP_SHARE
 from gpurpc.covering.methods.level import Level
 from gpurpc.covering.methods.scores import flat_scoring
+from gpurpc.diagnostics.generated import backbone
 from gpurpc.diagnostics.jobs import Job, Throughput
-from gpurpc.diagnostics.networks import backbone
 from gpurpc.errors import TooLargeError, size_text
 from gpurpc.graph import Graph
 

@@ -6,8 +6,8 @@ from typing import Any, Literal, NamedTuple
 
 from gpurpc.diagnostics import core_kernels, uses
 from gpurpc.diagnostics.comparisons import WORKS, Round, comparison
+from gpurpc.diagnostics.generated import backbone, town
 from gpurpc.diagnostics.jobs import Job
-from gpurpc.diagnostics.networks import backbone, town
 
 Stage = Literal["machine", "probe", "bits", "bandwidth", "kernel", "use"]
 

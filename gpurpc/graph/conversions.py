@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.errors import InputError, log
-from gpurpc.graph.earth import Lines, are_degrees
-from gpurpc.graph.headings import END_NAMES, end_choices, end_name, has_role
-from gpurpc.graph.labels import plain
+from gpurpc.common.headings import END_NAMES, end_choices, end_name, has_role
+from gpurpc.common.messages import warn
+from gpurpc.errors import InputError
+from gpurpc.geometry.earth import are_degrees
+from gpurpc.geometry.lines import Lines
+from gpurpc.graph.labels import python_value
 
 _COORDINATES = (("longitude", "latitude"), ("lon", "lat"), ("x", "y"))
 
@@ -26,7 +28,7 @@ def number_nodes(
     """Return the labels in id order, and `pairs` as node ids."""
     if not np.iterable(pairs) or not (nodes is None or np.iterable(nodes)):
         raise InputError("give the edges as a list of pairs and `nodes` as a list of labels")
-    listed = [] if nodes is None else [plain(label) for label in nodes]
+    listed = [] if nodes is None else [python_value(label) for label in nodes]
     if hasattr(pairs, "columns") and len(pairs.columns) == 2:
         frame: Any = pairs
         headings = list(frame.columns)
@@ -54,7 +56,7 @@ def number_nodes(
             ends.append(ids.setdefault(pair[1], len(ids)))
     except TypeError as error:
         raise InputError(f"node labels must be hashable: {error}") from None
-    labels: list[Any] = [plain(label) for label in ids]
+    labels: list[Any] = [python_value(label) for label in ids]
     edges = np.array(ends, dtype=np.int64).reshape(-1, 2)
     for node, label in enumerate(labels):
         if is_missing(label):
@@ -109,7 +111,7 @@ def names(given: Any) -> list[Hashable] | None:
     if given is None:
         return None
     try:
-        listed = [None if is_missing(plain(name)) else plain(name) for name in given]
+        listed = [None if is_missing(python_value(name)) else python_value(name) for name in given]
         set(listed)
     except TypeError as error:
         raise InputError(f"give a list of hashable names, one for each edge: {error}") from None
@@ -119,7 +121,11 @@ def names(given: Any) -> list[Hashable] | None:
 def _warn_of_lengths(attributes: Iterable[Mapping[Any, Any]], advice: str) -> None:
     present = {name for data in attributes for name in data}
     if found := sorted(repr(name) for name in present if has_role(name, "weight", "other length")):
-        log.warning(f"counting hops, though the edges have {' and '.join(found)}: {advice}")
+        warn(
+            "hops-counted",
+            None,
+            f"counting hops, though the edges have {' and '.join(found)}: {advice}",
+        )
 
 
 def _all_integers(labels: Sequence[Any]) -> bool:
@@ -133,7 +139,7 @@ def networkx_edges(
     if not hasattr(G, "is_multigraph"):
         raise InputError(f"expected a networkx graph, not {type(G).__name__}")
     records = list(G.edges(data=True))
-    keys = [plain(key) for _, _, key in G.edges(keys=True)] if G.is_multigraph() else None
+    keys = [python_value(key) for _, _, key in G.edges(keys=True)] if G.is_multigraph() else None
     pairs = [(u, v) for u, v, _ in records]
     missing = [(u, v) for u, v, data in records if weight not in data]
     if weight is None or (weight == "weight" and len(missing) == len(records)):

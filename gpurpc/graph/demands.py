@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.errors import InputError, log
+from gpurpc.common.messages import note
+from gpurpc.errors import InputError
 from gpurpc.graph.conversions import is_record, matrix_edges
 from gpurpc.graph.graph import Graph, inside
 
@@ -44,9 +45,10 @@ class Demands(NamedTuple):
 
         volumes = checked_volumes(volumes, len(sources), pair)
         if inside_one := float(volumes[sources == targets].sum()):
-            log.info(
-                f"{place}: left out a volume of {inside_one:,.10g} from nodes to themselves, "
-                f"which is {inside_one / volumes.sum():.1%} of all"
+            note(
+                place,
+                f"left out a volume of {inside_one:,.10g} from nodes to themselves, which is "
+                f"{inside_one / volumes.sum():.1%} of all",
             )
         keep = np.flatnonzero((volumes > 0) & (sources != targets))
         keep = keep[np.argsort(sources[keep], kind="stable")]

@@ -12,13 +12,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from gpurpc.common.aliases import Matrix, NetworkxGraph, SparseArray
 from gpurpc.errors import InputError
-from gpurpc.graph import conversions, earth
-from gpurpc.graph.earth import Ground, Lines
+from gpurpc.geometry import earth
+from gpurpc.geometry.lines import Ground, Lines
+from gpurpc.graph import conversions
+from gpurpc.graph.frames import street_partners_in
 from gpurpc.graph.frozen import FrozenList, frozen_array
-from gpurpc.graph.labels import Aliases, LabelIndex, as_ids, plain
+from gpurpc.graph.labels import Aliases, LabelIndex, as_ids, python_value
 from gpurpc.graph.links import Links, reverse_arcs
 from gpurpc.graph.parts import apart_from_main
-from gpurpc.graph.streets import street_partners
 from gpurpc.graph.weights import Units, checked_weights, to_units
 
 
@@ -162,10 +163,7 @@ class Graph:
         extras: dict[str, Any] = {"positions": positions, "keys": keys}
         extras["ground"] = Ground(conversions.drawn_lines(details, positions, edges))
         if G.is_directed():
-            names = list({str(name): None for own in details for name in own})
-            extras["partners"] = street_partners(
-                edges, names, lambda name: [own.get(name) for own in details]
-            )[0]
+            extras["partners"] = street_partners_in(edges, details)
         return cls(labels, edges, weights, G.is_directed(), **extras)
 
     @classmethod
@@ -284,7 +282,7 @@ class Graph:
         if isinstance(links, str | bytes) or not (links is None or np.iterable(links)):
             raise InputError(f"give a list of link names, such as [{links!r}]")
         for name in () if links is None else links:
-            elements += known.named(plain(name))
+            elements += known.named(python_value(name))
         return np.unique(np.array(elements, dtype=np.int64))
 
     def unreachable(self, failures: Iterable[int] = ()) -> NDArray[np.int64]:

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.errors import InputError, log
-from gpurpc.graph.spelling import as_written
+from gpurpc.common.messages import warn
+from gpurpc.common.spelling import as_written
+from gpurpc.errors import InputError
 
 Aliases = Mapping[str, Sequence[int]]
 
@@ -42,7 +43,7 @@ def nearest_text(text: str, choices: Iterable[str]) -> str | None:
     return names[nearest[0]] if nearest else None
 
 
-def plain(label: Hashable) -> Hashable:
+def python_value(label: Hashable) -> Hashable:
     """Turn a NumPy scalar into the Python value that it equals."""
     return label.item() if isinstance(label, np.number | np.bool_ | np.character) else label
 
@@ -95,7 +96,7 @@ class LabelIndex:
             raise InputError(f"{label!r} is no node label: labels are hashable") from None
         except KeyError:
             if self.aliases is None:
-                raise self._unknown(plain(label)) from None
+                raise self._unknown(python_value(label)) from None
         return self.find_text(str(label))
 
     def find_all(self, labels: Iterable[Hashable]) -> NDArray[np.int64]:
@@ -121,10 +122,12 @@ class LabelIndex:
         if self._confusable.any() and (doubtful := self._confusable[ids]).any():
             self._warned = True
             number = int(ids[doubtful].flat[0])
-            log.warning(
+            warn(
+                "ids-or-labels",
+                None,
                 f"{name} are read as node ids, not labels: the id {number} is the node "
                 f"{self._labels[number]!r}, though another node is labelled {number}. Pass "
-                "graph.node_ids(labels) to go by label, which also avoids this warning"
+                "graph.node_ids(labels) to go by label, which also avoids this warning",
             )
 
     def knows_text(self, text: str) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.errors import InputError
-from gpurpc.graph.labels import nearest_text, plain
+from gpurpc.graph.labels import nearest_text, python_value
 
 # The ids of a merged street, as Python, PostgreSQL, GDAL and OpenStreetMap write a list.
 _LIST = re.compile(r"\[(.+)\]|\{(.+)\}|\(\d+:(.+)\)|(\d+(?: ?[;|] ?\d+)+|\d{4,}(?:, ?\d{4,})+)")
@@ -117,7 +117,7 @@ class Links:
             return called
         names = f", and the names {[self.name_of(edge) for edge in found]}" * bool(self.names)
         raise InputError(
-            f"no edge {link} has the key {plain(key[0])!r}; the keys are {keys}{names}"
+            f"no edge {link} has the key {python_value(key[0])!r}; the keys are {keys}{names}"
         )
 
     def knows_name(self, name: Hashable) -> bool:

@@ -33,16 +33,15 @@ from gpurpc.covering.covering import Covering, forest_of
 from gpurpc.errors import TooLargeError, size_text
 from gpurpc.graph import Graph, inside
 from gpurpc.graph.failures import Faults
+from gpurpc.graph.frames import demands_in
 from gpurpc.oracle.engines import Choice, Engines
-from gpurpc.oracle.engines.loads import MatrixLoad, QueryLoad
 from gpurpc.oracle.engines.tables import Tables
+from gpurpc.oracle.engines.workloads import MatrixWorkload, QueryWorkload
 from gpurpc.oracle.impact import Impact
 from gpurpc.oracle.reported import Ids, ReportedPairs
 from gpurpc.paths import costs
 from gpurpc.paths.node_lists import Ends
 from gpurpc.paths.routes import Routes, SomeRoutes, assembled
-from gpurpc.readers.demands import read_volumes
-from gpurpc.readers.tables.layout import Dialect
 
 _SECONDS_A_TASK = 1.0  # of `impact` on a cluster
 _BYTES_PER_QUERY = 80  # while it is answered, apart from its set
@@ -70,12 +69,10 @@ class Dispatcher:
         self.pairs = ReportedPairs(self.graph, *ends)
         self.tables = None if cover is None else Tables(cover, engines, *ends)
 
-    def counting(self, demands: Any) -> ReportedPairs:
+    def pairs_of(self, demands: Any) -> ReportedPairs:
         if demands is None:
             return self.pairs
-        return ReportedPairs.of_demands(
-            self.graph, read_volumes(to_host(demands), self.graph, Dialect())
-        )
+        return ReportedPairs.of_demands(self.graph, demands_in(to_host(demands), self.graph))
 
     def _home(self, device: bool) -> Backend:
         """Return where a batch is checked, and its results are gathered."""
@@ -119,7 +116,9 @@ class Dispatcher:
             return Queries(starts[rows], ends[rows], Sets.of(sample[rows * 7919 % len(sample)]))
 
         search = self.engines.search(self.backend.host)
-        return self.engines.choose(QueryLoad(search, starts, sets.failures, pick, len(sets) / each))
+        return self.engines.choose(
+            QueryWorkload(search, starts, sets.failures, pick, len(sets) / each)
+        )
 
     def choose(
         self,
@@ -130,7 +129,7 @@ class Dispatcher:
         engine: str | None = None,
     ) -> Choice:
         """Return the choice for a "matrix" or "impact" of some sets, or of `count` like them."""
-        load = MatrixLoad(
+        workload = MatrixWorkload(
             self.engines.tree_sample(pairs),
             len(sets) if count is None else count,
             sets.failures,
@@ -140,7 +139,7 @@ class Dispatcher:
             purpose,
             may_round=not pairs.has_whole_volumes,
         )
-        return self.engines.choose(load, engine)
+        return self.engines.choose(workload, engine)
 
     def distances(self, sources: Array, targets: Array, sets: FailureSets, raw: bool) -> Array:
         """With `raw`, return what the tables alone say."""
@@ -180,8 +179,10 @@ class Dispatcher:
         sources = (
             _rows_on_host(queries.sources, waiting) if self.tables else to_host(queries.sources)
         )
-        load = QueryLoad(self.engines.search(self.backend.host), sources, failures, pick, chunks)
-        choice = self.engines.choose(load)
+        workload = QueryWorkload(
+            self.engines.search(self.backend.host), sources, failures, pick, chunks
+        )
+        choice = self.engines.choose(workload)
         self.engines.charge(choice, 1 / chunks)
         if choice.engine == "elimination":
             elimination = self.engines.elimination(choice.backend)
@@ -189,11 +190,11 @@ class Dispatcher:
             elimination.fill(placed(elimination.backend, queries), out)
             return out
         search = self.engines.search(choice.backend)
-        busy = load.worth_a_tree()
+        busy = workload.worth_a_tree()
         own = placed(choice.backend, queries)
         out = choice.backend.put(out)
         if len(busy):
-            search.by_trees(own, busy, load.most_met, out)
+            search.by_trees(own, busy, workload.most_met, out)
         search.from_both_ends(own, out)
         return out
 

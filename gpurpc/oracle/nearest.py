@@ -11,6 +11,7 @@ from gpurpc.backends.base import Array, spans, to_host
 from gpurpc.backends.batches import FailureSets, Places
 from gpurpc.graph import Graph, inside
 from gpurpc.graph.demands import Demands
+from gpurpc.graph.frames import source_volumes_in
 from gpurpc.graph.weights import EXACT_LIMIT, Units
 from gpurpc.oracle.dispatch import Dispatcher
 from gpurpc.oracle.engines import Engines
@@ -18,8 +19,6 @@ from gpurpc.oracle.impact import Impact
 from gpurpc.oracle.reported import Ids, ReportedPairs
 from gpurpc.paths.node_lists import Ends
 from gpurpc.paths.routes import Routes, SomeRoutes
-from gpurpc.readers.demands import read_source_volumes
-from gpurpc.readers.tables.layout import Dialect
 
 _IN_CACHE = 1 << 15  # distances
 
@@ -59,12 +58,11 @@ class Nearest(Dispatcher):
         spokes = self.graph.m - m  # which come before the nodes among the elements
         return (normal + (normal >= m) * spokes).astype(np.int32), statuses
 
-    def counting(self, demands: Any) -> ReportedPairs:
+    def pairs_of(self, demands: Any) -> ReportedPairs:
         """Take `{source: volume}`, or any demands, of which only the sources then matter."""
         if demands is None:
             return self.pairs
-        sources, _, volumes, *_ = read_source_volumes(to_host(demands), self.asked_about, Dialect())
-        volumes = np.ones(len(sources)) if volumes is None else volumes
+        sources, volumes = source_volumes_in(to_host(demands), self.asked_about)
         own = Demands.from_ids(self.graph, self._hub.repeat(len(sources)), sources, volumes)
         return ReportedPairs.of_demands(self.graph, own)
 

@@ -20,16 +20,19 @@ from gpurpc.covering.covering import Covering, covering_state, forest_of, restor
 from gpurpc.errors import (
     InputError,
     explains_errors,
+    log,
     one_of,
     size_text,
     whole_number,
 )
 from gpurpc.graph import Graph, require_graph
+from gpurpc.graph.demands import Demands
 from gpurpc.graph.failures import Failables, Faults
+from gpurpc.graph.frames import demands_in
 from gpurpc.graph.labels import as_ids
 from gpurpc.oracle.analyses.availability import Availability, availability
-from gpurpc.oracle.analyses.passes import Setting
-from gpurpc.oracle.analyses.question import Question, ScenarioUnits
+from gpurpc.oracle.analyses.ranking_task import RankingTask, ScenarioUnits
+from gpurpc.oracle.analyses.setting import Setting
 from gpurpc.oracle.analyses.worst_case import WorstCase, worst_case
 from gpurpc.oracle.analyses.worst_failures import worst_failures
 from gpurpc.oracle.dispatch import Dispatcher
@@ -39,6 +42,7 @@ from gpurpc.oracle.nearest import Nearest, NearestTargets
 from gpurpc.oracle.ranking import RANKED_BY, Ranking
 from gpurpc.oracle.reported import ReportedPairs
 from gpurpc.oracle.series import first_in_series
+from gpurpc.oracle.traffic.link_loads import WorstLoads, loads_under, worst_loads
 from gpurpc.paths.node_lists import chosen_nodes, pair_ends, query_nodes
 from gpurpc.paths.routes import Routes, nodes_along
 from gpurpc.storage import container
@@ -427,7 +431,7 @@ class Oracle:
         """
         dispatcher = self._dispatcher_for(nearest)
         return dispatcher.impact(
-            self._sets(failures), dispatcher.counting(demands), progress, client
+            self._sets(failures), dispatcher.pairs_of(demands), progress, client
         )
 
     @explains_errors
@@ -458,7 +462,7 @@ class Oracle:
         [0, 0, 2]
         """
         dispatcher = self._dispatcher_for(nearest)
-        pairs = dispatcher.counting(demands)
+        pairs = dispatcher.pairs_of(demands)
         sets = self._sets(failures)
         if impact is not None and len(impact.added) != len(sets):
             raise InputError(f"impact has {len(impact.added)} rows, but there are {len(sets)} sets")
@@ -479,8 +483,25 @@ class Oracle:
         engines = self._engines
         is_own = max_memory is not None and max_memory != engines.budget.limit
         budget = Budget(max_memory) if is_own else engines.budget
-        where = self.graph, engines.net, engines.backend, (self.sources, self.targets)
-        return Setting(*where, budget, progress, client, max_work)
+        return Setting(
+            graph=self.graph,
+            csr=engines.csr,
+            backend=engines.backend,
+            ends=(self.sources, self.targets),
+            budget=budget,
+            progress=progress,
+            client=client,
+            max_work=max_work,
+        )
+
+    def _units(
+        self, faults: str, scenarios: FailureBatch | None, setting: Setting
+    ) -> Failables | ScenarioUnits:
+        """Return the things that each count as one failure."""
+        failable = Faults.of(self.graph, faults)
+        if scenarios is None:
+            return Failables.of(self.graph, failable)
+        return ScenarioUnits(as_mask(self.graph, self._sets(scenarios), setting.budget))
 
     @explains_errors
     def worst_failures(
@@ -578,20 +599,18 @@ class Oracle:
         else:  # the engines must keep to the limit too
             engines = Engines(self.graph, self._engines.backend, self.engine, setting.budget)
             dispatcher = (Nearest if nearest else Dispatcher)(engines, setting.ends)
-        question = Question(
+        task = RankingTask(
             setting,
             dispatcher,
-            dispatcher.counting(demands),
-            Failables.of(self.graph, failable)
-            if scenarios is None
-            else ScenarioUnits(as_mask(self.graph, self._sets(scenarios), setting.budget)),
+            dispatcher.pairs_of(demands),
+            self._units(faults, scenarios, setting),
             whole_number("f", f),
             None if top is None else whole_number("top", top, 0) or None,
             one_of("by", by, RANKED_BY),
             whole_number("sample", sample, 0),
             cut_off_cost or 0.0,
         )
-        return worst_failures(question, failable if scenarios is None and not nearest else None)
+        return worst_failures(task, failable if scenarios is None and not nearest else None)
 
     @explains_errors
     def worst_case(
@@ -673,6 +692,87 @@ class Oracle:
         setting = self._setting(progress, client, max_memory, max_work)
         return availability(setting, probabilities, whole_number("f", f), limit, stretch, pairs)
 
+    def _demands(self, demands: Volumes | None) -> Demands | None:
+        return None if demands is None else demands_in(to_host(demands), self.graph)
+
+    @explains_errors
+    def loads(
+        self,
+        failures: FailureBatch,
+        demands: Volumes | None = None,
+        *,
+        progress: Progress = None,
+        client: DaskClient = None,
+        max_memory: float | None = None,
+        max_work: float | None = None,
+    ) -> Array:
+        """Return the load on each edge under each failure set.
+
+        Each node shares what it holds for a target equally among its arcs that lie on a shortest
+        path, as OSPF and IS-IS do. Routes do not react to load. A demand that is cut off loads
+        nothing, and the most that any set cuts off is logged.
+
+        Args:
+            failures: a batch of failure sets, as for `distances`.
+            demands: as for `impact`, but each has its direction, on an undirected graph too. By
+                default, each of the oracle's sources sends 1 to each of its targets.
+            progress, client, max_memory, max_work: as for `worst_case`.
+
+        Returns:
+            A float64 array (failure sets, m, 2): along each edge as it is listed, and against it.
+
+        Raises:
+            TooLargeError: the result would not fit, or the work is past a limit.
+
+        >>> g = Graph.from_edges([("a", "b"), ("a", "b"), ("c", "b")])
+        >>> Oracle(g).loads([[], [0]], {("a", "c"): 10}).tolist()
+        [[[5.0, 0.0], [5.0, 0.0], [0.0, 10.0]], [[0.0, 0.0], [10.0, 0.0], [0.0, 10.0]]]
+        """
+        setting = self._setting(progress, client, max_memory, max_work)
+        sets = self._sets(failures)
+        loads = loads_under(setting, self._demands(demands), sets)
+        if loads.cut_off.any():
+            log.info(f"a demand of up to {loads.cut_off.max():,.10g} is cut off, and loads nothing")
+        return to_caller(loads.of_arcs, sets.on_device)
+
+    @explains_errors
+    def worst_loads(
+        self,
+        f: int,
+        faults: str = "edges",
+        demands: Volumes | None = None,
+        *,
+        scenarios: FailureBatch | None = None,
+        progress: Progress = None,
+        client: DaskClient = None,
+        max_memory: float | None = None,
+        max_work: float | None = None,
+    ) -> WorstLoads:
+        """Return each edge's largest load under at most f failures, without storing all loads.
+
+        Args:
+            f: the most failures at once. Two arcs that are one link count as one.
+            faults: what can fail: "edges", "nodes" or "both".
+            demands: as for `loads`.
+            scenarios: a batch of failure sets, of which up to f are combined instead.
+            progress, client, max_memory, max_work: as for `worst_case`.
+
+        Returns:
+            For both directions of each edge, the `usual` load, the `worst`, a smallest set of
+            `failures` that causes it, and the demand that this set has `cut_off`.
+
+        Raises:
+            TooLargeError: the work is past `max_memory` or `max_work`.
+
+        >>> g = Graph.from_edges([("a", "b"), ("a", "b"), ("a", "b")])
+        >>> found = Oracle(g).worst_loads(2, demands={("a", "b"): 6})
+        >>> found.usual[0].tolist(), found.worst[0].tolist(), found.failures[0, 0].tolist()
+        ([2.0, 0.0], [6.0, 0.0], [1, 2])
+        """
+        setting = self._setting(progress, client, max_memory, max_work)
+        units = self._units(faults, scenarios, setting)
+        return worst_loads(setting, self._demands(demands), units, whole_number("f", f))
+
     @explains_errors
     def save(self, path: PathLike) -> None:
         """Write the oracle, with its graph, covering and tables, whole or not at all.
@@ -737,3 +837,4 @@ class Oracle:
 
 
 restored_oracle = Oracle._restore  # noqa: SLF001
+setting_of = Oracle._setting  # noqa: SLF001

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from gpurpc.backends.structs import DEAD_END, TERMINAL, Net
+from gpurpc.backends.structs import DEAD_END, TERMINAL, Csr
 from gpurpc.graph import Graph, inside
 
 
-def net_of(graph: Graph, by_link: bool = False) -> Net:
+def csr_of(graph: Graph, by_link: bool = False) -> Csr:
     """Return the arcs, on the host. `by_link` gives both arcs of a link the id of its first."""
     ids = np.flatnonzero(graph.edges[:, 0] != graph.edges[:, 1])
     tails, heads = graph.edges[ids].T
@@ -24,4 +24,4 @@ def net_of(graph: Graph, by_link: bool = False) -> Net:
     if not graph.directed:
         no_transit[degrees == 1] |= DEAD_END
     lists = offsets, arcs.astype(np.int32).ravel(), lengths
-    return Net(graph.n, graph.m, back, *lists, graph.edges.astype(np.int32), no_transit)
+    return Csr(graph.n, graph.m, back, *lists, graph.edges.astype(np.int32), no_transit)

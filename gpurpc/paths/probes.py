@@ -36,7 +36,7 @@ def probes_between(
         queries = placed(search.backend, Queries(sources, targets, Sets.of(sets)))
         return assembled(len(sources), search.routes(queries))
 
-    edge_ends = search.backend.host.put(search.net.ends)
+    edge_ends = search.backend.host.put(search.csr.ends)
     for slot in range(f):
         sets[:, slot] = _one_on_each(shortest(), edge_ends, faults, generator)
         sets = np.sort(sets.view(np.uint32)).view(np.int32)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from gpurpc.backends.base import Array, Backend, Scratch, placed, scratch_bytes, spans, to_host
 from gpurpc.backends.budget import Budget
-from gpurpc.backends.structs import PLANES, Net, Queries, RouteLists, Trees, Work
+from gpurpc.backends.structs import PLANES, Csr, Queries, RouteLists, SearchScratch, Trees
 from gpurpc.paths.routes import SomeRoutes
 
 TREE_BYTES_PER_NODE = 16 + 4 * PLANES
@@ -15,13 +15,13 @@ _EDGES_PER_ROUTE = 64  # a first guess
 _BYTES_PER_EDGE = 32  # of a route, while it is put in its place
 
 
-def scratch_for(net: Net, sides: int = 1) -> Work:
+def scratch_for(csr: Csr, sides: int = 1) -> SearchScratch:
     """Return the scratch for a search from one side or two."""
-    return Work(
-        Scratch(np.uint8, net.m + net.n, zeroed=True),
-        Scratch(np.int32, sides * net.n, zeroed=True),
-        Scratch(np.float64, 2 * sides * net.n),
-        Scratch(np.int32, 3 * sides * net.n),
+    return SearchScratch(
+        Scratch(np.uint8, csr.m + csr.n, zeroed=True),
+        Scratch(np.int32, sides * csr.n, zeroed=True),
+        Scratch(np.float64, 2 * sides * csr.n),
+        Scratch(np.int32, 3 * sides * csr.n),
     )
 
 
@@ -31,32 +31,32 @@ class Search:
     In an array `out`, NaN marks the queries that are still to be answered.
     """
 
-    def __init__(self, backend: Backend, net: Net, budget: Budget | None = None) -> None:
+    def __init__(self, backend: Backend, csr: Csr, budget: Budget | None = None) -> None:
         self.backend = backend
         self.budget = budget or Budget()
-        self.net = placed(backend, net)
+        self.csr = placed(backend, csr)
         backend.finish()
 
     def run(
         self, kernel: str, count: int, *args: object, work: tuple[Scratch, ...], cost: float
     ) -> None:
-        """Run a kernel on the net, with no more copies of its scratch, `work`, than fit."""
+        """Run a kernel on the graph, with no more copies of its scratch, `work`, than fit."""
         most = max(1, self.budget.share(1 / 4, 2**62) // max(scratch_bytes(work), 1))
-        self.backend.run(kernel, count, self.net, *args, cost=cost, most_workers=most)
+        self.backend.run(kernel, count, self.csr, *args, cost=cost, most_workers=most)
 
     def trees_at_once(self, more_each: int = 0) -> int:
         """Return how many trees make a block, if each comes with so many more bytes."""
-        each = TREE_BYTES_PER_NODE * self.net.n + more_each + 1
+        each = TREE_BYTES_PER_NODE * self.csr.n + more_each + 1
         return max(1, self.budget.share(1 / 8, self.backend.block_bytes()) // each)
 
     def trees(self, sources: NDArray[np.int64]) -> Trees:
         empty = self.backend.xp.empty
-        shape = len(sources), self.net.n
-        planes = empty((len(sources), PLANES, self.net.n), np.int32)
+        shape = len(sources), self.csr.n
+        planes = empty((len(sources), PLANES, self.csr.n), np.int32)
         trees = Trees(empty(shape, np.float64), empty(shape, np.int64), planes)
-        work = scratch_for(self.net)
+        work = scratch_for(self.csr)
         args = self.backend.put(sources.astype(np.int32)), work, trees
-        self.run("grow_trees", len(sources), *args, work=work, cost=self.net.search_cost)
+        self.run("grow_trees", len(sources), *args, work=work, cost=self.csr.search_cost)
         return trees
 
     def by_trees(
@@ -66,10 +66,10 @@ class Search:
 
         Return the nodes that were met, as an array of one.
         """
-        n = self.net.n
+        n = self.csr.n
         met = self.backend.xp.zeros(1, np.int64)
-        work = scratch_for(self.net)._replace(ints=Scratch(np.int32, 4 * n))
-        cost = min(self.net.search_cost / 100, 100 * most_met)
+        work = scratch_for(self.csr)._replace(ints=Scratch(np.int32, 4 * n))
+        cost = min(self.csr.search_cost / 100, 100 * most_met)
         for part in spans(len(sources), self.trees_at_once()):
             tree_of = np.full(n, -1, np.int32)
             tree_of[sources[part]] = np.arange(part.stop - part.start)
@@ -86,9 +86,9 @@ class Search:
         none = xp.empty(0, np.int64)
         lists = lists or RouteLists(0, none, none, none, xp.empty(0, np.int32))
         met = xp.zeros(1, np.int64)
-        work = scratch_for(self.net, 2)
+        work = scratch_for(self.csr, 2)
         args = queries, work, out, lists, met
-        self.run("search_pairs", len(out), *args, work=work, cost=self.net.search_cost / 4)
+        self.run("search_pairs", len(out), *args, work=work, cost=self.csr.search_cost / 4)
         return met
 
     def routes(self, queries: Queries) -> Iterator[SomeRoutes]:
@@ -103,7 +103,7 @@ class Search:
         is_waiting = np.ones(count, np.bool_)
         each = _EDGES_PER_ROUTE
         while waiting := int(is_waiting.sum()):
-            room = self.net.n + min(waiting * each, most)
+            room = self.csr.n + min(waiting * each, most)
             places = xp.zeros((2, count), np.int64)
             edges = xp.empty(room, np.int32)
             self.from_both_ends(

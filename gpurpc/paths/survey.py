@@ -101,22 +101,22 @@ class Survey:
 
 def estimate(walk: Walk, probes_per_pair: float = 2) -> Survey:
     """Follow single branches of the walk for evenly spread pairs, as in Knuth's estimator."""
-    net = walk.net
+    csr = walk.csr
     faults = walk.faults
     f = walk.f
     levels = [0.0] * (f + 1)
     cut_off = [0.0] * (f + 1)
     hops = beyond = 0.0
     longest = 0
-    count = int(min(_PROBES, max(4, _PROBING_NANOSECONDS / (net.search_cost * (f + 1) + 1))))
-    if net.search_cost > _QUICK_SEARCH:  # or probing a few pairs would take longer than their walk
+    count = int(min(_PROBES, max(4, _PROBING_NANOSECONDS / (csr.search_cost * (f + 1) + 1))))
+    if csr.search_cost > _QUICK_SEARCH:  # or probing a few pairs would take longer than their walk
         count = min(count, math.ceil(probes_per_pair * max(2, walk.pairs.count)))
     sources, targets = walk.pairs.sample(count)
     count = len(sources)
     weights = [walk.pairs.count / max(count, 1)] * count
     sets = np.full((count, f + 1), -1, np.int32)
-    guarded = [{net.m + int(s), net.m + int(t)} for s, t in zip(sources, targets, strict=True)]
-    search = Search(CPU, net)
+    guarded = [{csr.m + int(s), csr.m + int(t)} for s, t in zip(sources, targets, strict=True)]
+    search = Search(CPU, csr)
     active = list(range(count))
     failable = range(faults.first, faults.stop)
     for level in range(f + 1):
@@ -139,9 +139,9 @@ def estimate(walk: Walk, probes_per_pair: float = 2) -> Survey:
             along = edges
             if faults.kind != "edges":
                 steps = zip(
-                    edges, nodes_along(int(sources[probe]), edges, net.ends)[1:], strict=True
+                    edges, nodes_along(int(sources[probe]), edges, csr.ends)[1:], strict=True
                 )
-                along = [x for edge, node in steps for x in (edge, net.m + node)]
+                along = [x for edge, node in steps for x in (edge, csr.m + node)]
             options = [x for x in along if x in failable and x not in guarded[probe]]
             if options:
                 choice = int((probe + 1) * math.sqrt(5 + 6 * level) % 1 * len(options))
@@ -151,11 +151,11 @@ def estimate(walk: Walk, probes_per_pair: float = 2) -> Survey:
                 branching.append(probe)
         active = branching
     # A repair takes in whole subtrees, however few targets they hold.
-    repairs = max(1.0, 0.4 * net.n * len(walk.pairs.sources) / max(walk.pairs.count, 1))
-    degrees = np.diff(net.offsets[: net.n + 1]).astype(np.float64)
+    repairs = max(1.0, 0.4 * csr.n * len(walk.pairs.sources) / max(walk.pairs.count, 1))
+    degrees = np.diff(csr.offsets[: csr.n + 1]).astype(np.float64)
     degree = float(np.square(degrees).sum() / max(degrees.sum(), 1))
     length = faults.mean_on_path(hops, sum(levels))
     targets_each = walk.pairs.count / max(len(walk.pairs.sources), 1)
-    shared = max(1.0, targets_each * length / max(net.n, 1))
-    sizes = faults.count, repairs, degree, net.n, shared, beyond
+    shared = max(1.0, targets_each * length / max(csr.n, 1))
+    sizes = faults.count, repairs, degree, csr.n, shared, beyond
     return Survey(tuple(np.add(levels, cut_off).tolist()), length, longest, *sizes)

@@ -21,7 +21,7 @@ from gpurpc.backends.structs import (
     PORTIONS_TAKEN,
     UNFINISHED,
     Core,
-    Net,
+    Csr,
     Quota,
     Rules,
     Walks,
@@ -29,7 +29,7 @@ from gpurpc.backends.structs import (
 )
 from gpurpc.graph import Graph, inside
 from gpurpc.graph.failures import Faults
-from gpurpc.paths.adjacency import net_of
+from gpurpc.paths.adjacency import csr_of
 from gpurpc.paths.repair import repair_scratch, room_for_slacks, slack_bytes
 from gpurpc.paths.wanted import AllBetween, Ids, PairSet
 
@@ -64,7 +64,7 @@ class Walk:
     `by_node` is as in `Slacks`. Inexact weights need it wherever the last bit of a distance counts.
     """
 
-    net: Net
+    csr: Csr
     faults: Faults
     rules: Rules
     pairs: PairSet
@@ -84,8 +84,8 @@ class Walk:
         An undirected pair belongs to the end with the lower degree, as a path from the fringe is
         the least likely to lie inside a longer one.
         """
-        net = net_of(graph)
-        by_degree = np.argsort(np.diff(net.offsets[: net.n + 1]), kind="stable")
+        csr = csr_of(graph)
+        by_degree = np.argsort(np.diff(csr.offsets[: csr.n + 1]), kind="stable")
         ranks = np.argsort(by_degree)
         sources, targets = ends or (by_degree, by_degree)
         if not graph.directed and len(targets) < len(sources):
@@ -93,13 +93,13 @@ class Walk:
         sources = sources[np.argsort(ranks[sources])]
         # The path of no edges gives every failure set a subgraph. Without nodes, one will do.
         selves = sources[np.isin(sources, targets)][: 1 if faults.kind == "edges" else None]
-        pairs = AllBetween(net.n, sources, targets, None if graph.directed else ranks, selves)
-        rules = rules_for(faults, f, net.n if L is None else min(L, net.n))
+        pairs = AllBetween(csr.n, sources, targets, None if graph.directed else ranks, selves)
+        rules = rules_for(faults, f, csr.n if L is None else min(L, csr.n))
         # Rounded sums can break the ties of a path and of its extension differently.
         is_exact = inside(graph).units.exact
         rules = rules._replace(with_paths=1, skip_contained=int(is_exact))
         # Of two paths that tie but for rounding, only one may be within L edges.
-        return cls(net, faults, rules, pairs, by_node=not is_exact and L is not None)
+        return cls(csr, faults, rules, pairs, by_node=not is_exact and L is not None)
 
     @property
     def f(self) -> int:
@@ -108,7 +108,7 @@ class Walk:
     def tasks(self, workers: int = 1, processes: int = 1) -> list[Ids]:
         """Split the sources into groups of similar work, each a cross-section of the graph."""
         sources = self.pairs.sources
-        size = max(_LEAST_SOURCES_PER_TASK, workers // 4, _PAIRS_PER_TASK // max(self.net.n, 1))
+        size = max(_LEAST_SOURCES_PER_TASK, workers // 4, _PAIRS_PER_TASK // max(self.csr.n, 1))
         count = max(-(-len(sources) // size), min(len(sources), 4 * processes * (processes > 1)))
         return [sources[index::count] for index in range(count)]
 
@@ -116,17 +116,17 @@ class Walk:
     def walker_bytes(self) -> int:
         """The state of one walker, and what it may add to a full batch."""
         state = sum(size * np.dtype(dtype).itemsize for size, dtype in self._layout().values())
-        repairs = self.f * slack_bytes(self.net) + scratch_bytes(repair_scratch(self.net))
-        return state + repairs + self._pair_bytes * self.net.n
+        repairs = self.f * slack_bytes(self.csr) + scratch_bytes(repair_scratch(self.csr))
+        return state + repairs + self._pair_bytes * self.csr.n
 
     def _layout(self) -> dict[str, tuple[int, Any]]:
         """Return the size and type of each array of `Walks`, for one walker."""
-        n = self.net.n
+        n = self.csr.n
         levels = self.f + 1
         per_node = "target_depth", "entry", "step", "guarded", "places", "listed", "spare"
         return {
             "frames": ((levels + 1) * FRAME, np.int64),
-            "down": (self.net.m + n, np.uint8),
+            "down": (self.csr.m + n, np.uint8),
             **dict.fromkeys(("distance", "keys"), (n, np.float64)),
             "label": (n, np.int64),
             **dict.fromkeys(per_node, (n, np.int32)),
@@ -160,7 +160,7 @@ class Walk:
         walkers = max(1, min(backend.workers(), memory // 2 // self.walker_bytes))
         sources = len(wanted.sources)
         # A part repeats the source's first search, so it should have many first failures.
-        parts = max(1, min(-(-4 * (walkers - 1) // sources), self.net.n // 8))
+        parts = max(1, min(-(-4 * (walkers - 1) // sources), self.csr.n // 8))
         walkers = min(walkers, sources * parts)
         return self._run(backend, placed(backend, wanted), memory, walkers, parts)
 
@@ -170,9 +170,9 @@ class Walk:
         state = {
             name: xp.zeros(walkers * size, kind) for name, (size, kind) in self._layout().items()
         }
-        slacks = room_for_slacks(xp, self.net, walkers * self.f, self.by_node)
-        net = placed(backend, self.net)
-        return net, self.rules, wanted, Walks(**state), slacks, repair_scratch(net)
+        slacks = room_for_slacks(xp, self.csr, walkers * self.f, self.by_node)
+        csr = placed(backend, self.csr)
+        return csr, self.rules, wanted, Walks(**state), slacks, repair_scratch(csr)
 
     def _run(
         self, backend: Backend, wanted: Wanted, memory: int, walkers: int, parts: int
@@ -185,7 +185,7 @@ class Walk:
         counts = backend.xp.zeros(first_tally + walkers * tally_width, np.int64)
         most = min(memory // 2, backend.batch_bytes()) // self._pair_bytes + 1
         room = min(most, _FIRST_ROOM)
-        out = self._core(backend.xp, room + walkers * self.net.n)
+        out = self._core(backend.xp, room + walkers * self.csr.n)
         while True:
             tallies = counts[first_tally:]
             quota = Quota(portions, parts, _NODES_PER_LAUNCH, room, counts, tallies, tally_width)
@@ -202,7 +202,7 @@ class Walk:
             if room < most and max(len(core.entries), len(core.steps), len(core.guards)) >= room:
                 del core, out
                 room = min(most, 8 * room)
-                out = self._core(backend.xp, room + walkers * self.net.n)
+                out = self._core(backend.xp, room + walkers * self.csr.n)
 
     def _core(self, xp: Any, size: int) -> Core:
         paths = size * self.rules.with_paths

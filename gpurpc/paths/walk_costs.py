@@ -4,6 +4,10 @@ import math
 
 from gpurpc.paths.survey import Survey
 
+# Certifying under single failures lists and repairs misses as it checks, in several stages. Fitted
+# to as20graph, an ISP, a backbone and a town.
+_CHECKS_OF_CERTIFYING = 5
+
 
 def _repairing(survey: Survey) -> float:
     """The larger a subtree, the more of it moves in whole branches."""
@@ -37,7 +41,8 @@ def certifying_seconds(survey: Survey, subgraphs: float, sample: int) -> float:
     """Return the time of the pass, of the stages before it, and of greedy."""
     listed = min(survey.pairs(survey.f), sample)
     if survey.f == 1:
-        return 1.3 * single_check_seconds(survey) + subgraphs * listed * 5e-8
+        checking = _CHECKS_OF_CERTIFYING * single_check_seconds(survey)
+        return checking + subgraphs * listed * 5e-8
     passes = 2 * walk_seconds(survey) + 1.5 * check_seconds(survey, subgraphs)
     return passes + greedy_seconds(survey, subgraphs, listed)
 

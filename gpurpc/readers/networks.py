@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from gpurpc.common.aliases import Source
 from gpurpc.errors import explains_errors
 from gpurpc.graph import Graph, changed
+from gpurpc.readers.decoding import read_text
 from gpurpc.readers.formats import networkx
 from gpurpc.readers.formats.node_link import topohub_text
 from gpurpc.readers.network.assembly import Network, assemble
-from gpurpc.readers.opening import read_text
-from gpurpc.readers.options import Options, Weight
+from gpurpc.readers.options import ReadOptions, Weight
 from gpurpc.readers.registry import FORMATS, NAMES, Format
 from gpurpc.readers.tables.layout import Dialect
 from gpurpc.readers.tables.where import Where
@@ -99,7 +99,7 @@ def read_graph(
     """
     given = {name: value for name, value in locals().items() if name not in ("path", "layer")}
     given["sheet"] = sheet if layer is None else layer
-    graph = read_network(path, Options(**given)).graph
+    graph = read_network(path, ReadOptions(**given)).graph
     return graph if terminals is None else with_terminals(graph, graph.node_ids(terminals))
 
 
@@ -113,7 +113,7 @@ def text_of(path: Source, dialect: Dialect, role: str) -> Text:
     return read_text(path, dialect.encoding, dialect.sheet, role)
 
 
-def read_network(path: Source, options: Options) -> Network:
+def read_network(path: Source, options: ReadOptions) -> Network:
     if hasattr(path, "is_multigraph"):
         return assemble(networkx.read(path), options)
     text = text_of(path, options.dialect, "network")

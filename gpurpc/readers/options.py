@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from gpurpc.common.options import check_flags, flag
+from gpurpc.common.flags import check_flags, flag
 from gpurpc.errors import InputError
 from gpurpc.readers.registry import NAMES
 
@@ -20,7 +20,7 @@ OF_ANY_FILE = "encoding", "delimiter", "sheet"
 
 
 @dataclass(frozen=True)
-class Options:
+class ReadOptions:
     """The options on a network's file. The last four come from what is asked about it."""
 
     weight: Weight = flag(None, "The attribute or column with the lengths, or geo.", metavar="NAME")

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from gpurpc.common.messages import Place
 from gpurpc.errors import InputError, TooLargeError
 
 MAX_DEPTH = 100
@@ -33,10 +34,10 @@ class Text:
     rows: Any = None  # the position of each row in the sheet
     of_text: frozenset[str] = frozenset()  # the columns whose type is text
 
-    def place(self, line: int | None = None) -> str:
+    def place(self, line: int | None = None) -> Place:
         if line and self.header and self.name.startswith("<") and 1 < line <= len(self.rows) + 1:
-            return f"{self.name}, row {self.rows[line - 2]}"
-        return f"{self.name}, line {line}" if line else self.name
+            return Place.of(self.name, row=self.rows[line - 2])
+        return Place.of(self.name, line)
 
     def error(self, line: int | None, cause: object) -> InputError:
         return InputError(f"{self.place(line)}: {cause}")
@@ -45,7 +46,7 @@ class Text:
         self, header: Sequence[str], wanted: object, lack: str = "there is no column"
     ) -> int:
         """Return the one column that a user's spelling stands for. Every option asks here."""
-        from gpurpc.graph.headings import columns_named
+        from gpurpc.common.headings import columns_named
 
         found = columns_named(header, wanted)
         listed = [repr(header[at]) for at in found or range(len(header))]

@@ -42,7 +42,7 @@ class Checkpoint:
         if os.path.exists(path) and os.path.getsize(path):
             description, tensors = container.read(path)
             with reading(path):
-                stored = description.get("checkpoint") and dict(description["checkpoint"])
+                stored = dict(description["checkpoint"]) if "checkpoint" in description else None
                 self.found = description["state"] if stored else {}, tensors
             self.is_marked = "release" in description
             self._check_identity(stored)
@@ -57,18 +57,18 @@ class Checkpoint:
         if stored is None:
             raise InputError(f"{self._path} is a saved result, not a checkpoint: use another path")
         for name, value in self._identity.items():
-            if stored.get(name) != value:
-                other = (
-                    "another graph"
-                    if name == "graph"
-                    else f"other {name}"
-                    if " " in name
-                    else f"{name}={stored.get(name)!r}, not {value!r}"
-                )
-                raise InputError(
-                    f"the checkpoint {self._path} was made for {other}: use another path, or "
-                    "delete it to start over"
-                )
+            if stored.get(name) == value:
+                continue
+            if name == "graph":
+                other = "another graph"
+            elif " " in name:  # it stands for a digest, which would tell a reader nothing
+                other = f"other {name}"
+            else:
+                other = f"{name}={stored.get(name)!r}, not {value!r}"
+            raise InputError(
+                f"the checkpoint {self._path} was made for {other}: use another path, or "
+                "delete it to start over"
+            )
 
     def reached(self, snapshot: Callable[[], Snapshot]) -> None:
         """Note a state. `snapshot` may be called later, so it must not see later changes."""

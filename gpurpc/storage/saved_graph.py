@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 
 from gpurpc.errors import InputError
 from gpurpc.graph import Graph, inside
-from gpurpc.graph.labels import plain
+from gpurpc.graph.labels import python_value
 from gpurpc.storage.checks import require, tensor, within
 from gpurpc.storage.container import Tensors
 
 
 def _encode(label: Any) -> Any:
-    label = plain(label)
+    label = python_value(label)
     if label is None or type(label) in (str, int, float, bool):
         return label
     if type(label) is tuple:

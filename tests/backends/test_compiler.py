@@ -17,8 +17,8 @@ def test_a_changed_helper_is_compiled_again(tmp_path):
     script = f"import sys; sys.path.insert(0, {str(tmp_path)!r})" + _SAMPLE
     cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     before = output_of("-c", script, **cache)
-    helpers = tmp_path / "gpurpc/backends/cpu/compiler/intrinsics.py"
-    helpers.write_text(helpers.read_text().replace("ONE = np.uint64(1)", "ONE = np.uint64(0)"))
+    helpers = tmp_path / "gpurpc/backends/cpu/twins/coverings/coins.py"
+    helpers.write_text(helpers.read_text().replace("0xBF58476D1CE4E5B9", "0xBF58476D1CE4E5BB"))
     assert output_of("-c", script, **cache) != before
 
 

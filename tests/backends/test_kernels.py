@@ -31,7 +31,7 @@ def test_each_struct_has_a_twin_with_the_same_fields(struct):
 def test_each_kernel_has_a_fault_that_can_be_planted():
     faults = planted_faults.FAULTS
     assert {name.partition(":")[0] for name, *_ in faults} == set(kernel_signatures())
-    sources = {path.name: path.read_text() for path in kernel_folder().iterdir()}
+    sources = {path.name: path.read_text() for path in kernel_folder().rglob("*.cu*")}
     assert [name for name, file, right, *_ in faults if right not in sources[file]] == []
 
 
@@ -39,7 +39,7 @@ def test_each_kernel_has_a_fault_that_can_be_planted():
 @pytest.mark.skipif(len(nvrtc.ARCHITECTURES) == 1, reason="slow, so it goes with GPURPC_TEST_SM")
 def test_each_file_compiles_alone_with_nvcc(tmp_path):
     subprocess.run(
-        ["nvcc", "-std=c++17", "--ptx", *kernel_folder().glob("*.cu")], cwd=tmp_path, check=True
+        ["nvcc", "-std=c++17", "--ptx", *kernel_folder().rglob("*.cu")], cwd=tmp_path, check=True
     )
 
 

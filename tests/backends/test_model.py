@@ -14,7 +14,7 @@ from gpurpc.backends import get_backend
 from gpurpc.backends.source import kernel_signatures
 from gpurpc.cli import main
 from gpurpc.diagnostics import comparisons, uses
-from gpurpc.diagnostics.networks import town
+from gpurpc.diagnostics.generated import town
 from tests.emulator import fake_cupy
 from tests.emulator.model import modelled
 from tests.graphs import scattered, streets

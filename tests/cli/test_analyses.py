@@ -98,7 +98,7 @@ def test_limits_shrinking_and_growth_curves(run):
     assert run("info c.rpc --json") == facts
     assert len(run("worst c.rpc -f 1")) == 1 + 21
     assert len(run(f"plan {name} -L 4,8 -f 1,2,3")) == 1 + 6 * 6
-    run(f"compare {name} -L 4,64 -f 1,3 --methods flat,certified --max-memory 1MB --plot c.svg")
+    run(f"compare {name} -L 4,512 -f 1,4 --methods flat,certified --max-memory 1MB --plot c.svg")
     assert "planned, not built" in Path("c.svg").read_text()
 
 

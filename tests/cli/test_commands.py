@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import gpurpc
-from gpurpc.questions import distances
+from gpurpc.planning.questions import distances
 from tests.cli.conftest import NETWORK
 from tests.processes import output_of, started
 

@@ -7,8 +7,8 @@ from xml.etree import ElementTree
 
 import pytest
 
-from gpurpc.cli.spelling import for_the_eye
 from gpurpc.oracle.engines.tables import Tables
+from gpurpc.planning.output.cell_text import for_the_eye
 from tests.optional import pd
 
 ROADS = """name,source,target,length

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import gpurpc
-from gpurpc.cli.pictures.maps import Map
+from gpurpc.planning.pictures.maps import Map
 from tests.cli.browser import title_after
 
 GERMANY = "topohub:sndlib/germany50"

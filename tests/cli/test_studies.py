@@ -7,7 +7,7 @@ from pathlib import Path
 import geopandas as gpd
 import pytest
 
-from gpurpc.cli.pictures.maps import INVENTED
+from gpurpc.planning.pictures.maps import INVENTED
 from tests.cli.browser import title_after
 from tests.layers import lines, points
 

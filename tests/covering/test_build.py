@@ -101,7 +101,9 @@ def test_each_depth_removes_its_share_independently():
     for depth in (1, 2, 3):
         sets = cover.removed(depth=depth)
         assert sets.mean() == pytest.approx(cover.p**depth, rel=0.02)
-        assert (sets[:, :10] & sets[:, 10:]).mean() == pytest.approx(cover.p ** (2 * depth), rel=0.1)
+        assert (sets[:, :10] & sets[:, 10:]).mean() == pytest.approx(
+            cover.p ** (2 * depth), rel=0.1
+        )
 
 
 def test_the_number_of_trees_is_the_least_that_reaches_the_probability():
@@ -141,7 +143,7 @@ def test_bad_arguments_are_named(options, message):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"f": 6, "L": 60, "method": "flat"}, "subgraphs.*method='randomized'"),
+        ({"f": 12, "L": 60, "method": "flat"}, "subgraphs.*method='randomized'"),
         ({"L": 32, "max_memory": 1000}, "KiB of memory.*max_memory is 1000 bytes"),
         ({"method": "deterministic", "max_memory": 1e9}, "pairs, in .* memory.*method='certified'"),
         ({"max_memory": 1e5}, "MiB of memory for its samples.*method='randomized'"),

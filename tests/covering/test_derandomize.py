@@ -16,8 +16,8 @@ from gpurpc.covering.methods.level import Level, removed_by
 from gpurpc.covering.methods.parameters import tree_success
 from gpurpc.covering.methods.scores import TreeScores, flat_scoring
 from gpurpc.graph.failures import Faults
-from gpurpc.paths.adjacency import net_of
-from gpurpc.paths.pairs import essential, subset
+from gpurpc.paths.adjacency import csr_of
+from gpurpc.paths.pair_lists import essential, subset
 from gpurpc.paths.walk import Batch, Walk
 from tests import graphs, reference
 from tests.graphs import scattered
@@ -39,7 +39,7 @@ def missed(backend, core, family, size, thinning=Thinning()):  # noqa: B008
     arrays = core.path_of, core.failed, tips, steps, [], [], [], []
     given = Core(*(np.array(one, "f8" if at == 4 else "i4") for at, one in enumerate(arrays)))
     batch = Batch(given, np.arange(core.size), np.ones(f + 1, int), 0, 0)
-    walk = Walk(net_of(scattered(3, 3)), None, Rules(f, 9, 1, 0), None)
+    walk = Walk(csr_of(scattered(3, 3)), None, Rules(f, 9, 1, 0), None)
     check = FamilyCheck(get_backend(backend), walk, family_of(pack(family.T), len(family)), 10**7)
     return sorted(pair for part in check.misses(batch, size, thinning) for pair in as_tuples(part))
 

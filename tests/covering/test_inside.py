@@ -162,14 +162,14 @@ def test_what_cannot_be_shrunk():
 
 def test_plan_and_compare_take_lists():
     graph = scattered(8, 14)
-    planned = pd.DataFrame(gpurpc.plan(graph, [1, 2], [3, 40], max_memory=20_000))
-    rows = gpurpc.compare(graph, [1, 2], [3, 40], methods=["flat"], max_memory=20_000)
+    planned = pd.DataFrame(gpurpc.plan(graph, [1, 5], [3, 400], max_memory=20_000))
+    rows = gpurpc.compare(graph, [1, 5], [3, 400], methods=["flat"], max_memory=20_000)
     flat = [row for row in rows if row.method == "flat"]
     assert [(row["f"], row.L, row.built) for row in flat] == [
         (1, 3, True),
-        (1, 40, True),
-        (2, 3, True),
-        (2, 40, False),
+        (1, 400, True),
+        (5, 3, True),
+        (5, 400, False),
     ]
     assert [row.subgraphs for row in flat] == planned[planned.method == "flat"].subgraphs.tolist()
-    assert rows[-1].subgraphs == gpurpc.lower_bound(40, 2)
+    assert rows[-1].subgraphs == gpurpc.lower_bound(400, 5)

@@ -11,7 +11,7 @@ from gpurpc import Graph, InputError, Oracle, TooLargeError, read_demands, read_
 from gpurpc.graph import changed
 from gpurpc.graph.failures import Failables, Faults, nth_combinations
 from gpurpc.oracle.analyses import worst_failures
-from gpurpc.oracle.analyses.question import Question
+from gpurpc.oracle.analyses.ranking_task import RankingTask
 from gpurpc.oracle.analyses.summing import BySumming
 from gpurpc.oracle.analyses.worst_failures import by_trying
 from gpurpc.paths import walk
@@ -40,9 +40,9 @@ def test_combinations_are_numbered_in_order(count, size):
 
 
 def both_ways(oracle, faults, f, top, by, demands=None, memory=None):
-    scenarios, failable = oracle._dispatcher.counting(demands), Faults.of(oracle.graph, faults)
+    scenarios, failable = oracle._dispatcher.pairs_of(demands), Faults.of(oracle.graph, faults)
     setting, units = oracle._setting(None, None, memory, None), Failables.of(oracle.graph, failable)
-    question = Question(setting, oracle._dispatcher, scenarios, units, f, top, by, 10**6)
+    question = RankingTask(setting, oracle._dispatcher, scenarios, units, f, top, by, 10**6)
     return BySumming(question, failable).ranking(), by_trying(
         question, question.choose(1, "search")
     )

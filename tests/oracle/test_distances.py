@@ -7,7 +7,7 @@ import pytest
 
 from gpurpc import Covering, Graph, InputError, Oracle, TooLargeError, build
 from gpurpc.graph import inside
-from gpurpc.oracle.engines.loads import QueryLoad
+from gpurpc.oracle.engines.workloads import QueryWorkload
 from tests import graphs, reference
 from tests.graphs import AWKWARD, moved, scattered
 from tests.optional import given, settings, st
@@ -90,7 +90,7 @@ def test_the_minimum_spans_whole_and_partial_words(backend, scale):
 
 @pytest.mark.parametrize("directed", [False, True])
 def test_detours_from_a_tree_are_exact(backend, directed, monkeypatch):
-    monkeypatch.setattr(QueryLoad, "worth_a_tree", lambda load: np.unique(load.sources))
+    monkeypatch.setattr(QueryWorkload, "worth_a_tree", lambda load: np.unique(load.sources))
     graph = graphs.streets(4, directed=directed)
     sets = np.random.default_rng(0).integers(0, graph.m + graph.n, (12, 3)).tolist()
     assert_exact(Oracle(graph, backend=backend, engine="search"), sets)

@@ -13,8 +13,8 @@ import pytest
 from gpurpc import Graph, InputError, Oracle, TooLargeError, build
 from gpurpc.backends.base import to_host
 from gpurpc.graph import changed
-from gpurpc.paths.elimination import hierarchy, lanes, order
-from gpurpc.paths.elimination.lanes import Elimination
+from gpurpc.paths.elimination import hierarchy, metrics, order
+from gpurpc.paths.elimination.metrics import Elimination
 from tests import graphs, reference
 from tests.graphs import AWKWARD, moved, scattered, streets
 from tests.optional import given, pd, settings, st
@@ -146,8 +146,8 @@ def test_a_machine_without_metis_still_eliminates(monkeypatch):
 
 @pytest.mark.parametrize("directed", [False, True])
 def test_blocks_share_a_group_and_warps_share_the_ends(cuda, directed, monkeypatch):
-    monkeypatch.setattr(lanes, "_ROWS_PER_TEAM", 1)
-    monkeypatch.setattr(lanes, "_LEAST_ENDS", 20)
+    monkeypatch.setattr(metrics, "_ROWS_PER_TEAM", 1)
+    monkeypatch.setattr(metrics, "_LEAST_ENDS", 20)
     graph = streets(8, directed=directed)
     sets = floods(graph, 35, 0.03)
     oracle = Oracle(graph, sources=[5, 40], backend=cuda, **ENGINE)

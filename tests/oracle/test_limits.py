@@ -14,7 +14,7 @@ from scipy import sparse
 
 from gpurpc import Graph, Oracle, TooLargeError, build
 from gpurpc.backends.cpu import pool
-from gpurpc.diagnostics.networks import town
+from gpurpc.diagnostics.generated import town
 
 LIMIT = 6 << 20
 TOWN = town(50)

@@ -12,7 +12,7 @@ from gpurpc.backends.base import placed
 from gpurpc.backends.cpu import CPU, pool, twin
 from gpurpc.backends.structs import ENDS, LOW, NODES, POSITIONS
 from gpurpc.graph import inside
-from gpurpc.paths.adjacency import net_of
+from gpurpc.paths.adjacency import csr_of
 from gpurpc.paths.search import Search
 from tests import graphs, reference
 from tests.graphs import awkward_town
@@ -22,7 +22,7 @@ from tests.optional import given, pd, st
 @pytest.mark.parametrize("seed", range(4))
 def test_a_tree_has_the_least_paths_in_preorder(backend, seed):
     graph, sources = awkward_town(seed, 8), np.array([0, 29])
-    trees = placed(CPU, Search(get_backend(backend), net_of(graph)).trees(sources))
+    trees = placed(CPU, Search(get_backend(backend), csr_of(graph)).trees(sources))
     for source, distances, labels, planes in zip(sources, *trees, strict=True):
         tree = reference.least_tree(graph, source)
         assert set(np.flatnonzero(planes[POSITIONS] >= 0)) == set(tree)
@@ -92,7 +92,7 @@ def test_hubs_with_more_arcs_than_a_warp_has_lanes(backend, directed):
     ends = np.vstack([ends, ends[:, ::-1]] if directed else [ends])
     graph = Graph.from_edges(ends, generator.integers(1, 9, len(ends)), directed=directed)
     sources, sets = [0, 50], [[edge] for edge in range(0, graph.m, 7)] + [[1], [graph.m + 1]]
-    searches = (Search(own, net_of(graph)) for own in (get_backend(backend), CPU))
+    searches = (Search(own, csr_of(graph)) for own in (get_backend(backend), CPU))
     layouts = [placed(CPU, search.trees(np.array(sources))).planes for search in searches]
     assert np.array_equal(*layouts)
     found = Oracle(graph, sources=sources, backend=backend, engine="search").matrix(sets)

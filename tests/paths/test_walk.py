@@ -6,7 +6,7 @@ from gpurpc.backends.base import placed, to_host
 from gpurpc.backends.cpu import CPU
 from gpurpc.graph import inside
 from gpurpc.graph.failures import Faults
-from gpurpc.paths.adjacency import net_of
+from gpurpc.paths.adjacency import csr_of
 from gpurpc.paths.walk import Walk, rules_for
 from gpurpc.paths.wanted import AllBetween, Listed
 from tests import graphs, reference
@@ -24,7 +24,7 @@ def walked(backend, graph, faults, f, pairs, ends_fail, memory):
         "ends_fail": int(ends_fail),
     }
     walk = Walk(
-        net_of(graph), failable, rules_for(failable, f, graph.n)._replace(**everything), pairs
+        csr_of(graph), failable, rules_for(failable, f, graph.n)._replace(**everything), pairs
     )
     for batch in walk.batches(get_backend(backend), pairs.of(pairs.sources), memory):
         core, keys = placed(CPU, batch.core), to_host(batch.keys)

@@ -8,8 +8,8 @@ import pytest
 
 from gpurpc import Graph, InputError, Oracle, read_demands, read_graph, read_scenarios
 from gpurpc.graph import inside
-from gpurpc.readers.demands import read_source_volumes
-from gpurpc.readers.node_lists import read_nodes
+from gpurpc.readers.inputs.demand_files import read_source_volumes
+from gpurpc.readers.inputs.sites import read_nodes
 from gpurpc.readers.tables.layout import Dialect
 from tests.optional import pd
 

@@ -9,7 +9,7 @@ import pytest
 import gpurpc
 from gpurpc import Graph, InputError, Oracle, read_graph
 from gpurpc.graph.links import reverse_arcs
-from gpurpc.readers.scenarios import read_scenarios
+from gpurpc.readers.inputs.scenarios import read_scenarios
 from tests.optional import given, st
 from tests.readers.test_edge_list import edges_of
 

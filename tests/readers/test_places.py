@@ -21,9 +21,9 @@ import pytest
 import shapely
 
 from gpurpc import BackendError, Graph, InputError, Oracle, read_graph, read_scenarios
+from gpurpc.geometry.earth import metres_between
 from gpurpc.graph import lines_of
-from gpurpc.graph.earth import metres_between
-from gpurpc.readers.node_lists import read_sites
+from gpurpc.readers.inputs.sites import read_sites
 from gpurpc.readers.tables.layout import Dialect
 from tests.layers import save_layer
 

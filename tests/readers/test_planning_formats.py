@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 
 from gpurpc import Graph, InputError, Oracle, read_demands, read_graph
-from gpurpc.readers.node_lists import read_nodes
+from gpurpc.readers.inputs.sites import read_nodes
 from gpurpc.readers.tables.layout import Dialect
 from tests.optional import given, st
 from tests.readers.test_edge_list import edges_of

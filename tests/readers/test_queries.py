@@ -3,10 +3,10 @@
 import pytest
 
 from gpurpc import Graph, InputError
-from gpurpc.cli.output import Destination
-from gpurpc.cli.writers import write_rows
-from gpurpc.readers.demands import read_pairs, read_volumes
-from gpurpc.readers.scenarios import read_scenarios
+from gpurpc.planning.output.destination import Destination
+from gpurpc.planning.output.writers import write_rows
+from gpurpc.readers.inputs.demand_files import read_pairs, read_volumes
+from gpurpc.readers.inputs.scenarios import read_scenarios
 from gpurpc.readers.tables.layout import Dialect
 from tests.optional import given, st
 

@@ -9,7 +9,7 @@ import shapely
 
 import gpurpc
 from gpurpc import InputError, read_graph
-from gpurpc.readers import rasters
+from gpurpc.readers.inputs import rasters
 from tests.layers import lines, save_raster
 
 pytestmark = pytest.mark.usefixtures("write")

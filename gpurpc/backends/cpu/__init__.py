@@ -11,14 +11,14 @@ import psutil
 
 from gpurpc.backends.base import Array, Backend, Scratch, map_fields, to_host
 from gpurpc.backends.cpu import pool
-from gpurpc.backends.source import kernel_signatures
+from gpurpc.backends.source import kernel_signatures, twin_module
 
 
 @functools.cache
 def twin(kernel: str) -> Callable[..., Any]:
     """Return the numba function that has the name of a CUDA kernel."""
     family = kernel_signatures()[kernel].family
-    return getattr(importlib.import_module(f"{__name__}.twins.{family}"), kernel)
+    return getattr(importlib.import_module(f"{__name__}.twins.{twin_module(family)}"), kernel)
 
 
 class CpuBackend:

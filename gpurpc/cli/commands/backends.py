@@ -8,10 +8,10 @@ from typing import Any, TextIO
 
 import click
 
-from gpurpc.cli import options
+from gpurpc.cli import decorators
 from gpurpc.cli.notes import note
-from gpurpc.cli.output import Destination
 from gpurpc.errors import FileError, InputError, counted, size_text
+from gpurpc.planning.output.destination import Destination
 
 _DEFAULT_SECONDS = 480
 
@@ -31,11 +31,11 @@ def _opened_log(path: str | None) -> Iterator[TextIO | None]:
 
 
 def _check(seconds: float, log: str | None, rehearse: bool, small: bool, as_json: bool) -> int:
-    from gpurpc.cli.writers import write_rows
     from gpurpc.diagnostics.lines import REHEARSAL, line_of
     from gpurpc.diagnostics.selfcheck import Supervisor
     from gpurpc.diagnostics.steps import all_steps
     from gpurpc.diagnostics.verdicts import Verdict, has_passed, verdicts
+    from gpurpc.planning.output.writers import write_rows
 
     prefix = f"({REHEARSAL}) " if rehearse else ""
     supervisor = Supervisor("cpu" if rehearse else "cuda", seconds)
@@ -64,7 +64,7 @@ def _check(seconds: float, log: str | None, rehearse: bool, small: bool, as_json
 def _show(as_json: bool) -> None:
     from gpurpc.backends import get_backend, probe_cuda
     from gpurpc.backends.cpu import CPU
-    from gpurpc.cli.writers import write_rows
+    from gpurpc.planning.output.writers import write_rows
 
     cuda = probe_cuda()
     if isinstance(cuda, str):
@@ -94,7 +94,7 @@ def _show(as_json: bool) -> None:
 @click.option("--log", metavar="FILE.jsonl", help="Append each result of the check, as it comes.")
 @click.option("--rehearse", is_flag=True, help="Check with the CPU in the GPU's place.")
 @click.option("--small", is_flag=True, help="Take every step of the check on tiny input.")
-@options.as_json
+@decorators.as_json
 def backends(
     check: bool, seconds: float | None, log: str | None, rehearse: bool, small: bool, as_json: bool
 ) -> int:

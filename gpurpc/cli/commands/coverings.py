@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from gpurpc.cli import inputs, options
+from gpurpc.cli import decorators, inputs
 from gpurpc.cli.notes import note
-from gpurpc.cli.output import Destination, check_outputs
 from gpurpc.errors import Error, InputError, size_text, whole_number
-from gpurpc.readers.options import Options
+from gpurpc.planning.output.destination import Destination, check_outputs
+from gpurpc.readers.options import ReadOptions
 
 if TYPE_CHECKING:
     from gpurpc import Covering, Oracle
@@ -67,7 +67,7 @@ def _kept_aside(cover: Covering, output: str) -> Iterator[Callable[[Covering], N
 @click.command()
 @click.argument("graph")
 @click.option("-o", "--output", metavar="FILE", required=True, help="Where to save the covering.")
-@options.problem
+@decorators.problem
 @click.option(
     "--method",
     type=click.Choice(_METHODS),
@@ -86,16 +86,16 @@ def _kept_aside(cover: Covering, output: str) -> Iterator[Callable[[Covering], N
 @click.option(
     "--p", "-p", type=float, help="Chance that `flat` removes an element.  [default: 1/L]"
 )
-@options.asked("sources", "targets")
-@options.seed
+@decorators.shared("sources", "targets")
+@decorators.seed
 @click.option("--shrink", is_flag=True, help="Make a certified covering smaller by local search.")
 @click.option("--effort", type=float, help="Of --shrink; 1 takes about a minute.  [default: 1]")
 @click.option("--tables", is_flag=True, help="Save an oracle: the covering and its distances.")
-@options.asked("engine")
+@decorators.shared("engine")
 @click.option("--checkpoint", metavar="FILE", help="Keep progress here, and resume from it.")
-@options.asked("scheduler", "backend", "max_memory", "max_work")
-@options.as_json
-@options.graph_reading
+@decorators.shared("scheduler", "backend", "max_memory", "max_work")
+@decorators.as_json
+@decorators.graph_reading
 def build(
     graph: str,
     output: str,
@@ -105,13 +105,13 @@ def build(
     effort: float | None,
     scheduler: str | None,
     as_json: bool,
-    reading: Options,
+    reading: ReadOptions,
     **recipe: Any,
 ) -> None:
     """Build a covering of GRAPH and save it."""
     import gpurpc
-    from gpurpc.cli.writers import write_facts
-    from gpurpc.questions.opening import connected
+    from gpurpc.planning.output.writers import write_facts
+    from gpurpc.planning.study.network_source import connected
 
     check_outputs(graph, vars(reading) | recipe | {"output": output})
     if effort is not None and not (shrink and effort >= 0):
@@ -155,11 +155,11 @@ def build(
 @click.option(
     "--scenarios", metavar="FILE", required=True, multiple=True, help="As for `gpurpc impact`."
 )
-@options.asked("scenarios_where")
-@options.output
-@options.asked("backend", "max_memory")
-@options.as_json
-@options.text_reading
+@decorators.shared("scenarios_where")
+@decorators.output
+@decorators.shared("backend", "max_memory")
+@decorators.as_json
+@decorators.text_reading
 def query(
     file: str,
     scenarios: tuple[str, ...],
@@ -168,16 +168,16 @@ def query(
     backend: str,
     max_memory: int | None,
     as_json: bool,
-    reading: Options,
+    reading: ReadOptions,
 ) -> None:
     """List the subgraphs that serve each scenario."""
     from gpurpc import load
     from gpurpc.backends.base import spans
-    from gpurpc.cli.writers import write_rows
     from gpurpc.covering.covering import forest_of
-    from gpurpc.questions.rows.names import set_name
-    from gpurpc.questions.scenarios import distinct_names
-    from gpurpc.readers.scenarios import scenarios_in
+    from gpurpc.planning.output.writers import write_rows
+    from gpurpc.planning.results.names import set_name
+    from gpurpc.planning.study.scenario_batch import distinct_names
+    from gpurpc.readers.inputs.scenarios import scenarios_in
 
     destination = Destination.of(output, as_json)
     check_outputs(file, {"output": output, "scenarios": scenarios})
@@ -207,12 +207,12 @@ def query(
 
 @click.command()
 @click.argument("file")
-@options.as_json
+@decorators.as_json
 def info(file: str, as_json: bool) -> None:
     """Describe a saved covering or oracle."""
     from gpurpc import Covering, load
-    from gpurpc.cli.writers import write_facts
     from gpurpc.covering.covering import forest_of
+    from gpurpc.planning.output.writers import write_facts
 
     saved = load(file, "cpu", max_memory=1)  # so that no sampled row is made
     facts = _facts(saved)
@@ -241,10 +241,10 @@ def _sampled_facts(cover: Covering, queries: int, seed: int) -> dict[str, Any]:
 @click.option(
     "--sample", type=int, metavar="N", help="Instead, measure the share of N queries it serves."
 )
-@options.seed
+@decorators.seed
 @click.option("-o", "--output", metavar="FILE", help="If it passes, save it here, marked as sound.")
-@options.asked("scheduler", "backend", "max_work")
-@options.as_json
+@decorators.shared("scheduler", "backend", "max_work")
+@decorators.as_json
 def verify(
     file: str,
     exhaustive: bool,
@@ -261,9 +261,9 @@ def verify(
     If it is none, print a counterexample and exit with status 1. A sample only measures.
     """
     from gpurpc import load
-    from gpurpc.cli.writers import write_facts
-    from gpurpc.questions.opening import connected
-    from gpurpc.questions.rows.names import link_names, set_name
+    from gpurpc.planning.output.writers import write_facts
+    from gpurpc.planning.results.names import link_names, set_name
+    from gpurpc.planning.study.network_source import connected
     from gpurpc.storage.files import require_writable
 
     if sample is not None and (exhaustive or output):

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from gpurpc.cli import options
+from gpurpc.cli import decorators
 from gpurpc.cli.notes import note
 
 _NETWORK = "topohub:sndlib/cost266"
@@ -31,15 +31,15 @@ The worst of all {double_failures:,} double failures
 
 
 @click.command()
-@options.asked("backend")
-@options.as_json
+@decorators.shared("backend")
+@decorators.as_json
 def demo(backend: str, as_json: bool) -> None:
     """Cover a European backbone, query it, and rank its failures."""
     import numpy as np
 
     import gpurpc
-    from gpurpc.cli.writers import write_facts
-    from gpurpc.questions.rows.names import set_name
+    from gpurpc.planning.output.writers import write_facts
+    from gpurpc.planning.results.names import set_name
 
     graph = gpurpc.read_graph(_NETWORK)
     note("building a certified covering")

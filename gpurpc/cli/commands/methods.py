@@ -4,25 +4,25 @@ from typing import Any
 
 import click
 
-from gpurpc.cli import inputs, options
+from gpurpc.cli import decorators, inputs
 from gpurpc.cli.notes import note
-from gpurpc.cli.output import Destination, check_outputs
 from gpurpc.errors import one_of, size_text
-from gpurpc.readers.options import Options
+from gpurpc.planning.output.destination import Destination, check_outputs
+from gpurpc.readers.options import ReadOptions
 
 
 @click.command()
 @click.argument("graph")
-@options.problems
-@options.asked("sources", "targets", "backend", "max_memory", "max_work")
-@options.output
-@options.as_json
-@options.graph_reading
-def plan(graph: str, output: str | None, as_json: bool, reading: Options, **given: Any) -> None:
+@decorators.problems
+@decorators.shared("sources", "targets", "backend", "max_memory", "max_work")
+@decorators.output
+@decorators.as_json
+@decorators.graph_reading
+def plan(graph: str, output: str | None, as_json: bool, reading: ReadOptions, **given: Any) -> None:
     """Show each method's size, shape and memory, without building."""
     import gpurpc
     from gpurpc.backends import get_backend, memory_budget
-    from gpurpc.cli.writers import write_rows
+    from gpurpc.planning.output.writers import write_rows
 
     destination = Destination.of(output, as_json)
     check_outputs(graph, vars(reading) | given | {"output": output})
@@ -36,31 +36,31 @@ def plan(graph: str, output: str | None, as_json: bool, reading: Options, **give
 
 @click.command()
 @click.argument("graph")
-@options.problems
+@decorators.problems
 @click.option("--methods", metavar="A,B", help="Only these methods.  [default: all]")
-@options.plot("the sizes and times, against L if there are several,")
-@options.seed
+@decorators.plot("the sizes and times, against L if there are several,")
+@decorators.seed
 @click.option("--seeds", type=int, default=1, help="How many to try, for the spread.  [default: 1]")
-@options.asked("backend", "max_memory", "max_work")
-@options.output
-@options.as_json
-@options.graph_reading
+@decorators.shared("backend", "max_memory", "max_work")
+@decorators.output
+@decorators.as_json
+@decorators.graph_reading
 def compare(
     graph: str,
     methods: str | None,
     plot: str | None,
     output: str | None,
     as_json: bool,
-    reading: Options,
+    reading: ReadOptions,
     **given: Any,
 ) -> None:
     """Build a covering by each method, and measure it.
 
     Hits are the subgraphs G_F of a failure set, over all sets of f failures or 10,000 of them.
     """
-    from gpurpc.cli.pictures import comparisons, plots
-    from gpurpc.cli.writers import write_rows
     from gpurpc.covering import comparison
+    from gpurpc.planning.output.writers import write_rows
+    from gpurpc.planning.pictures import method_plots, plots
 
     listed = methods.split(",") if methods else comparison.CONTESTANTS
     names = [one_of("--methods", name.strip(), comparison.CONTESTANTS) for name in listed]
@@ -73,7 +73,7 @@ def compare(
     )
     write_rows(destination, list(rows[0]), (list(row.values()) for row in rows))
     if plot:
-        comparisons.draw_comparison(plot, graph, rows)
+        method_plots.draw_comparison(plot, graph, rows)
 
 
 COMMANDS = plan, compare

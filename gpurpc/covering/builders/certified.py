@@ -20,11 +20,11 @@ from gpurpc.covering.builders.sizes import certified_size, sample_size
 from gpurpc.covering.checks.finder import MissFinder
 from gpurpc.covering.forests.bits import unpack, words_for
 from gpurpc.covering.methods.certify import Certifier, Greedy, State
-from gpurpc.covering.methods.trees import Levels
+from gpurpc.covering.methods.linked_trees import Levels
 from gpurpc.covering.validation import checked_pairs
 from gpurpc.graph.failures import Faults
 from gpurpc.paths import walk_costs
-from gpurpc.paths.pairs import joined
+from gpurpc.paths.pair_lists import joined
 from gpurpc.paths.survey import estimate
 from gpurpc.paths.walk import Walk
 from gpurpc.storage.checkpoint import Snapshot, tensors_of

@@ -8,8 +8,8 @@ from gpurpc.backends.base import Backend
 from gpurpc.backends.cpu import CPU
 from gpurpc.common.progress import Progress
 from gpurpc.covering.builders.sizes import WALK_SHARE
+from gpurpc.covering.methods.linked_trees import Levels
 from gpurpc.covering.methods.scores import TreeScores
-from gpurpc.covering.methods.trees import Levels
 from gpurpc.storage.checkpoint import Checkpoint
 
 

@@ -16,13 +16,13 @@ from gpurpc.covering.builders.sizes import deterministic_size, listing_bytes, re
 from gpurpc.covering.checks.listing import Listing
 from gpurpc.covering.forests.bits import pack, unpack, words_for
 from gpurpc.covering.methods.derandomize import derandomize
+from gpurpc.covering.methods.linked_trees import Levels, Node, unhandled
 from gpurpc.covering.methods.parameters import MAX_HEIGHT
 from gpurpc.covering.methods.scores import TreeScores
-from gpurpc.covering.methods.trees import Levels, Node, unhandled
 from gpurpc.covering.validation import checked_pairs
 from gpurpc.errors import TooLargeError, size_text
 from gpurpc.paths import walk_costs
-from gpurpc.paths.pairs import essential, home_for, joined
+from gpurpc.paths.pair_lists import essential, home_for, joined
 from gpurpc.paths.survey import estimate
 from gpurpc.paths.walk import Walk
 from gpurpc.storage.checkpoint import Snapshot, tensors_of

@@ -17,7 +17,7 @@ from gpurpc.covering.builders.sizes import MOST_PAIRS, certified_size
 from gpurpc.errors import InputError, TooLargeError, count_text, size_text
 from gpurpc.graph import Graph
 from gpurpc.graph.failures import Faults, check_integers
-from gpurpc.paths.pairs import bytes_per_pair
+from gpurpc.paths.pair_lists import bytes_per_pair
 from gpurpc.paths.survey import Survey, require_work
 from gpurpc.paths.walk_costs import greedy_seconds
 

@@ -3,9 +3,10 @@
 import math
 
 from gpurpc.backends import STEADY_MEMORY
+from gpurpc.common.messages import warn
 from gpurpc.covering.methods.certify import longest_list
-from gpurpc.errors import TooLargeError, count_text, log, size_text
-from gpurpc.paths.pairs import bytes_per_pair
+from gpurpc.errors import TooLargeError, count_text, size_text
+from gpurpc.paths.pair_lists import bytes_per_pair
 from gpurpc.paths.survey import DEFAULT_MAX_WORK, SAMPLE_INSTEAD, Survey
 
 WALK_SHARE = 0.25  # of the memory, for the walk or the trees
@@ -58,9 +59,12 @@ def sample_size(survey: Survey, budget: int, is_default: bool = False) -> int:
         return fitting
     steady = max(1, least, min(wanted, int(STEADY_MEMORY / per_sample)))
     if fitting < min(steady, survey.pairs(survey.f)):
-        log.warning(
+        warn(
+            "little-memory",
+            None,
             f"only {size_text(budget)} of memory is free, so this seed may give another covering "
-            "here than elsewhere; give max_memory to get the same one everywhere"
+            "here than elsewhere",
+            "give max_memory to get the same one everywhere",
         )
     return min(fitting, steady)
 

@@ -12,7 +12,7 @@ from gpurpc.backends.structs import Thinning
 from gpurpc.covering.checks.misses import Checked, CoreCheck, family_of
 from gpurpc.covering.checks.single_check import SingleCheck, removals_of
 from gpurpc.covering.forests.bits import pack, unpack, words_for
-from gpurpc.paths.pairs import home_for
+from gpurpc.paths.pair_lists import home_for
 from gpurpc.paths.walk import Walk
 from gpurpc.paths.wanted import Ids
 

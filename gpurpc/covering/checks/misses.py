@@ -13,7 +13,7 @@ from gpurpc.backends.placement import has_room, keeper
 from gpurpc.backends.structs import UNION_TABLES, Family, Misses, Pairs, Thinning
 from gpurpc.covering.forests.bits import pack, unpack, words_for
 from gpurpc.paths.kept_core import KeptCore
-from gpurpc.paths.pairs import home_for
+from gpurpc.paths.pair_lists import home_for
 from gpurpc.paths.walk import Batch, Walk
 from gpurpc.paths.wanted import Ids
 
@@ -152,7 +152,7 @@ class FamilyCheck:
         core = whole._replace(
             entries=whole.entries[part], failed=whole.failed[part], tips=whole.tips[part]
         )
-        given = core, batch.keys, walk.rules, walk.net.m, size, self._family, thinning
+        given = core, batch.keys, walk.rules, walk.csr.m, size, self._family, thinning
         cost = self._cost(batch, size, thinning)
         backend.run(
             "find_misses",

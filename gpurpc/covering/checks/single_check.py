@@ -44,7 +44,7 @@ class SingleCheck:
         self._backend = backend
         self._walk = walk
         self._pairs = walk.pairs
-        self._search = Search(backend, walk.net, Budget(max(2 * memory, 1)))
+        self._search = Search(backend, walk.csr, Budget(max(2 * memory, 1)))
         self._room = _FIRST_ROOM, _FIRST_ROOM * _FIRST_LENGTH
 
     def misses(
@@ -66,14 +66,14 @@ class SingleCheck:
     def _blocks(self, sources: Ids, family: Removals) -> Iterator[tuple[Trees, Slacks, Traces]]:
         backend = self._backend
         empty = backend.xp.empty
-        net = self._search.net
-        n = net.n
+        csr = self._search.csr
+        n = csr.n
         tip_words = 8 * words_for(-(-n // 8))
         trace_bytes = (
             4 * (TRACE_PLANES + 2) * n + 16 * n * family.words + 8 * family.subgraphs * tip_words
         )
-        step = min(len(sources), self._search.trees_at_once(slack_bytes(net) + trace_bytes))
-        slacks = room_for_slacks(backend.xp, net, step, self._walk.by_node)
+        step = min(len(sources), self._search.trees_at_once(slack_bytes(csr) + trace_bytes))
+        slacks = room_for_slacks(backend.xp, csr, step, self._walk.by_node)
         traces = Traces(
             empty((step, TRACE_PLANES, n + 1), np.int32),
             empty((step, n, family.words), np.uint64),
@@ -81,13 +81,13 @@ class SingleCheck:
             tip_words,
             empty((step, family.subgraphs, tip_words), np.uint64),
         )
-        may_fail = backend.xp.full(net.m + n, 1, np.uint8)
+        may_fail = backend.xp.full(csr.m + n, 1, np.uint8)
         square = Scratch(np.uint64, 0, more_on_cpu=64)
         for part in spans(len(sources), step):
             trees = self._search.trees(sources[part])
-            list_slacks(backend, net, trees, may_fail, slacks)
+            list_slacks(backend, csr, trees, may_fail, slacks)
             is_target = backend.put(self._pairs.marks(sources[part], np.arange(n)).view(np.uint8))
-            args = net, self._walk.rules, trees, is_target, family, square, traces
+            args = csr, self._walk.rules, trees, is_target, family, square, traces
             backend.run("trace_family", len(is_target), *args, cost=n * (10 + 2 * family.words))
             yield trees, slacks, traces
 
@@ -101,11 +101,11 @@ class SingleCheck:
     ) -> tuple[int, int, Pairs | None]:
         """Return a block's number of misses, its longest path, and the misses if wanted."""
         xp = self._backend.xp
-        net = self._search.net
+        csr = self._search.csr
         trees, slacks, traces = block
-        work = repair_scratch(net)
-        rows = Scratch(np.uint64, (net.n + 2) * family.words)
-        ints = Scratch(np.int32, 3 * net.n + 1, more_on_cpu=family.subgraphs)
+        work = repair_scratch(csr)
+        rows = Scratch(np.uint64, (csr.n + 2) * family.words)
+        ints = Scratch(np.int32, 3 * csr.n + 1, more_on_cpu=family.subgraphs)
         while True:
             most_pairs = max(0, min(self._room[0], limit))
             most_elements = self._room[1] * most_pairs // self._room[0]
@@ -121,7 +121,7 @@ class SingleCheck:
             out = SingleMisses(misses, numbers, is_suspect, counts[2:])
             args = self._walk.rules, trees, slacks, family, traces, thinning, work, rows, ints, out
             items = len(trees.planes) * (family.elements + 1)
-            cost = (300 + net.n / 8) / thinning.stride
+            cost = (300 + csr.n / 8) / thinning.stride
             self._search.run("check_failures", items, *args, work=(*work, rows, ints), cost=cost)
             found, packed, longest = to_host(counts).tolist()
             paths, elements = divmod(packed, 1 << 36)

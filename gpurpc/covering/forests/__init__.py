@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from gpurpc.covering.forests.algebraic import AlgebraicForest
-from gpurpc.covering.forests.base import Forest
+from gpurpc.covering.forests.forest import Forest
 from gpurpc.covering.forests.sampled import SampledForest
 from gpurpc.covering.forests.stored import StoredForest
 

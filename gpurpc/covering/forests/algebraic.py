@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from gpurpc.backends.base import Array, Backend, placed, to_host
 from gpurpc.backends.structs import Field, Reduction, Sets
-from gpurpc.covering.forests.base import FRONTIER, Forest, Selection, State
 from gpurpc.covering.forests.bits import words_for
+from gpurpc.covering.forests.forest import FRONTIER, Forest, FoundHits, State
 from gpurpc.graph.failures import Faults
 
 
@@ -53,7 +53,7 @@ class AlgebraicForest(Forest):
     def _selection_bytes(self, width: int) -> int:
         return 16 * self.trees
 
-    def _select(self, sets: Array) -> Selection:
+    def _select(self, sets: Array) -> FoundHits:
         reached = self.backend.xp.empty((len(sets), self.trees), np.int64)
         counts = self.backend.xp.empty(len(sets), np.int64)
         arguments = Sets.of(sets), self._field, reached, counts

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from gpurpc.backends.base import Array, Backend, placed
 from gpurpc.backends.structs import BitRows, Reduction, Sets, Shape
-from gpurpc.covering.forests.base import FRONTIER, MAX_STORED_SUBGRAPHS, Forest, Selection
 from gpurpc.covering.forests.bits import words_for
+from gpurpc.covering.forests.forest import FRONTIER, MAX_STORED_SUBGRAPHS, Forest, FoundHits
 from gpurpc.graph.failures import Faults
 
 
@@ -93,7 +93,7 @@ class PackedForest(Forest):
     def _selection_bytes(self, width: int) -> int:
         return 0 if self.is_flat and not self.backend.has_own_memory else 4 * self.trees
 
-    def _select_in(self, rows: BitRows, sets: Array) -> Selection:
+    def _select_in(self, rows: BitRows, sets: Array) -> FoundHits:
         if self.is_flat:
             return self._intersect(rows, sets)
         reached = self.backend.xp.empty((len(sets), self.trees), np.int32)
@@ -102,7 +102,7 @@ class PackedForest(Forest):
         self.backend.run("descend", len(sets), *arguments, cost=5 * self.trees)
         return self._gathering(reached, counts)
 
-    def _intersect(self, rows: BitRows, sets: Array) -> Selection:
+    def _intersect(self, rows: BitRows, sets: Array) -> FoundHits:
         """Count each set's subgraphs in a flat family. Listing them ANDs the rows again."""
         backend = self.backend
         counts = backend.xp.empty(len(sets), np.int64)
@@ -114,7 +114,7 @@ class PackedForest(Forest):
 
         run(0, counts, backend.xp.empty(0, np.int32))
         ends = backend.xp.cumsum(counts)
-        return Selection(ends, np.dtype(np.int32), lambda indices: run(1, ends - counts, indices))
+        return FoundHits(ends, np.dtype(np.int32), lambda indices: run(1, ends - counts, indices))
 
     def _reduce_in(self, rows: BitRows, sets: Array, reduction: Reduction) -> None:
         finding = 8 * self.stride if self.is_flat else 5 * self.trees

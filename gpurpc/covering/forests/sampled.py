@@ -19,8 +19,8 @@ from gpurpc.backends.structs import (
     Sets,
     Tiles,
 )
-from gpurpc.covering.forests.base import FRONTIER, MAX_STORED_SUBGRAPHS, Selection, State
 from gpurpc.covering.forests.bits import pack, words_for
+from gpurpc.covering.forests.forest import FRONTIER, MAX_STORED_SUBGRAPHS, FoundHits, State
 from gpurpc.covering.forests.packed import PackedForest
 from gpurpc.graph.failures import Faults
 
@@ -115,7 +115,7 @@ class SampledForest(PackedForest):
         tiles = -(-self.trees // self._tile_trees)
         return tiles * (16 * self._tile_room(width) + 32)
 
-    def _select(self, sets: Array) -> Selection:
+    def _select(self, sets: Array) -> FoundHits:
         if self.rows is not None:
             return self._select_in(self._bit_rows(self.rows), sets)
         xp = self.backend.xp
@@ -139,7 +139,7 @@ class SampledForest(PackedForest):
 
         # In a flat family, a set of fewer failures than the others has far more subgraphs.
         has_overflow = self.is_flat and to_int(tiles.counts.max()) > room
-        return Selection(
+        return FoundHits(
             ends[per_set - 1 :: per_set].copy(), dtype, list_again if has_overflow else gather
         )
 

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from gpurpc.backends.base import Array, Backend, on_device, to_host
 from gpurpc.backends.structs import BitRows, Reduction
-from gpurpc.covering.forests.base import Selection, State
 from gpurpc.covering.forests.bits import pack
+from gpurpc.covering.forests.forest import FoundHits, State
 from gpurpc.covering.forests.packed import PackedForest
 from gpurpc.graph.failures import Faults
 
@@ -94,7 +94,7 @@ class StoredForest(PackedForest):
             return 8 * self.trees + self.reduction_bytes(width)
         return super()._selection_bytes(width)
 
-    def _select(self, sets: Array) -> Selection:
+    def _select(self, sets: Array) -> FoundHits:
         return self._select_in(self._rows_for(sets), sets)
 
     def reduce(self, sets: Array, reduction: Reduction) -> None:

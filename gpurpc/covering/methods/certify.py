@@ -25,7 +25,7 @@ from gpurpc.covering.forests.bits import pack
 from gpurpc.covering.methods.greedy import greedy_round
 from gpurpc.covering.methods.single_greedy import single_round
 from gpurpc.graph.failures import Faults
-from gpurpc.paths.pairs import compacted, essential, home_for, joined
+from gpurpc.paths.pair_lists import compacted, essential, home_for, joined
 from gpurpc.paths.survey import Survey
 from gpurpc.paths.walk import Walk
 from gpurpc.paths.wanted import Ids

@@ -13,9 +13,9 @@ from gpurpc.backends.base import Array, Backend, placed, to_host
 from gpurpc.backends.structs import Pairs
 from gpurpc.covering.methods.greedy import remove_one_set
 from gpurpc.covering.methods.level import Level
+from gpurpc.covering.methods.linked_trees import Levels, Node
 from gpurpc.covering.methods.scores import TreeScores
-from gpurpc.covering.methods.trees import Levels, Node
-from gpurpc.paths.pairs import home_for, subset
+from gpurpc.paths.pair_lists import home_for, subset
 
 _MOST_CHILDREN_AT_ONCE = 32
 _MOST_SCORES_AT_ONCE = 1 << 22

@@ -7,7 +7,7 @@ from gpurpc.backends.base import Backend, placed, to_host
 from gpurpc.backends.structs import WAITING, Pairs
 from gpurpc.covering.methods.level import Level, removed_by
 from gpurpc.covering.methods.scores import flat_scoring
-from gpurpc.paths.pairs import subset
+from gpurpc.paths.pair_lists import subset
 
 # The index and the scores are made anew when this share of their pairs is left open.
 _REINDEX_AT = 0.75

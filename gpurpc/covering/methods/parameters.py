@@ -7,7 +7,7 @@
 import math
 from dataclasses import dataclass
 
-from gpurpc.covering.forests.base import MAX_SUBGRAPHS
+from gpurpc.covering.forests.forest import MAX_SUBGRAPHS
 from gpurpc.covering.forests.packed import row_words
 from gpurpc.errors import TooLargeError, count_text, size_text
 from gpurpc.graph.failures import Faults

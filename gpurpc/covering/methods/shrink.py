@@ -21,7 +21,7 @@ from gpurpc.covering.checks.listing import Listing
 from gpurpc.covering.forests.bits import pack
 from gpurpc.covering.methods.greedy import greedy_round
 from gpurpc.errors import InputError, TooLargeError, size_text, whole_number
-from gpurpc.paths.pairs import bytes_per_pair, essential, joined
+from gpurpc.paths.pair_lists import bytes_per_pair, essential, joined
 from gpurpc.paths.survey import estimate
 from gpurpc.paths.walk import Walk
 from gpurpc.paths.walk_costs import walk_seconds
@@ -62,7 +62,7 @@ class _LocalSearch:
     """The local search on some pairs, from a family that need not serve them all."""
 
     def __init__(self, pairs: Pairs, family: Family, seed: int, memory: int) -> None:
-        from gpurpc.backends.cpu.twins import shrinking  # loads numba
+        from gpurpc.backends.cpu.twins.construction import shrinking  # loads numba
 
         self._kernels = shrinking
         self._seed = seed

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from gpurpc.backends.base import Array, Backend, flatnonzero, to_host
 from gpurpc.backends.structs import LOW, STEPS_PER_SUBGRAPH, Choosing, Pairs, PathIndex
 from gpurpc.covering.methods.greedy import remove_one_set
-from gpurpc.paths.pairs import compacted, path_uses
+from gpurpc.paths.pair_lists import compacted, path_uses
 
 # The index is made anew when this share of its pairs is left open. Its served paths still cost
 # time.

@@ -14,7 +14,7 @@ from gpurpc.common.record import Record
 from gpurpc.errors import InputError
 from gpurpc.graph import Graph, inside
 from gpurpc.graph.failures import Faults
-from gpurpc.oracle.analyses.passes import Setting, WalkedPairs
+from gpurpc.oracle.analyses.setting import Setting, WalkedPairs
 from gpurpc.paths.wanted import Listed
 
 
@@ -98,7 +98,7 @@ def _weigh(
     places = np.arange(starts[-1]) + (firsts - starts[:-1]).repeat(stops - firsts)
     own = placed(backend, limits._replace(starts=starts, lengths=limits.lengths[places]))
     sums = backend.xp.zeros((len(places), 2), np.int64)
-    given = walk.rules, walk.net.m, backend.put(chances), own, sums
+    given = walk.rules, walk.csr.m, backend.put(chances), own, sums
     for batch in task.batches:
         count = len(batch.core.branches)
         weighed = len(batch.core.entries) * len(places) / max(len(firsts), 1)

@@ -13,8 +13,8 @@ from gpurpc.backends.structs import Shortlist, Terms
 from gpurpc.common.progress import announce, stage
 from gpurpc.graph import inside
 from gpurpc.graph.failures import Failables, Faults, combinations
-from gpurpc.oracle.analyses.question import Question
-from gpurpc.oracle.analyses.terms import Scales, Weighing, all_terms, key_bits
+from gpurpc.oracle.analyses.inclusion_exclusion import Scales, Weighing, all_terms, key_bits
+from gpurpc.oracle.analyses.ranking_task import RankingTask
 from gpurpc.oracle.impact import Impact
 from gpurpc.oracle.ranking import Ranking, Worst, columns_by, worst_of
 from gpurpc.paths import costs, walk_costs
@@ -27,13 +27,13 @@ _DIFFERENCE_ERROR = 1e-3
 
 
 class BySumming:
-    def __init__(self, question: Question, faults: Faults) -> None:
-        self._question = question
+    def __init__(self, task: RankingTask, faults: Faults) -> None:
+        self._task = task
         self._faults = faults
-        setting = question.setting
+        setting = task.setting
         graph = setting.graph
         units = inside(setting.graph).units
-        demands = question.pairs.demands
+        demands = task.pairs.demands
         pairs: PairSet = counted_pairs(graph, *setting.ends)
         keys = None
         total = float(pairs.count)
@@ -48,7 +48,7 @@ class BySumming:
         scales = Scales.of(distinct, total, units)
         self._weighing = Weighing(keys, volumes, scales, units.tolerance)
         self._scales = np.array([scales.volume, scales.volume, scales.added * units.scale])
-        self._scales *= question.pairs.volume_scale
+        self._scales *= task.pairs.volume_scale
         rounding = (
             1
             + (1e-12 if units.exact else _DIFFERENCE_ERROR)
@@ -58,48 +58,48 @@ class BySumming:
             [scales.count_is_exact] * 2 + [scales.added_is_exact], 1.0, rounding
         )
         self.walk, self.survey = setting.walk(
-            faults, question.f, pairs, may_round=True, with_guards=1, ends_fail=1
+            faults, task.f, pairs, may_round=True, with_guards=1, ends_fail=1
         )
 
     @staticmethod
-    def can_answer(question: Question) -> bool:
-        fits = question.f * key_bits(len(question.units)) < 63
-        return fits and question.by in _SUMMED and question.top is not None
+    def can_answer(task: RankingTask) -> bool:
+        fits = task.f * key_bits(len(task.units)) < 63
+        return fits and task.by in _SUMMED and task.top is not None
 
     @property
     def seconds(self) -> float:
-        shortlisting = walk_costs.shortlisting_seconds(len(self._question.units), self._question.f)
+        shortlisting = walk_costs.shortlisting_seconds(len(self._task.units), self._task.f)
         walking = walk_costs.analysis_seconds(self.survey) + walk_costs.spreading_seconds(
             self.survey
         )
         return costs.TO_LOAD_KERNELS + walking + shortlisting
 
     def ranking(self) -> Ranking:
-        question = self._question
-        setting = question.setting
+        task = self._task
+        setting = task.setting
         ranks = Failables.of(setting.graph, self._faults).ranks(self._faults)
         terms = all_terms(setting, self.walk, self.survey, self._weighing, ranks)
-        seconds = walk_costs.shortlisting_seconds(len(question.units), question.f)
+        seconds = walk_costs.shortlisting_seconds(len(task.units), task.f)
         announce("summing for each set", seconds, core_count(setting.backend, None))
-        first = min(question.top or 0, question.total)
-        best = worst_of([self._tried(np.arange(first))], None, question.by)
+        first = min(task.top or 0, task.total)
+        best = worst_of([self._tried(np.arange(first))], None, task.by)
         samples = [np.zeros((0, 2))]
         bar = self._bar(best)
-        with stage(setting.progress, "failure sets", question.total) as report:
+        with stage(setting.progress, "failure sets", task.total) as report:
             for done, found, sample in self._shortlists(terms, bar):
                 best = self._improved(best, found[found[:, 3] >= first])
                 bar[:] = self._bar(best)
                 samples.append(sample)
                 report(done)
-        return question.ranking(best, np.vstack(samples))
+        return task.ranking(best, np.vstack(samples))
 
     def _tried(self, numbers: NDArray[np.int64]) -> Worst:
-        question = self._question
+        task = self._task
         # Inexact sums must all come from one engine, or equal sets would not tie.
-        is_exact = inside(question.setting.graph).units.exact and question.pairs.has_whole_volumes
-        engine = None if is_exact else question.dispatcher.engines.name.replace("auto", "search")
-        choice = question.choose(len(numbers), engine)
-        impacts = [impact.values() for impact in question.impacts(numbers, choice)]
+        is_exact = inside(task.setting.graph).units.exact and task.pairs.has_whole_volumes
+        engine = None if is_exact else task.dispatcher.engines.name.replace("auto", "search")
+        choice = task.choose(len(numbers), engine)
+        impacts = [impact.values() for impact in task.impacts(numbers, choice)]
         return Worst(numbers, Impact(*map(np.concatenate, zip(*impacts, strict=True))))
 
     @staticmethod
@@ -113,21 +113,21 @@ class BySumming:
 
         The caller may raise `bar` in between.
         """
-        question = self._question
-        units = len(question.units)
-        seconds = walk_costs.shortlisting_seconds(units, question.f)
-        backend = place(question.setting.backend, Task("analyses", seconds, question.total / 32))
+        task = self._task
+        units = len(task.units)
+        seconds = walk_costs.shortlisting_seconds(units, task.f)
+        backend = place(task.setting.backend, Task("analyses", seconds, task.total / 32))
         backend = keeper(backend, 64 * (terms.count + units))
         xp = backend.xp
-        size = question.f - 1
-        stride = question.stride
-        order = np.array([_SUMMED.index(name) for name in columns_by(question.by)], np.int32)
+        size = task.f - 1
+        stride = task.stride
+        order = np.array([_SUMMED.index(name) for name in columns_by(task.by)], np.int32)
         terms = placed(backend, terms)
         fixed = list(map(backend.put, (order, self._scales, self._margins)))
-        room = max(units, min(8 * question.sets_at_once, backend.block_bytes() // 48))
-        found = xp.empty((min(room, question.total), 4), np.int64)
+        room = max(units, min(8 * task.sets_at_once, backend.block_bytes() // 48))
+        found = xp.empty((min(room, task.total), 4), np.int64)
         done = 0
-        for block in combinations(units - 1, size, question.sets_at_once):
+        for block in combinations(units - 1, size, task.sets_at_once):
             ends = done + np.cumsum(units - 1 - block[:, -1] if size else [units])
             start = 0
             while start < len(block):
@@ -159,8 +159,8 @@ class BySumming:
 
     def _improved(self, best: Worst, found: NDArray[np.int64]) -> Worst:
         """Try the shortlisted sets, the likeliest first, until none of the rest can get in."""
-        question = self._question
-        columns = [_SUMMED.index(name) for name in columns_by(self._question.by)]
+        task = self._task
+        columns = [_SUMMED.index(name) for name in columns_by(self._task.by)]
         keys = np.column_stack(
             [-(found[:, :3] / self._scales * self._margins)[:, columns], found[:, 3]]
         )
@@ -173,9 +173,9 @@ class BySumming:
             numbers = found[order[start : start + step], 3]
             best = worst_of(
                 [best, self._tried(numbers)],
-                question.top,
-                question.by,
+                task.top,
+                task.by,
             )
             start = start + step
-            step = min(4 * step, question.sets_at_once)
+            step = min(4 * step, task.sets_at_once)
         return best

@@ -11,7 +11,7 @@ from gpurpc.backends.structs import NO_WITNESS, Extremes
 from gpurpc.common.record import Record
 from gpurpc.graph import inside
 from gpurpc.graph.failures import Failables, Faults
-from gpurpc.oracle.analyses.passes import Setting, WalkedPairs
+from gpurpc.oracle.analyses.setting import Setting, WalkedPairs
 from gpurpc.paths.wanted import Listed
 
 

@@ -9,7 +9,7 @@ from gpurpc.backends.cluster import core_count
 from gpurpc.common.progress import announce, stage
 from gpurpc.errors import TooLargeError, log
 from gpurpc.graph.failures import Faults
-from gpurpc.oracle.analyses.question import Question
+from gpurpc.oracle.analyses.ranking_task import RankingTask
 from gpurpc.oracle.analyses.summing import BySumming
 from gpurpc.oracle.engines import Choice
 from gpurpc.oracle.impact import Impact
@@ -20,39 +20,34 @@ _STEPS_PER_SET = 10  # that is tried; summing the terms of one is a single step
 _PATIENCE = 3600  # seconds of trying each set that are better than a refusal
 
 
-def by_trying(question: Question, choice: Choice) -> Ranking:
+def by_trying(task: RankingTask, choice: Choice) -> Ranking:
     def batches(report: Callable[[int], None]) -> Iterator[Impact]:
         finished = 0
 
         def progress(_stage: str, done: int, _total: int) -> None:
             report(finished + done)
 
-        for part in spans(question.total, question.sets_at_once):
-            for impact in question.impacts(np.arange(part.start, part.stop), choice, progress):
+        for part in spans(task.total, task.sets_at_once):
+            for impact in task.impacts(np.arange(part.start, part.stop), choice, progress):
                 finished += len(impact.added)
                 yield impact
 
-    with stage(question.setting.progress, "failure sets", question.total) as report:
-        how = question.top, question.by, question.stride, question.cut_off_cost
-        return question.ranking(*rank(batches(report), *how))
+    with stage(task.setting.progress, "failure sets", task.total) as report:
+        how = task.top, task.by, task.stride, task.cut_off_cost
+        return task.ranking(*rank(batches(report), *how))
 
 
-def worst_failures(question: Question, faults: Faults | None) -> Ranking:
+def worst_failures(task: RankingTask, faults: Faults | None) -> Ranking:
     """Rank in the way that is likely to be quicker; both give the same answer.
 
     Without `faults`, the question is one that the walk knows nothing of.
     """
-    question.require_work(1)
-    choice = question.choose(question.total)
+    task.require_work(1)
+    choice = task.choose(task.total)
     trying = choice.seconds
     # For single failures, the walk makes the repairs that trying each does, and is never quicker.
-    if (
-        faults
-        and question.f > 1
-        and trying > costs.TO_LOAD_KERNELS
-        and BySumming.can_answer(question)
-    ):
-        summing = BySumming(question, faults)
+    if faults and task.f > 1 and trying > costs.TO_LOAD_KERNELS and BySumming.can_answer(task):
+        summing = BySumming(task, faults)
         try:
             if summing.seconds < trying:
                 return summing.ranking()
@@ -60,7 +55,7 @@ def worst_failures(question: Question, faults: Faults | None) -> Ranking:
             if trying > max(_PATIENCE, 10 * summing.seconds):
                 raise
             log.info(f"{error}. Trying each set instead")
-    question.require_work(_STEPS_PER_SET)
-    cores = core_count(choice.backend, question.setting.client)
-    announce(f"trying {question.total:,} failure sets by {choice.engine}", trying, cores)
-    return by_trying(question, choice)
+    task.require_work(_STEPS_PER_SET)
+    cores = core_count(choice.backend, task.setting.client)
+    announce(f"trying {task.total:,} failure sets by {choice.engine}", trying, cores)
+    return by_trying(task, choice)

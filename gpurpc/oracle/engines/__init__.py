@@ -10,16 +10,16 @@ import numpy as np
 from gpurpc.backends.base import Backend
 from gpurpc.backends.budget import Budget
 from gpurpc.backends.placement import expected_seconds, keeper, place
-from gpurpc.errors import TooLargeError, log, one_of
+from gpurpc.errors import AvoidableLimit, log, one_of
 from gpurpc.graph import Graph, inside
-from gpurpc.oracle.engines.loads import Load, TreeSample
 from gpurpc.oracle.engines.repairing import Repairing
 from gpurpc.oracle.engines.sweeping import Sweeping
+from gpurpc.oracle.engines.workloads import TreeSample, Workload
 from gpurpc.oracle.reported import ReportedPairs
 from gpurpc.paths import costs
-from gpurpc.paths.adjacency import net_of
+from gpurpc.paths.adjacency import csr_of
 from gpurpc.paths.elimination.hierarchy import Outline, outline_of
-from gpurpc.paths.elimination.lanes import Elimination
+from gpurpc.paths.elimination.metrics import Elimination
 from gpurpc.paths.search import Search
 
 ENGINES = ("auto", "search", "elimination")
@@ -57,7 +57,7 @@ class Engines:
         self.graph = graph
         self.backend = backend
         self.budget = budget
-        self.net = net_of(graph)
+        self.csr = csr_of(graph)
         self._lock = threading.RLock()
         self._made: dict[Any, Any] = {}
         self._is_hopeless = False
@@ -79,7 +79,7 @@ class Engines:
             return self._made[key][1]
 
     def search(self, backend: Backend) -> Search:
-        return self._once((Search, backend.name), lambda: Search(backend, self.net, self.budget))
+        return self._once((Search, backend.name), lambda: Search(backend, self.csr, self.budget))
 
     def _outline(self) -> Outline:
         return self._once(Outline, lambda: outline_of(self.graph, self.backend.has_own_memory))
@@ -121,38 +121,38 @@ class Engines:
         search = self.search(self.backend.host)
         return self._once(TreeSample, functools.partial(TreeSample, search, pairs.sources), pairs)
 
-    def _placed(self, load: Load, engine: str, seconds: float) -> Choice:
+    def _placed(self, workload: Workload, engine: str, seconds: float) -> Choice:
         """Return the choice of an engine that takes one CPU core `seconds`, with its backend."""
-        return Choice(engine, seconds, place(self.backend, load.task(engine, seconds)))
+        return Choice(engine, seconds, place(self.backend, workload.task(engine, seconds)))
 
     def charge(self, choice: Choice, share: float = 1) -> None:
         """Note that a share of a batch is run as chosen."""
         self._forgone += share * choice.forgone
 
-    def choose(self, load: Load, name: str | None = None) -> Choice:
+    def choose(self, workload: Workload, name: str | None = None) -> Choice:
         """Return the engine and the backend for a batch. It prepares no more than an outline."""
         name = name or self.name
         if name == "elimination":
-            return self._eliminating(load)
-        if load.at_worst < self._too_quick_to_choose(load):
-            return self._placed(load, "search", load.at_worst)
-        if name == "auto" and self._is_exact(load) and "schedule" in self._made:
-            eliminating = self._eliminating(load)
+            return self._eliminating(workload)
+        if workload.at_worst < self._too_quick_to_choose(workload):
+            return self._placed(workload, "search", workload.at_worst)
+        if name == "auto" and self._is_exact(workload) and "schedule" in self._made:
+            eliminating = self._eliminating(workload)
             if eliminating.seconds < _SAMPLES_WORTH * self._sampling:
                 return eliminating
-        searching = self._placed(load, "search", load.by_search())
+        searching = self._placed(workload, "search", workload.by_search())
         if name == "search" or self._is_hopeless:
             return searching
-        self._sampling = load.sampling_seconds()
+        self._sampling = workload.sampling_seconds()
         try:
-            return self._quicker(load, searching)
-        except TooLargeError as error:
-            log.info(f"searching, since {str(error).rpartition(': ')[0]}")
+            return self._quicker(workload, searching)
+        except AvoidableLimit as error:
+            log.info(f"searching, since {error.problem}")
             self._is_hopeless = True
             return searching
 
-    def _eliminating(self, load: Load) -> Choice:
-        return self._placed(load, "elimination", load.by_elimination(self._outline().fill))
+    def _eliminating(self, workload: Workload) -> Choice:
+        return self._placed(workload, "elimination", workload.by_elimination(self._outline().fill))
 
     @functools.cached_property
     def _cycles(self) -> int:
@@ -164,48 +164,48 @@ class Engines:
             links = int(np.count_nonzero(np.diff(keys, prepend=-1)))
         return max(links - self.graph.n + 1, 0)
 
-    def _is_exact(self, load: Load) -> bool:
+    def _is_exact(self, workload: Workload) -> bool:
         """Inexact sums differ between engines. Their choice ignores the backend and the past."""
-        return inside(self.graph).units.exact and not load.may_round
+        return inside(self.graph).units.exact and not workload.may_round
 
-    def _too_quick_to_choose(self, load: Load) -> float:
+    def _too_quick_to_choose(self, workload: Workload) -> float:
         """Return the seconds below which a batch is just searched."""
-        if not self._is_exact(load):
+        if not self._is_exact(workload):
             return costs.TO_LOAD_KERNELS  # as it must pay for an elimination all alone
         return 2 * costs.TO_SAMPLE
 
-    def _saving(self, load: Load, searching: Choice, fill: costs.Fill) -> float:
+    def _saving(self, workload: Workload, searching: Choice, fill: costs.Fill) -> float:
         """Return the seconds by which a prepared elimination of this size would beat the search."""
-        times = {"search": searching.seconds, "elimination": load.by_elimination(fill)}
-        if self._is_exact(load) and self.backend.has_own_memory:
+        times = {"search": searching.seconds, "elimination": workload.by_elimination(fill)}
+        if self._is_exact(workload) and self.backend.has_own_memory:
             times = {
-                engine: expected_seconds(self.backend, load.task(engine, seconds))
+                engine: expected_seconds(self.backend, workload.task(engine, seconds))
                 for engine, seconds in times.items()
             }
         return times["search"] - times["elimination"]
 
-    def _quicker(self, load: Load, searching: Choice) -> Choice:
+    def _quicker(self, workload: Workload, searching: Choice) -> Choice:
         """Eliminate once that would have saved its preparation, on this and all earlier batches.
 
         There are two steps to pay for. The outline is paid by a guess at its size, and tells the
         true one. Then comes the schedule.
         """
-        is_exact = self._is_exact(load)
+        is_exact = self._is_exact(workload)
         made = self._made if is_exact else ()
         credit = self._forgone * is_exact
         unpaid = 0.0
         if Outline not in made:
-            n, m = self.net[:2]
+            n, m = self.csr[:2]
             unpaid = costs.ordering_seconds(n, m, self._cycles)
             unpaid += costs.TO_LOAD_KERNELS * (not (is_exact and self.is_elimination_loaded))
-            saving = self._saving(load, searching, costs.Fill.at_best(min(n, 4 * self._cycles)))
+            saving = self._saving(workload, searching, costs.Fill.at_best(min(n, 4 * self._cycles)))
             if saving <= 0 or credit + saving <= unpaid:
                 return searching._replace(forgone=max(saving, 0))
         fill = self._outline().fill
         scheduling = 0 if "schedule" in made else costs.scheduling_seconds(fill)
-        saving = self._saving(load, searching, fill)
+        saving = self._saving(workload, searching, fill)
         if saving <= 0 or credit + saving <= scheduling:
             return searching._replace(forgone=max(saving, 0))
         self._require_schedule()
-        choice = self._eliminating(load)
+        choice = self._eliminating(workload)
         return choice._replace(seconds=unpaid + scheduling + choice.seconds)

@@ -48,28 +48,28 @@ class Repairing:
     def _blocks(self, sets: Array) -> Iterator[tuple[slice, Trees, Slacks]]:
         """Yield some sources with their trees, ready for repairs under these sets."""
         backend = self.backend
-        net = self._search.net
-        may_fail = backend.xp.zeros(net.m + net.n + 1, np.uint8)  # the last is for the padding
+        csr = self._search.csr
+        may_fail = backend.xp.zeros(csr.m + csr.n + 1, np.uint8)  # the last is for the padding
         may_fail[sets] = 1
         step = min(
-            len(self.sources), self._search.trees_at_once(slack_bytes(net) + _VOLUME_BYTES * net.n)
+            len(self.sources), self._search.trees_at_once(slack_bytes(csr) + _VOLUME_BYTES * csr.n)
         )
-        slacks = room_for_slacks(backend.xp, net, step)
+        slacks = room_for_slacks(backend.xp, csr, step)
         for block, all_trees in self._tree_blocks():
             for part in spans(block.stop - block.start, step):
                 trees = Trees(*(array[part] for array in all_trees))
                 sources = slice(block.start + part.start, block.start + part.stop)
-                yield sources, trees, list_slacks(backend, net, trees, may_fail, slacks)
+                yield sources, trees, list_slacks(backend, csr, trees, may_fail, slacks)
 
     def matrix(self, sets: Array, out: Array) -> None:
         """Fill `out[set, source, target]`, which is on the backend or on the host."""
         backend = self.backend
-        net = self._search.net
+        csr = self._search.csr
         columns = len(self._targets)
         in_place = isinstance(out, backend.xp.ndarray)
         scale = inside(self._graph).units.scale
-        work = repair_scratch(net)
-        column_of = np.full(net.n, -1, np.int32)
+        work = repair_scratch(csr)
+        column_of = np.full(csr.n, -1, np.int32)
         column_of[self._targets] = np.arange(columns)
         sets = backend.put(sets)
         for part, trees, slacks in self._blocks(sets):
@@ -90,8 +90,8 @@ class Repairing:
 
     def _cost(self, sets: Array) -> float:
         """Guess the nanoseconds of one repair. A CPU kernel that meets far more returns early."""
-        net = self._search.net
-        return 100 + net.search_cost * min(sets.shape[1] / 5000, 1)
+        csr = self._search.csr
+        return 100 + csr.search_cost * min(sets.shape[1] / 5000, 1)
 
     def _volumes(self, sources: slice, trees: Trees) -> TargetVolumes:
         backend = self.backend
@@ -105,7 +105,7 @@ class Repairing:
             empty(count, np.float64),
         )
         volumes = backend.put(self._pairs.volumes(self.sources[sources]))
-        backend.run("sum_volumes", count, self._search.net, trees, volumes, counted, cost=3 * n)
+        backend.run("sum_volumes", count, self._search.csr, trees, volumes, counted, cost=3 * n)
         return counted
 
     def impact(self, sets: Array, report: Callable[[float], None]) -> Sums:
@@ -114,7 +114,7 @@ class Repairing:
         `report` is told the share of the work that is done.
         """
         backend = self.backend
-        work = repair_scratch(self._search.net)
+        work = repair_scratch(self._search.csr)
         sets = backend.put(sets)
         sums = no_impact(backend, len(sets))
         for part, trees, slacks in self._blocks(sets):

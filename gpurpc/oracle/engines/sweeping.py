@@ -11,7 +11,7 @@ from gpurpc.graph import inside
 from gpurpc.oracle.impact import add_shares, no_impact, room_for_shares
 from gpurpc.oracle.reported import Ids, ReportedPairs
 from gpurpc.paths import costs
-from gpurpc.paths.elimination.lanes import Elimination
+from gpurpc.paths.elimination.metrics import Elimination
 
 
 class _SourceBlock(NamedTuple):

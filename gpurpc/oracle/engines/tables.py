@@ -16,7 +16,7 @@ from gpurpc.covering.forests.bits import words_for
 from gpurpc.errors import InputError
 from gpurpc.graph import Graph, inside
 from gpurpc.oracle.engines import Engines
-from gpurpc.oracle.engines.loads import MatrixLoad, TreeSample
+from gpurpc.oracle.engines.workloads import MatrixWorkload, TreeSample
 from gpurpc.paths import costs
 from gpurpc.paths.search import Search
 from gpurpc.storage.checks import within
@@ -139,7 +139,7 @@ class Tables:
     def fill(self, progress: Progress) -> None:
         budget = self._engines.budget
         forest = forest_of(self._cover)
-        n, m = self._engines.net[:2]
+        n, m = self._engines.csr[:2]
         rows, leaves = self.shape
         words = words_for(leaves)
         if budget.limit is not None or not self._home.has_own_memory:
@@ -156,8 +156,8 @@ class Tables:
         failures = int(np.bitwise_count(removed).sum()) / max(leaves, 1)
         trees = TreeSample(self._engines.search(self._backend.host), self._sources)
         ends = len(self._sources), len(self._targets)
-        load = MatrixLoad(trees, leaves, failures, None, *ends, "tables")
-        is_swept = rows and leaves and self._engines.choose(load).engine == "elimination"
+        workload = MatrixWorkload(trees, leaves, failures, None, *ends, "tables")
+        is_swept = rows and leaves and self._engines.choose(workload).engine == "elimination"
         base = np.empty(rows)
         with stage(progress, "distance tables", len(self._sources)) as report:
             for done in (self._by_sweeps if is_swept else self._by_search)(removed, base):
@@ -194,7 +194,7 @@ class Tables:
     def _by_search(self, removed: NDArray[np.uint64], base: NDArray[Any]) -> Iterator[int]:
         """Fill the tables with 64 subgraphs to each search. Yield how many sources are done."""
         backend = self._backend
-        n, m = self._search.net[:2]
+        n, m = self._search.csr[:2]
         words = len(removed)
         columns = len(self._targets)
         step = min(self._search.trees_at_once(), max(64, len(self._sources) // 16))
@@ -226,7 +226,7 @@ class Tables:
         self, orders: Array, sources: slice, rows: slice, removed: NDArray[Any], first_leaf: int
     ) -> None:
         backend = self._backend
-        net = self._search.net
+        csr = self._search.csr
         leaves = min(64 * len(removed), self.shape[1] - first_leaf)
         in_place = self._home is backend and leaves == self.shape[1]
         shape = rows.stop - rows.start, leaves
@@ -234,15 +234,15 @@ class Tables:
         backend.run(
             "fill_tables",
             len(orders) * len(removed),
-            net,
+            csr,
             orders,
             sources.start,
             backend.put(self._targets.astype(np.int32)),
             backend.put(removed),
-            Scratch(self.dtype, 64 * (net.n + 1)),
-            Scratch(np.uint8, net.n, zeroed=True),
+            Scratch(self.dtype, 64 * (csr.n + 1)),
+            Scratch(np.uint8, csr.n, zeroed=True),
             self._table(out),
-            cost=net.search_cost,
+            cost=csr.search_cost,
         )
         if not in_place:
             self.values[rows, first_leaf : first_leaf + leaves] = self._home.put(out)
@@ -273,7 +273,7 @@ class Tables:
         home.run(
             "table_distances",
             len(out),
-            search.net,
+            search.csr,
             self._positions,
             self._table(self.values),
             self.base,

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from gpurpc.backends.base import spans
 from gpurpc.backends.structs import Hierarchy
-from gpurpc.errors import TooLargeError, count_text
+from gpurpc.errors import AvoidableLimit, TooLargeError, count_text
 from gpurpc.graph import Graph, inside
 from gpurpc.paths import costs
 from gpurpc.paths.costs import Fill
@@ -43,8 +43,8 @@ class _Ways(NamedTuple):
 
 
 def _fills_up(cause: str) -> TooLargeError:
-    return TooLargeError(
-        f"this graph fills up under elimination, as {cause}: use the engine 'search' or 'auto'"
+    return AvoidableLimit(
+        f"this graph fills up under elimination, as {cause}", "use the engine 'search' or 'auto'"
     )
 
 

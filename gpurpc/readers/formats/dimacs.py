@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from gpurpc.readers.network.records import Records, counted_nodes
-from gpurpc.readers.options import Options
+from gpurpc.readers.options import ReadOptions
 from gpurpc.readers.tables.layout import Layout
 from gpurpc.readers.tables.rows import WHITESPACE
 from gpurpc.readers.tables.table import Table
@@ -18,7 +18,7 @@ SIGNATURE = re.compile(
 _RECORDS = {"sp": "a u v length", "edge": "e u v", "col": "e u v"}
 
 
-def read(text: Text, options: Options) -> Records:
+def read(text: Text, options: ReadOptions) -> Records:
     problem = SIGNATURE.match(text.body)
     if not problem or problem[1] not in _RECORDS:
         raise text.error(None, "expected a line `p sp NODES ARCS` or `p edge NODES EDGES` first")

@@ -7,16 +7,17 @@ from typing import Any
 
 import numpy as np
 
+from gpurpc.common.headings import end_coordinates
+from gpurpc.common.messages import warn
 from gpurpc.errors import InputError, log
-from gpurpc.graph.earth import Lines
-from gpurpc.graph.headings import end_coordinates
-from gpurpc.readers.geometry import Shapes, has_shapely, points_in, shape_column
+from gpurpc.geometry.lines import Lines
+from gpurpc.readers.geo.shapes import Shapes, has_shapely, points_in, shape_column
 from gpurpc.readers.network import gmns
 from gpurpc.readers.network.items import Item, from_items
 from gpurpc.readers.network.placing import draw
 from gpurpc.readers.network.records import Records
 from gpurpc.readers.network.restrictions import nested
-from gpurpc.readers.options import Options
+from gpurpc.readers.options import ReadOptions
 from gpurpc.readers.tables.layout import Dialect, Kind, find_layout
 from gpurpc.readers.tables.numbers import Column, is_number
 from gpurpc.readers.tables.rows import COMMENT_MARKS, lines_of
@@ -35,7 +36,7 @@ _WITH_DICTIONARY = [
 _DIRECTION = re.compile(r"[#%]\s*(?:(un)?directed\b(?!\s*[:=])|(a)?sym\b)", re.IGNORECASE)
 
 
-def read(text: Text, options: Options) -> Records:
+def read(text: Text, options: ReadOptions) -> Records:
     dialect = options.dialect
     first = next((line for line in lines_of(text.body) if not _is_blank(line)), "")
     first = first[:10_000]
@@ -103,7 +104,7 @@ def _by_id(ends: Column) -> Column:
     return Column(codes[ends.codes], names)
 
 
-def _add_lines(records: Records, table: Table, options: Options) -> None:
+def _add_lines(records: Records, table: Table, options: ReadOptions) -> None:
     """Give the records their lines, from the table's shapes or from columns such as from_lon."""
     header = table.layout.header or []
     needs_them = records.is_unjoined or options.asks_for_geo
@@ -152,9 +153,11 @@ def _check_names(table: Table, ends: Column, dialect: Dialect) -> None:
     if layout.header is None and dialect.header is None and len(table) > 3:
         words = not any(map(is_number, ends.values[:2])) and ends.codes[0].tolist() == [0, 1]
         if words and layout.width == 2 and ends.codes[1:].min() > 1:
-            log.warning(
-                f"{text.place(table.lines[0])}: read as an edge, though it touches no other; if it "
-                f"is a header, give {option('header')}"
+            warn(
+                "header-or-edge",
+                text.place(table.lines[0]),
+                "read as an edge, though it touches no other",
+                f"if it is a header, give {option('header')}",
             )
 
 
@@ -170,7 +173,7 @@ def _note_choice_of_ends(table: Table, ends: Column) -> None:
     taken = f"{name}: with no header, columns 1 and 2 of {width} are taken as the ends"
     advice = f"name others with {option('columns')}"
     if len(table) > 1 and not np.isin(ends.codes[:, 0], ends.codes[:, 1]).any():
-        log.warning(f"{taken}, but they never share a value; {advice}")
+        warn("guessed-ends", None, f"{taken}, but they never share a value", advice)
     else:
         log.info(f"{taken}; {advice}")
 

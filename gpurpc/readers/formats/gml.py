@@ -9,7 +9,7 @@ import numpy as np
 from gpurpc.readers.network.direction import Ways, way_of_arrows
 from gpurpc.readers.network.items import Item, from_items
 from gpurpc.readers.network.records import Records
-from gpurpc.readers.options import Options
+from gpurpc.readers.options import ReadOptions
 from gpurpc.readers.text import MAX_DEPTH, Text
 
 SIGNATURE = re.compile(r'(\s++|#[^\n]*+|(Creator|Version)\s++("[^"]*+"|\S++))*+graph\s*\[', re.I)
@@ -23,7 +23,7 @@ _DRAWN = ("x", "y", "sourceArrow", "targetArrow")
 Block = list[tuple[str, int, Any]]  # each key with its line and value
 
 
-def read(text: Text, options: Options) -> Records:
+def read(text: Text, options: ReadOptions) -> Records:
     graphs = [entry for entry in _parse(text) if entry[0].lower() == "graph"]
     if len(graphs) != 1 or not isinstance(graphs[0][2], list):
         raise text.error(None, f"expected one `graph [ ... ]`, but found {len(graphs)}")

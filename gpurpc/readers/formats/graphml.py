@@ -6,16 +6,16 @@ from xml.parsers import expat
 
 import numpy as np
 
-from gpurpc.errors import log
-from gpurpc.graph.earth import are_degrees
-from gpurpc.graph.headings import with_role
-from gpurpc.graph.streets import BOTH, FORWARD
-from gpurpc.readers.geometry import Shapes, has_shapely
+from gpurpc.common.headings import with_role
+from gpurpc.common.messages import warn
+from gpurpc.geometry.earth import are_degrees
+from gpurpc.readers.geo.shapes import Shapes, has_shapely
 from gpurpc.readers.network.direction import Ways, way_of_arrows
 from gpurpc.readers.network.items import Item, from_items
 from gpurpc.readers.network.placing import draw
 from gpurpc.readers.network.records import Records
-from gpurpc.readers.options import Options
+from gpurpc.readers.network.streets import BOTH, FORWARD
+from gpurpc.readers.options import ReadOptions
 from gpurpc.readers.text import MAX_DEPTH, Text
 
 SIGNATURE = re.compile(r"\s*<(\?xml|graphml|!|(network|net|osm)[ >])")
@@ -25,7 +25,7 @@ _PLAIN_CRS = re.compile(
 )
 
 
-def read(text: Text, options: Options) -> Records:
+def read(text: Text, options: ReadOptions) -> Records:
     reader = _Reader(text)
     if not reader.graphs:
         raise text.error(None, "this XML has no <graph>, so it is not GraphML")
@@ -48,8 +48,10 @@ def read(text: Text, options: Options) -> Records:
     records.ways = Ways(np.array(reader.ways, np.int64))
     add_geometry(records, nodes, reader.stated_crs())
     if reader.default and set(reader.ways) == {BOTH} and reader.has_arrows:
-        log.warning(
-            f"{text.name}: no edge is drawn with a single arrow, so the graph is read as undirected"
+        warn(
+            "no-arrows",
+            text.name,
+            "no edge is drawn with a single arrow, so the graph is read as undirected",
         )
     return records
 

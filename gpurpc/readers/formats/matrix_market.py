@@ -8,7 +8,7 @@ import numpy as np
 from gpurpc.errors import InputError
 from gpurpc.graph.conversions import mirror_images
 from gpurpc.readers.network.records import Records, counted_nodes
-from gpurpc.readers.options import Options
+from gpurpc.readers.options import ReadOptions
 from gpurpc.readers.tables.numbers import Column
 from gpurpc.readers.text import Text
 
@@ -22,7 +22,7 @@ _HEADER = re.compile(
 _VALUE = r"[+-]?(?:(?:\d++\.?\d*+|\.\d++)(?:[eE][+-]?\d++)?|(?i:nan|inf(?:inity)?))"
 
 
-def read(text: Text, options: Options) -> Records:
+def read(text: Text, options: ReadOptions) -> Records:
     import scipy.io
 
     directed = options.directed

@@ -8,13 +8,14 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
+from gpurpc.common.messages import warn
 from gpurpc.common.packages import require_package
-from gpurpc.errors import InputError, log
+from gpurpc.errors import InputError
 from gpurpc.graph import Graph
+from gpurpc.readers.decoding import read_text
 from gpurpc.readers.network.items import Item, from_items
 from gpurpc.readers.network.records import Demand, Records
-from gpurpc.readers.opening import read_text
-from gpurpc.readers.options import Options
+from gpurpc.readers.options import ReadOptions
 from gpurpc.readers.text import MAX_DEPTH, Text
 
 SIGNATURE = DEMANDS = re.compile(r'\s*(\{\s*"[^"\n]*"\s*:|\[\s*[\[{])')
@@ -33,7 +34,7 @@ def _parse(text: Text) -> Any:
     return data
 
 
-def read(text: Text, options: Options) -> Records:
+def read(text: Text, options: ReadOptions) -> Records:
     return _records(text, _parse(text))
 
 
@@ -53,7 +54,11 @@ def _records(text: Text, data: Any) -> Records:
         ids = [node.get("name") if by_name else index for index, node in enumerate(nodes)]
         nodes = [node | {"id": own} for node, own in zip(nodes, ids, strict=True)]
     elif _refers_by_place(data, nodes, edges):
-        log.warning(f"{text.name}: edges name nodes by their place in the list, as in networkx 1.x")
+        warn(
+            "ends-by-position",
+            text.name,
+            "edges name nodes by their place in the list, as in networkx 1.x",
+        )
         edges = [
             edge | {end: nodes[edge[end]].get("id") for end in ("source", "target")}
             for edge in edges

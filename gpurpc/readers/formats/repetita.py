@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from gpurpc.graph import Graph, inside
 from gpurpc.readers.network.items import Item, from_items
 from gpurpc.readers.network.records import Demand, Records
-from gpurpc.readers.options import Options
+from gpurpc.readers.options import ReadOptions
 from gpurpc.readers.text import Text
 
 _COMMENTS = r"(?:\s++|#[^\n]*+)*+"
@@ -44,7 +44,7 @@ def _sections(text: Text, *needed: tuple[str, ...]) -> list[list[Item]]:
     return found
 
 
-def read(text: Text, options: Options) -> Records:
+def read(text: Text, options: ReadOptions) -> Records:
     if DEMANDS.match(text.body):
         raise text.error(None, "this is a list of demands, for --demands: give the .graph file")
     nodes, edges = _sections(text, ("NODES", "label"), ("EDGES", "label", "src", "dest"))

@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 from gpurpc.graph import Graph
 from gpurpc.readers.network.items import Item, from_items
 from gpurpc.readers.network.records import Demand, Records
-from gpurpc.readers.options import Options
+from gpurpc.readers.options import ReadOptions
 from gpurpc.readers.text import Text
 
 SIGNATURE = DEMANDS = re.compile(
@@ -107,7 +107,7 @@ def _parts(text: Text) -> _Parts:
     return _xml(text) if text.body.lstrip().startswith("<") else _native(text)
 
 
-def read(text: Text, options: Options) -> Records:
+def read(text: Text, options: ReadOptions) -> Records:
     nodes, links, demands = _parts(text)
     if demands and not links:
         raise text.error(None, "this file has demands but no links: it is for --demands")

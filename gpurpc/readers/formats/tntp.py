@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.errors import log
+from gpurpc.common.headings import END_NAMES, end_choices, end_name
+from gpurpc.common.messages import note, warn
 from gpurpc.graph import Graph
-from gpurpc.graph.headings import END_NAMES, end_choices, end_name
+from gpurpc.readers.decoding import read_text
 from gpurpc.readers.network.records import Demand, Records, counted_nodes
-from gpurpc.readers.opening import read_text
-from gpurpc.readers.options import Options
+from gpurpc.readers.options import ReadOptions
 from gpurpc.readers.tables.numbers import Column
 from gpurpc.readers.text import Text
 
@@ -63,7 +63,7 @@ def _fields(links: list[str], columns: int) -> list[list[str]]:
     return tabbed if fits else [link.split() for link in links]
 
 
-def read(text: Text, options: Options) -> Records:
+def read(text: Text, options: ReadOptions) -> Records:
     tags = _tags(text)
     lines = []
     names: list[str] = []
@@ -133,11 +133,13 @@ def _positions(name: str, labels: list[Hashable]) -> NDArray[np.float64] | None:
         try:
             places[int(cells[0])] = [float(cells[column]) for column in columns]
         except (ValueError, IndexError):
-            log.warning(
-                f"{text.place(number)}: expected a node, x and y, so no coordinates are read"
+            warn(
+                "no-coordinates",
+                text.place(number),
+                "expected a node, x and y, so no coordinates are read",
             )
             return None
-    log.info(f"{name}: coordinates from {path}")
+    note(name, f"coordinates from {path}")
     return np.array([places.get(label, [np.nan] * 2) for label in labels]).reshape(-1, 2)  # type: ignore[call-overload]
 
 

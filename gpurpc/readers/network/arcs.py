@@ -5,17 +5,18 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
+from gpurpc.common.headings import has_role, name_with_role, simplified
+from gpurpc.common.messages import warn
+from gpurpc.common.spelling import is_blank
 from gpurpc.errors import log
-from gpurpc.graph.headings import has_role, name_with_role, simplified
-from gpurpc.graph.spelling import is_blank
-from gpurpc.graph.streets import BACKWARD, BOTH, FORWARD, listed_reverses
 from gpurpc.readers.network import direction, gmns
+from gpurpc.readers.network.column_checks import OUT_OF_ALL_PROPORTION
 from gpurpc.readers.network.direction import Arcs, Ways, reversed_share
-from gpurpc.readers.network.doubts import OUT_OF_ALL_PROPORTION
 from gpurpc.readers.network.placing import drawn_backwards
 from gpurpc.readers.network.records import Records
 from gpurpc.readers.network.restrictions import overture_ways
-from gpurpc.readers.options import Options
+from gpurpc.readers.network.streets import BACKWARD, BOTH, FORWARD, listed_reverses
+from gpurpc.readers.options import ReadOptions
 from gpurpc.readers.tables.numbers import signed_numbers
 from gpurpc.readers.tables.table import numbered
 from gpurpc.readers.text import option
@@ -23,7 +24,7 @@ from gpurpc.readers.text import option
 _STANDS_FOR_NO_WAY = re.compile(r"10{4,}|9{4,}0*|2147483647")
 
 
-def _open_ways(records: Records, cost: str, back: str, options: Options) -> Ways:
+def _open_ways(records: Records, cost: str, back: str, options: ReadOptions) -> Ways:
     """Leave out the arcs whose cost is negative or missing, as pgRouting does, or `impassable`."""
     given = records.complain, options.dialect.decimal, records.semicolons
     costs = np.array(
@@ -36,15 +37,17 @@ def _open_ways(records: Records, cost: str, back: str, options: Options) -> Ways
     others = costs[is_open & (costs < top)]
     ratio = 20 if _STANDS_FOR_NO_WAY.fullmatch(f"{top:.0f}") else OUT_OF_ALL_PROPORTION
     if others.any() and top > ratio * others.max():
-        log.warning(
-            f"{records.text.name}: {top:.0f} under {back if top in costs[1] else cost!r} looks "
-            'like "no way back", but is taken as a length; if it is none, give '
-            f"{option('impassable')} with that number"
+        warn(
+            "no-way-back",
+            records.text.name,
+            f'{top:.0f} under {back if top in costs[1] else cost!r} looks like "no way back", '
+            "but is taken as a length",
+            f"if it is none, give {option('impassable')} with that number",
         )
     return Ways(FORWARD * is_open[0] + BACKWARD * is_open[1])
 
 
-def _ways_of_rows(records: Records, options: Options) -> Ways | None:
+def _ways_of_rows(records: Records, options: ReadOptions) -> Ways | None:
     """Take each row's direction from its own column, or the signs of pgRouting's costs."""
     attributes = dict(records.attributes)
     present = {simplified(name): name for name in attributes}
@@ -66,7 +69,7 @@ def _ways_of_rows(records: Records, options: Options) -> Ways | None:
     return overture_ways(records)
 
 
-def _follow_lines(records: Records, ways: NDArray[np.int64], options: Options) -> None:
+def _follow_lines(records: Records, ways: NDArray[np.int64], options: ReadOptions) -> None:
     """Turn the one-way rows whose line is drawn from target to source, or warn of them.
 
     OSMnx's undirected files have u and v in any order, and draw each line the way it is travelled.
@@ -84,14 +87,17 @@ def _follow_lines(records: Records, ways: NDArray[np.int64], options: Options) -
         if count:
             log.info(f"{found}, and lead that way")
     elif count and not follow:
-        log.warning(
-            f"{found}, but their direction is taken from the columns; say which counts with "
-            f"{option('follow')}: lines or columns"
+        warn(
+            "drawn-backwards",
+            None,
+            f"{found}, but their direction is taken from the columns",
+            f"say which counts with {option('follow')}: lines or columns",
+            rows=records.rows[backwards & is_one_way],
         )
 
 
 def _second_listings(
-    records: Records, ways: NDArray[np.int64], weight: str | None, options: Options
+    records: Records, ways: NDArray[np.int64], weight: str | None, options: ReadOptions
 ) -> NDArray[np.int64]:
     """Return for each two-way row the row that lists the same link from its other end, or -1."""
     groups = direction.rows_by_way(records.attributes)
@@ -110,7 +116,7 @@ def _second_listings(
     )
 
 
-def arcs_of(records: Records, weight: str | None, options: Options) -> tuple[bool, Arcs | None]:
+def arcs_of(records: Records, weight: str | None, options: ReadOptions) -> tuple[bool, Arcs | None]:
     """Return whether the graph is directed, and its arcs unless they are just the rows."""
     asked = options.directed
     if asked is False or not len(records.edges):

@@ -7,18 +7,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.errors import InputError, counted, log
+from gpurpc.common.headings import name_with_role, simplified
+from gpurpc.common.messages import note
+from gpurpc.common.spelling import is_blank
+from gpurpc.errors import InputError, counted
 from gpurpc.graph import Graph, inside, is_on_earth
-from gpurpc.graph.headings import name_with_role, simplified
 from gpurpc.graph.links import Links
-from gpurpc.graph.spelling import is_blank
-from gpurpc.graph.streets import street_partners
 from gpurpc.graph.weights import portions
-from gpurpc.readers.network import agreement, doubts, pieces, placing
+from gpurpc.readers.network import column_checks, line_checks, pieces, placing
 from gpurpc.readers.network.arcs import arcs_of
 from gpurpc.readers.network.direction import Arcs
 from gpurpc.readers.network.records import Records
-from gpurpc.readers.options import Options
+from gpurpc.readers.network.streets import street_partners
+from gpurpc.readers.options import ReadOptions
 from gpurpc.readers.tables.numbers import Column
 from gpurpc.readers.tables.table import columns_text
 from gpurpc.readers.tables.where import Condition, Where, conditions, meeting
@@ -31,7 +32,7 @@ class Network(NamedTuple):
     graph: Graph
     records: Records
     arcs: Arcs | None
-    options: Options
+    options: ReadOptions
     measure: str  # where its lengths are from
 
     def names_by(self, attribute: str) -> list[Hashable]:
@@ -52,7 +53,7 @@ class Network(NamedTuple):
 
 
 def _meeting_all(
-    records: Records, where: Where, options: Options, is_quiet: bool
+    records: Records, where: Where, options: ReadOptions, is_quiet: bool
 ) -> NDArray[np.bool_]:
     marks = np.ones(len(records.edges), np.bool_)
     for condition in conditions(where, records.attributes):
@@ -61,14 +62,14 @@ def _meeting_all(
 
 
 def _meeting(
-    records: Records, condition: Condition, options: Options, is_quiet: bool = False
+    records: Records, condition: Condition, options: ReadOptions, is_quiet: bool = False
 ) -> NDArray[np.bool_]:
     name = records.attribute(condition.column)
     given = condition._replace(column=name), records.complain, options.dialect.decimal
     return meeting(records.text.name, records.column(name), *given, is_quiet)
 
 
-def _keep_links(records: Records, options: Options) -> NDArray[np.int64] | None:
+def _keep_links(records: Records, options: ReadOptions) -> NDArray[np.int64] | None:
     """Drop the links of which a row fails `where`. Return the first piece of each row's link."""
     firsts = pieces.links_of_rows(records)
     for condition in conditions(options.where, records.attributes):
@@ -81,7 +82,7 @@ def _keep_links(records: Records, options: Options) -> NDArray[np.int64] | None:
     return firsts if len(records.edges) else None
 
 
-def assemble(records: Records, options: Options) -> Network:
+def assemble(records: Records, options: ReadOptions) -> Network:
     placing.place(records, options)
     firsts = _keep_links(records, options)
     weight, geo = _measure(records, options)
@@ -123,7 +124,7 @@ def assemble(records: Records, options: Options) -> Network:
     return network
 
 
-def _measure(records: Records, options: Options) -> tuple[str | None, bool]:
+def _measure(records: Records, options: ReadOptions) -> tuple[str | None, bool]:
     """Return the attribute that has the lengths, and whether coordinates give them instead."""
     if options.asks_for_geo and "geo" not in map(simplified, records.attributes):
         return None, True
@@ -145,7 +146,7 @@ def _per_arc(
 
 
 def _naming(
-    records: Records, links: Links, weight: str | None, arcs: Arcs | None, options: Options
+    records: Records, links: Links, weight: str | None, arcs: Arcs | None, options: ReadOptions
 ) -> dict[str, Any]:
     """Return the graph's keys and names."""
     others = [name for name in records.attributes if name != weight]
@@ -194,9 +195,9 @@ def _describe(network: Network, weight: str | None, suggests_weights: bool) -> N
     ignored = [name for name in records.attributes if name not in used]
     shown = [*records.headings, *(name for name in used if records.headings or name != weight)]
     measure += columns_text(list(map(repr, shown)), list(map(repr, ignored)))
-    log.info(f"{records.text.name}: {graph.n:,} nodes, {graph.m:,} edges, {kind}, {measure}")
-    doubts.warn_of_columns(records, ignored, weight, graph.directed, options)
-    doubts.warn_of_lengths(graph, records, ignored, weight, options)
-    agreement.warn_of_lines(graph, records, weight, options)
-    doubts.warn_of_missing_arcs(graph, records, arcs, options)
-    doubts.warn_of_shape(graph, records, arcs, options)
+    note(records.text.name, f"{graph.n:,} nodes, {graph.m:,} edges, {kind}, {measure}")
+    column_checks.warn_of_columns(records, ignored, weight, graph.directed, options)
+    column_checks.warn_of_lengths(graph, records, ignored, weight, options)
+    line_checks.warn_of_lines(graph, records, weight, options)
+    column_checks.warn_of_missing_arcs(graph, records, arcs, options)
+    column_checks.warn_of_shape(graph, records, arcs, options)

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.errors import log
-from gpurpc.graph.headings import has_role, name_with_role, simplified
-from gpurpc.graph.streets import (
+from gpurpc.common.headings import has_role, name_with_role, simplified
+from gpurpc.common.messages import warn
+from gpurpc.readers.network.streets import (
     BACKWARD,
     BOTH,
     FORWARD,
@@ -21,7 +21,7 @@ from gpurpc.graph.streets import (
     way_word,
     ways_of_words,
 )
-from gpurpc.readers.options import Options
+from gpurpc.readers.options import ReadOptions
 from gpurpc.readers.tables.numbers import Column, Complaint
 from gpurpc.readers.text import option
 
@@ -52,9 +52,12 @@ def _letters(place: str, name: str, words: set[str], oneway: str | None) -> dict
     if oneway == "from-to" or (oneway is None and "b" in words):
         return _LETTERS | {"": BOTH}
     if oneway is None:
-        log.warning(
-            f"{place}: F and T under {name!r} are taken as false and true; if they mean from and "
-            "to, as in Geofabrik's files, give --oneway from-to (oneway='from-to' in Python)"
+        warn(
+            "true-false-or-from-to",
+            place,
+            f"F and T under {name!r} are taken as false and true",
+            "if they mean from and to, as in Geofabrik's files, give --oneway from-to "
+            "(oneway='from-to' in Python)",
         )
     return OSM
 
@@ -91,7 +94,11 @@ def _implied_ways(attributes: Attributes, oneway: Column) -> tuple[list[str], An
 
 
 def stated_ways(
-    attributes: Attributes, place: str, complain: Complaint, options: Options, chosen: str | None
+    attributes: Attributes,
+    place: str,
+    complain: Complaint,
+    options: ReadOptions,
+    chosen: str | None,
 ) -> tuple[list[str], Ways] | None:
     """Return the columns that give each row's direction, and the ways. A `chosen` one must."""
     for name, role, meanings, strict in _candidates(attributes, chosen):
@@ -131,7 +138,11 @@ def _object_to(
         cause = f"has {value!r} under {name!r}, which is no direction: mend it, or give {advice}"
         raise complain(column.first_row(code), cause)
     if role != "link type":
-        log.warning(f"{place}: the column {name!r} is ignored, as {value!r} is no direction")
+        warn(
+            "ignored-direction",
+            place,
+            f"the column {name!r} is ignored, as {value!r} is no direction",
+        )
 
 
 def require_gmns_direction(place: str, flags: Column, complain: Complaint) -> None:
@@ -141,7 +152,12 @@ def require_gmns_direction(place: str, flags: Column, complain: Complaint) -> No
     for code, value in enumerate(flags.values):
         if way_word(value):
             raise complain(flags.first_row(code), f"has no direction, as {cause} has one: {advice}")
-    log.warning(f"{place}: read as undirected, as {cause} says otherwise; {advice} to be sure")
+    warn(
+        "gmns-direction",
+        place,
+        f"read as undirected, as {cause} says otherwise",
+        f"{advice} to be sure",
+    )
 
 
 def way_of_arrows(at_source: bool, at_target: bool) -> int:

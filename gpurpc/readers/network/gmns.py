@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.errors import InputError, log
-from gpurpc.graph.headings import simplified
-from gpurpc.readers.opening import read_text
+from gpurpc.common.headings import simplified
+from gpurpc.common.messages import note, warn
+from gpurpc.errors import InputError
+from gpurpc.readers.decoding import read_text
 from gpurpc.readers.tables.layout import DELIMITERS, first_rows
 from gpurpc.readers.tables.rows import split_rows
 from gpurpc.readers.text import Text
@@ -45,11 +46,11 @@ def positions(name: str, labels: Sequence[str]) -> NDArray[np.float64] | None:
             if row.get("xcoord") and row.get("ycoord")
         }
     except (ValueError, KeyError, OSError) as error:
-        log.warning(f"{name}: no coordinates are read from the nodes beside it: {error}")
+        warn("no-coordinates", name, f"no coordinates are read from the nodes beside it: {error}")
         return None
     if not places:
         return None
-    log.info(f"{name}: coordinates from {source}")
+    note(name, f"coordinates from {source}")
     return np.array([places.get(label, [np.nan] * 2) for label in labels]).reshape(-1, 2)
 
 
@@ -71,7 +72,7 @@ class Zones:
         for beside in filter(None, (text.name.partition("#")[0], network)):
             source, rows = _nodes_beside(beside)
             if any(row.get("zoneid") for row in rows):
-                log.info(f"{text.name}: {source} says which node each zone is")
+                note(text.name, f"{source} says which node each zone is")
                 return cls(source, rows)
         if names[0] in ("ozoneid", "ozone", "dzoneid", "dzone"):
             raise text.error(

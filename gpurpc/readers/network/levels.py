@@ -5,10 +5,10 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.graph.earth import Lines
-from gpurpc.graph.headings import has_role, name_with_role
-from gpurpc.graph.streets import NO, way_word
+from gpurpc.common.headings import has_role, name_with_role
+from gpurpc.geometry.lines import Lines
 from gpurpc.readers.network.records import Records
+from gpurpc.readers.network.streets import NO, way_word
 
 _STOREY = 10.0  # metres, for one level
 

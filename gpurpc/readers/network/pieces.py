@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.errors import counted, log
-from gpurpc.graph.earth import Lines, distances_between, distinct
-from gpurpc.graph.headings import has_role
+from gpurpc.common.headings import has_role
+from gpurpc.common.messages import note, warn
+from gpurpc.errors import counted
+from gpurpc.geometry.earth import distances_between, distinct
+from gpurpc.geometry.lines import Lines
 from gpurpc.graph.weights import without_noise
-from gpurpc.readers.geometry import chained
+from gpurpc.readers.geo.shapes import chained
 from gpurpc.readers.network.records import Records
 from gpurpc.readers.tables.numbers import Column, signed_numbers
 from gpurpc.readers.text import option
@@ -26,7 +28,7 @@ def links_of_rows(records: Records) -> NDArray[np.int64] | None:
     (rows,) = ((sizes[groups] > 1) & (edges[:, 0] != edges[:, 1]) & (drawn.sizes > 1)).nonzero()
     if not len(rows):
         return None
-    from gpurpc.readers.network.junctions import parts_of  # loads SciPy
+    from gpurpc.readers.geo.junctions import parts_of  # loads SciPy
 
     ends = drawn.ends()
     places = distinct(ends.reshape(-1, 2))[1].reshape(-1, 2)
@@ -50,9 +52,12 @@ def links_of_rows(records: Records) -> NDArray[np.int64] | None:
     is_link = np.isin(chains, own[spans > lengths[own] / 10])
     firsts = np.where(is_link, np.unique(chains, return_index=True)[1][chains], range(len(edges)))
     if (np.bincount(chains[~is_link], minlength=1) > 2).any():
-        log.warning(
-            f"{records.text.name}: some rows with the same ends have lines that follow one another "
-            f"in a ring, and are read as parallel links; check the ends, or {option('columns')}"
+        warn(
+            "ring-of-pieces",
+            records.text.name,
+            "some rows with the same ends have lines that follow one another in a ring, and are "
+            "read as parallel links",
+            f"check the ends, or {option('columns')}",
         )
     return firsts if (firsts != np.arange(len(edges))).any() else None
 
@@ -78,9 +83,10 @@ def merge(records: Records, firsts: NDArray[np.int64], weight: str | None, decim
     records.attributes |= {name: (lambda own=own: own) for name, own in merged.items()}  # type: ignore[misc]
     records.plain_numbers = lambda _: None
     count = np.count_nonzero(np.bincount(links) > 1)
-    log.info(
-        f"{records.text.name}: {len(links) - len(kept) + count:,} rows with the same ends follow "
-        f"one another, and are the pieces of {counted(count, 'link')}"
+    note(
+        records.text.name,
+        f"{len(links) - len(kept) + count:,} rows with the same ends follow one another, and are "
+        f"the pieces of {counted(count, 'link')}",
     )
 
 
@@ -105,10 +111,12 @@ def _summed(pieces: Records, name: str, links: NDArray[np.int64], decimal: Any) 
     is_repeated = (counts > 1) & ~varies(values, 1e-9) & (sums > 0)
     is_total = is_repeated & varies(lengths, 0.05)
     if is_repeated.any():
-        log.warning(
-            f"{pieces.text.name}: the pieces of {counted(is_repeated.sum(), 'link')} all have the "
-            f"same {name!r}, which is taken once if they differ in length, and otherwise added "
-            f"up; to measure along the lines, give geo to {option('weight')}"
+        warn(
+            "repeated-length",
+            pieces.text.name,
+            f"the pieces of {counted(is_repeated.sum(), 'link')} all have the same {name!r}, "
+            "which is taken once if they differ in length, and otherwise added up",
+            f"to measure along the lines, give geo to {option('weight')}",
         )
     sums = np.where(np.bincount(links, values < 0) > 0, -1, np.where(is_total, sums / counts, sums))
     return Column.of([None if np.isnan(one) else one for one in without_noise(sums).tolist()])

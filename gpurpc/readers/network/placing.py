@@ -5,15 +5,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.errors import InputError, log
-from gpurpc.graph.earth import Ground, Lines, are_degrees, distinct
-from gpurpc.graph.headings import name_with_role
-from gpurpc.readers.geometry import LINES, Shapes, as_lines, chained
+from gpurpc.common.headings import name_with_role
+from gpurpc.common.messages import note, warn
+from gpurpc.errors import InputError
+from gpurpc.geometry.earth import are_degrees, distinct
+from gpurpc.geometry.lines import Ground, Lines
+from gpurpc.readers.geo.shapes import LINES, Shapes, as_lines, chained
+from gpurpc.readers.geo.systems import believed_system, in_degrees, is_in_degrees, lines_in_degrees
 from gpurpc.readers.network import levels
 from gpurpc.readers.network.direction import Arcs
 from gpurpc.readers.network.records import Records
-from gpurpc.readers.options import Options
-from gpurpc.readers.systems import believed_system, in_degrees, is_in_degrees, lines_in_degrees
+from gpurpc.readers.options import ReadOptions
 from gpurpc.readers.text import option
 
 _MOST_NAMED = 20
@@ -35,7 +37,7 @@ def draw(records: Records, shapes: Shapes) -> None:
         records.drawn = chained(lines, rows, len(records.edges), are_degrees(lines.points))
         return
     if skipped := len(records.edges) - len(np.unique(rows)):
-        log.warning(f"{name}: skipped {skipped:,} rows that have no line")
+        warn("rows-without-line", name, f"skipped {skipped:,} rows that have no line")
     if skipped or len(rows) != len(records.edges):
         records.keep(rows)
     records.drawn = lines
@@ -66,7 +68,7 @@ def _refuse_strays(records: Records, lines: Lines) -> None:
         )
 
 
-def place(records: Records, options: Options) -> None:
+def place(records: Records, options: ReadOptions) -> None:
     """Turn coordinates into degrees where their system is known, and give lines their nodes."""
     name = records.text.name
     if records.drawn is not None and not options.crs:
@@ -88,7 +90,7 @@ def place(records: Records, options: Options) -> None:
         _join(records, records.drawn, options)
         return
     if options.join:
-        log.warning(f"{name}: --join is ignored, as columns name the ends of the links")
+        warn("ignored-option", name, "--join is ignored, as columns name the ends of the links")
     if records.positions is None:
         records.is_placed_by_lines = True
         place_nodes(records)
@@ -96,9 +98,9 @@ def place(records: Records, options: Options) -> None:
         records.drawn = None  # they are in another system than the nodes
 
 
-def _join(records: Records, lines: Lines, options: Options) -> None:
+def _join(records: Records, lines: Lines, options: ReadOptions) -> None:
     """Make an edge of each piece between two junctions. The pieces of a row share its weight."""
-    from gpurpc.readers.network.joining import joined  # loads SciPy
+    from gpurpc.readers.geo.joining import joined  # loads SciPy
 
     for row in np.flatnonzero(~np.isfinite(lines.ends()).all(axis=(1, 2)))[:1]:
         raise _complaint(records, row, "lacks a coordinate")
@@ -114,9 +116,7 @@ def _join(records: Records, lines: Lines, options: Options) -> None:
     is_first = np.diff(records.rows, prepend=-1) != 0
     if is_first.all():
         return
-    log.info(
-        f"{records.text.name}: the pieces of a line are links of their own, and share its weight"
-    )
+    note(records.text.name, "the pieces of a line are links of their own, and share its weight")
     rows = is_first.cumsum() - 1
     lengths = found.lines.lengths(on_earth)
     lengths = np.where(np.bincount(rows, lengths)[rows] > 0, lengths, 1)
@@ -188,7 +188,9 @@ def kilometres(records: Records, edges: NDArray[Any], ground: Ground) -> NDArray
     if len(edges) and not np.ptp(positions[used], axis=0).any() and ground.lines is None:
         raise InputError("the weight 'geo' needs real coordinates, but all nodes are at one place")
     if ground.lines is not None and ground.crs is None:
-        log.warning(f"{records.text.name}: the coordinates are taken to be degrees{advice}")
+        warn(
+            "degrees-assumed", records.text.name, f"the coordinates are taken to be degrees{advice}"
+        )
     return np.round((ground.lines or Lines.straight(positions[edges])).lengths(True) / 1000, 3)
 
 
@@ -196,8 +198,10 @@ def plane_lengths(records: Records, ground: Ground) -> NDArray[np.float64]:
     """Return the length of each line in a system that is local or unknown, in its own unit."""
     assert ground.lines is not None
     if ground.may_be_degrees:
-        log.warning(
-            f"{records.text.name}: the coordinates are no longitudes and latitudes, so lengths are "
-            f"in their own unit; name their system with {option('crs')}"
+        warn(
+            "unknown-system",
+            records.text.name,
+            "the coordinates are no longitudes and latitudes, so lengths are in their own unit",
+            f"name their system with {option('crs')}",
         )
     return ground.lines.lengths(on_earth=False).round(3)

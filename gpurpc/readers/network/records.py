@@ -8,9 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.errors import InputError, TooLargeError
-from gpurpc.graph.earth import Lines, Points, are_degrees
-from gpurpc.graph.headings import (
+from gpurpc.common.headings import (
     columns_named,
     has_role,
     is_row_number,
@@ -18,6 +16,9 @@ from gpurpc.graph.headings import (
     simplified,
     way_back,
 )
+from gpurpc.errors import InputError, TooLargeError
+from gpurpc.geometry.earth import Points, are_degrees
+from gpurpc.geometry.lines import Lines
 from gpurpc.graph.labels import Aliases
 from gpurpc.readers.network.direction import Arcs, Ways
 from gpurpc.readers.options import Weight

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from gpurpc.errors import log
-from gpurpc.graph.headings import has_role
-from gpurpc.graph.streets import BACKWARD, BOTH, FORWARD
+from gpurpc.common.headings import has_role
+from gpurpc.common.messages import warn
 from gpurpc.readers.network.direction import Ways
 from gpurpc.readers.network.records import Records
+from gpurpc.readers.network.streets import BACKWARD, BOTH, FORWARD
 from gpurpc.readers.text import option
 
 _NESTED = re.compile(r"\s*(\[\s*)?\{")
@@ -69,9 +69,12 @@ def overture_ways(records: Records) -> Ways | None:
             continue
         records.used.add(name)
         if others := np.count_nonzero(found[:, 1]):
-            log.warning(
-                f"{records.text.name}: of {name!r}, only one-way streets are read, and {others:,} "
-                f"rows have other rules; leave closed links out with {option('where')}"
+            warn(
+                "ignored-rules",
+                records.text.name,
+                f"of {name!r}, only one-way streets are read, and {others:,} rows have other rules",
+                f"leave closed links out with {option('where')}",
+                rows=records.rows[found[:, 1] > 0],
             )
         return Ways(found[:, 0])
     return None

@@ -6,7 +6,8 @@ import zipfile
 from collections.abc import Callable
 from typing import NamedTuple
 
-from gpurpc.errors import InputError, TooLargeError, log, size_text
+from gpurpc.common.messages import note
+from gpurpc.errors import InputError, TooLargeError, size_text
 
 _MOST_BYTES = 4 << 30  # of a zip file, unpacked
 
@@ -44,9 +45,9 @@ class SheetFile(NamedTuple):
         for pattern in _NAMES[self.role]:
             fitting = [one for one in likely if re.search(pattern, one, re.IGNORECASE)]
             if len(fitting) == 1:
-                log.info(
-                    f"{self.name}: of {len(likely)} {noun}s, {fitting[0]!r} is read for the "
-                    f"{self.role}"
+                note(
+                    self.name,
+                    f"of {len(likely)} {noun}s, {fitting[0]!r} is read for the {self.role}",
                 )
                 return fitting[0]
             if fitting:

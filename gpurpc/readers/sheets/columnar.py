@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.errors import InputError, log
-from gpurpc.graph.headings import has_role
-from gpurpc.readers.geometry import AREAS, LINES, POINTS, Shapes, has_shapely, native_as_binary
+from gpurpc.common.headings import has_role
+from gpurpc.common.messages import note
+from gpurpc.errors import InputError
+from gpurpc.readers.geo.shapes import AREAS, LINES, POINTS, Shapes, has_shapely, native_as_binary
 from gpurpc.readers.sheets import SheetFile
 from gpurpc.readers.text import Layer, Text
 
@@ -134,7 +135,7 @@ def _may_be_links(name: str, layer: Layer) -> NDArray[np.bool_]:
     dimensions = Shapes.from_layer(layer, name).dimensions()
     is_other = np.isin(dimensions, (POINTS, AREAS)) & (LINES in dimensions)
     if is_other.any():
-        log.info(f"{name}: skipped {is_other.sum():,} features that are no lines")
+        note(name, f"skipped {is_other.sum():,} features that are no lines")
     return ~is_other
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpurpc.errors import InputError
 from gpurpc.graph.conversions import is_missing
-from gpurpc.graph.labels import plain
+from gpurpc.graph.labels import python_value
 from gpurpc.readers.sheets.columnar import text_of_arrow
 from gpurpc.readers.text import Text
 
@@ -63,7 +63,7 @@ def _array(column: Any) -> Any:
 
     if getattr(column.dtype, "kind", "O") in "biuf":
         return pa.array(column, from_pandas=True)
-    cells = [None if is_missing(cell) else plain(cell) for cell in column]
+    cells = [None if is_missing(cell) else python_value(cell) for cell in column]
     if all(cell is None or (type(cell) is int and abs(cell) < 2**63) for cell in cells):
         return pa.array(cells, pa.int64())
     spelled = (cell.tolist() if isinstance(cell, np.ndarray) else cell for cell in cells)

@@ -19,9 +19,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from gpurpc.common.headings import with_role
 from gpurpc.common.packages import require_package
 from gpurpc.errors import InputError
-from gpurpc.graph.headings import with_role
 from gpurpc.readers.sheets import SheetFile
 from gpurpc.readers.sheets.columnar import text_of_table
 from gpurpc.readers.text import Layer, Text, option

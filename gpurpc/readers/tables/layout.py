@@ -8,8 +8,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from gpurpc.errors import InputError, log, one_of
-from gpurpc.graph.headings import (
+from gpurpc.common.headings import (
     DOUBTFUL_END_NAMES,
     END_NAMES,
     end_choices,
@@ -22,7 +21,9 @@ from gpurpc.graph.headings import (
     simplified,
     with_role,
 )
-from gpurpc.graph.spelling import is_blank
+from gpurpc.common.messages import note
+from gpurpc.common.spelling import is_blank
+from gpurpc.errors import InputError, log, one_of
 from gpurpc.readers.tables.numbers import is_number
 from gpurpc.readers.tables.rows import WHITESPACE, Row, split_rows
 from gpurpc.readers.text import Text, option
@@ -278,7 +279,7 @@ class _Reading:
         header, top = self._header_and_top()
         if skipped := [row.line for row in self.rows if row.line < top]:
             lines = f"lines {skipped[0]} to {skipped[-1]}" if skipped[1:] else f"line {skipped[0]}"
-            log.info(f"{self.text.name}: skipped {lines} as a title")
+            note(self.text.name, f"skipped {lines} as a title")
         ends = self._ends(header)
         if header is None:
             return Layout(self.delimiter, top, self.width, None, ends, self._comments_above(top))
@@ -286,7 +287,7 @@ class _Reading:
         preamble = self._comments_above(first_line)
         below = [row for row in self.rows if row.line >= first_line]
         if len(below) > 1 and min(ends) >= 0 and self._holds_units(below[0].cells, ends):
-            log.info(f"{self.text.place(below[0].line)}: skipped as a row of units")
+            note(self.text.place(below[0].line), "skipped as a row of units")
             first_line = below[0].line + 1
         return Layout(self.delimiter, first_line, len(header.cells), header.cells, ends, preamble)
 

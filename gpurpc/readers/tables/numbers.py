@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from gpurpc.common.spelling import is_blank
 from gpurpc.errors import InputError
-from gpurpc.graph.spelling import is_blank
 from gpurpc.readers.text import option
 
 _SPACE = r"[ '\u2019\xa0\u202f\u2009]"

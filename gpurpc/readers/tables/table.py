@@ -9,15 +9,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.errors import InputError, counted, log
-from gpurpc.graph.headings import volume_columns
+from gpurpc.common.headings import volume_columns
+from gpurpc.common.messages import note, warn
+from gpurpc.errors import InputError, counted
 from gpurpc.readers.tables.layout import DELIMITERS, TITLE_ROWS, Dialect, Layout, first_rows
 from gpurpc.readers.tables.numbers import Column, amounts, is_number, signed_numbers
 from gpurpc.readers.tables.rows import COMMENT_MARKS, WHITESPACE, split_rows
 from gpurpc.readers.text import Text, option
 
 if TYPE_CHECKING:
-    from gpurpc.readers.tables.arrow import ArrowRows
+    from gpurpc.readers.tables.large import ArrowRows
 
 ARROW_FROM = 1 << 19  # characters; below this, the csv module is done before pyarrow has loaded
 TOTAL = re.compile(r"(?i)(grand\s+)?(totals?|totale?|sum|summe|gesamt)\b[\s\w]*:?")
@@ -41,9 +42,9 @@ class Table:
         self.comments: list[tuple[int, str]] = []
         self._arrow: ArrowRows | None = None
         if len(text.body) >= ARROW_FROM:
-            from gpurpc.readers.tables import arrow  # loads pyarrow
+            from gpurpc.readers.tables import large  # loads pyarrow
 
-            self._arrow = arrow.ArrowRows.of(text.body, layout, marks)
+            self._arrow = large.ArrowRows.of(text.body, layout, marks)
         if self._arrow is not None:
             self.lines: NDArray[Any] = self._arrow.lines
             self.comments = self._arrow.comments
@@ -71,6 +72,11 @@ class Table:
     def __len__(self) -> int:
         return len(self.lines)
 
+    def positions(self, rows: Any) -> NDArray[np.int64]:
+        """Return where some rows stand in the user's table, which may have had empty ones too."""
+        rows = np.asarray(rows, np.int64)
+        return rows if self.text.rows is None else self.text.rows[rows]
+
     def complain(self, row: int, cause: str) -> InputError:
         return self.text.error(self.lines[row], f"this row {cause}")
 
@@ -95,7 +101,12 @@ class Table:
             self.drop_last()
 
     def drop_last(self) -> None:
-        log.warning(f"{self.text.place(self.lines[-1])}: skipped the last row, as it is a total")
+        warn(
+            "total-row",
+            self.text.place(self.lines[-1]),
+            "skipped the last row, as it is a total",
+            rows=self.positions([len(self) - 1]),
+        )
         self.lines = self.lines[:-1]
         if not self._arrow:
             del self._cells[-self.layout.width :]
@@ -196,7 +207,7 @@ class Table:
         taken = [index for index in dict.fromkeys(used) if 0 <= index < self.layout.width]
         others = [at for at in range(self.layout.width) if at not in taken and any(self.sample(at))]
         listed = columns_text(list(map(self.title, taken)), list(map(self.title, others)))
-        log.info(f"{self.text.name}: {counted(len(self), 'row')}{listed}")
+        note(self.text.name, f"{counted(len(self), 'row')}{listed}")
 
     def check_comments(self, names: Iterable[str]) -> None:
         """Object to comments that may be rows whose first name starts like one."""
@@ -213,7 +224,12 @@ class Table:
                     line, f"this is a comment, but {name!r} is a name too: quote it, or add a space"
                 )
         for line, name in suspects[:1]:
-            log.warning(f"{self.text.place(line)}: skipped as a comment; if not, quote {name!r}")
+            warn(
+                "row-or-comment",
+                self.text.place(line),
+                "skipped as a comment",
+                f"if not, quote {name!r}",
+            )
 
     def warn_of_lookalikes(self, column: Column, noun: str) -> None:
         """Point out two names that differ only in case, width, spacing or a last full stop.
@@ -224,9 +240,12 @@ class Table:
         names = set(column.values) if floats else set()
         for name in (name for name in floats if str(int(float(name))) in names):
             place = self.text.place(self.lines[column.first_row(column.values.index(name))])
-            log.warning(
-                f"{place}: {name!r} and '{int(float(name))}' look like one number, but are read "
-                f"as different {noun}"
+            warn(
+                "similar-names",
+                place,
+                f"{name!r} and '{int(float(name))}' look like one number, but are read as "
+                f"different {noun}",
+                rows=self.positions([column.first_row(column.values.index(name))]),
             )
             break
         seen: dict[str, str] = {}
@@ -234,7 +253,12 @@ class Table:
             plain = " ".join(unicodedata.normalize("NFKC", name).casefold().rstrip(".").split())
             if len(plain) > 1 and seen.setdefault(plain, name) != name:
                 place = self.text.place(self.lines[column.first_row(code)])
-                log.warning(f"{place}: {name!r} and {seen[plain]!r} are read as different {noun}")
+                warn(
+                    "similar-names",
+                    place,
+                    f"{name!r} and {seen[plain]!r} are read as different {noun}",
+                    rows=self.positions([column.first_row(code)]),
+                )
                 return
 
 

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.errors import InputError, log
-from gpurpc.graph.headings import columns_named
-from gpurpc.graph.spelling import is_blank
+from gpurpc.common.headings import columns_named
+from gpurpc.common.messages import note, warn
+from gpurpc.common.spelling import is_blank
+from gpurpc.errors import InputError
 from gpurpc.readers.tables.numbers import Column, Complaint, signed_numbers
 
 # Conditions such as "depth>0.3", one or a list, or `{column: a value, or a list of them}`.
@@ -109,7 +110,12 @@ def meeting(
     else:
         marks = _equal(place, name, column, value) ^ (sign == "!=")
     if len(marks) and not marks.any():
-        log.warning(f"{place}: no row has {name}{sign}{value}; there are: {_listed(column.values)}")
+        warn(
+            "no-row-matches",
+            place,
+            f"no row has {name}{sign}{value}",
+            f"there are: {_listed(column.values)}",
+        )
     elif not marks.all() and not is_quiet:
         others = [column.values[code] for code in np.unique(column.codes[~marks])]
         what = (
@@ -117,9 +123,10 @@ def meeting(
             if sign in _COMPARISONS and others[_MOST_LISTED:]
             else _listed(others)
         )
-        log.info(
-            f"{place}: left out {np.count_nonzero(~marks):,} of {len(marks):,} rows, whose "
-            f"{name!r} is {what}"
+        note(
+            place,
+            f"left out {np.count_nonzero(~marks):,} of {len(marks):,} rows, whose {name!r} is "
+            f"{what}",
         )
     return marks
 
@@ -139,7 +146,7 @@ def _equal(place: str, name: str, column: Column, wanted: Any) -> NDArray[np.boo
         message = f"{place}: no link has {' or '.join(map(repr, absent))} under {name!r}"
         if len(absent) == len(values):
             raise InputError(f"{message}; there are: {there}")
-        log.warning(f"{message}; there are: {there}")
+        warn("unknown-value", None, message, f"there are: {there}")
     chosen = set(map(meaning, values))
     return np.array([cell in chosen for cell in cells], np.bool_)[column.codes]
 

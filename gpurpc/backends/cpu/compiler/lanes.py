@@ -4,27 +4,14 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, models, register_model
+from numba.extending import intrinsic
 
 from gpurpc.backends.cpu import CPU
-from gpurpc.backends.cpu.compiler.simd import splat
+from gpurpc.backends.cpu.compiler.vector import Vector, splat
 
 LANES = CPU.lanes
 
 Lanes = Any
-
-
-class _Lanes(types.Type):
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        super().__init__(f"gpurpc_lanes_{dtype}")
-
-
-@register_model(_Lanes)
-class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
-        item = manager.lookup(kind.dtype).get_value_type()
-        super().__init__(manager, kind, ir.VectorType(item, LANES))
 
 
 def _address(builder: Any, pointer: Any, row: Any) -> Any:
@@ -43,7 +30,7 @@ def load(_: Any, rows: Any, row: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_address(builder, *args), align=1)
 
-    return _Lanes(rows.dtype)(rows, types.int64), emit
+    return Vector(rows.dtype, LANES)(rows, types.int64), emit
 
 
 @intrinsic
@@ -61,7 +48,7 @@ def spread(_: Any, values: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return splat(builder, builder.load(builder.gep(args[0], [args[1]])), LANES)
 
-    return _Lanes(values.dtype)(values, types.int64), emit
+    return Vector(values.dtype, LANES)(values, types.int64), emit
 
 
 @intrinsic
@@ -71,7 +58,7 @@ def filled(_: Any, like: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return splat(builder, context.cast(builder, args[1], types.float64, like.dtype), LANES)
 
-    return _Lanes(like.dtype)(like, types.float64), emit
+    return Vector(like.dtype, LANES)(like, types.float64), emit
 
 
 @intrinsic

@@ -1,11 +1,12 @@
 """Explicit vectors for the hot loops. LLVM maps them to whatever SIMD the processor has."""
 
-import operator
 from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import intrinsic
+
+from gpurpc.backends.cpu.compiler.vector import Vector, splat
 
 BLOCK = 8  # 64-bit words in a block
 LANES = 64  # distances relaxed at once: one per bit of a word
@@ -15,44 +16,7 @@ _LONG = ir.IntType(64)
 _WORDS = ir.VectorType(_LONG, BLOCK)
 
 
-class _Block(types.Type):
-    """Eight uint64. The operators & | ^ + * >> act on each word, with a block or a uint64."""
-
-
-_block = _Block("gpurpc_block")
-
-
-@register_model(_Block)
-class _BlockModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _WORDS)
-
-
-def splat(builder: Any, value: Any, count: int) -> Any:
-    empty = ir.Constant(ir.VectorType(value.type, count), ir.Undefined)
-    first = builder.insert_element(empty, value, ir.IntType(32)(0))
-    zeros = ir.Constant(ir.VectorType(ir.IntType(32), count), None)
-    return builder.shuffle_vector(first, empty, zeros)
-
-
-def _define(python_operator: Any, instruction: str) -> None:
-    @type_callable(python_operator)
-    def result(_: Any) -> Any:
-        return lambda left, right: _block if left == _block else None
-
-    @lower_builtin(python_operator, _Block, types.Any)
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        other = args[1] if signature.args[1] == _block else splat(builder, args[1], BLOCK)
-        return getattr(builder, instruction)(args[0], other)
-
-
-_define(operator.and_, "and_")
-_define(operator.or_, "or_")
-_define(operator.xor, "xor")
-_define(operator.add, "add")
-_define(operator.iadd, "add")
-_define(operator.mul, "mul")
-_define(operator.rshift, "lshr")
+_block = Vector(types.uint64, BLOCK)
 
 
 @intrinsic

@@ -1,0 +1,1 @@
+"""Checking a family of subgraphs, and choosing subgraphs for the pairs that it misses."""

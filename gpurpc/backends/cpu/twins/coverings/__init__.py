@@ -1,0 +1,1 @@
+"""Sampling a covering, querying it, and handing out its sets."""

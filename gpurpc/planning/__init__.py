@@ -1,0 +1,1 @@
+"""What planners ask of a network, from their files to tables, maps and reports."""

@@ -1,0 +1,1 @@
+"""Writing an answer's rows: as an Arrow table, to a file, or to a terminal."""

@@ -1,0 +1,143 @@
+"""`worst`: each pair's longest detour and smallest cut."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpurpc.backends.base import spans
+from gpurpc.graph import inside
+from gpurpc.graph.labels import as_ids
+from gpurpc.oracle.analyses.worst_case import WorstCase
+from gpurpc.oracle.oracle import Oracle
+from gpurpc.paths.routes import Routes
+from gpurpc.planning.answering import question
+from gpurpc.planning.results.cells import Block, Coded
+from gpurpc.planning.results.names import link_names, route_columns, set_name
+from gpurpc.planning.results.tracing import GEOMETRY
+from gpurpc.planning.results.view import MOST_ROWS, Marks, View
+from gpurpc.planning.study.attaching import own_links, reinforced
+from gpurpc.planning.study.study import KINDS, ROUTES_AT_ONCE, Answer, Study
+
+
+def _stretch(case: WorstCase) -> NDArray[np.float64]:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(case.longest == case.distance, 1.0, case.longest / case.distance)
+
+
+def _worst_first(study: Study, case: WorstCase) -> NDArray[np.int64]:
+    graph = study.graph
+    is_first_arc = inside(graph).links.first_arcs == np.arange(graph.m)
+    counts = np.append(is_first_arc, [True] * graph.n + [False])  # the last is for the padding
+    cut_by = np.where(case.cut_failures[:, 0] < 0, np.inf, counts[case.cut_failures].sum(axis=1))
+    cut_by[np.isinf(case.distance)] = 0
+    return np.lexsort((-case.longest, -_stretch(case), cut_by))[: study.request.top or None]
+
+
+def _table(study: Study, case: WorstCase) -> Block:
+    graph = study.graph
+    rows = study.end_columns(case.source, case.target)
+    rows |= {"distance": case.distance, "longest": case.longest, "stretch": _stretch(case)}
+    namings = {"failures": set_name} | ({"links": link_names} if inside(graph).links.names else {})
+    for suffix, name_of in namings.items():
+        for prefix, sets in (("longest", case.longest_failures), ("cut", case.cut_failures)):
+            distinct, codes = np.unique(sets, axis=0, return_inverse=True)
+            names = [name_of(graph, elements) for elements in distinct.tolist()]
+            rows[f"{prefix}_{suffix}"] = Coded(codes.ravel(), names)
+    return rows
+
+
+def _routes(oracle: Oracle, case: WorstCase) -> dict[str, Routes]:
+    ends = as_ids(case.source), as_ids(case.target)
+    return {
+        "route": oracle.routes(*ends, case.longest_failures),
+        "usual_route": oracle.routes(*ends, case.longest_failures[:, :0]),
+    }
+
+
+def _taken(case: WorstCase, rows: NDArray[np.int64]) -> WorstCase:
+    return WorstCase(*(getattr(case, name)[rows] for name in case))
+
+
+def _blocks(
+    study: Study, oracle: Oracle, case: WorstCase, order: NDArray[np.int64]
+) -> Iterator[Block]:
+    for part in spans(len(order), ROUTES_AT_ONCE):
+        some = _taken(case, order[part])
+        rows = _table(study, some)
+        routes = _routes(oracle, some) if study.request.routes or study.tracer else {}
+        for name, found in routes.items() if study.request.routes else ():
+            rows |= route_columns(study.graph, some.source, found, name)
+        if study.tracer is None:
+            yield rows
+            continue
+        for line, found in zip(
+            ("longest", "usual")[: _lines(study)], routes.values(), strict=False
+        ):
+            shapes: list[Any] = study.tracer.of_routes(some.source, found)
+            yield rows | {"line": [line] * len(shapes), GEOMETRY: shapes}
+
+
+def _lines(study: Study) -> int:
+    """Return the rows of a pair. A GIS file has its longest route, and its usual one."""
+    return 2 if study.shapes in ("geojson", "gpkg") else 1
+
+
+def _view(study: Study, oracle: Oracle, first: WorstCase, total: int) -> View:
+    detours, usual = _routes(oracle, first).values()
+    ends = np.column_stack([first.source, first.target]).tolist()
+    marks = [
+        Marks(
+            first.longest_failures[row], first.cut_failures[row], [usual[row]], [detours[row]], own
+        )
+        for row, own in enumerate(ends)
+    ]
+    facts = {"failing": f"up to {study.failures} of the {KINDS[study.request.faults]}"}
+    legend = {
+        "usual": "the usual route",
+        "detour": "the longest detour",
+        "failed": "the failures that cause it",
+        "cut": "the fewest that cut the pair off",
+    }
+    return View("each pair's worst case", facts, _table(study, first), total, marks, legend)
+
+
+def _worst_case(study: Study, oracle: Oracle, pairs: Any) -> WorstCase:
+    """A point on a link is cut off by that link, and no other failure touches its connectors."""
+    graph, given = study.graph, (study.failures, study.request.faults, pairs)
+    if graph is study.base:
+        return study.analysed(oracle.worst_case, *given)
+    sturdy = reinforced(graph, study.failures)
+    case = study.analysed(study.oracle(sturdy).worst_case, *given)
+    for sets in (case.longest_failures, case.cut_failures):
+        sets[(sets >= study.base.m) & (sets < sturdy.m)] = -1
+        sets[sets >= sturdy.m] -= sturdy.m - graph.m
+    sitting = own_links(graph)
+    own = np.where(sitting[case.source] >= 0, sitting[case.source], sitting[case.target])
+    is_cut = (own >= 0) & np.isfinite(case.distance) & (case.source != case.target)
+    for row in np.flatnonzero(is_cut & (study.request.faults != "nodes")).tolist():
+        arcs = inside(graph).links.whole([int(own[row])])
+        case.cut_failures[row] = arcs + [-1] * (case.cut_failures.shape[1] - len(arcs))
+    return case
+
+
+@question
+def worst(study: Study) -> Answer:
+    """A row for each pair: its `distance`, the `longest` one, and the failures that do most harm.
+
+    >>> row = worst("topohub:sndlib/germany50", sources="Kiel", targets="Flensburg").to_pylist()[0]
+    >>> row["cut_failures"]
+    'Bremen -- Bremerhaven + Flensburg -- Kiel'
+    """
+    oracle = study.oracle()
+    pairs = study.labelled(study.pairs()[0])
+    case = _worst_case(study, oracle, pairs)
+    order = _worst_first(study, case)
+    columns = list(_table(study, _taken(case, order[:0])))
+    columns += ["route", "route_links", "usual_route", "usual_route_links"] * study.request.routes
+    return study.answer(
+        columns + ["line"] * (_lines(study) > 1),
+        _blocks(study, oracle, case, order),
+        lambda: _view(study, oracle, _taken(case, order[:MOST_ROWS]), len(order)),
+    )

@@ -1,0 +1,1 @@
+"""What an answer holds: its rows, their names and shapes, and what a picture shows of it."""

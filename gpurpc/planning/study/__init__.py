@@ -1,0 +1,1 @@
+"""What a question is about: its network, sites, scenarios, and what counts."""

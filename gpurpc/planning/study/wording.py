@@ -1,0 +1,107 @@
+"""The totals of scenarios in words and units, for notes and reports."""
+
+import re
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpurpc.graph import inside
+from gpurpc.planning.results.view import Curve
+from gpurpc.planning.study.chances import return_periods
+from gpurpc.planning.study.study import Study
+from gpurpc.planning.study.volumes import in_figures, length_unit, unit_of
+
+
+def said(number: float, plural: str, rest: str) -> tuple[float, str]:
+    """Return a number with the words that follow it, as in 1 "person cut off"."""
+    singular = "person" if plural == "people" else re.sub(r"s\b", "", plural, count=1)
+    return number, f"{singular if number == 1 else plural} {rest}"
+
+
+class Wording:
+    def __init__(self, study: Study) -> None:
+        self._study = study
+        self.unit = unit_of(study)
+        self.in_a_year = " a year" * (study.request.return_periods is not None)
+
+    @cached_property
+    def length(self) -> str:
+        return length_unit(self._study)
+
+    @property
+    def loss(self) -> str:
+        return f"{self.unit} \N{MULTIPLICATION SIGN} {self.length}"
+
+    def links_in(self, elements: Any) -> int:
+        base = self._study.base
+        edges = np.asarray(elements, np.int64)
+        return len(inside(base).links.of_edges(edges[edges < base.m]))
+
+    def totals(self, harm: Mapping[str, Any], failed: Any, apart: float) -> list[tuple[float, str]]:
+        """`harm` is one row of `impact`, and `apart` what had no way before."""
+        delay = f", by {in_figures(harm['added'] / (harm['longer'] or 1))} {self.length} on average"
+        found = [
+            said(harm["cut_off"], self.unit, "cut off"),
+            said(harm["longer"], self.unit, f"delayed{delay * bool(harm['longer'])}"),
+        ]
+        if "beyond_limit" in harm:
+            limit = f"{in_figures(self._study.request.limit)} {self.length}"
+            found.append(said(harm["beyond_limit"], self.unit, f"further than {limit}"))
+        if apart or self._study.request.nearest:
+            found.append(said(apart, self.unit, "without access before"))
+        found.append(said(self.links_in(failed), "links", "closed"))
+        nodes = int(np.count_nonzero(np.asarray(failed) >= self._study.graph.m))
+        return found + [said(nodes, "nodes", "closed")] * bool(nodes)
+
+    def expected(self, columns: Mapping[str, NDArray[Any]]) -> str:
+        """Sum the columns of `impact`, weighted by `probability`."""
+
+        def mean(name: str) -> str:
+            return f"{float(columns['probability'] @ columns[name]):,.10g}"
+
+        loss = f", for a loss of {mean('loss')} ({self.loss})" if "loss" in columns else ""
+        return (
+            f"expected{self.in_a_year}: {mean('cut_off')} {self.unit} cut off, and "
+            f"{mean('longer')} delayed by {mean('added')} {self.length} in all{loss}"
+        )
+
+    def summary(self, columns: Mapping[str, NDArray[Any]]) -> list[str]:
+        if "probability" not in columns:
+            return []
+
+        def mean(name: str) -> str:
+            return in_figures(float(columns["probability"] @ columns[name]))
+
+        when = "In an average year" if self.in_a_year else "On average"
+        found = [f"{when}, {mean('cut_off')} {self.unit} are cut off and {mean('longer')} delayed."]
+        if "loss" in columns:
+            cost = f"{in_figures(self._study.request.cut_off_cost or 0)} {self.length}"
+            found.append(
+                f"The expected loss is {mean('loss')} ({self.loss}){self.in_a_year}, where being "
+                f"cut off counts as a detour of {cost}."
+            )
+        return found
+
+    def risk_curve(
+        self, columns: Mapping[str, NDArray[Any]], places: Sequence[int]
+    ) -> Curve | None:
+        """Return loss against chance. Row i of the columns is the scenario `places[i]`."""
+        given = self._study.request.return_periods
+        if given is None:
+            return None
+        periods = return_periods(given, len(places))[places]
+        order = (-periods).argsort()
+        name = "loss" if "loss" in columns else "cut_off" if columns["cut_off"].any() else "added"
+        labels = {"loss": f"loss ({self.loss})", "cut_off": f"{self.unit} cut off"}
+        values = columns[name][order].tolist()
+        return Curve(
+            "The area below the line is the yearly average",
+            "chance of a flood at least so bad, in % a year",
+            labels.get(name, f"delay ({self.loss})"),
+            [0.0, *(100 / periods[order]).tolist()],
+            values[:1] + values,
+            ["", *(f"{period:,.10g} years" for period in periods[order].tolist())],
+        )

@@ -1,0 +1,1 @@
+"""The files that go with a network: scenarios, hazards, demands and sites."""
