@@ -30,6 +30,7 @@ WITH_FILES = (
     "large",
     "transfers",
     "arrays",
+    "loads",
 )
 NAMES = (
     *WITH_FILES,
@@ -108,7 +109,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--sites", type=int, help="for large: so many random nodes of FILE")
     parser.add_argument(
-        "-f", type=int, default=1, help="for large and transfers: the failures in FILE"
+        "-f", type=int, default=1, help="for large, transfers and loads: the failures in FILE"
     )
     parser.add_argument(
         "--beira", type=Path, metavar="FOLDER", help="for protect: the files of ra2ce's example"

@@ -50,6 +50,7 @@ class Bench:
     def __init__(self, settings: Settings) -> None:
         self.beira = settings.beira
         self.files = {Path(path).name: networks.from_file(path) for path in settings.networks}
+        self.paths = list(map(Path, settings.networks))
         self.sites = settings.sites
         self.f = settings.f
         self.threads = settings.threads

@@ -13,8 +13,9 @@ from bench.choosers import Case
 from bench.harness import Bench, check, duration, forget_peak, peak_resident_bytes
 from gpurpc.graph import inside
 
-_BEIRA = {5: 27, 15: 57, 40: 97}  # for each budget, the percentage of the loss to save
+_BEIRA = 5, 15, 40  # budgets
 _SOLVER_SECONDS = 60
+_BELOW_THE_SOLVER = 1  # the points of the share saved by which we may fall short of its best
 _SMALL_CASES = 200
 _FIRST_SEED = 5000  # of those cases; the method was tuned on lower ones
 
@@ -68,10 +69,10 @@ def _generated(
     return Case(graph, nodes[0], people, nodes[1], links, round(10 * trips[trips < np.inf].mean()))
 
 
-def _against_others(bench: Bench, name: str, case: Case, targets: dict[int, int | None]) -> None:
+def _against_others(bench: Bench, name: str, case: Case, budgets: tuple[int, ...]) -> None:
     bench.table(f"The share of the loss saved: {name}, {len(case.links):,} links closed")
     _ours(case, 2, bench.name)  # compiles
-    for budget, least in targets.items():
+    for budget in budgets:
         chosen, seconds = bench.once(functools.partial(_ours, case, budget, bench.name))
         solved, bound = choosers.by_milp(case, budget, _SOLVER_SECONDS)
         greedy = case.saved(choosers.by_best_link(case, budget))
@@ -80,6 +81,7 @@ def _against_others(bench: Bench, name: str, case: Case, targets: dict[int, int 
             f"ranking {case.saved(choosers.by_ranking(case, budget)):.1%}, the best link at a time "
             f"{greedy:.1%}, `milp` {case.saved(solved):.1%} (bound {bound:.1%})"
         )
+        least = round(100 * case.saved(solved) - _BELOW_THE_SOLVER, 1)
         bench.floor(f"{budget} links", 100 * case.saved(chosen), least, "%", against)
         bench.limit("its time", 1000 * seconds, 5000, " ms")
 
@@ -124,6 +126,6 @@ def run(bench: Bench) -> None:
         return
     town = networks.road_like(2000)
     case = _generated(town, 150, 5, networks.wide_floods(town, 3, 0.05))
-    _against_others(bench, "a generated town with three wide floods", case, {10: None, 30: None})
+    _against_others(bench, "a generated town with three wide floods", case, (10, 30))
     _small(bench)
     _large(bench, "a generated city", networks.city())

@@ -13,7 +13,7 @@ import shapely
 import gpurpc
 from bench.harness import Bench, check, duration, in_new_process
 from bench.lines import CORNER, SYSTEM, save_shapes
-from gpurpc.readers.inputs.rasters import edges_above
+from gpurpc.readers.inputs.rasters import raster_depths
 
 _ABOVE = 0.3
 _BLOCK = 512  # cells
@@ -46,7 +46,7 @@ def _streets(count: int, side: int) -> np.ndarray:
 def _ours(lines: Path, depths: Path) -> np.ndarray:
     logging.disable(logging.WARNING)  # that the scattered lines make no network
     graph = gpurpc.read_graph(lines, join_at="ends")
-    return edges_above(str(depths), graph, _ABOVE)
+    return np.flatnonzero(raster_depths(str(depths), graph).of_edges > _ABOVE)
 
 
 def _with_exactextract(lines: Path, depths: Path, strategy: str) -> np.ndarray:

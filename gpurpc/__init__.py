@@ -20,9 +20,11 @@ if TYPE_CHECKING:
     from gpurpc.oracle.oracle import Oracle
     from gpurpc.planning.questions.access import access
     from gpurpc.planning.questions.availability import availability
+    from gpurpc.planning.questions.bottlenecks import bottlenecks
     from gpurpc.planning.questions.detours import detours
     from gpurpc.planning.questions.distances import distances
     from gpurpc.planning.questions.impact import impact
+    from gpurpc.planning.questions.loads import loads
     from gpurpc.planning.questions.protect import protect
     from gpurpc.planning.questions.unreachable import unreachable
     from gpurpc.planning.questions.worst import worst
@@ -41,12 +43,14 @@ __all__ = [
     "TooLargeError",
     "access",
     "availability",
+    "bottlenecks",
     "build",
     "compare",
     "detours",
     "distances",
     "impact",
     "load",
+    "loads",
     "lower_bound",
     "lower_bound_graph",
     "pairs",
@@ -60,7 +64,9 @@ __all__ = [
 ]
 
 # Imported on first use, so that `gpurpc --help` loads not even NumPy.
-_QUESTIONS = "access availability detours distances impact protect unreachable worst"
+_QUESTIONS = (
+    "access availability bottlenecks detours distances impact loads protect unreachable worst"
+)
 _MODULES = {
     "Covering": "covering.covering",
     "Graph": "graph",

@@ -9,7 +9,10 @@ from typing import ParamSpec, SupportsInt, TypeVar
 P = ParamSpec("P")
 R = TypeVar("R")
 
-log = logging.getLogger("gpurpc")  # what was done at INFO, and doubts at WARNING
+# Volumes, costs and lengths are multiplied and summed. Up to this size, that cannot overflow.
+LARGEST_AMOUNT = 1e140
+
+log = logging.getLogger("gpurpc")  # what was done at INFO, and what is doubtful at WARNING
 
 
 class Error(Exception):

@@ -11,7 +11,7 @@ import scipy.sparse
 
 import gpurpc
 from gpurpc import Graph, InputError, Oracle
-from gpurpc.planning.request import QUESTIONS
+from gpurpc.planning.catalog import QUESTIONS
 from tests.optional import pd
 
 

@@ -1,6 +1,7 @@
 """Running the tasks of a job here, or on the workers of a Dask client."""
 
 import collections
+import contextlib
 import itertools
 import pickle
 import threading
@@ -13,7 +14,10 @@ from typing import Any
 from gpurpc.backends import get_backend
 from gpurpc.backends.base import Backend
 from gpurpc.backends.cpu.pool import single_thread
-from gpurpc.errors import BackendError, InputError
+from gpurpc.common.packages import require_package
+from gpurpc.errors import BackendError, InputError, log
+
+_CONNECT_SECONDS = 10
 
 _making = threading.Lock()
 _finding = threading.Lock()
@@ -70,6 +74,24 @@ class Workers:
         finally:
             if pending:
                 self._client.cancel(list(pending))
+
+
+@contextlib.contextmanager
+def connected(address: str | None, client: Any = None) -> Iterator[Any]:
+    """Yield a client of the Dask scheduler at `address`, or else the one given."""
+    if address is None:
+        yield client
+        return
+    distributed = require_package("distributed", "--scheduler")
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise BackendError(f"no Dask scheduler answers at {address}: {error}") from error
+    with client:
+        workers = len(client.nthreads())
+        waiting = "" if workers else ", so the work waits for one"
+        log.info(f"{address}: {workers} workers{waiting}")
+        yield client
 
 
 def worker_count(client: Any) -> int:

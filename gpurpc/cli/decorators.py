@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from gpurpc.common.flags import Flag, flags_of
+from gpurpc.common.flags import Flag, flags_of, spellings_of
 from gpurpc.planning.request import Request
 from gpurpc.readers.options import OF_ANY_FILE, ReadOptions
 
@@ -17,7 +17,7 @@ class Integers(click.ParamType):
     name = "n,..."
 
     def convert(self, value: Any, param: Any, ctx: Any) -> list[int]:
-        return [click.INT(one, param, ctx) for one in str(value).split(",")]
+        return [click.INT(part, param, ctx) for part in str(value).split(",")]
 
 
 def together(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
@@ -26,23 +26,23 @@ def together(*decorators: Callable[[Command], Command]) -> Callable[[Command], C
     )
 
 
-def _declared(name: str, own: Flag) -> Callable[[Command], Command]:
-    kind = click.Choice(own.kind) if isinstance(own.kind, list | tuple) else own.kind
+def _declared(name: str, flag: Flag) -> Callable[[Command], Command]:
+    kind = click.Choice(flag.kind) if isinstance(flag.kind, list | tuple) else flag.kind
     return click.option(
-        *(own.spelling or f"--{name.replace('_', '-')}").split(),
+        *spellings_of(name, flag),
         name,
         type=None if kind is bool else kind,  # click 8.2 would ignore a flag that has a type
         is_flag=kind is bool,
-        metavar=own.metavar,
-        multiple=own.repeats,
-        default=own.default,
-        show_default=bool(own.default),
-        help=own.help + " Can be repeated." * own.repeats,
+        metavar=flag.metavar,
+        multiple=flag.repeats,
+        default=flag.default,
+        show_default=bool(flag.default),
+        help=f"{flag.help} Can be repeated." if flag.repeats else flag.help,
     )
 
 
 def declared(flags: Mapping[str, Flag]) -> Callable[[Command], Command]:
-    return together(*(_declared(name, own) for name, own in flags.items()))
+    return together(*(_declared(name, flag) for name, flag in flags.items()))
 
 
 def shared(*names: str) -> Callable[[Command], Command]:
@@ -63,9 +63,6 @@ shaped_output = click.option(
     "--output",
     metavar="FILE",
     help="Write the rows here, as .csv, .json, .parquet, .feather, .geojson or .gpkg.",
-)
-report = click.option(
-    "--report", metavar="FILE.html", help="Write one page with the map and the table."
 )
 seed = click.option("--seed", type=int, default=0, show_default=True)
 failures = click.option(

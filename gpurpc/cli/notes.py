@@ -2,15 +2,12 @@
 
 import contextlib
 import logging
-import os
-import re
 import sys
 from collections.abc import Iterator
 
 from gpurpc.common.progress import clear_bars
 from gpurpc.errors import log
 
-_ABOUT = re.compile(r"(?s)(.+?)(?:, (line \d+))?(?:: | (?=is a header))(.*)")
 _WORTH_STOPPING = 60  # seconds; warnings come before work that is announced at more, too
 _of_files: dict[str, list[str]] = {}
 
@@ -32,11 +29,6 @@ def note(message: str) -> None:
     _show(message)
 
 
-def _is_input(name: str) -> bool:
-    is_file = os.path.exists(name) or os.path.exists(name.rpartition("#")[0])
-    return is_file or name == "standard input" or name.startswith("topohub:")
-
-
 class _Notes(logging.Handler):
     def __init__(self) -> None:
         super().__init__()
@@ -44,15 +36,17 @@ class _Notes(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         message = record.getMessage()
-        about = _ABOUT.fullmatch(message)
         if record.levelno >= logging.WARNING:
             self._warnings[message] = None
-        elif about and _is_input(about[1]):
-            _of_files.setdefault(about[1], []).append(" ".join(filter(None, about.groups()[1:])))
+        elif hasattr(record, "fact"):
+            _of_files.setdefault(vars(record)["file"], []).append(record.fact)
         else:
             note(message)
             if getattr(record, "seconds", 0) > _WORTH_STOPPING:
                 self.show_warnings()
+
+    def flush(self) -> None:
+        show_files()
 
     def show_warnings(self) -> None:
         show_files()

@@ -1,5 +1,6 @@
 """Names for what the public functions take, most of which comes in several forms."""
 
+import os
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, Protocol, TypeAlias
 
@@ -33,3 +34,8 @@ NetworkxGraph: TypeAlias = Any
 SparseArray: TypeAlias = Any  # SciPy's, in compressed rows
 # The path of a file, or a table of pandas, GeoPandas, Polars or Arrow.
 Source: TypeAlias = Any
+ArrowTable: TypeAlias = Any
+
+# Conditions such as "depth>0.3", one or a list, or `{column: a value, or a list of them}`.
+Where: TypeAlias = str | Sequence[str] | Mapping[str, Any]
+PathLike: TypeAlias = str | os.PathLike[str]

@@ -26,7 +26,12 @@ def flag(default: Any, *about: Any, **more: Any) -> Any:
 
 
 def flags_of(options: Any) -> dict[str, Flag]:
-    return {one.name: one.metadata["flag"] for one in fields(options) if one.metadata}
+    return {entry.name: entry.metadata["flag"] for entry in fields(options) if entry.metadata}
+
+
+def spellings_of(name: str, about: Flag) -> list[str]:
+    """Return an option's flags. One that can be switched off has the form --on/--off."""
+    return (about.spelling or f"--{name.replace('_', '-')}").split()
 
 
 def size(given: Any) -> int:
@@ -51,21 +56,22 @@ def signed(given: Any) -> float:
 
 def check_flags(options: Any) -> None:
     """Refuse the values that no flag could have given, and make lists of those that repeat."""
-    for name, own in flags_of(options).items():
+    for name, about in flags_of(options).items():
         value = getattr(options, name)
-        if own.repeats and not isinstance(value, dict):
-            value = value if isinstance(value, list | tuple) else [value] * (value is not None)
+        if about.repeats and not isinstance(value, dict):
+            if not isinstance(value, list | tuple):
+                value = [] if value is None else [value]
             value = tuple(value)
         elif value is None:
-            value = own.default
-        elif isinstance(own.kind, Sequence):
-            one_of(name, value, own.kind)
-        elif own.kind is int:
+            value = about.default
+        elif isinstance(about.kind, Sequence):
+            one_of(name, value, about.kind)
+        elif about.kind is int:
             value = whole_number(name, value, 0)
-        elif own.kind is bool and value not in (True, False):
+        elif about.kind is bool and value not in (True, False):
             raise InputError(f"{name}={value!r} is not allowed: give True, False or None")
-        elif own.kind is float and not (isinstance(value, numbers.Real) and float(value) >= 0):
+        elif about.kind is float and not (isinstance(value, numbers.Real) and float(value) >= 0):
             raise InputError(f"{name}={value!r} is not allowed: give a number of at least 0")
-        elif own.kind in (size, signed):
-            value = own.kind(value)
+        elif about.kind in (size, signed):
+            value = about.kind(value)
         object.__setattr__(options, name, value)

@@ -34,6 +34,12 @@ _SPELLINGS = {
     "risk group": r"(srlg|srg|(shared)?risk(link)?(group)?|group|duct|conduit)s?(ids?|names?|\d+)?",
     "osm way": "osmid",
     "osm class": "junction highway fclass",
+    "osm tags": "othertags alltags",
+    "road class": "highway fclass roadclass linktype facilitytype",
+    "speed": r"\w*(speed|kmh|kph|mph|velocity|geschwindigkeit|vitesse|velocidad)\w*",
+    "capacity": r"capacity bw bandwidth preinstalledcapacity cap (link|total)capacity "
+    r"(capacity|bandwidth)(in)?([kmgt]?bps|[kmgt]bits?|vph|vehh|mw|mva)",
+    "lanes": "lanes",
     # Direction
     "directed": "directed isdirected",
     "signed direction": "dirflag direction dir",
@@ -63,6 +69,8 @@ _SPELLINGS = {
     # Scenarios, demands and lists of nodes
     "scenario": "scenario scenarioid scenarioname",
     "remark": r"\w*(note|comment|remark|descr|reason|cause|bemerkung|source|ref)\w*",
+    "factor": "factor (slowdown|time|delay|length)factor slowdown",
+    "depth": r"\w*(depth|inundat|tiefe|diepte|profond|profund)\w*",
     "chance": "(annual|yearly|scenario|event)?(probability|prob|chance|likelihood) p",
     "event": "(case|event|failure|flood|outage|closure|incident)(id|name)? returnperiod",
     "volume": "volume demand traffic amount load flow trips demandvalue value bw bandwidth weight",

@@ -59,9 +59,13 @@ _collectors: contextvars.ContextVar[tuple[list[WarningRecord], ...]] = contextva
 
 @contextlib.contextmanager
 def collected_warnings() -> Iterator[list[WarningRecord]]:
-    """Yield a list that gets each distinct warning of this thread, whatever the log's level."""
-    records: list[WarningRecord] = []
-    token = _collectors.set((*_collectors.get(), records))
+    """Yield a list that gets each distinct warning of this thread, whatever the log's level.
+
+    Within another such block, it starts with those that this has got so far.
+    """
+    outer = _collectors.get()
+    records = list(outer[-1]) if outer else []
+    token = _collectors.set((*outer, records))
     try:
         yield records
     finally:
@@ -94,8 +98,18 @@ def warn(
     log.warning(message, extra={"warning": record})
 
 
-def note(place: str, fact: str) -> None:
-    """Log how a file was read. The command line gathers the facts of one file in one line."""
+def note(place: str, fact: str, is_predicate: bool = False) -> None:
+    """Log how a file was read. The command line gathers the facts of one file in one line.
+
+    A fact that `is_predicate` goes on from the place, as "is a header" does.
+    """
     line = getattr(place, "line", None)
     about = {"file": getattr(place, "file", place), "fact": f"line {line} {fact}" if line else fact}
-    log.info(f"{place}: {fact}", extra=about)
+    separator = " " if is_predicate else ": "
+    log.info(f"{place}{separator}{fact}", extra=about)
+
+
+def flush_log() -> None:
+    """Let the notes that a handler has held back come before the rows that follow."""
+    for handler in log.handlers:
+        handler.flush()

@@ -13,6 +13,18 @@ _FORMULA = re.compile(
 _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
 # What programs write into a cell that has no value.
 _BLANKS = frozenset(("", "None", "nan", "NaN", "NULL", "null", "<NA>", "\\N"))
+# The ids of a merged street, as Python, PostgreSQL, GDAL and OpenStreetMap write a list.
+_LIST = re.compile(r"\[(.+)\]|\{(.+)\}|\(\d+:(.+)\)|(\d+(?: ?[;|] ?\d+)+|\d{4,}(?:, ?\d{4,})+)")
+_MEMBER = re.compile(
+    r"""'([^']+)'|"([^"]+)"|np\.\w+\((\d+)\)|(\d+)(?![^\s,;|])|([^\s,;|][^,;|]*)"""
+)
+
+
+def with_members(name: str) -> list[str]:
+    """Return a name and, if it is a list, its members."""
+    listed = _LIST.fullmatch(name)
+    members = _MEMBER.findall("".join(listed.groups(""))) if listed else []
+    return list(dict.fromkeys([name, *("".join(member).strip() for member in members)]))
 
 
 def is_blank(value: object) -> bool:

@@ -12,7 +12,7 @@ from gpurpc.backends.base import Backend
 from gpurpc.backends.cluster import worker_count
 from gpurpc.backends.cpu import CPU
 from gpurpc.backends.placement import Task, place
-from gpurpc.common.aliases import DaskClient, FailureBatch
+from gpurpc.common.aliases import DaskClient, FailureBatch, PathLike
 from gpurpc.common.progress import Progress
 from gpurpc.covering.builders import certified, deterministic
 from gpurpc.covering.builders.context import BuildContext, Built, TreeOptions
@@ -30,7 +30,6 @@ from gpurpc.paths.node_lists import Ends, limited_ends
 from gpurpc.paths.survey import estimate, work_limit
 from gpurpc.paths.walk import Walk
 from gpurpc.storage.checkpoint import Checkpoint
-from gpurpc.storage.files import PathLike
 
 METHODS = ("auto", "flat", "trees", "randomized", "algebraic", "deterministic", "certified")
 READ_PATHS = ("deterministic", "certified")

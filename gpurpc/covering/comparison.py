@@ -34,6 +34,7 @@ _SETS = 10_000
 _HITS_AT_ONCE = 1 << 24
 _TOO_BRIEF = 0.05  # seconds, for a single timing to be believed
 _QUERY_SECONDS = 2.0  # after which no more sets are tried
+_MOST_TREES = 1 << 30  # past which a single query takes longer than that
 
 
 @dataclass(frozen=True, eq=False)
@@ -186,15 +187,25 @@ def _measure(
     recipe: dict[str, Any],
     sets: NDArray[np.int32],
 ) -> Measurement:
-    build(
-        Graph.from_edges([(0, 1), (1, 2), (2, 0)]), 1, 2, **recipe
-    )  # so that compiling is not timed
+    triangle = Graph.from_edges([(0, 1), (1, 2), (2, 0)])
+    build(triangle, 1, 2, **recipe)  # so that compiling is not timed
     started = time.perf_counter()
     cover = build(graph, f, L, faults=faults, **recipe)
     seconds = time.perf_counter() - started
+    if cover.trees > _MOST_TREES:
+        raise TooLargeError(f"each query would visit {cover.trees:,} trees")
     hits, each = _timed_queries(cover, sets)
-    figures = round(float(hits.mean()), 1), int(hits.max()), round(seconds, 4), round(each * 1e6, 3)
-    note = NO_ROWS if cover.nbytes < forest_of(cover).full_bytes else ""
     return Measurement(
-        name, L, len(cover), *figures, cover.nbytes, not cover.failure_probability, note, f, True
+        method=name,
+        L=L,
+        subgraphs=len(cover),
+        mean_hits=round(float(hits.mean()), 1),
+        max_hits=int(hits.max()),
+        build_seconds=round(seconds, 4),
+        query_microseconds=round(each * 1e6, 3),
+        memory_bytes=cover.nbytes,
+        certain=not cover.failure_probability,
+        note=NO_ROWS if cover.nbytes < forest_of(cover).full_bytes else "",
+        f=f,
+        built=True,
     )

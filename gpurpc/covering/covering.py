@@ -20,6 +20,7 @@ from gpurpc.common.aliases import (
     NetworkxGraph,
     NodeIds,
     Numbers,
+    PathLike,
     SparseArray,
 )
 from gpurpc.common.messages import warn
@@ -40,7 +41,6 @@ from gpurpc.graph.labels import as_ids
 from gpurpc.paths.node_lists import Ends, chosen_nodes, limited_ends
 from gpurpc.paths.walk import Walk
 from gpurpc.storage import container
-from gpurpc.storage.files import PathLike
 from gpurpc.storage.saved_graph import graph_tensors
 
 _FACTS = ("f", "L", "method", "failure_probability", "complete")

@@ -9,6 +9,10 @@ from numpy.typing import NDArray
 
 from gpurpc.geometry.earth import Points, along, distances_between, steps_for
 
+_ODD = np.uint64(0x9E3779B97F4A7C15)  # scatters the bits of a coordinate
+_COMPARED_AT = 0.1, 0.3, 0.5, 0.7, 0.9  # fractions of two lines; the list mirrors itself
+_WIDE_ROAD = 10.0  # metres
+
 
 class Lines(NamedTuple):
     """Line i runs through `points[starts[i] : starts[i + 1]]`."""
@@ -111,6 +115,62 @@ class Lines(NamedTuple):
         )
         return behind < ahead
 
+    def locate(
+        self, lines: NDArray[Any], fractions: Any, on_earth: bool
+    ) -> tuple[Points, NDArray[np.int64]]:
+        """Return the points so far along some lines, and the first vertex of each one's segment."""
+        steps = np.nan_to_num(self.steps(on_earth))
+        reached = steps.cumsum() - steps
+        firsts, lasts = self.starts[lines], self.starts[lines + 1] - 1
+        wanted = reached[firsts] + fractions * (reached[lasts] - reached[firsts])
+        heads = np.clip(reached.searchsorted(wanted) - 1, firsts, lasts - 1)
+        shares = (wanted - reached[heads]) / np.where(steps[heads], steps[heads], 1)
+        starts, stops = self.points[heads, :2], self.points[heads + 1, :2]
+        return along(starts, stops, np.clip(shares, 0, 1), on_earth), heads
+
+    def stretches(self, lines: NDArray[Any], starts: Any, stops: Any, on_earth: bool) -> Lines:
+        """Return the parts of some lines between two fractions of their length."""
+        first_points, first_heads = self.locate(lines, starts, on_earth)
+        last_points, last_heads = self.locate(lines, stops, on_earth)
+        sizes = last_heads + 2 - first_heads
+        offsets = np.append(0, sizes.cumsum())
+        points = self.points[np.arange(offsets[-1]) + (first_heads - offsets[:-1]).repeat(sizes)]
+        points[offsets[:-1]] = first_points
+        points[offsets[1:] - 1] = last_points
+        return Lines(points, offsets)
+
+    def courses(self) -> NDArray[np.int64]:
+        """Number the lines, so that those with the same vertices, in any order, share a number."""
+        east, north = (self.points[:, :2] + 0.0).view(np.uint64).T  # + 0.0 makes -0.0 plain
+        hashes = (east ^ (east >> np.uint64(29))) * _ODD + north
+        hashes = (hashes ^ (hashes >> np.uint64(32))) * _ODD
+        sums = np.append(np.uint64(0), hashes.cumsum())
+        return np.unique(np.diff(sums[self.starts]), return_inverse=True)[1]
+
+    def run_together(
+        self, others: NDArray[Any], on_earth: bool, is_loose: bool
+    ) -> NDArray[np.bool_]:
+        """Mark each line i that follows the line `others[i]`, in either direction. -1 marks none.
+
+        They must be one line up to rounding or, if `is_loose`, no further apart than the two sides
+        of a road are drawn. A line that is unknown follows any other.
+        """
+        marks = others >= 0
+        (lines,) = (marks & (self.sizes > 1) & (self.sizes[others] > 1)).nonzero()
+        lengths = self.lengths(on_earth)[lines]
+        reach = lengths / 1000
+        if is_loose:
+            reach = np.maximum(np.minimum(_WIDE_ROAD, lengths / 10), lengths / 100)
+        these = [self.locate(lines, share, on_earth)[0] for share in _COMPARED_AT]
+        those = [self.locate(others[lines], share, on_earth)[0] for share in _COMPARED_AT]
+
+        def widest_gap(points: list[Points]) -> NDArray[np.float64]:
+            pairs = zip(these, points, strict=True)
+            return np.max([distances_between(here, there, on_earth) for here, there in pairs], 0)
+
+        marks[lines] = ~(np.minimum(widest_gap(those), widest_gap(those[::-1])) > reach)
+        return marks
+
     def split(self) -> list[Points]:
         return np.split(self.points, self.starts[1:-1])[: len(self.sizes)]
 
@@ -122,3 +182,4 @@ class Ground(NamedTuple):
     may_be_degrees: bool = True  # False for pixels, or for a local system
     crs: str | None = None  # the file's coordinate system, before all became degrees
     turned: NDArray[np.bool_] | None = None  # the edges that follow their line against their row
+    two_way_loops: NDArray[np.bool_] | None = None  # which have just one arc in a directed graph

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.common.messages import note
-from gpurpc.errors import InputError
+from gpurpc.errors import LARGEST_AMOUNT, InputError
 from gpurpc.graph.conversions import is_record, matrix_edges
 from gpurpc.graph.graph import Graph, inside
 
@@ -65,6 +65,11 @@ def checked_volumes(given: Any, count: int, name: Callable[[int], str]) -> NDArr
         raise InputError(
             f"the demand {name(int(bad))} is {volumes[bad]}: volumes must be finite and "
             "zero or positive"
+        )
+    for bad in np.flatnonzero(volumes > LARGEST_AMOUNT)[:1]:
+        raise InputError(
+            f"the demand {name(int(bad))} is {volumes[bad]:g}, past the limit of "
+            f"{LARGEST_AMOUNT:g}: if it stands for no data, leave it out"
         )
     return volumes
 

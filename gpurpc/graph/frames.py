@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 if TYPE_CHECKING:
+    from gpurpc.geometry.lines import Lines
     from gpurpc.graph.demands import Demands
     from gpurpc.graph.graph import Graph
 
@@ -43,7 +44,9 @@ def pairs_in(given: Any, graph: Graph) -> tuple[Ids, Ids]:
     return demand_files.read_pairs(given, graph)
 
 
-def street_partners_in(edges: Ids, attributes: Sequence[Mapping[Any, Any]]) -> Ids | None:
+def street_partners_in(
+    edges: Ids, attributes: Sequence[Mapping[Any, Any]], lines: Lines | None
+) -> Ids | None:
     """Return for each arc of a networkx graph the other direction of its street, or -1."""
     from gpurpc.readers.network.streets import street_partners
 
@@ -52,4 +55,4 @@ def street_partners_in(edges: Ids, attributes: Sequence[Mapping[Any, Any]]) -> I
     def cells(name: str) -> list[Any]:
         return [of_edge.get(name) for of_edge in attributes]
 
-    return street_partners(edges, names, cells)[0]
+    return street_partners(edges, names, cells, lines)[0]

@@ -18,7 +18,8 @@ from gpurpc.graph import conversions
 from gpurpc.graph.frames import street_partners_in
 from gpurpc.graph.frozen import FrozenList, frozen_array
 from gpurpc.graph.labels import Aliases, LabelIndex, as_ids, python_value
-from gpurpc.graph.links import Links, reverse_arcs
+from gpurpc.graph.link_table import LinkTable
+from gpurpc.graph.links import Links
 from gpurpc.graph.parts import apart_from_main
 from gpurpc.graph.weights import Units, checked_weights, to_units
 
@@ -71,7 +72,9 @@ class Graph:
         if names is not None and len(names) != self.m:
             raise InputError(f"there are {self.m} edges but {len(names)} names: give one each")
         links = Links(self.nodes, self.edges, self.directed, keys, names, partners)
-        self._inside = Inside(self.weights, LabelIndex(self.nodes, aliases), links, ground)
+        ground = ground or Ground()
+        table = LinkTable(self.edges, self.directed, links.partners, self.positions, ground)
+        self._inside = Inside(self.weights, LabelIndex(self.nodes, aliases), links, table, ground)
 
     @cached_property
     def names(self) -> list[Hashable]:
@@ -159,12 +162,18 @@ class Graph:
         pairs, weights, keys = conversions.networkx_edges(G, weight)
         labels, edges = conversions.number_nodes(pairs, G.nodes)
         positions = conversions.positions([G.nodes[label] for label in labels])
-        details = [own for _, _, own in G.edges(data=True)]
-        extras: dict[str, Any] = {"positions": positions, "keys": keys}
-        extras["ground"] = Ground(conversions.drawn_lines(details, positions, edges))
-        if G.is_directed():
-            extras["partners"] = street_partners_in(edges, details)
-        return cls(labels, edges, weights, G.is_directed(), **extras)
+        attributes = [of_edge for _, _, of_edge in G.edges(data=True)]
+        lines = conversions.drawn_lines(attributes, positions, edges)
+        return cls(
+            labels,
+            edges,
+            weights,
+            G.is_directed(),
+            positions=positions,
+            keys=keys,
+            partners=street_partners_in(edges, attributes, lines) if G.is_directed() else None,
+            ground=Ground(lines),
+        )
 
     @classmethod
     def from_scipy(cls, A: Matrix, directed: bool = True) -> Graph:
@@ -321,10 +330,7 @@ class Graph:
         """
         if not self.directed:
             return self
-        known = self._inside.links.partners
-        known = np.full(self.m, -1) if known is None else known
-        found = reverse_arcs(self.edges, np.where(known < 0, 0, -1), self.weights)
-        return changed(self, partners=np.maximum(known, found))
+        return changed(self, partners=self._inside.link_table.all_partners(self.weights))
 
     def __repr__(self) -> str:
         return f"Graph(n={self.n}, m={self.m}, directed={self.directed})"
@@ -338,9 +344,15 @@ class Inside:
     """What the other layers may know of a graph, beyond what its users see."""
 
     def __init__(
-        self, weights: NDArray[np.float64], labels: LabelIndex, links: Links, ground: Ground | None
+        self,
+        weights: NDArray[np.float64],
+        labels: LabelIndex,
+        links: Links,
+        link_table: LinkTable,
+        ground: Ground,
     ) -> None:
-        self.ground = ground or Ground()
+        self.link_table = link_table
+        self.ground = ground
         self._weights = weights
         self.labels = labels
         self.links = links
@@ -361,15 +373,12 @@ def changed(graph: Graph, **arguments: Any) -> Graph:
 
 def is_on_earth(graph: Graph) -> bool:
     """Tell whether the nodes have longitudes and latitudes."""
-    places = graph.positions
-    if places is None or not inside(graph).ground.may_be_degrees:
-        return False
-    return bool(np.isfinite(places).any()) and earth.are_degrees(places)
+    return inside(graph).link_table.is_on_earth
 
 
 def lines_of(graph: Graph) -> Lines:
     """Return the line of each edge, which is straight unless the graph's file drew it."""
-    return inside(graph).ground.lines or Lines.straight(np.asarray(graph.positions)[graph.edges])
+    return inside(graph).link_table.lines
 
 
 def graph_digest(graph: Graph) -> str:

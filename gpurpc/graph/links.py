@@ -1,6 +1,5 @@
 """Finding edges by their ends, keys and names, and which two arcs are one link."""
 
-import re
 from collections.abc import Hashable, Sequence
 from functools import cached_property
 from typing import Any
@@ -8,14 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gpurpc.common.spelling import with_members
 from gpurpc.errors import InputError
 from gpurpc.graph.labels import nearest_text, python_value
-
-# The ids of a merged street, as Python, PostgreSQL, GDAL and OpenStreetMap write a list.
-_LIST = re.compile(r"\[(.+)\]|\{(.+)\}|\(\d+:(.+)\)|(\d+(?: ?[;|] ?\d+)+|\d{4,}(?:, ?\d{4,})+)")
-_MEMBER = re.compile(
-    r"""'([^']+)'|"([^"]+)"|np\.\w+\((\d+)\)|(\d+)(?![^\s,;|])|([^\s,;|][^,;|]*)"""
-)
 
 
 class Links:
@@ -27,6 +21,7 @@ class Links:
         partners: for each arc the other arc of its two-way link or -1, if there is such a link.
         owners: if points sit on links, the edge that each connector runs along; others own
             themselves.
+        first_point: the first of the nodes that were added for such points.
     """
 
     def __init__(
@@ -43,6 +38,7 @@ class Links:
         self._directed = directed
         self.keys = keys
         self.owners: NDArray[np.int64] | None = None
+        self.first_point = len(nodes)
         self.names = names if names is not None and any(x is not None for x in names) else None
         if partners is None and directed and self.names:
             partners = reverse_arcs(edges, _twice_named(self.names))
@@ -60,7 +56,7 @@ class Links:
         found: dict[str, list[int]] = {}
         for edge, name in enumerate(self.names or ()):
             if name is not None:
-                for spelling in _spellings(str(name).strip()):
+                for spelling in with_members(str(name).strip()):
                     found.setdefault(spelling, []).append(edge)
         return found
 
@@ -98,15 +94,18 @@ class Links:
 
     def _called(self, name: Hashable, parallel: list[int]) -> list[int]:
         named = (edge for edge in parallel if self.name_of(edge) is not None)
-        return [edge for edge in named if str(name) in _spellings(str(self.name_of(edge)).strip())]
+        return [
+            edge for edge in named if str(name) in with_members(str(self.name_of(edge)).strip())
+        ]
 
     def between(self, u: int, v: int, *key: Hashable) -> list[int]:
         """Return all edges from u to v, or the one with a key, failing that a name, or a place."""
         found = self.parallel(u, v)
         link = f"from {self._nodes[u]!r} to {self._nodes[v]!r}"
         if not found:
-            hint = "; the graph is directed, and has one the other way" * bool(self.parallel(v, u))
-            raise InputError(f"there is no edge {link}{hint}")
+            if self.parallel(v, u):
+                link += "; the graph is directed, and has one the other way"
+            raise InputError(f"there is no edge {link}")
         if not key:
             return found
         keys = self.keys_of(found)
@@ -115,10 +114,10 @@ class Links:
             return [found[keys.index(key[0])]]
         if called:
             return called
-        names = f", and the names {[self.name_of(edge) for edge in found]}" * bool(self.names)
-        raise InputError(
-            f"no edge {link} has the key {python_value(key[0])!r}; the keys are {keys}{names}"
-        )
+        known = f"the keys are {keys}"
+        if self.names:
+            known += f", and the names {[self.name_of(edge) for edge in found]}"
+        raise InputError(f"no edge {link} has the key {python_value(key[0])!r}; {known}")
 
     def knows_name(self, name: Hashable) -> bool:
         return str(name).strip() in self._by_name
@@ -130,7 +129,9 @@ class Links:
         if not self.names:
             raise InputError(f"unknown link {name!r}: the links of this graph have no names")
         nearest = nearest_text(str(name), self._by_name)
-        raise InputError(f"unknown link {name!r}" + f"; the nearest is {nearest!r}" * bool(nearest))
+        if nearest:
+            raise InputError(f"unknown link {name!r}; the nearest is {nearest!r}")
+        raise InputError(f"unknown link {name!r}")
 
     def whole(self, edges: list[int]) -> list[int]:
         """Add to some edges the other arcs of their links."""
@@ -148,6 +149,12 @@ class Links:
             marks = marks | (marks[self.partners] & (self.partners >= 0))
         return np.flatnonzero(marks).astype(np.int32)
 
+    def largest_of_each(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Give each edge the larger of its own value and that of its link's other arc."""
+        if self.partners is None:
+            return values
+        return np.where(self.partners < 0, values, np.maximum(values, values[self.partners]))
+
     def key_of(self, edge: int) -> Hashable:
         parallel = self.parallel(*self._edges[edge].tolist())
         return self.keys_of(parallel)[parallel.index(edge)]
@@ -162,18 +169,16 @@ class Links:
         return *ends, key if self.between(u, v, key) == [edge] else self.name_of(edge)
 
 
-def _spellings(name: str) -> list[str]:
-    """Return a name and, if it is a list, its members."""
-    listed = _LIST.fullmatch(name)
-    members = _MEMBER.findall("".join(listed.groups(""))) if listed else []
-    return list(dict.fromkeys([name, *("".join(member).strip() for member in members)]))
-
-
 def _twice_named(names: Sequence[Hashable]) -> NDArray[np.int64]:
     """Number the names that just two edges have. Other edges get -1."""
     numbers: dict[Hashable, int] = {None: 0}
     groups = np.array([numbers.setdefault(name, len(numbers)) for name in names], np.int64)
     return np.where((np.bincount(groups)[groups] == 2) & (groups > 0), groups, -1)
+
+
+def within_courses(groups: NDArray[np.int64], courses: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Divide groups of arcs, so that those in one also have one course. -1 stays -1."""
+    return np.where(groups < 0, -1, groups * len(courses) + courses)
 
 
 def reverse_arcs(

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import collections
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -38,7 +39,7 @@ from gpurpc.oracle.engines import Choice, Engines
 from gpurpc.oracle.engines.tables import Tables
 from gpurpc.oracle.engines.workloads import MatrixWorkload, QueryWorkload
 from gpurpc.oracle.impact import Impact
-from gpurpc.oracle.reported import Ids, ReportedPairs
+from gpurpc.oracle.reported import Ids, PointCounts, ReportedPairs
 from gpurpc.paths import costs
 from gpurpc.paths.node_lists import Ends
 from gpurpc.paths.routes import Routes, SomeRoutes, assembled
@@ -72,6 +73,8 @@ class Dispatcher:
     def pairs_of(self, demands: Any) -> ReportedPairs:
         if demands is None:
             return self.pairs
+        if isinstance(demands, PointCounts):
+            return replace(self.pairs, counts=demands)
         return ReportedPairs.of_demands(self.graph, demands_in(to_host(demands), self.graph))
 
     def _home(self, device: bool) -> Backend:

@@ -6,6 +6,7 @@ import numpy as np
 
 from gpurpc.backends import get_backend, memory_budget
 from gpurpc.backends.cpu import CPU
+from gpurpc.common.aliases import PathLike
 from gpurpc.covering.covering import Covering, restored_covering
 from gpurpc.covering.validation import check_covering
 from gpurpc.errors import InputError, explains_errors
@@ -13,7 +14,6 @@ from gpurpc.oracle.engines import ENGINES
 from gpurpc.oracle.oracle import Oracle, restored_oracle
 from gpurpc.storage import container
 from gpurpc.storage.checks import reading, require, tensor
-from gpurpc.storage.files import PathLike
 from gpurpc.storage.saved_graph import graph_from
 
 

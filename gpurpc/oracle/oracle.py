@@ -14,7 +14,16 @@ from gpurpc.backends import get_backend
 from gpurpc.backends.base import Array, on_device, to_caller, to_host
 from gpurpc.backends.batches import FailureSets, as_mask
 from gpurpc.backends.budget import Budget
-from gpurpc.common.aliases import DaskClient, FailureBatch, NodeIds, Nodes, Numbers, Pairs, Volumes
+from gpurpc.common.aliases import (
+    DaskClient,
+    FailureBatch,
+    NodeIds,
+    Nodes,
+    Numbers,
+    Pairs,
+    PathLike,
+    Volumes,
+)
 from gpurpc.common.progress import Progress
 from gpurpc.covering.covering import Covering, covering_state, forest_of, restored_covering
 from gpurpc.errors import (
@@ -46,7 +55,6 @@ from gpurpc.oracle.traffic.link_loads import WorstLoads, loads_under, worst_load
 from gpurpc.paths.node_lists import chosen_nodes, pair_ends, query_nodes
 from gpurpc.paths.routes import Routes, nodes_along
 from gpurpc.storage import container
-from gpurpc.storage.files import PathLike
 from gpurpc.storage.saved_graph import graph_tensors
 
 Edges = Iterable[Sequence[Hashable]]

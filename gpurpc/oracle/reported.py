@@ -1,6 +1,7 @@
 """The pairs that a matrix or an impact is about, and what each counts for."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,22 @@ from gpurpc.graph.weights import to_units
 from gpurpc.paths.node_lists import counted_pairs
 
 Ids = NDArray[np.int64]
+
+
+class PointCounts(NamedTuple):
+    """For each node, how many of the points at it are sources, targets, and both."""
+
+    sources: Ids
+    targets: Ids
+    both: Ids
+
+    def pairs(self, sources: Ids, targets: Ids, directed: bool) -> NDArray[np.float64]:
+        """Return the pairs of points between some nodes. Undirected ones count once."""
+        pairs = self.sources[sources] * self.targets[targets]
+        if not directed:
+            pairs += self.sources[targets] * self.targets[sources]
+            pairs -= self.both[sources] * self.both[targets]
+        return pairs.astype(np.float64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +41,7 @@ class ReportedPairs:
     volume_scale: float = 1.0  # by which the volumes of `demands` have been multiplied
     has_whole_volumes: bool = True  # and so exact sums of them
     is_scrambled: bool = False  # gives each pair that counts an arbitrary whole volume instead
+    counts: PointCounts | None = None  # by which a pair of nodes stands for its pairs of points
 
     @classmethod
     def of_demands(cls, graph: Graph, demands: Demands) -> "ReportedPairs":
@@ -38,7 +56,10 @@ class ReportedPairs:
             pairs = counted_pairs(self.graph, self.sources, self.targets)
             places, columns = pairs.marks(sources, self.targets).nonzero()
             targets = self.targets[columns]
-            return places, targets, self._scrambled(sources[places], targets, np.ones(len(places)))
+            volumes = np.ones(len(places))
+            if self.counts is not None:
+                volumes = self.counts.pairs(sources[places], targets, self.graph.directed)
+            return places, targets, self._scrambled(sources[places], targets, volumes)
         starts, ends, volumes = self.demands
         own = slice(*starts.searchsorted([sources[0], sources[-1] + 1]))
         keys = sources.searchsorted(starts[own]) * self.graph.n + ends[own]
@@ -46,6 +67,14 @@ class ReportedPairs:
         places, targets = np.divmod(keys, self.graph.n)
         summed = np.bincount(rows, volumes[own]).astype(np.float64)
         return places, targets, self._scrambled(sources[places], targets, summed)
+
+    def as_demands(self) -> Demands | None:
+        """Return the volume of each pair, unless all count 1. That lists all pairs of points."""
+        if self.counts is None:
+            return self.demands
+        sources = np.sort(self.sources)
+        places, targets, volumes = self.counted(sources)
+        return Demands(sources[places], targets, volumes)
 
     def _scrambled(
         self, sources: Ids, targets: Ids, volumes: NDArray[np.float64]
@@ -57,7 +86,7 @@ class ReportedPairs:
 
     def volumes(self, sources: Ids) -> NDArray[np.float64]:
         """Return the same as a matrix, from these sources to every node."""
-        if self.demands is None and not self.is_scrambled:
+        if self.demands is None and self.counts is None and not self.is_scrambled:
             pairs = counted_pairs(self.graph, self.sources, self.targets)
             return pairs.marks(sources, np.arange(self.graph.n)).astype(np.float64)
         places, targets, volumes = self.counted(sources)

@@ -1,10 +1,11 @@
-"""The questions, and the options of each: both its keywords and its flags. It loads no NumPy."""
+"""The options of the questions. Each is a keyword in Python, and a flag. This loads no NumPy."""
 
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+import math
+from dataclasses import dataclass
+from typing import Any
 
-from gpurpc.common.flags import Flag, check_flags, flag, flags_of, signed, size
-from gpurpc.readers.options import ReadOptions
+from gpurpc.common.flags import check_flags, flag, signed, size
+from gpurpc.errors import LARGEST_AMOUNT, InputError
 
 ENGINES = "auto", "tables", "search", "elimination"
 
@@ -38,12 +39,23 @@ class Request:
     )
     hazard: Any = flag(
         (),
-        "A GeoTIFF, or a column of the network: one scenario, which fails the links above --above.",
+        "A GeoTIFF, polygons with a depth, or a column of the network: a scenario, which fails "
+        "the links above --above.",
         str,
         "SOURCE",
         repeats=True,
     )
     above: float | None = flag(None, "The value of a hazard above which a link fails.", signed, "X")
+    nodata: float | None = flag(None, "A fill value that the hazard does not declare.", signed, "X")
+    speed_in_water: str | None = flag(
+        None,
+        "How a hazard slows links: pregnolato, or limits in km/h above depths, as 0.1=20,0.2=5.",
+        str,
+        "RULE",
+    )
+    targets_above: float | None = flag(
+        None, "A target serves nobody where the hazard at its own point is above this.", signed, "X"
+    )
     spare: Any = flag(
         (), "Links that never fail, as in bridge=yes.", str, "CONDITION", repeats=True
     )
@@ -55,6 +67,12 @@ class Request:
     other_links: bool = flag(False, "Add each link that is in no scenario as one of its own.", bool)
     budget: float | None = flag(None, "The most to spend, in the units of --cost.", float, "B")
     cost: str | None = flag(None, "The column with each link's cost, in place of 1.", str, "COLUMN")
+    capacity: Any = flag(
+        None, "Of each link, in each direction, if no known column has it.", str, "COLUMN|NUMBER"
+    )
+    group_by: str | None = flag(
+        None, "Give totals for each value in this column of the sources.", str, "COLUMN"
+    )
     f: int | None = flag(None, "Most failures at once.", int, None, "-f")
     faults: str = flag("edges", "What can fail.", ("edges", "nodes", "both"))
     top: int = flag(0, "Rows to give, the worst first; 0 is all.", int)
@@ -88,101 +106,34 @@ class Request:
         None, "The limit on work, in place of 1e12; inf for none.", float, "STEPS"
     )
     scheduler: str | None = flag(None, "Share the work by this Dask scheduler.", str, "ADDRESS")
+    report: Any = flag(None, "Write one page with the map and the table.", str, "FILE.html")
+    plot: Any = flag(None, "Draw the network and its harm as PNG, SVG or PDF.", str, "FILE")
+    title: str | None = flag(None, "Of the report or the plot.", str, "TEXT")
+    # These two are no options, but come with the question.
     counts_heads: bool = False  # whether a column of --sources such as population gives volumes
+    walks_pairs: bool = False  # whether it follows each pair through all failure sets
 
     def __post_init__(self) -> None:
         check_flags(self)
         if isinstance(self.scenarios, dict):  # as `read_scenarios` returns them
             object.__setattr__(self, "scenarios", (self.scenarios,))
-
-
-class Question(NamedTuple):
-    about: str
-    options: str
-    pictures: str = ""  # which of a report and a plot its command can draw
-    changed: dict[str, dict[str, Any]] | None = None  # where an option differs from the usual
-    fixed: dict[str, Any] | None = None  # what the question always asks
+        for name in ("cut_off_cost", "stretch"):
+            if LARGEST_AMOUNT < (getattr(self, name) or 0) < math.inf:
+                raise InputError(f"{name} is past the limit of {LARGEST_AMOUNT:g}")
+        if self.cut_off_cost == math.inf:
+            raise InputError(
+                "--cut-off-cost must be finite, such as the longest detour worth taking"
+            )
+        if self.nearest and self.targets is None:
+            raise InputError("the nearest target needs --targets, such as the hospitals")
 
     @property
-    def flags(self) -> dict[str, Flag]:
-        usual = flags_of(Request)
-        changed = self.changed or {}
-        own = {name: usual[name]._replace(**changed.get(name, {})) for name in self.options.split()}
-        return own | flags_of(ReadOptions)
+    def has_scenarios(self) -> bool:
+        """Whether any option on scenarios is given, even one that cannot stand alone."""
+        others = self.above, self.nodata, self.speed_in_water, self.targets_above
+        is_given = bool(self.scenarios or self.hazard or self.scenarios_where)
+        return is_given or any(option is not None for option in others)
 
-    def split(self, given: dict[str, Any]) -> tuple[Request, ReadOptions]:
-        """Return what is asked, and how to read the network."""
-        values = {name: given.get(name, own.default) for name, own in self.flags.items()}
-        reading = ReadOptions(**{name: values.pop(name) for name in flags_of(ReadOptions)})
-        request = Request(**values, **self.fixed or {})
-        return request, replace(
-            reading, both_ways=request.both_ways, minds_groups=bool(self.options)
-        )
-
-
-_HOW = "both_ways backend max_memory"
-_BETWEEN = f"sources targets snap {_HOW} max_work"
-_TWO_FAILURES = {"f": {"default": 2}}
-_SCENARIOS = "scenarios scenarios_where hazard above spare"
-_RISK = f"{_SCENARIOS} return_periods scenario_probability cut_off_cost"
-
-QUESTIONS = {
-    "distances": Question(
-        "Give exact distances under each scenario; inf means cut off.",
-        f"{_SCENARIOS} pairs nearest routes engine {_BETWEEN}",
-    ),
-    "impact": Question(
-        "Rank the failures that hurt most.\n\n"
-        "Give -f, or --scenarios, or both to try every so many of the scenarios together. Ties go "
-        "by pairs cut off, and then by the distance added to the other pairs.",
-        f"f faults {_RISK} other_links demands volume nearest top by group_series engine "
-        f"{_BETWEEN} scheduler",
-        "report plot",
-        {
-            "f": {"default": None, "help": "Rank every set of so many failures, or scenarios."},
-            "top": {"default": 20},
-        },
-    ),
-    "access": Question(
-        "Give each source's nearest target and its distance, before and under each scenario.",
-        f"{_RISK} demands volume limit engine {_BETWEEN}",
-        "report plot",
-        {
-            "limit": {"help": "The longest way that will do.", "kind": float, "metavar": "X"},
-            "demands": {"help": "Nodes or points with volumes, in place of --sources."},
-            "volume": {"help": "The column of --sources or --demands that has the volumes."},
-        },
-        {"nearest": True, "counts_heads": True},
-    ),
-    "protect": Question(
-        "Choose the links to keep open that save the most loss for a budget.\n\n"
-        "The steps come in the order in which to take them. Their losses are exact, but the "
-        "choice is a heuristic: a better one may exist.",
-        f"budget cost {_RISK} demands volume nearest sources targets snap {_HOW}",
-        "report plot",
-    ),
-    "detours": Question(
-        "Give for each link the shortest way between its ends without it; inf means a bridge.",
-        f"routes engine {_HOW}",
-    ),
-    "worst": Question(
-        "Find each pair's longest detour, and the fewest failures that cut it off.\n\n"
-        "The pairs that the fewest failures cut off come first, and then those with most stretch.",
-        f"f faults pairs routes top {_BETWEEN} scheduler",
-        "report",
-        _TWO_FAILURES,
-    ),
-    "availability": Question(
-        "Bound the chance that each pair has a short enough path.\n\n"
-        "Links fail independently, and so do any --scenarios, each as one event. The chance lies "
-        "between low and high, which are no further apart than the chance of more than f "
-        "failures. The pairs with the lowest come first.",
-        f"probability up node_probability {_SCENARIOS} scenario_probability limit stretch f pairs "
-        f"top {_BETWEEN} scheduler",
-        "report",
-        _TWO_FAILURES,
-    ),
-    "unreachable": Question(
-        "List the nodes that are apart from the main part of the network before anything fails.", ""
-    ),
-}
+    @property
+    def has_pictures(self) -> bool:
+        return self.report is not None or self.plot is not None

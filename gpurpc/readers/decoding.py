@@ -13,7 +13,7 @@ from dataclasses import replace
 from typing import BinaryIO
 
 from gpurpc.common.aliases import Source
-from gpurpc.common.messages import warn
+from gpurpc.common.messages import Place, warn
 from gpurpc.errors import FileError, InputError, TooLargeError, size_text
 from gpurpc.readers.registry import SHEETS
 from gpurpc.readers.sheets import SheetFile
@@ -34,8 +34,6 @@ _MARKS = (
 _NOT_TEXT = {
     rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|.{257}ustar[\0 ]": "an archive: unpack it, or use gzip",
     rb'.{4}\0{4}\{"': "a saved covering or oracle, not text: open it with gpurpc.load",
-    rb".{4}\n\tOSMHeader": "an OpenStreetMap PBF file: make a network of it with OSMnx, pyrosm or "
-    "osm2gmns, and save that as GraphML, a GeoPackage or CSV",
 }
 _JSON = re.compile(rb"[\0\xef\xbb\xbf\xfe\xff\s]*\{")
 _DECLARED = re.compile(rb"<\?xml[^>]*encoding=[\"']([\w.-]+)")
@@ -90,6 +88,8 @@ def read_text(
 
 
 def _tidied(text: Text) -> Text:
+    if text.typed is not None:
+        return text
     body = text.body
     if "\r" in body:
         body = body.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
@@ -162,19 +162,22 @@ def _decode(name: str, data: bytes, encoding: str | None) -> str:
         raise InputError(f"{name}: the encoding {chosen!r} is unknown") from None
     except UnicodeError as error:
         start = getattr(error, "start", 0)
-    place = f"{name}, line {data.count(10, 0, start) + 1}"
-    problem = f"{place}: the byte 0x{data[start]:02x} is not {chosen}"
+    place = Place.of(name, data.count(10, 0, start) + 1)
+    problem = f"the byte 0x{data[start]:02x} is not {chosen}"
     if marked or encoding or declared:
-        raise InputError(f"{problem}: save the file again as UTF-8, or check {option('encoding')}")
+        raise InputError(
+            f"{place}: {problem}: save the file again as UTF-8, or check {option('encoding')}"
+        )
     western = data.decode("cp1252", "replace")
     if not data.decode("utf-8", "ignore").isascii() or _NOT_WESTERN.search(western):
         raise InputError(
-            f"{problem}, so the file mixes encodings or uses a code page: save it as UTF-8, or "
-            f"name its encoding, such as cp1250, cp1251 or gbk, with {option('encoding')}"
+            f"{place}: {problem}, so the file mixes encodings or uses a code page: save it as "
+            "UTF-8, or name its encoding, such as cp1250, cp1251 or gbk, with "
+            f"{option('encoding')}"
         )
     warn(
         "guessed-encoding",
-        None,
+        place,
         problem,
         f"read as cp1252. If names look wrong, give {option('encoding')}",
     )

@@ -7,7 +7,7 @@ from pathlib import PurePath
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.common.aliases import Source
+from gpurpc.common.aliases import Source, Where
 from gpurpc.errors import explains_errors
 from gpurpc.graph import Graph, changed
 from gpurpc.readers.decoding import read_text
@@ -17,7 +17,6 @@ from gpurpc.readers.network.assembly import Network, assemble
 from gpurpc.readers.options import ReadOptions, Weight
 from gpurpc.readers.registry import FORMATS, NAMES, Format
 from gpurpc.readers.tables.layout import Dialect
-from gpurpc.readers.tables.where import Where
 from gpurpc.readers.text import Text, option
 
 _UNSUPPORTED = {
@@ -52,11 +51,13 @@ def read_graph(
     join: float = 0,
     crs: str | None = None,
     join_at: str = "junctions",
+    speed: str | float | None = None,
+    length_unit: str | None = None,
 ) -> Graph:
     """Read a network from a file, gzipped or not, or from "topohub:NAME".
 
     Whatever is left as None is worked out from the file. What was read is logged at the level
-    INFO, and doubts at WARNING, to the logger "gpurpc".
+    INFO, and what is doubtful at WARNING, to the logger "gpurpc".
 
     Args:
         path: the file, "-" for standard input, or "topohub:NAME"; or a table of pandas, GeoPandas,
@@ -87,6 +88,8 @@ def read_graph(
         join: how many metres from another line a line without node ids may end, and still meet it.
         join_at: "junctions" joins such lines wherever they meet, and "ends" only end to end.
         crs: the coordinate system, such as "EPSG:25832", if the file states none or a wrong one.
+        speed: a column or a number, in km/h unless it says mph. The weights then become minutes.
+        length_unit: "m", "km", "mi" or "ft", where neither the heading nor the lines say it.
 
     Returns:
         The graph, with its edges in the order of the file.

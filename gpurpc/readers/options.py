@@ -25,6 +25,14 @@ class ReadOptions:
 
     weight: Weight = flag(None, "The attribute or column with the lengths, or geo.", metavar="NAME")
     unweighted: bool = flag(False, "Count hops.", bool)
+    speed: Any = flag(
+        None,
+        "In km/h, unless it or its heading says mph. Distances become minutes.",
+        metavar="COLUMN|NUMBER",
+    )
+    length_unit: str | None = flag(
+        None, "Where neither the heading nor the lines say it.", ("m", "km", "mi", "ft")
+    )
     directed: bool | None = flag(
         None,
         "Whether links lead one way, if not as the file says.",
@@ -68,7 +76,7 @@ class ReadOptions:
     )
     both_ways: bool = False
     also_used: tuple[str, ...] = ()  # the columns that its reader's caller goes on to use
-    price: str | None = None  # one of those, which is no length whatever it is called
+    price: str | None = None  # one of those, which has what each link costs
     minds_groups: bool = True  # whether links will be taken to fail independently
 
     def __post_init__(self) -> None:
@@ -101,5 +109,6 @@ class ReadOptions:
         from gpurpc.readers.tables.layout import Dialect
 
         sheet = None if re.search(r"(?i)\.(xl\w+|ods|gpkg)$", network) else self.sheet
-        given = self.encoding, self.delimiter, self.decimal
-        return Dialect(*given, sheet=sheet, network=network, **more)
+        return Dialect(
+            self.encoding, self.delimiter, self.decimal, sheet=sheet, network=network, **more
+        )

@@ -39,6 +39,7 @@ NAMES = {entry.name: entry for entry in FORMATS}
 # `as_text(file)`.
 SHEETS = (
     Format("gis", "GeoPackage, a shapefile, GeoJSON", "sheets.gis"),
+    Format("osm", "OpenStreetMap", "sheets.openstreetmap"),
     Format("records", "JSON records", "sheets.json_records"),
     Format("workbook", "a workbook", "sheets.workbook"),
     Format("columnar", "Parquet, Feather", "sheets.columnar"),

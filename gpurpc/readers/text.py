@@ -33,6 +33,8 @@ class Text:
     layer: Layer | None = None  # then the last column says which of its shapes a row has
     rows: Any = None  # the position of each row in the sheet
     of_text: frozenset[str] = frozenset()  # the columns whose type is text
+    typed: Any = None  # the `TypedRows` of a table whose cells have types; then there is no body
+    is_noded: bool = False  # whether its lines meet exactly where they share a vertex
 
     def place(self, line: int | None = None) -> Place:
         if line and self.header and self.name.startswith("<") and 1 < line <= len(self.rows) + 1:
@@ -68,6 +70,7 @@ class Text:
 def is_frame(given: Any) -> bool:
     """Tell a table in memory, from pandas, GeoPandas, Polars or Arrow."""
     has_columns = hasattr(given, "columns") or hasattr(given, "schema")
+    has_columns |= type(given).__name__.endswith("Table")  # as from GeoPandas' `to_arrow`
     return hasattr(given, "itertuples") or (has_columns and hasattr(given, "__arrow_c_stream__"))
 
 

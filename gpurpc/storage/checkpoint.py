@@ -7,10 +7,11 @@ from types import TracebackType
 from typing import Any, TypeVar
 
 from gpurpc.common import release
+from gpurpc.common.aliases import PathLike
 from gpurpc.errors import InputError
 from gpurpc.storage import container
 from gpurpc.storage.checks import reading
-from gpurpc.storage.files import PathLike, require_writable
+from gpurpc.storage.files import require_writable
 
 T = TypeVar("T")
 Snapshot = tuple[dict[str, Any], container.Tensors]

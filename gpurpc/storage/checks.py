@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from gpurpc.common.aliases import PathLike
 from gpurpc.errors import BackendError, InputError, TooLargeError
-from gpurpc.storage.files import PathLike
 
 
 def require(holds: Any, fault: str) -> None:

@@ -16,9 +16,10 @@ import safetensors
 import safetensors.numpy
 from numpy.typing import NDArray
 
+from gpurpc.common.aliases import PathLike
 from gpurpc.errors import FileError, InputError
 from gpurpc.storage.checks import reading, require
-from gpurpc.storage.files import PathLike, replacing
+from gpurpc.storage.files import replacing
 
 VERSION = 2
 # A file without any of these is written as version 1, so that the first release still opens it.

@@ -7,9 +7,8 @@ import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
+from gpurpc.common.aliases import PathLike
 from gpurpc.errors import FileError
-
-PathLike = str | os.PathLike[str]
 
 
 @contextlib.contextmanager
@@ -32,6 +31,8 @@ def replacing(path: PathLike) -> Iterator[Path]:
             os.fsync(file.fileno())
         draft.chmod(mode)
         os.replace(draft, target)
+    except FileError:
+        raise
     except OSError as error:
         raise FileError(f"cannot write {os.fspath(path)}: {error.strerror or error}") from error
     finally:

@@ -48,8 +48,8 @@ def test_each_point_has_a_row_under_its_own_name(run):
 
 
 def test_each_point_counts(run):
-    for options in ("--nearest", ""):
-        assert run(f"impact {ASKED} {options}")[1][:4] == ["surge", "1", "2", "4"]
+    assert run(f"impact {ASKED}")[1][:4] == ["surge", "1", "2", "4"]
+    assert run(f"impact {ASKED} --nearest")[1][:4] == ["surge", "5", "7", "14"]  # as in `access`
     row = run(f"impact {ASKED} --nearest --demands homes.csv --report r.html --plot p.png")[1]
     assert row == ["surge", "5", "7", "14", "3", "Elm and 1 more"]
     page = Path("r.html").read_text()

@@ -13,8 +13,8 @@ import shapely
 import gpurpc
 from gpurpc.cli import gpurpc as command_line
 from gpurpc.graph import inside, lines_of
+from gpurpc.planning.catalog import QUESTIONS
 from gpurpc.planning.output.cell_text import for_csv
-from gpurpc.planning.request import QUESTIONS
 from tests.optional import pd
 
 PLACES = {

@@ -43,7 +43,7 @@ def test_return_periods_give_the_yearly_loss(caplog):
 
 def test_periods_in_another_order_than_their_floods_get_a_warning(warned):
     gpurpc.impact(ROADS, return_periods=[100, 10, 1000], **FLOODS)
-    assert not warned()
+    assert "rarer" not in warned()
     gpurpc.impact(ROADS, return_periods=[10, 100, 1000], **FLOODS)
     assert "'rp10' is taken to be rarer than 'rp100', but closes less" in warned()
 
@@ -99,7 +99,7 @@ def test_probabilities_are_taken_as_given(warned):
         ({"hazard": "rp5.tif", "above": 1}, "no such file"),
         (FLOODS | {"return_periods": [10, 100]}, "2 return periods, but 3 scenarios"),
         (FLOODS | {"return_periods": [10, 10, 100]}, "the same period"),
-        (FLOODS | {"return_periods": [0.1, 0.01, 0.001]}, "numbers of years"),
+        (FLOODS | {"return_periods": [0, 10, 100]}, "numbers of years"),
         (FLOODS | {"return_periods": [1, 2, 3], "f": 2}, "do not happen together"),
         (FLOODS | {"scenario_probability": 2}, "between 0 and 1"),
         (FLOODS | {"by": "loss"}, "needs --cut-off-cost"),

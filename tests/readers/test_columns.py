@@ -397,8 +397,6 @@ def test_osmnx_arcs_are_paired_in_memory_as_in_a_file(write):
             "MATSim",
         ),
         ('<net version="1.9"><edge id="a"/></net>', "SUMO"),
-        ('<?xml version="1.0"?><osm version="0.6"/>', "OpenStreetMap XML"),
-        (b"\0\0\0\x0d\x0a\x09OSMHeader\x18\x01", "OpenStreetMap PBF"),
     ],
 )
 def test_other_formats_are_named(write, contents, name):

@@ -20,7 +20,8 @@ ROW = lines(*([(x + 0.002, 0.005), (x + 0.008, 0.005)] for x in (0, 0.01, 0.02))
 
 
 def closed(raster, roads=ROW, above=0.3):
-    return rasters.edges_above(raster, read_graph(roads, join_at="ends"), above).tolist()
+    depths = rasters.raster_depths(raster, read_graph(roads, join_at="ends"))
+    return np.flatnonzero(depths.of_edges > above).tolist()
 
 
 def row_of(values, dtype="float32", **profile):

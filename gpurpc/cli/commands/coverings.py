@@ -58,9 +58,8 @@ def _kept_aside(cover: Covering, output: str) -> Iterator[Callable[[Covering], N
     try:
         yield lambda better: better.save(aside)
     except Error as error:
-        raise type(error)(
-            f"{error}. {output} is unchanged, and {aside} holds the covering"
-        ) from error
+        error.args = (f"{error}. {output} is unchanged, and {aside} holds the covering",)
+        raise
     os.remove(aside)
 
 
@@ -110,8 +109,8 @@ def build(
 ) -> None:
     """Build a covering of GRAPH and save it."""
     import gpurpc
+    from gpurpc.backends.cluster import connected
     from gpurpc.planning.output.writers import write_facts
-    from gpurpc.planning.study.network_source import connected
 
     check_outputs(graph, vars(reading) | recipe | {"output": output})
     if effort is not None and not (shrink and effort >= 0):
@@ -176,14 +175,18 @@ def query(
     from gpurpc.covering.covering import forest_of
     from gpurpc.planning.output.writers import write_rows
     from gpurpc.planning.results.names import set_name
-    from gpurpc.planning.study.scenario_batch import distinct_names
+    from gpurpc.planning.study.scenario_files import distinct_names
     from gpurpc.readers.inputs.scenarios import scenarios_in
 
     destination = Destination.of(output, as_json)
     check_outputs(file, {"output": output, "scenarios": scenarios})
     cover = inputs.covering_in(load(file, backend, max_memory=max_memory), file)
-    how = cover.graph, reading.dialect_beside(file), scenarios_where
-    files = [(path, scenarios_in(path, *how)) for path in scenarios]
+    dialect = reading.dialect_beside(file)
+    files = [
+        (path, scenarios_in(path, cover.graph, dialect, scenarios_where)) for path in scenarios
+    ]
+    for path in (path for path, found in files if found.slowdowns):
+        raise InputError(f"{path}: a factor slows a link, but a covering knows only failures")
     names = distinct_names(files)
     sets = [list(map(int, own)) for _, found in files for own in found.scenarios.values()]
     failable = forest_of(cover).faults
@@ -261,9 +264,9 @@ def verify(
     If it is none, print a counterexample and exit with status 1. A sample only measures.
     """
     from gpurpc import load
+    from gpurpc.backends.cluster import connected
     from gpurpc.planning.output.writers import write_facts
     from gpurpc.planning.results.names import link_names, set_name
-    from gpurpc.planning.study.network_source import connected
     from gpurpc.storage.files import require_writable
 
     if sample is not None and (exhaustive or output):

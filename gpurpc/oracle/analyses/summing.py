@@ -21,6 +21,7 @@ from gpurpc.paths import costs, walk_costs
 from gpurpc.paths.node_lists import counted_pairs
 from gpurpc.paths.wanted import Listed, PairSet
 
+_BYTES_PER_LISTED_PAIR = 200
 _SUMMED = ["cut_off", "longer", "added"]
 # The relative error of the difference of two inexact distances, if it is just past the tolerance.
 _DIFFERENCE_ERROR = 1e-3
@@ -33,7 +34,7 @@ class BySumming:
         setting = task.setting
         graph = setting.graph
         units = inside(setting.graph).units
-        demands = task.pairs.demands
+        demands = task.pairs.as_demands()
         pairs: PairSet = counted_pairs(graph, *setting.ends)
         keys = None
         total = float(pairs.count)
@@ -64,6 +65,9 @@ class BySumming:
     @staticmethod
     def can_answer(task: RankingTask) -> bool:
         fits = task.f * key_bits(len(task.units)) < 63
+        if task.pairs.counts is not None:
+            listed = len(task.pairs.sources) * len(task.pairs.targets)
+            fits &= listed * _BYTES_PER_LISTED_PAIR < task.setting.memory
         return fits and task.by in _SUMMED and task.top is not None
 
     @property

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.backends.base import to_host
+from gpurpc.backends.base import spans, to_host
 from gpurpc.backends.batches import FailureSets, Places, normalize
 from gpurpc.backends.budget import Budget
 from gpurpc.backends.cluster import Workers, core_count, worker_count
@@ -114,8 +114,16 @@ class LoadAnalysis:
         )
         return ids
 
+    def _routed(self, batches: Iterable[NDArray[np.int32]]) -> Iterator[Loads]:
+        done = 0
+        with stage(self._setting.progress, "failure sets", self._count) as report:
+            for changes in self._workers.map("changes", batches):
+                yield self._as_loads(self._usual + changes)
+                done += len(changes)
+                report(done)
+
     def under_each(self, sets: FailureSets) -> Iterator[tuple[Places, Loads]]:
-        """Yield the places of some of the sets, and their loads."""
+        """Yield the places of some sets of about one size, and their loads."""
         under_way: collections.deque[Places] = collections.deque()
 
         def batches() -> Iterator[NDArray[np.int32]]:
@@ -123,13 +131,19 @@ class LoadAnalysis:
                 under_way.append(places)
                 yield self._normalized(padded, places)
 
-        done = 0
-        with stage(self._setting.progress, "failure sets", len(sets)) as report:
-            for changes in self._workers.map("changes", batches()):
-                changes += self._usual
-                yield under_way.popleft(), self._as_loads(changes)
-                done += len(changes)
-                report(done)
+        for loads in self._routed(batches()):
+            yield under_way.popleft(), loads
+
+    def in_order(self, mask: Any) -> Iterator[Loads]:
+        """Yield the loads under each row of a sparse mask."""
+
+        def batches() -> Iterator[NDArray[np.int32]]:
+            for part in spans(mask.shape[0], self._sets_at_once(copies=8)):
+                sets = FailureSets(self._setting.graph, mask[part], self._setting.budget)
+                yield self._normalized(sets.padded(), part)
+
+        for loads in self._routed(batches()):
+            yield from map(Loads, loads.of_arcs, loads.cut_off)
 
     def _numbered_batches(
         self, units: Failables | ScenarioUnits, size: int

@@ -35,7 +35,7 @@ def _array(values: Any) -> Any:
     if len(values) and isinstance(values[0], str):
         return pa.array(map(_text, values), pa.string())
     try:
-        return pa.array(values)
+        return pa.array(values, from_pandas=True)  # NaN stands for a blank
     except OverflowError:  # sizes of coverings can pass 2^63
         return pa.array([None if value is None else float(value) for value in values])
 
@@ -82,7 +82,7 @@ def as_table(columns: Sequence[str], blocks: Iterable[Block], tracer: Tracer | N
     import pyarrow as pa
 
     table = pa.concat_tables(tables_of(columns, blocks, True), promote_options="permissive")
-    if tracer is None:
+    if tracer is None or GEOMETRY not in columns:
         return table
     about = {"crs": "EPSG:4326"} if tracer.is_on_earth else {}
     marks = {"ARROW:extension:name": "geoarrow.wkb", "ARROW:extension:metadata": json.dumps(about)}

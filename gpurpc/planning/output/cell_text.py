@@ -16,7 +16,7 @@ def for_the_eye(column: str, value: Any) -> Any:
     if column in ("low", "high") and value < 1:
         scale = 10 ** min(3 - math.floor(math.log10(min(value, 1 - value))), 15)
         return (math.floor if column == "low" else math.ceil)(round(value * scale, 3)) / scale
-    digits = _DIGITS - ("stretch" in column)
+    digits = _DIGITS - 1 if "stretch" in column else _DIGITS
     return round(value, max(0, digits - 1 - math.floor(math.log10(abs(value)))))
 
 
@@ -30,7 +30,7 @@ def for_json(value: Any) -> Any:
 
 def for_csv(value: Any) -> str:
     if isinstance(value, float):
-        return repr(value).removesuffix(".0")
+        return "" if math.isnan(value) else repr(value).removesuffix(".0")
     if value is None or isinstance(value, bool):
         return "" if value is None else str(value).lower()
     if isinstance(value, list):

@@ -10,7 +10,7 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from gpurpc.cli.notes import show_files
+from gpurpc.common.messages import flush_log
 from gpurpc.common.progress import clear_bars
 from gpurpc.planning.output import geopackage
 from gpurpc.planning.output.arrow_tables import tables_of
@@ -29,7 +29,7 @@ def write_blocks(
 ) -> None:
     """A file is replaced only once all is written."""
     path, kind = destination
-    show_files()
+    flush_log()
     with contextlib.ExitStack() as stack:
         file = sys.stdout
         if path is not None:
@@ -92,7 +92,8 @@ def _write_csv(file: TextIO, columns: Sequence[str], blocks: Iterable[Block]) ->
     def rounded(name: str, value: Any) -> str:
         return for_csv(for_the_eye(name, value))
 
-    header = [",".join(columns)]  # it waits for the first rows, so that an error leaves no output
+    # The header waits for the first rows, so that an error leaves no output.
+    header = [",".join(map(for_csv, columns))]
     for rows in _spelled(
         columns, blocks, rounded if file.isatty() else lambda _, value: for_csv(value)
     ):

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc import Graph
 from gpurpc.common.spelling import visible
-from gpurpc.graph import inside
+from gpurpc.graph import Graph, inside
 from gpurpc.planning.pictures.positions import flat_page
 from gpurpc.planning.results.origins import NO_ACCESS, SAME, Origins
 from gpurpc.planning.results.view import Marks
+from gpurpc.planning.study.attaching import connectors_of
 
 SIZE = 1000.0  # the longer side of a map
 _GAP = 14.0  # between parallel links, at their middle
@@ -35,6 +35,7 @@ STATUS_MARKS = (
     ("apart", "#4d4d4d", "without access before"),
 )
 WATER = "#2b83ba"
+SHALLOW_WATER = "#5fd3e6"
 
 
 class Label(NamedTuple):
@@ -87,7 +88,7 @@ class Map:
         self.corner = ((corner - low) * scale).max(axis=0, initial=0)
         if self._lines:
             self._lines = self._lines._replace(points=(self._lines.points - low) * scale)
-        self.links = np.unique(inside(graph).links.first_arcs)
+        self.links = np.setdiff1d(inside(graph).links.first_arcs, connectors_of(graph))
         ends = graph.edges[self.links]
         if graph.n <= SMALL or not graph.directed:  # in a city, opposite arcs share a line
             ends = np.sort(ends, axis=1)
@@ -101,7 +102,8 @@ class Map:
         lengths = np.hypot(*(self.places[graph.edges[:, 0]] - self.places[graph.edges[:, 1]]).T)
         self.bends = bends[inside(graph).links.first_arcs] * np.minimum(lengths / (4 * _GAP), 1)
         self.is_drawn = self._lines is not None
-        self.bends *= not self.is_drawn or graph.n <= SMALL
+        if self.is_drawn and graph.n > SMALL:
+            self.bends[:] = 0
 
     def name_of(self, node: int) -> str | None:
         """Return a node's label. In a large network, a number or a place says nothing."""
@@ -117,7 +119,7 @@ class Map:
         """Return the corners of what a row is about, or None if the whole map will do."""
         routes = [edge for route in (*marks.usual, *marks.detours) for edge in route]
         nodes = [
-            *self.nodes_of([*marks.failed, *marks.cut, *marks.series, *routes]),
+            *self.nodes_of([*marks.failed, *marks.cut, *marks.series, *marks.chosen, *routes]),
             *marks.ends,
             *marks.lost,
         ]
@@ -153,7 +155,7 @@ class Map:
         graph = self.graph
         first = list(dict.fromkeys([*first, *self.targets[:_MOST_TARGETS]]))
         busiest = np.argsort(-np.bincount(graph.edges.ravel(), minlength=graph.n), kind="stable")
-        others = busiest[: _MOST_TRIED * (graph.n <= 10 * SMALL)].tolist()
+        others = busiest[:_MOST_TRIED].tolist() if graph.n <= 10 * SMALL else []
         boxes = np.zeros((0, 4))
         labels = []
         for node in dict.fromkeys([*first, *filter(self.is_landmark, others)]):

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gpurpc.common.aliases import PathLike
 from gpurpc.common.packages import require_package
 from gpurpc.errors import InputError
 from gpurpc.planning.pictures.maps import INVENTED, SIZE, Map, round_below, shortened
@@ -30,14 +31,16 @@ _STYLE = {
     "axes.spines.right": False,
     "axes.titlelocation": "left",
 }
+_MOVABLE = "label"
+_OFFSETS = (4, 4), (4, -11), (-4, 4), (-4, -11), (4, 16), (4, -23)  # in points, from a named place
 _LETTERS = 19.0  # their height on a map
 
 
-def _format_of(path: str) -> str:
+def _format_of(path: PathLike) -> str:
     return PurePath(path).suffix.lower().removeprefix(".")
 
 
-def require(path: str) -> None:
+def require(path: PathLike) -> None:
     """Raise before any work if the picture could not be drawn."""
     if _format_of(path) not in _FORMATS:
         raise InputError(f"cannot draw {path}: end its name in .png, .svg, .pdf or .jpg")
@@ -45,8 +48,33 @@ def require(path: str) -> None:
     require_package("matplotlib", "--plot")
 
 
+def label(axes: Any, text: str, point: tuple[float, float], **style: Any) -> None:
+    """Name a point. The name moves aside if it would cover an earlier one, or else is left out."""
+    axes.annotate(text, point, _OFFSETS[0], textcoords="offset points", gid=_MOVABLE, **style)
+
+
+def _untangle_labels(figure: Any) -> None:
+    labels = [text for axes in figure.axes for text in axes.texts if text.get_gid() == _MOVABLE]
+    if not labels:
+        return
+    for text in labels:
+        text.set_in_layout(False)
+    figure.draw_without_rendering()
+    taken: list[Any] = []
+    for text in labels:
+        text.set_gid(None)
+        for right, up in _OFFSETS:
+            text.set(position=(right, up), ha="left" if right > 0 else "right")
+            box = text.get_window_extent()
+            if not box.count_overlaps(taken) and box.x0 >= 0 and box.x1 <= figure.bbox.x1:
+                taken.append(box.padded(1))
+                break
+        else:
+            text.set_visible(False)
+
+
 @contextlib.contextmanager
-def saved_figure(path: str, title: str, size: tuple[float, float]) -> Iterator[Any]:
+def saved_figure(path: PathLike, title: str, size: tuple[float, float]) -> Iterator[Any]:
     import matplotlib
     from matplotlib.figure import Figure
 
@@ -55,6 +83,7 @@ def saved_figure(path: str, title: str, size: tuple[float, float]) -> Iterator[A
         figure = Figure(figsize=size, layout="constrained")
         figure.suptitle(shortened(title, 110), x=0.01, ha="left", fontsize=12)
         yield figure
+        _untangle_labels(figure)
         with replacing(path) as draft:
             figure.savefig(draft, format=_format_of(path), dpi=130)
 
@@ -62,28 +91,27 @@ def saved_figure(path: str, title: str, size: tuple[float, float]) -> Iterator[A
 def plain_ticks(axis: Any) -> None:
     """Label a logarithmic axis without the markup that matplotlib would use."""
 
-    def label(value: float, _: Any) -> str:
+    def major_label(value: float, _: Any) -> str:
         return f"{value:,.0f}" if 1 <= value < 1e9 else f"{value:g}"
 
     def minor_label(value: float, _: Any) -> str:
         low, high = sorted(axis.get_view_interval())
         return f"{value:,g}" if high < 5 * low else ""
 
-    axis.set_major_formatter(label)
+    axis.set_major_formatter(major_label)
     axis.set_minor_formatter(minor_label)
 
 
-def draw_ranking(path: str, view: View, drawing: Map) -> None:
+def draw_ranking(path: PathLike, view: View, drawing: Map) -> None:
     """Draw the first rows of `impact` on the map, and their place among all failure sets."""
     ranking, rows, marks, unit = view.ranking, view.rows, view.marks, view.unit
     assert ranking is not None
     names = values_of(rows.get("links", [""] * len(marks)))
-    titles = [
-        title
-        + f" ({name})" * (name not in ("", title))
-        + ", and others in series" * bool(own.series)
-        for title, name, own in zip(values_of(rows["scenario"]), names, marks, strict=True)
-    ]
+    titles = []
+    for title, name, shown in zip(values_of(rows["scenario"]), names, marks, strict=True):
+        if name not in ("", title):
+            title = f"{title} ({name})"
+        titles.append(f"{title}, and others in series" if shown.series else title)
     worst = np.array([rows["cut_off"], rows["added"]])
     with saved_figure(path, view.title, (11, 6.4)) as figure:
         panels = figure.subplot_mosaic([["map", "cut"], ["map", "added"]], width_ratios=[3, 2])
@@ -121,12 +149,12 @@ def draw_labels(axes: Any, drawing: Map, marked: list[int]) -> None:
     from matplotlib.patheffects import withStroke
 
     halo = [withStroke(linewidth=2.5, foreground="white")]
-    for node, x, y, text in drawing.labels(marked, _LETTERS):
+    for node, _, _, text in drawing.labels(marked, _LETTERS):
         is_marked = node in marked or node in drawing.targets
         font: dict[str, Any] = (
             {"fontsize": 8, "zorder": 10} if is_marked else {"fontsize": 7, "color": "#777777"}
         )
-        axes.text(x, y, text, va="bottom", path_effects=halo, **font)
+        label(axes, text, tuple(drawing.places[node]), path_effects=halo, **font)
 
 
 def _draw_network(axes: Any, drawing: Map, titles: list[str], marks: list[Marks]) -> None:

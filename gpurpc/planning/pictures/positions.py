@@ -5,10 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc import Graph
 from gpurpc.geometry.earth import Points
 from gpurpc.geometry.lines import Lines
-from gpurpc.graph import inside, is_on_earth
+from gpurpc.graph import Graph, inside, is_on_earth
 
 _SPRINGS_UP_TO = 400  # nodes
 _PIVOTS = 30

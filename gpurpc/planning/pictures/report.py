@@ -1,8 +1,7 @@
 """One self-contained HTML page: the question, a map that follows the chosen row, and the table."""
 
 import math
-from collections.abc import Iterable, Sequence
-from decimal import ROUND_FLOOR, Context
+from collections.abc import Iterable, Mapping, Sequence
 from importlib import resources
 from typing import Any
 
@@ -10,11 +9,14 @@ import jinja2
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc import __version__
+from gpurpc.common.aliases import PathLike
+from gpurpc.common.release import VERSION
 from gpurpc.common.spelling import visible
 from gpurpc.planning.output.cell_text import for_the_eye
+from gpurpc.planning.pictures.heat import BY_CUTS, BY_DETOURS, Shade, by_quantiles, shades_of
 from gpurpc.planning.pictures.maps import (
     INVENTED,
+    SHALLOW_WATER,
     SIZE,
     SMALL,
     STATUS_MARKS,
@@ -22,9 +24,9 @@ from gpurpc.planning.pictures.maps import (
     Map,
     round_below,
 )
-from gpurpc.planning.results.cells import Coded, values_of
-from gpurpc.planning.results.origins import NO_ACCESS, SAME
-from gpurpc.planning.results.view import Curve, Marks, View
+from gpurpc.planning.results.cells import Block, Coded, values_of
+from gpurpc.planning.results.origins import LONGER, NO_ACCESS, SAME
+from gpurpc.planning.results.view import Curve, Marks, Provenance, View
 from gpurpc.planning.study.volumes import in_figures
 from gpurpc.storage.files import replacing
 
@@ -32,17 +34,8 @@ _GRID = 30  # whole steps to a unit of the map, which is a metre or so in a city
 _MOST_LABELLED = 40  # nodes of one row
 _MOST_DOTS = 300_000  # for the nodes and homes that suffer, in all rows together
 _CHART = 520, 200  # the area within a chart's axes
+_LINE, _LETTER = 14, 7  # the height and the width of a chart's text
 _MOST_PARTS = 100  # names in a cell
-# The classes of harm: the share of the harmful links below each, its colour, and its width. A few
-# links do most of the harm, so the upper classes are small.
-_DETOUR_CLASSES = (
-    (0.0, "#f6dc8c", 1.0),
-    (0.6, "#f8b04c", 1.5),
-    (0.85, "#f07828", 2.3),
-    (0.95, "#d7261e", 3.2),
-    (0.99, "#7f0019", 4.6),
-)
-_CUT_CLASSES = (0.0, "#c5c3e3", 1.0), (0.9, "#8a80c4", 2.0), (0.99, "#46208c", 3.6)
 
 
 class _Drawing:
@@ -90,51 +83,38 @@ class _Drawing:
         distinct = drawing.links[np.unique(ends, return_index=True, axis=0)[1]]
         distinct = drawing.links if drawing.is_drawn else distinct
         degrees = np.bincount(graph.edges.ravel(), minlength=graph.n)
-        busiest = np.argsort(-degrees, kind="stable")[: SMALL * (graph.n <= 10 * SMALL)]
+        busiest = np.argsort(-degrees, kind="stable")[: SMALL if graph.n <= 10 * SMALL else 0]
         corner = drawing.corner
         is_street_map = drawing.is_drawn or graph.directed
+        shows_nodes = graph.n <= (SMALL if is_street_map else 10 * SMALL)
         margin = np.array([SIZE / 12, SIZE / 25])
         return {
             "box": self.box(np.array([-margin, corner + margin])),
             "is_wide": corner[0] > 1.4 * corner[1] and 100 < graph.n <= 10 * SMALL,
             "thin": round(min(1.2, max(0.6, 25 / math.sqrt(graph.m + 1))), 2),
             "links": self.lines(distinct.tolist()),
-            "nodes": self.dots(
-                range(graph.n * (graph.n <= (SMALL if is_street_map else 10 * SMALL)))
-            ),
+            "nodes": self.dots(range(graph.n)) if shows_nodes else "",
             "metres": drawing.metres and drawing.metres / _GRID,
-            "notice": INVENTED * drawing.is_invented,
+            "notice": INVENTED if drawing.is_invented else "",
             "targets": self.dots(drawing.targets),
             "labels": self.labels(
                 [*drawing.targets[:SMALL], *filter(drawing.is_landmark, busiest.tolist())]
             ),
         }
 
-    def scale(
-        self, title: str, elements: NDArray[Any], values: NDArray[Any], classes: Sequence[Any]
-    ) -> dict[str, Any]:
-        """Divide the elements with a positive value into classes with round bounds."""
+    def scale(self, title: str, shades: list[Shade]) -> dict[str, Any]:
         m = self._graph.m
-        elements, values = elements[values > 0], values[values > 0]
-        bounds = [
-            _round_down(np.quantile(values, share, method="higher"))
-            for share, *_ in classes[: len(values) and None]
+        classes = [
+            {
+                "least": _text("", least),
+                "colour": colour,
+                "width": 2 * width if self._graph.n <= SMALL else width,
+                "lines": self.lines(elements.tolist()),
+                "dots": self.dots(elements[elements >= m] - m),
+            }
+            for least, colour, width, elements in shades
         ]
-        ranks = np.searchsorted(bounds, values, "right") - 1
-        shown = []
-        for rank in np.unique(ranks).tolist():
-            own = elements[ranks == rank]
-            _, colour, width = classes[rank]
-            shown.append(
-                {
-                    "least": _text("", bounds[rank]),
-                    "colour": colour,
-                    "width": width * (2 if self._graph.n <= SMALL else 1),
-                    "lines": self.lines(np.sort(own).tolist()),
-                    "dots": self.dots(own[own >= m] - m),
-                }
-            )
-        return {"title": title, "classes": shown}
+        return {"title": title, "classes": classes}
 
     def layer(self, marks: Marks, most_dots: int) -> dict[str, Any]:
         m = self._graph.m
@@ -143,20 +123,23 @@ class _Drawing:
             "detour": self.lines(dict.fromkeys(edge for route in marks.detours for edge in route)),
             **{
                 kind: self.lines(getattr(marks, kind))
-                for kind in ("series", "failed", "cut", "earlier", "chosen")
+                for kind in ("slowed", "series", "failed", "cut", "earlier", "chosen")
             },
         }
         dots = {
             "lost": self.dots(marks.lost[:: len(marks.lost) // most_dots + 1]),
             **self.origins(marks.statuses, range(SAME + 1, NO_ACCESS), most_dots),
             "ends": self.dots(marks.ends),
+            "flooded": self.dots(marks.flooded),
             **{
                 kind: self.dots(one - m for one in getattr(marks, kind) if one >= m)
                 for kind in ("series", "failed", "cut")
             },
         }
-        named = [*marks.ends, *self.map.nodes_of([*marks.failed, *marks.cut][:8]), *marks.lost[:8]]
-        named = named[: 0 if marks.totals else None]
+        named = []
+        if not marks.totals:
+            elements = [*marks.chosen, *marks.failed, *marks.cut][:8]
+            named = [*marks.ends, *self.map.nodes_of(elements), *marks.lost[:8]]
         window = self.map.window(marks)
         return {
             "totals": [(in_figures(number), visible(words)) for number, words in marks.totals],
@@ -165,11 +148,6 @@ class _Drawing:
             "labels": self.labels(named[:_MOST_LABELLED]),
             "box": "" if window is None else self.box(window),
         }
-
-
-def _round_down(value: float) -> float:
-    """Keep two digits of a positive number."""
-    return float(Context(2, ROUND_FLOOR).create_decimal(repr(float(value))))
 
 
 def _outline(lines: Iterable[list[list[int]]]) -> str:
@@ -186,6 +164,10 @@ def _outline(lines: Iterable[list[list[int]]]) -> str:
 
 
 def _text(column: str, value: Any) -> str:
+    if isinstance(value, float) and math.isnan(value):
+        return ""
+    if isinstance(value, float) and (column.endswith("utilization") or column.startswith("share_")):
+        return f"{value:,.1%}"
     if isinstance(value, float):
         return "∞" if value == np.inf else f"{for_the_eye(column, value):,.15g}"
     return "" if value is None else f"{value:,}" if type(value) is int else visible(value)
@@ -199,7 +181,8 @@ def _cells(name: str, column: Any) -> list[dict[str, Any]]:
         is_label = isinstance(column, Coded) and value is not None
         parts = getattr(value, "parts", [str(value) if is_label else value])
         shown = [_text(name, part) for part in parts[:_MOST_PARTS]]
-        shown += [f"{len(parts) - _MOST_PARTS:,} more"] * (len(parts) > _MOST_PARTS)
+        if len(parts) > _MOST_PARTS:
+            shown.append(f"{len(parts) - _MOST_PARTS:,} more")
         cells.append({"parts": shown, "count": len(parts), "is_number": is_number})
     return cells
 
@@ -213,6 +196,20 @@ def _ticks(values: Sequence[float], size: int) -> tuple[float, list[tuple[float,
     ]
 
 
+def _spread_names(points: list[tuple[float, float, str, str]]) -> list[tuple[float, float, str]]:
+    """Return where the names of some points go: beside each, or below the names in its way."""
+    placed: list[tuple[float, float, str]] = []
+    for x, y, name, _ in (point for point in points if point[2]):
+        left, base = x + 6, y - 4
+        while any(
+            abs(base - other_base) < _LINE and left < other_left + _LETTER * len(other_name)
+            for other_left, other_base, other_name in placed
+        ):
+            base += 1 if y < _CHART[1] / 2 else -1
+        placed.append((left, base, name))
+    return placed
+
+
 def _chart(curve: Curve) -> dict[str, Any]:
     width, height = _CHART
     (across, xs), (up, ys) = _ticks(curve.xs, width), _ticks(curve.ys, height)
@@ -222,58 +219,89 @@ def _chart(curve: Curve) -> dict[str, Any]:
     ]
     step = "H{}V{}" if curve.is_stepped else "L{} {}"
     line = "M{} {}".format(*points[0]) + "".join(step.format(*point) for point in points[1:])
-    return {**curve._asdict(), "size": _CHART, "xs": xs, "ys": ys, "points": points, "line": line}
+    drawn = {"xs": xs, "ys": ys, "points": points, "line": line, "names": _spread_names(points)}
+    return {**curve._asdict(), "size": _CHART, **drawn}
 
 
-def write_report(path: str, view: View, network: Map) -> None:
-    title, facts, rows, total, marks, legend, harm, *_ = view
-    drawing = _Drawing(network)
-    layers = [drawing.layer(row, _MOST_DOTS // len(marks)) for row in marks]
-    used = {
-        kind
-        for layer in layers
-        for part in ("lines", "dots")
-        for kind, drawn in layer[part].items()
-        if drawn
+def _table(rows: Block) -> dict[str, Any]:
+    """Return the headings and the rows of cells. Links without any names get no column."""
+    rows = {
+        name: column for name, column in rows.items() if name != "link" or any(values_of(column))
     }
-    statuses = marks[0].statuses if marks else None
+    columns = [_cells(name, column) for name, column in rows.items()]
+    headings = [visible(name).replace("_", " ") for name in rows]
+    return {"headings": headings, "rows": list(zip(*columns, strict=True))}
+
+
+def _base(drawing: _Drawing, view: View) -> dict[str, str]:
+    """Return what shows under every row. Origins are drawn there as if nothing had failed."""
     base = {
-        "closed": drawing.lines(view.closed),
-        **drawing.origins(
-            None if statuses is None else statuses * (statuses == NO_ACCESS),
-            (SAME, NO_ACCESS),
-            _MOST_DOTS,
-        ),
+        "slowed": drawing.lines(view.background.slowed),
+        "closed": drawing.lines(view.background.failed),
     }
-    used |= {kind for kind, drawn in base.items() if drawn}
+    statuses = view.marks[0].statuses if view.marks else None
+    if statuses is not None:
+        unharmed = np.where(statuses == NO_ACCESS, NO_ACCESS, SAME)
+        base |= drawing.origins(unharmed, (SAME, NO_ACCESS), _MOST_DOTS)
+    return base
+
+
+def _scales(drawing: _Drawing, view: View) -> list[dict[str, Any]]:
+    shades = {}
+    if (harm := view.harm) is not None:
+        shades[harm.cut_off_title] = by_quantiles(harm.elements, harm.cut_off, BY_CUTS)
+        shades[harm.detours_title] = by_quantiles(harm.elements, harm.detours, BY_DETOURS)
+    if view.heat is not None:
+        shades[view.heat.title] = shades_of(view.heat, drawing.map.links)
+    return [drawing.scale(title, classes) for title, classes in shades.items() if classes]
+
+
+def _legend(view: View, outlines: Iterable[dict[str, str]]) -> dict[str, str]:
+    """Explain the kinds of marks that are drawn at all."""
+    legend = dict(view.legend)
     if view.origins:
-        legend = {**legend, **{kind: meaning for kind, _, meaning in STATUS_MARKS}}
-    scales = []
-    if harm is not None:
-        scales = [
-            drawing.scale(harm.cut_off_title, harm.elements, harm.cut_off, _CUT_CLASSES),
-            drawing.scale(harm.detours_title, harm.elements, harm.detours, _DETOUR_CLASSES),
-        ]
+        legend |= {kind: meaning for kind, _, meaning in STATUS_MARKS}
+    if "beyond_limit" in view.rows:
+        legend[STATUS_MARKS[LONGER][0]] += ", within the limit"
+    used = {kind for drawn in outlines for kind, outline in drawn.items() if outline}
+    return {kind: meaning for kind, meaning in legend.items() if kind in used}
+
+
+def _spelled(facts: Mapping[str, Any]) -> dict[str, str]:
+    return {name: _text(name, value) for name, value in facts.items() if value is not None}
+
+
+def write_report(path: PathLike, view: View, network: Map, provenance: Provenance) -> None:
+    drawing = _Drawing(network)
+    layers = [drawing.layer(marks, _MOST_DOTS // len(view.marks)) for marks in view.marks]
+    base = _base(drawing, view)
+    outlines = [base, *(layer[part] for layer in layers for part in ("lines", "dots"))]
+    colours = {kind: colour for kind, colour, _ in STATUS_MARKS}
     source = resources.files(__package__).joinpath("report.html.jinja").read_text(encoding="utf-8")
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     page = environment.from_string(source).render(
-        title=visible(title),
-        facts={name: _text(name, value) for name, value in facts.items() if value is not None},
+        title=visible(view.title),
+        assumptions=_spelled({**view.facts, **provenance.assumptions}),
+        files=_spelled(provenance.files),
+        warnings=list(map(visible, provenance.warnings)),
+        command=visible(provenance.command),
         network=drawing.network(),
         layers=layers,
         base=base,
         origins=len(network.origins),
-        colours={kind: colour for kind, colour, _ in STATUS_MARKS} | {"closed": WATER},
+        colours=colours | {"closed": WATER, "flooded": WATER, "slowed": SHALLOW_WATER},
         summary=list(map(visible, view.summary)),
+        notes=list(map(visible, view.notes)),
         choices=list(map(visible, view.choices)),
         first=view.first_shown,
         chart=view.curve and _chart(view.curve),
-        scales=[scale for scale in scales if scale["classes"]],
-        legend={kind: meaning for kind, meaning in legend.items() if kind in used},
-        columns=[name.replace("_", " ") for name in rows],
-        rows=list(zip(*(_cells(name, column) for name, column in rows.items()), strict=True)),
-        total=total,
-        version=__version__,
+        scales=_scales(drawing, view),
+        has_heat=view.heat is not None,
+        legend=_legend(view, outlines),
+        table=_table(view.rows),
+        details=[_table({name: block[name] for name in list(block)[1:]}) for block in view.details],
+        total=view.total,
+        version=VERSION,
     )
     with replacing(path) as draft:
         draft.write_text(page, encoding="utf-8")

@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from gpurpc.common.aliases import PathLike
 from gpurpc.common.spelling import visible
 from gpurpc.planning.pictures import plots
-from gpurpc.planning.pictures.maps import STATUS_MARKS, WATER, Map, shortened
+from gpurpc.planning.pictures.load_plots import draw_loads
+from gpurpc.planning.pictures.maps import SHALLOW_WATER, STATUS_MARKS, WATER, Map, shortened
 from gpurpc.planning.results.origins import CUT_OFF, LONGER, SAME
 from gpurpc.planning.results.view import Curve, Marks, View
 from gpurpc.planning.study.volumes import in_figures
@@ -14,7 +16,9 @@ from gpurpc.planning.study.volumes import in_figures
 _MOST_BARS = 12
 
 
-def draw(path: str, view: View, drawing: Map) -> None:
+def draw(path: PathLike, view: View, drawing: Map) -> None:
+    if view.heat is not None:
+        return draw_loads(path, view, drawing)
     if view.ranking is not None and not view.choices:
         return plots.draw_ranking(path, view, drawing)
     marks = view.marks[view.first_shown] if view.marks else Marks()
@@ -37,9 +41,15 @@ def _draw_map(axes: Any, drawing: Map, view: View, marks: Marks) -> None:
 
     m = drawing.graph.m
     thin = plots.draw_base(axes, drawing)
-    failed = np.array([*view.closed, *marks.failed], np.int64)
+    failed = np.array([*view.background.failed, *marks.failed], np.int64)
     protected = np.array([*marks.earlier, *marks.chosen], np.int64)
     for edges, label, colour, width in (
+        (
+            np.array([*view.background.slowed, *marks.slowed], np.int64),
+            "slowed",
+            SHALLOW_WATER,
+            0.6 + thin,
+        ),
         (failed[failed < m], "closed", WATER, 0.8 + 1.5 * thin),
         (protected, "protected", plots.MARKS[0], 2 + 2 * thin),
     ):
@@ -49,11 +59,12 @@ def _draw_map(axes: Any, drawing: Map, view: View, marks: Marks) -> None:
     size = float(np.clip(6000 / (len(drawing.origins) + 1), 2, 30))
     dots = [(drawing.places[list(marks.lost)], STATUS_MARKS[CUT_OFF][1], "cut off", 30 * thin, "o")]
     for status, (_, colour, meaning) in enumerate(STATUS_MARKS if view.origins else ()):
-        own = drawing.origins[marks.statuses == status]
-        dots.append((own, colour, meaning, size / (2 if status == SAME else 1), "o"))
+        places = drawing.origins[marks.statuses == status]
+        dots.append((places, colour, meaning, size / (2 if status == SAME else 1), "o"))
     dots.append((drawing.places[failed[failed >= m] - m], WATER, "closed nodes", 70, "X"))
     dots.append((drawing.places[drawing.targets], "black", "targets", 30, "s"))
-    for places, colour, label, area, marker in (own for own in dots if len(own[0])):
+    dots.append((drawing.places[list(marks.flooded)], WATER, "flooded targets", 60, "D"))
+    for places, colour, label, area, marker in (kind for kind in dots if len(kind[0])):
         look = {"color": colour, "marker": marker, "linewidths": 0}
         axes.scatter(*places.T, s=area, zorder=5 if marker == "o" else 6, **look)
         axes.scatter([], [], s=30, label=label, **look)
@@ -68,7 +79,7 @@ def _draw_curve(axes: Any, curve: Curve) -> None:
     for x, y, name in zip(curve.xs, curve.ys, curve.names, strict=True):
         if name or curve.is_stepped:
             axes.plot(x, y, "o", color=WATER, markersize=3, clip_on=False)
-            axes.annotate(name, (x, y), (4, 4), textcoords="offset points")
+            plots.label(axes, name, (x, y))
     axes.set(title=curve.title, xlabel=curve.x_label, ylabel=visible(curve.y_label))
     axes.set_xlim(left=0)
     axes.set_ylim(bottom=0)

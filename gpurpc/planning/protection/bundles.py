@@ -1,7 +1,7 @@
 """Bundles of closed links that may pay together: those on the route of a trip that suffers.
 
 The closed links are reopened with a toll, and a tree is grown. High tolls give routes that need the
-fewest links, and low ones the routes that save most.
+fewest links, and low ones the routes that save most. A *crossing* is a closed edge of that tree.
 """
 
 from typing import Any, NamedTuple
@@ -15,11 +15,13 @@ Bundle = tuple[int, ...]  # links, in ascending order
 
 
 class HarmedTrips(NamedTuple):
-    """The harmed trips from one root."""
+    """The trips from one root that a scenario makes longer or cuts off, and their total loss."""
 
-    nodes: NDArray[np.int64]
+    root: int
+    loss: float
+    nodes: NDArray[np.int64]  # where each ends
     volumes: NDArray[np.float64]
-    felt: NDArray[np.float64]  # their distance or, if they are cut off, what counts for it
+    lengths: NDArray[np.float64]  # its distance or, if it is cut off, what that counts for
 
 
 class Proposals(NamedTuple):
@@ -27,7 +29,7 @@ class Proposals(NamedTuple):
 
     links: NDArray[np.int32]
     parents: NDArray[np.int32]  # or -1
-    costs: NDArray[np.float64]
+    costs: NDArray[np.float64]  # of the bundle
     promises: NDArray[np.float64]  # what its own trips would save; 0 if none ends just below it
 
     def bundle(self, place: int) -> Bundle:
@@ -39,67 +41,87 @@ class Proposals(NamedTuple):
 
     @classmethod
     def joined(cls, parts: list["Proposals"]) -> "Proposals":
-        shifted, count = [cls(*np.zeros((2, 0), np.int32), *np.zeros((2, 0)))], 0
+        no_ids, no_numbers = np.zeros(0, np.int32), np.zeros(0)
+        shifted = [cls(no_ids, no_ids, no_numbers, no_numbers)]
+        count = 0
         for part in parts:
-            shifted.append(
-                part._replace(parents=np.where(part.parents < 0, -1, part.parents + count))
-            )
+            parents = np.where(part.parents < 0, -1, part.parents + count)
+            shifted.append(part._replace(parents=parents))
             count += len(part.links)
         return cls(*map(np.concatenate, zip(*shifted, strict=True)))
 
 
 class _Subtrees:
-    """Some subtrees as ranges of positions in preorder, so any two are nested or apart."""
+    """Subtrees as ranges of positions in preorder, by their starts. Two are nested or apart."""
 
     def __init__(self, starts: NDArray[Any], stops: NDArray[Any], n: int) -> None:
-        self._starts, self._n = starts, n
-        self._closing = stops.argsort(kind="stable")
-        self._stops = stops[self._closing]
+        self._starts = starts
+        self._n = n
+        self._by_stop = stops.argsort(kind="stable")
+        self._sorted_stops = stops[self._by_stop]
         keys = self._depths(starts) * n + starts
         self._by_depth = keys.argsort()
-        self._keys = keys[self._by_depth]
+        self._sorted_keys = keys[self._by_depth]
 
     def _depths(self, positions: NDArray[Any]) -> NDArray[np.int64]:
-        return self._starts.searchsorted(positions, "right") - self._stops.searchsorted(
-            positions, "right"
-        )
+        """Return in how many subtrees each position is: those begun, less those ended."""
+        begun = self._starts.searchsorted(positions, "right")
+        return begun - self._sorted_stops.searchsorted(positions, "right")
 
-    def innermost(self, positions: NDArray[Any], skipped: int = 0) -> NDArray[np.int64]:
-        """Return the smallest subtree with each position, after so many others, or -1."""
-        depths = self._depths(positions) - skipped
-        places = self._keys.searchsorted(depths * self._n + positions, "right") - 1
+    def _last_begun(self, depths: NDArray[Any], positions: NDArray[Any]) -> NDArray[np.int64]:
+        """Return the last subtree of each depth that starts up to a position, or -1 for depth 0."""
+        places = self._sorted_keys.searchsorted(depths * self._n + positions, "right") - 1
         return np.where(depths > 0, self._by_depth[places], -1)
+
+    def innermost(self, positions: NDArray[Any]) -> NDArray[np.int64]:
+        """Return the smallest subtree that has each position, or -1."""
+        return self._last_begun(self._depths(positions), positions)
+
+    def parents(self) -> NDArray[np.int64]:
+        """Return the smallest subtree around each, or -1."""
+        return self._last_begun(self._depths(self._starts) - 1, self._starts)
 
     def summed(self, values: NDArray[Any]) -> NDArray[np.float64]:
         """Add to the value of each subtree those of the subtrees around it."""
-        closed = np.append(0, values[self._closing].cumsum())
-        return values.cumsum() - closed[self._stops.searchsorted(self._starts, "right")]
+        ended = np.append(0, values[self._by_stop].cumsum())
+        return values.cumsum() - ended[self._sorted_stops.searchsorted(self._starts, "right")]
+
+
+def _crossings(tree: Trees, link_of: NDArray[np.int32]) -> tuple[NDArray[np.int32], _Subtrees]:
+    """Return the link of each crossing, in preorder, and the subtrees below them."""
+    positions = tree.planes[POSITIONS]
+    link_into_node = link_of[np.minimum(tree.labels & LOW, len(link_of) - 1)]
+    (nodes,) = (link_into_node >= 0).nonzero()
+    nodes = nodes[positions[nodes].argsort()]
+    starts = positions[nodes]
+    return link_into_node[nodes], _Subtrees(starts, tree.planes[ENDS, starts], len(positions))
 
 
 def proposals_in(
     tree: Trees,
-    sufferers: HarmedTrips,
+    trips: HarmedTrips,
     link_of: NDArray[np.int32],
     costs: NDArray[np.float64],
     toll: float,
 ) -> Proposals:
-    """Read one tree, in which a link had the toll for each unit of its cost.
+    """Read one tree, in which a crossing had the toll for each unit of its link's cost.
 
     `link_of` has the link of each closed edge, and otherwise -1, with one more for no edge.
     """
-    positions = tree.planes[POSITIONS]
-    links = link_of[np.minimum(tree.labels & LOW, len(link_of) - 1)]
-    (below,) = (links >= 0).nonzero()
-    below = below[positions[below].argsort()]
-    if not len(below):
+    links, subtrees = _crossings(tree, link_of)
+    if not len(links):
         return Proposals.joined([])
-    starts, links = positions[below], links[below]
-    subtrees = _Subtrees(starts, tree.planes[ENDS, starts], len(positions))
-    paid = subtrees.summed(costs[links])
-    lasts = subtrees.innermost(positions[sufferers.nodes])
-    (helped,) = (lasts >= 0).nonzero()
-    lengths = tree.distances[sufferers.nodes[helped]] - toll * paid[lasts[helped]]
-    saved = sufferers.volumes[helped] * (sufferers.felt[helped] - lengths)
-    own = np.bincount(lasts[helped], saved, len(below))
-    parents = subtrees.innermost(starts, skipped=1).astype(np.int32)
-    return Proposals(links, parents, paid, subtrees.summed(own) * (own > 0))
+    parents = subtrees.parents()
+    last_crossings = subtrees.innermost(tree.planes[POSITIONS][trips.nodes])
+    (helped,) = (last_crossings >= 0).nonzero()
+    tolls = toll * subtrees.summed(costs[links])[last_crossings[helped]]
+    new_lengths = tree.distances[trips.nodes[helped]] - tolls
+    savings = trips.volumes[helped] * (trips.lengths[helped] - new_lengths)
+    just_below = np.bincount(last_crossings[helped], savings, len(links))
+    is_paid = (parents >= 0) & (links[parents] == links)  # as along the points on one link
+    return Proposals(
+        links=links,
+        parents=parents.astype(np.int32),
+        costs=subtrees.summed(np.where(is_paid, 0, costs[links])),
+        promises=np.where(just_below > 0, subtrees.summed(just_below), 0),
+    )

@@ -73,4 +73,6 @@ class Planner:
 
     def steps(self) -> list[PlanStep]:
         found = self._chooser.steps(self._chooser.best_plan(self._budget))
-        return [PlanStep(tuple(self._links[list(links)].tolist()), loss) for links, loss in found]
+        return [
+            step._replace(links=tuple(self._links[list(step.links)].tolist())) for step in found
+        ]

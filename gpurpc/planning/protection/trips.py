@@ -34,8 +34,16 @@ def _turned(pairs: ReportedPairs) -> ReportedPairs:
     if demands is not None:
         order = demands.targets.argsort(kind="stable")
         demands = Demands(demands.targets[order], demands.sources[order], demands.volumes[order])
+    counts = pairs.counts
+    if counts is not None:
+        counts = counts._replace(sources=counts.targets, targets=counts.sources)
     return replace(
-        pairs, graph=graph, sources=pairs.targets, targets=pairs.sources, demands=demands
+        pairs,
+        graph=graph,
+        sources=pairs.targets,
+        targets=pairs.sources,
+        demands=demands,
+        counts=counts,
     )
 
 
@@ -61,6 +69,7 @@ class Trips:
         self.csr = csr_of(self._pairs.graph)
         units = inside(pairs.graph).units
         self.cut_off_cost = cut_off_cost * units.scale
+        self.volume_scale = pairs.volume_scale
         self.scale = units.scale * pairs.volume_scale
         self.budget = dispatcher.engines.budget
         each = _BYTES_PER_NODE * max(self.csr.n, 1)
@@ -127,12 +136,12 @@ class Trips:
         return sums
 
 
-def suffering(flood: Flooded) -> tuple[NDArray[Any], NDArray[Any], NDArray[np.float64]]:
-    """Return the rows and nodes of the trips that a flood harms, and the distance each feels."""
+def harmed_in(flood: Flooded) -> tuple[NDArray[Any], NDArray[Any], NDArray[np.float64]]:
+    """Return the rows and nodes of the trips that a flood harms, and the length of each.
+
+    For one that is cut off, that is its usual length and the cost of being cut off.
+    """
     rows, nodes = ((flood.distances > flood.usual) & (flood.volumes > 0)).nonzero()
-    found = flood.distances[rows, nodes]
-    return (
-        rows,
-        nodes,
-        np.where(np.isinf(found), flood.usual[rows, nodes] + flood.cut_off_cost, found),
-    )
+    lengths = flood.distances[rows, nodes]
+    penalized = flood.usual[rows, nodes] + flood.cut_off_cost
+    return rows, nodes, np.where(np.isinf(lengths), penalized, lengths)

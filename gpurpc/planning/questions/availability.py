@@ -1,5 +1,6 @@
 """`availability`: bounds on the chance that each pair has a short enough path."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -7,20 +8,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.backends.base import spans
+from gpurpc.common.aliases import ArrowTable, DaskClient, PathLike, Source, Where
+from gpurpc.common.progress import Progress
 from gpurpc.errors import InputError, log
 from gpurpc.graph.labels import as_ids
 from gpurpc.graph.weights import without_noise
 from gpurpc.oracle.analyses.availability import Availability
 from gpurpc.oracle.oracle import Oracle
-from gpurpc.planning.answering import question
+from gpurpc.planning.answering import ask, question
 from gpurpc.planning.questions.shared_risks import with_shared_risks
 from gpurpc.planning.results.cells import Block
 from gpurpc.planning.results.tracing import GEOMETRY
-from gpurpc.planning.results.view import MOST_ROWS, Marks, View
-from gpurpc.planning.study.attaching import own_links
+from gpurpc.planning.results.view import MOST_ROWS, Answer, Marks, View
+from gpurpc.planning.study.attaching import links_of_points
 from gpurpc.planning.study.chances import number_in
-from gpurpc.planning.study.scenario_batch import has_scenarios, read_all, spared_edges
-from gpurpc.planning.study.study import ROUTES_AT_ONCE, ROWS_AT_ONCE, Answer, Study
+from gpurpc.planning.study.study import ROUTES_AT_ONCE, ROWS_AT_ONCE, Study
 from gpurpc.readers.inputs.demand_files import read_pair_column
 from gpurpc.readers.inputs.link_values import link_chances
 
@@ -41,11 +43,13 @@ def _chances(study: Study) -> NDArray[np.float64]:
         if up is None and 0.5 < number <= 1:
             log.info(f"-p {given} is taken as the chance of being down; if it is up, give --up")
         of_links = np.full(graph.m, 1 - number if up else number)
-    elif study.network is None:
-        raise InputError(f"{study.name} keeps no column {given!r}: give the network's own file")
+    elif study.source.network is None:
+        raise InputError(
+            f"{study.source.name} keeps no column {given!r}: give the network's own file"
+        )
     else:
-        of_links = link_chances(study.network, given, up)
-    of_links[spared_edges(study)] = 0
+        of_links = link_chances(study.source.network, given, up)
+    of_links[study.spared] = 0
     chances = np.zeros(study.graph.m + study.graph.n)
     chances[study.in_graph(range(graph.m + graph.n))] = np.append(of_links, [of_nodes] * graph.n)
     return chances
@@ -54,18 +58,22 @@ def _chances(study: Study) -> NDArray[np.float64]:
 def _bounds(study: Study, oracle: Oracle, limits: Any, pairs: Any) -> Availability:
     """A point on a link needs that link. Given that it is up, so are the point's connectors."""
     chances, stretch = _chances(study), study.request.stretch
-    if has_scenarios(study):
-        bounds = with_shared_risks(study, oracle, read_all(study), chances, limits, pairs)
+    if study.request.has_scenarios:
+        study.scenarios.refuse_slowdowns("availability")
+        bounds = with_shared_risks(study, oracle, study.scenarios, chances, limits, pairs)
     else:
-        given = chances, study.failures, limits, pairs
-        bounds = study.analysed(oracle.availability, *given, stretch=stretch)
+        bounds = study.analysed(
+            oracle.availability, chances, study.failures, limits, pairs, stretch=stretch
+        )
     if study.graph is study.base:
         return bounds
-    links = own_links(study.graph)
-    one, other = links[bounds.source], links[bounds.target]
+    links = links_of_points(study.graph)
+    at_source, at_target = links[bounds.source], links[bounds.target]
     up = np.append(1 - chances[: study.graph.m], 1)
     both = np.where(
-        bounds.source == bounds.target, 1, up[one] * np.where(one == other, 1, up[other])
+        bounds.source == bounds.target,
+        1,
+        up[at_source] * np.where(at_source == at_target, 1, up[at_target]),
     )
     return replace(bounds, low=bounds.low * both, high=bounds.high * both)
 
@@ -82,17 +90,9 @@ def _limits(study: Study, kept: NDArray[np.bool_] | None) -> NDArray[np.float64]
     return read_pair_column(study.request.pairs, study.base, study.dialect, str(limit))[kept]
 
 
-@question
-def availability(study: Study) -> Answer:
-    """A row for each pair: `source`, `target`, `limit`, and the bounds `low` and `high`.
-
-    >>> import pyarrow
-    >>> links = pyarrow.table({"from": ["a", "a"], "to": ["b", "b"]})
-    >>> availability(links, probability=0.5)["low"].to_pylist()
-    [0.75]
-    """
+def answer(study: Study) -> Answer:
     request = study.request
-    if request.probability is None and not has_scenarios(study):
+    if request.probability is None and not study.request.has_scenarios:
         raise InputError("give the chance that a link is down, with -p (probability= in Python)")
     if request.limit is not None and request.stretch is not None:
         raise InputError("give --limit or --stretch, not both")
@@ -145,3 +145,70 @@ def availability(study: Study) -> Answer:
     parts = spans(len(order), ROUTES_AT_ONCE if study.tracer else ROWS_AT_ONCE // 8)
     columns = "source", "target", "limit", "low", "high"
     return study.answer(columns, (with_shapes(order[part]) for part in parts), view)
+
+
+@question
+def availability(
+    network: Source,
+    *,
+    probability: str | float | None = None,
+    up: bool | None = None,
+    node_probability: str | float = "0",
+    scenarios: Source = (),
+    scenarios_where: Where | None = (),
+    hazard: Source = (),
+    above: float | None = None,
+    nodata: float | None = None,
+    spare: Where | None = (),
+    scenario_probability: str | float | None = None,
+    limit: str | float | None = None,
+    stretch: float | None = None,
+    f: int | None = 2,
+    pairs: Source = None,
+    top: int = 0,
+    sources: Source = None,
+    targets: Source = None,
+    snap: str | None = None,
+    both_ways: bool = False,
+    backend: str = "auto",
+    max_memory: str | float | None = None,
+    max_work: float | None = None,
+    scheduler: str | None = None,
+    report: PathLike | None = None,
+    title: str | None = None,
+    weight: str | int | bool | None = None,
+    unweighted: bool = False,
+    speed: str | float | None = None,
+    length_unit: str | None = None,
+    directed: bool | None = None,
+    format: str | None = None,
+    where: Where | None = (),
+    names: str | None = None,
+    oneway: str | None = None,
+    direction: str | None = None,
+    reverse_weight: str | None = None,
+    impassable: float | None = None,
+    follow: str | None = None,
+    join: float = 0,
+    join_at: str = "junctions",
+    crs: str | None = None,
+    columns: str | Sequence[str | int] | None = None,
+    header: bool | None = None,
+    terminals: Source = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    sheet: str | int | None = None,
+    layer: str | int | None = None,
+    geometry: bool = True,
+    progress: Progress = None,
+    client: DaskClient = None,
+) -> ArrowTable:
+    """A row for each pair: `source`, `target`, `limit`, and the bounds `low` and `high`.
+
+    >>> import pyarrow
+    >>> links = pyarrow.table({"from": ["a", "a"], "to": ["b", "b"]})
+    >>> availability(links, probability=0.5)["low"].to_pylist()
+    [0.75]
+    """
+    return ask("availability", answer, locals())

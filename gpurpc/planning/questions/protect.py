@@ -1,38 +1,36 @@
 """`protect`: the links to keep open that save the most for a budget."""
 
 import itertools
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gpurpc.common.aliases import ArrowTable, Numbers, PathLike, Source, Where
+from gpurpc.common.progress import Progress
 from gpurpc.errors import InputError, counted, log
 from gpurpc.graph import inside
 from gpurpc.graph.weights import without_noise
-from gpurpc.planning.answering import question
+from gpurpc.planning.answering import ask, question
 from gpurpc.planning.protection.choosing import PlanStep
 from gpurpc.planning.protection.planner import Planner
 from gpurpc.planning.results.cells import Block, Coded, NameList
 from gpurpc.planning.results.names import link_names, set_name
 from gpurpc.planning.results.tracing import GEOMETRY
-from gpurpc.planning.results.view import MOST_ROWS, Curve, Marks, View
-from gpurpc.planning.study.scenario_batch import (
-    Scenarios,
-    has_scenarios,
-    mask_of,
-    network_of,
-    read_all,
-)
-from gpurpc.planning.study.study import Answer, Study
+from gpurpc.planning.results.view import MOST_ROWS, Answer, Curve, Marks, View
+from gpurpc.planning.study.scenario_batch import Scenarios, mask_of, rows_of
+from gpurpc.planning.study.study import Study
 from gpurpc.planning.study.volumes import demands_of, in_figures, note_who_has_no_way
 from gpurpc.planning.study.wording import Wording, said
 from gpurpc.readers.inputs.link_values import link_costs
 
+_RECONNECTED = "Those whom a step reconnects are counted in the scenario where they are most."
 _HEURISTIC = "The losses are exact, but the choice is a heuristic, and a better one may exist."
 
 
 def _chances(study: Study, scenarios: Scenarios) -> NDArray[np.float64]:
-    chances = scenarios.probabilities(study)
+    chances = scenarios.probabilities
     if chances is None and len(scenarios.names) > 1:
         log.info("the scenarios have no probabilities, so each counts once in the loss")
     return np.ones(len(scenarios.names)) if chances is None else chances
@@ -42,7 +40,7 @@ def _costs(study: Study, links: NDArray[Any], budget: float) -> NDArray[np.float
     column = study.request.cost
     costs = np.ones(len(links))
     if column is not None:
-        costs = link_costs(network_of(study, "--cost"), column, links)
+        costs = link_costs(study.source.table("--cost"), column, links)
     if len(costs) and costs.min() > budget:
         raise InputError(
             f"a budget of {budget:,.10g} buys nothing: the cheapest link that a scenario closes "
@@ -52,20 +50,25 @@ def _costs(study: Study, links: NDArray[Any], budget: float) -> NDArray[np.float
 
 
 class _Plan:
-    """Links are known by their places among those that any scenario closes."""
+    """Links are known by their places among those that any scenario closes or slows."""
 
     def __init__(self, study: Study, budget: float) -> None:
         request, base = study.request, study.base
         self._study, self._budget = study, budget
-        self._scenarios = scenarios = read_all(study)
-        closed = scenarios.mask.indices
-        self._links = inside(base).links.of_edges(closed[closed < base.m])
+        self._scenarios = scenarios = study.scenarios
+        self._water = study.marks_of(range(len(scenarios))) if len(scenarios) else Marks()
+        harmed = np.array([*self._water.failed, *self._water.slowed], np.int64)
+        self._links = inside(base).links.of_edges(harmed[harmed < base.m])
         self._costs = _costs(study, self._links, budget)
         arcs = (inside(base).links.whole([link]) for link in self._links.tolist())
         oracle, demands = study.oracle(), demands_of(study)
         planner = Planner(
-            *(oracle, scenarios.sets, _chances(study, scenarios)),
-            *(mask_of(study.graph, arcs), self._costs, budget),
+            oracle,
+            sets=rows_of(scenarios.routed.mask),
+            chances=_chances(study, scenarios),
+            edges=mask_of(study.graph, arcs),
+            costs=self._costs,
+            budget=budget,
             demands=demands,
             nearest=request.nearest,
             cut_off_cost=request.cut_off_cost or 0.0,
@@ -110,7 +113,7 @@ class _Plan:
         rows: Block = {"step": steps}
         for role, nodes in zip(("source", "target"), graph.edges[edges].T, strict=True):
             rows[role] = Coded(nodes, graph.nodes, study.has_numbered_nodes)
-        names = inside(self._scenarios.graph).links.names or inside(graph).links.names
+        names = inside(self._scenarios.named_graph).links.names or inside(graph).links.names
         rows["link"] = Coded(edges, names, True) if names else Coded(0 * edges - 1, [])
         rows |= {"cost": self._costs[chosen], "loss": self._losses[steps]}
         if joins := study.joins(rows):
@@ -129,14 +132,17 @@ class _Plan:
         wording, saved = Wording(self._study), self._saved()
         edges = [self._links[list(step.links)].tolist() for step in self._steps]
         shown = [*range(len(edges))[: MOST_ROWS - 1], *range(len(edges))[MOST_ROWS - 1 :][-1:]]
+        reconnected = np.array([step.reconnected for step in self._steps])
         marks = []
         for index in shown:
             earlier = list(itertools.chain(*edges[:index]))
             totals = [
                 said(len(earlier) + len(edges[index]), "links", "protected"),
-                *[(self._spent[index + 1], "spent")] * bool(self._study.request.cost),
                 (round(saved[index + 1], 1), "% of the loss saved"),
+                said(reconnected[index], wording.unit, "reconnected by this step"),
             ]
+            if self._study.request.cost:
+                totals.insert(1, (self._spent[index + 1], "spent"))
             marks.append(Marks(earlier=earlier, chosen=edges[index], totals=totals))
         numbers = np.array(shown, np.int64) + 1
         rows: Block = {
@@ -146,6 +152,7 @@ class _Plan:
             "spent so far": self._spent[numbers],
             "loss left": self._losses[numbers],
             "% saved": saved[numbers].round(1),
+            f"{wording.unit} reconnected": reconnected[shown],
         }
         curve = Curve(
             "The loss that is left after each step",
@@ -157,24 +164,93 @@ class _Plan:
             is_stepped=True,
         )
         return View(
-            "the links to protect",
-            {"scenarios": self._scenarios.origin, "counting": wording.unit},
-            *(rows, len(edges), marks),
-            {
+            title="the links to protect",
+            facts={"counting": wording.unit, "budget": self._budget},
+            rows=rows,
+            total=len(edges),
+            marks=marks,
+            legend={
                 "closed": "closed by a scenario",
+                "slowed": "slowed by one",
                 "earlier": "protected earlier",
                 "chosen": "protected in this step",
             },
             summary=[self.outcome()],
             choices=[f"after step {number}" for number in numbers.tolist()],
             first_shown=max(len(shown) - 1, 0),
-            closed=np.unique(self._scenarios.mask.indices).tolist(),
+            background=self._water,
+            notes=[_RECONNECTED] if len(self._scenarios) > 1 else [],
             curve=curve,
         )
 
 
+def answer(study: Study) -> Answer:
+    if not study.request.has_scenarios:
+        raise InputError("give what to protect against, with --scenarios or --hazard")
+    if study.request.budget is None:
+        raise InputError("give --budget: the number of links to protect, or with --cost the money")
+    plan = _Plan(study, study.request.budget)
+    log.info(plan.outcome())
+    block = plan.block()
+    return Answer(list(block), [block], plan.view)
+
+
 @question
-def protect(study: Study) -> Answer:
+def protect(
+    network: Source,
+    *,
+    budget: float | None = None,
+    cost: str | None = None,
+    scenarios: Source = (),
+    scenarios_where: Where | None = (),
+    hazard: Source = (),
+    above: float | None = None,
+    nodata: float | None = None,
+    spare: Where | None = (),
+    speed_in_water: str | None = None,
+    targets_above: float | None = None,
+    return_periods: str | Numbers | None = None,
+    scenario_probability: str | float | None = None,
+    cut_off_cost: float | None = None,
+    demands: Source = None,
+    volume: str | None = None,
+    nearest: bool = False,
+    sources: Source = None,
+    targets: Source = None,
+    snap: str | None = None,
+    both_ways: bool = False,
+    backend: str = "auto",
+    max_memory: str | float | None = None,
+    report: PathLike | None = None,
+    plot: PathLike | None = None,
+    title: str | None = None,
+    weight: str | int | bool | None = None,
+    unweighted: bool = False,
+    speed: str | float | None = None,
+    length_unit: str | None = None,
+    directed: bool | None = None,
+    format: str | None = None,
+    where: Where | None = (),
+    names: str | None = None,
+    oneway: str | None = None,
+    direction: str | None = None,
+    reverse_weight: str | None = None,
+    impassable: float | None = None,
+    follow: str | None = None,
+    join: float = 0,
+    join_at: str = "junctions",
+    crs: str | None = None,
+    columns: str | Sequence[str | int] | None = None,
+    header: bool | None = None,
+    terminals: Source = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    sheet: str | int | None = None,
+    layer: str | int | None = None,
+    geometry: bool = True,
+    progress: Progress = None,
+) -> ArrowTable:
     """A row for each chosen link: its `step`, `source`, `target`, `link`, `cost` and `row`.
 
     Links that pay only together share a step. `loss` is the expected loss that is left after it.
@@ -186,11 +262,4 @@ def protect(study: Study) -> Answer:
     >>> plan.select(["step", "row", "loss"]).to_pydict()
     {'step': [1, 1], 'row': [0, 1], 'loss': [0.0, 0.0]}
     """
-    if not has_scenarios(study):
-        raise InputError("give what to protect against, with --scenarios or --hazard")
-    if study.request.budget is None:
-        raise InputError("give --budget: the number of links to protect, or with --cost the money")
-    plan = _Plan(study, study.request.budget)
-    log.info(plan.outcome())
-    block = plan.block()
-    return Answer(list(block), [block], plan.view)
+    return ask("protect", answer, locals())

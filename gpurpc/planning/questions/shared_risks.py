@@ -21,7 +21,7 @@ from gpurpc.oracle.analyses.availability import Availability
 from gpurpc.oracle.oracle import Oracle
 from gpurpc.oracle.streaming import Stream
 from gpurpc.paths.survey import require_work
-from gpurpc.planning.study.scenario_batch import Scenarios
+from gpurpc.planning.study.scenario_batch import Scenarios, rows_of
 from gpurpc.planning.study.study import ROWS_AT_ONCE, Study
 
 _CASES_AT_ONCE = 4096
@@ -37,8 +37,10 @@ def _without(graph: Graph, failed: NDArray[Any]) -> tuple[Graph, NDArray[np.bool
     partners = inside(graph).links.partners
     if partners is not None:
         partners = np.append(np.where(is_kept, is_kept.cumsum() - 1, -1), -1)[partners[is_kept]]
-    given = graph.nodes, graph.edges[is_kept], graph.weights[is_kept], graph.directed
-    left = Graph(*given, terminals=graph.terminals, partners=partners)
+    edges, weights = graph.edges[is_kept], graph.weights[is_kept]
+    left = Graph(
+        graph.nodes, edges, weights, graph.directed, terminals=graph.terminals, partners=partners
+    )
     return left, np.append(is_kept, np.ones(graph.n, np.bool_))
 
 
@@ -49,8 +51,14 @@ class _Cases:
         self, study: Study, oracle: Oracle, chances: NDArray[Any], limits: Any, pairs: Any
     ) -> None:
         self._study, self._chances = study, chances
-        given = chances, study.failures, limits, pairs
-        self.intact = study.analysed(oracle.availability, *given, stretch=study.request.stretch)
+        self.intact = study.analysed(
+            oracle.availability,
+            chances,
+            study.failures,
+            limits,
+            pairs,
+            stretch=study.request.stretch,
+        )
         self._ends = as_ids(self.intact.source), as_ids(self.intact.target)
         self._limits = np.broadcast_to(limits, self.intact.low.shape)
         if study.request.stretch not in (None, np.inf):
@@ -66,8 +74,10 @@ class _Cases:
     def walk(self, weight: float, failed: NDArray[Any], f: int) -> None:
         study, graph = self._study, self._study.graph
         left, kept = _without(graph, failed)
-        given = self._chances[kept], f, self._limits, study.labelled(self._ends)
-        bounds = study.oracle(left).availability(*given, **study.limits)
+        pairs = study.labelled(self._ends)
+        bounds = study.oracle(left).availability(
+            self._chances[kept], f, self._limits, pairs, **study.limits
+        )
         is_alive = ~np.isin(self._ends, failed - graph.m).any(axis=0)
         self.add(weight, bounds.low * is_alive, bounds.high * is_alive)
 
@@ -76,27 +86,29 @@ class _Cases:
         graph = self._study.graph
         is_first = np.append(inside(graph).links.first_arcs == np.arange(graph.m), [True] * graph.n)
         all_up = np.prod(1 - self._chances[is_first])
-        sources, targets = (as_ids(np.unique(own)) for own in self._ends)
+        sources, targets = (as_ids(np.unique(nodes)) for nodes in self._ends)
         oracle = self._study.oracle(sources=sources, targets=targets)
         done = 0
-        for part, (_, _, found) in Stream(oracle, sets, ROWS_AT_ONCE, self._ends, False, True):
-            own = slice(done, done + found.shape[1])
-            has_path = np.isfinite(found) & (found <= self._limits[own])
-            self.safe[own] += all_up * (weights[part] @ has_path)
-            self.lost[own] += weights[part] @ ~has_path
-            done = own.stop % max(len(self._limits), 1)
+        for part, (_, _, found) in Stream(
+            oracle, sets, ROWS_AT_ONCE, self._ends, nearest=False, every_pair=True
+        ):
+            pairs = slice(done, done + found.shape[1])
+            has_path = np.isfinite(found) & (found <= self._limits[pairs])
+            self.safe[pairs] += all_up * (weights[part] @ has_path)
+            self.lost[pairs] += weights[part] @ ~has_path
+            done = pairs.stop % max(len(self._limits), 1)
 
 
 def with_shared_risks(
     study: Study, oracle: Oracle, groups: Scenarios, chances: NDArray[Any], limits: Any, pairs: Any
 ) -> Availability:
-    down = groups.probabilities(study)
+    down = groups.probabilities
     if down is None:
         raise InputError(
             f"{groups.origin}: give the chance that each scenario happens, in a column "
             "probability or with --scenario-probability"
         )
-    f, sets = study.failures, groups.sets
+    f, sets = study.failures, rows_of(groups.closed)
     cases = _Cases(study, oracle, chances, limits, pairs)
     possible = np.flatnonzero(down).tolist()
     total = sum(math.comb(len(possible), size) for size in range(f + 1))

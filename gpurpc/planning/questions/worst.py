@@ -1,24 +1,26 @@
 """`worst`: each pair's longest detour and smallest cut."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.backends.base import spans
+from gpurpc.common.aliases import ArrowTable, DaskClient, PathLike, Source, Where
+from gpurpc.common.progress import Progress
 from gpurpc.graph import inside
 from gpurpc.graph.labels import as_ids
 from gpurpc.oracle.analyses.worst_case import WorstCase
 from gpurpc.oracle.oracle import Oracle
 from gpurpc.paths.routes import Routes
-from gpurpc.planning.answering import question
+from gpurpc.planning.answering import ask, question
 from gpurpc.planning.results.cells import Block, Coded
 from gpurpc.planning.results.names import link_names, route_columns, set_name
 from gpurpc.planning.results.tracing import GEOMETRY
-from gpurpc.planning.results.view import MOST_ROWS, Marks, View
-from gpurpc.planning.study.attaching import own_links, reinforced
-from gpurpc.planning.study.study import KINDS, ROUTES_AT_ONCE, Answer, Study
+from gpurpc.planning.results.view import MOST_ROWS, Answer, Marks, View
+from gpurpc.planning.study.attaching import links_of_points, reinforced
+from gpurpc.planning.study.study import KINDS, ROUTES_AT_ONCE, Study
 
 
 def _stretch(case: WorstCase) -> NDArray[np.float64]:
@@ -89,9 +91,13 @@ def _view(study: Study, oracle: Oracle, first: WorstCase, total: int) -> View:
     ends = np.column_stack([first.source, first.target]).tolist()
     marks = [
         Marks(
-            first.longest_failures[row], first.cut_failures[row], [usual[row]], [detours[row]], own
+            failed=first.longest_failures[row],
+            cut=first.cut_failures[row],
+            usual=[usual[row]],
+            detours=[detours[row]],
+            ends=pair,
         )
-        for row, own in enumerate(ends)
+        for row, pair in enumerate(ends)
     ]
     facts = {"failing": f"up to {study.failures} of the {KINDS[study.request.faults]}"}
     legend = {
@@ -105,39 +111,91 @@ def _view(study: Study, oracle: Oracle, first: WorstCase, total: int) -> View:
 
 def _worst_case(study: Study, oracle: Oracle, pairs: Any) -> WorstCase:
     """A point on a link is cut off by that link, and no other failure touches its connectors."""
-    graph, given = study.graph, (study.failures, study.request.faults, pairs)
+    graph, f, faults = study.graph, study.failures, study.request.faults
     if graph is study.base:
-        return study.analysed(oracle.worst_case, *given)
+        return study.analysed(oracle.worst_case, f, faults, pairs)
     sturdy = reinforced(graph, study.failures)
-    case = study.analysed(study.oracle(sturdy).worst_case, *given)
+    case = study.analysed(study.oracle(sturdy).worst_case, f, faults, pairs)
     for sets in (case.longest_failures, case.cut_failures):
         sets[(sets >= study.base.m) & (sets < sturdy.m)] = -1
         sets[sets >= sturdy.m] -= sturdy.m - graph.m
-    sitting = own_links(graph)
-    own = np.where(sitting[case.source] >= 0, sitting[case.source], sitting[case.target])
-    is_cut = (own >= 0) & np.isfinite(case.distance) & (case.source != case.target)
+    sitting = links_of_points(graph)
+    its_link = np.where(sitting[case.source] >= 0, sitting[case.source], sitting[case.target])
+    is_cut = (its_link >= 0) & np.isfinite(case.distance) & (case.source != case.target)
     for row in np.flatnonzero(is_cut & (study.request.faults != "nodes")).tolist():
-        arcs = inside(graph).links.whole([int(own[row])])
+        arcs = inside(graph).links.whole([int(its_link[row])])
         case.cut_failures[row] = arcs + [-1] * (case.cut_failures.shape[1] - len(arcs))
     return case
 
 
+def answer(study: Study) -> Answer:
+    oracle = study.oracle()
+    pairs = study.labelled(study.pairs()[0])
+    case = _worst_case(study, oracle, pairs)
+    order = _worst_first(study, case)
+    columns = list(_table(study, _taken(case, order[:0])))
+    if study.request.routes:
+        columns += ["route", "route_links", "usual_route", "usual_route_links"]
+    if _lines(study) > 1:
+        columns.append("line")
+    return study.answer(
+        columns,
+        _blocks(study, oracle, case, order),
+        lambda: _view(study, oracle, _taken(case, order[:MOST_ROWS]), len(order)),
+    )
+
+
 @question
-def worst(study: Study) -> Answer:
+def worst(
+    network: Source,
+    *,
+    f: int | None = 2,
+    faults: str = "edges",
+    pairs: Source = None,
+    routes: bool = False,
+    top: int = 0,
+    sources: Source = None,
+    targets: Source = None,
+    snap: str | None = None,
+    both_ways: bool = False,
+    backend: str = "auto",
+    max_memory: str | float | None = None,
+    max_work: float | None = None,
+    scheduler: str | None = None,
+    report: PathLike | None = None,
+    title: str | None = None,
+    weight: str | int | bool | None = None,
+    unweighted: bool = False,
+    speed: str | float | None = None,
+    length_unit: str | None = None,
+    directed: bool | None = None,
+    format: str | None = None,
+    where: Where | None = (),
+    names: str | None = None,
+    oneway: str | None = None,
+    direction: str | None = None,
+    reverse_weight: str | None = None,
+    impassable: float | None = None,
+    follow: str | None = None,
+    join: float = 0,
+    join_at: str = "junctions",
+    crs: str | None = None,
+    columns: str | Sequence[str | int] | None = None,
+    header: bool | None = None,
+    terminals: Source = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    sheet: str | int | None = None,
+    layer: str | int | None = None,
+    geometry: bool = True,
+    progress: Progress = None,
+    client: DaskClient = None,
+) -> ArrowTable:
     """A row for each pair: its `distance`, the `longest` one, and the failures that do most harm.
 
     >>> row = worst("topohub:sndlib/germany50", sources="Kiel", targets="Flensburg").to_pylist()[0]
     >>> row["cut_failures"]
     'Bremen -- Bremerhaven + Flensburg -- Kiel'
     """
-    oracle = study.oracle()
-    pairs = study.labelled(study.pairs()[0])
-    case = _worst_case(study, oracle, pairs)
-    order = _worst_first(study, case)
-    columns = list(_table(study, _taken(case, order[:0])))
-    columns += ["route", "route_links", "usual_route", "usual_route_links"] * study.request.routes
-    return study.answer(
-        columns + ["line"] * (_lines(study) > 1),
-        _blocks(study, oracle, case, order),
-        lambda: _view(study, oracle, _taken(case, order[:MOST_ROWS]), len(order)),
-    )
+    return ask("worst", answer, locals())

@@ -1,16 +1,18 @@
 """What a map shows of a failure set: the detours of those who suffer most, and who is cut off."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gpurpc.graph import Graph
 from gpurpc.graph.demands import Demands
 from gpurpc.graph.labels import as_ids
 from gpurpc.oracle.oracle import Oracle
 from gpurpc.paths.node_lists import counted_pairs
+from gpurpc.paths.routes import Routes
 from gpurpc.planning.results.origins import Origins, statuses_of
 from gpurpc.planning.results.view import Marks
 
@@ -25,11 +27,22 @@ def _most_stretched(before: NDArray[Any], after: NDArray[Any]) -> NDArray[np.int
 
 
 class Highlighter:
-    """With `origins`, each goes to its nearest target."""
+    """Finds the marks of failure sets. With `origins`, each goes to its nearest target.
 
-    def __init__(self, oracle: Oracle, demands: Any, origins: Origins | None) -> None:
+    The oracle's graph may have slower copies of the edges of `graph`, which `dry_routes` undoes.
+    """
+
+    def __init__(
+        self,
+        graph: Graph,
+        oracle: Oracle,
+        dry_routes: Callable[[Routes], Routes],
+        demands: Any,
+        origins: Origins | None,
+    ) -> None:
+        self._graph = graph
         self._oracle = oracle
-        self._graph = oracle.graph
+        self._dry_routes = dry_routes
         self._demands = demands
         self._origins = origins
 
@@ -37,20 +50,25 @@ class Highlighter:
     def _apart(self) -> NDArray[np.int64]:
         return self._graph.unreachable()
 
-    def marks(self, failed: Sequence[int], source: int, target: int) -> Marks:
-        """`source` and `target` are the set's worst pair, or -1."""
+    def marks(
+        self, closed: Sequence[int], failed: Sequence[int], source: int, target: int
+    ) -> Marks:
+        """Take what a set closes in the graph, what it fails for the oracle, and its worst pair.
+
+        Without such a pair, `source` and `target` are -1.
+        """
         if self._origins:
             sources, statuses = self._of_origins(self._origins, failed)
             targets = None
-            found = Marks(failed, ends=sources.tolist(), statuses=statuses)
+            found = Marks(closed, ends=sources.tolist(), statuses=statuses)
         else:
             sources, targets = self._pairs(failed, source, target)
-            cut_off = np.setdiff1d(self._graph.unreachable(failed), self._apart)
-            cut_off = np.setdiff1d(cut_off, np.asarray(failed, np.int64) - self._graph.m)
+            cut_off = np.setdiff1d(self._graph.unreachable(closed), self._apart)
+            cut_off = np.setdiff1d(cut_off, np.asarray(closed, np.int64) - self._graph.m)
             ends = np.column_stack([sources, targets]).ravel()
-            found = Marks(failed, ends=ends.tolist(), lost=cut_off.tolist())
+            found = Marks(closed, ends=ends.tolist(), lost=cut_off.tolist())
         usual, detours = (
-            list(self._oracle.routes(sources, targets, [down] * len(sources)))
+            list(self._dry_routes(self._oracle.routes(sources, targets, [down] * len(sources))))
             for down in ([], failed)
         )
         return found._replace(usual=usual, detours=detours)

@@ -4,6 +4,8 @@ import functools
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+
 from gpurpc.graph import Graph, inside
 from gpurpc.paths.routes import Routes, nodes_along
 from gpurpc.planning.results.cells import NameList, Steps
@@ -34,21 +36,35 @@ def link_names(graph: Graph, elements: Iterable[int]) -> NameList:
 
 
 def route_columns(graph: Graph, sources: Any, routes: Routes, name: str) -> dict[str, Any]:
-    """Return the nodes of each route, and its links by their names, or else by their ends."""
+    """Return the nodes of each route, and its links by their names, or else by their ends.
+
+    The points that a route passes on a link are left out, and so is the entrance of a target.
+    """
     links = inside(graph).links
+    owners = np.arange(graph.m) if links.owners is None else links.owners
+    is_junction = np.ones(graph.n, np.bool_)
+    is_entrance = np.zeros(graph.m, np.bool_)
+    if links.owners is not None:
+        is_junction[links.first_point :] = False
+        is_entrance = (owners == np.arange(graph.m)) & ~is_junction[graph.edges[:, 1]]
 
     @functools.cache
-    def link(edge: int) -> Any:
-        edge = edge if links.owners is None else int(links.owners[edge])
-        own = links.name_of(edge)
-        return str(set_name(graph, links.whole([edge]))) if own is None else own
+    def link_name(edge: int) -> Any:
+        its_name = links.name_of(edge)
+        return str(set_name(graph, links.whole([edge]))) if its_name is None else its_name
 
-    nodes = [
-        Steps(graph.nodes[node] for node in nodes_along(source, route, graph.edges))
-        if is_open
-        else Steps()
-        for source, route, is_open in zip(
-            sources.tolist(), routes, routes.distances < float("inf"), strict=True
-        )
-    ]
-    return {name: nodes, f"{name}_links": [Steps(map(link, route.tolist())) for route in routes]}
+    columns: dict[str, list[Steps]] = {name: [], f"{name}_links": []}
+    for source, route, distance in zip(sources.tolist(), routes, routes.distances, strict=True):
+        nodes = nodes_along(source, route, graph.edges) if distance < np.inf else []
+        edges = owners[route].tolist()
+        if links.owners is not None and edges:
+            if is_entrance[route[-1]]:
+                nodes, edges = nodes[:-1], edges[:-1]
+            kept = [step for step, node in enumerate(nodes[:-1]) if not step or is_junction[node]]
+            nodes, edges = (
+                [nodes[step] for step in kept] + nodes[-1:],
+                [edges[step] for step in kept],
+            )
+        columns[name].append(Steps(graph.nodes[node] for node in nodes))
+        columns[f"{name}_links"].append(Steps(map(link_name, edges)))
+    return columns

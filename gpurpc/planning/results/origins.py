@@ -7,36 +7,20 @@ from numpy.typing import NDArray
 
 from gpurpc.graph import Graph, inside
 from gpurpc.planning.results.cells import Coded
-from gpurpc.planning.study.study import Study
-from gpurpc.readers.inputs.sites import Sites
 
 STATUSES = "same", "longer", "beyond limit", "cut off", "no access"
 SAME, LONGER, BEYOND_LIMIT, CUT_OFF, NO_ACCESS = range(len(STATUSES))
 
 
 class Origins(NamedTuple):
+    """Those who go to their nearest target, such as homes."""
+
     nodes: NDArray[np.int64]
     names: Coded
     volumes: NDArray[np.float64]
     points: NDArray[np.float64] | None  # their own, or their nodes'
-
-    @classmethod
-    def of(cls, study: Study) -> "Origins":
-        listed = study.volumes or study.sites.get("source") or Sites(np.arange(study.base.n))
-        rows = np.arange(len(listed.nodes))
-        if study.sources is not None:
-            rows = rows[np.isin(listed.nodes, study.sources)]
-        volumes = np.ones(len(rows)) if listed.volumes is None else listed.volumes[rows]
-        nodes = listed.nodes[rows]
-        if listed.names:
-            points = np.asarray(listed.points)[rows]
-            return cls(nodes, Coded(rows, listed.names, listed.may_be_numbers), volumes, points)
-        sums = np.bincount(nodes, volumes).astype(np.float64)
-        nodes = np.asarray(Sites(nodes).distinct())
-        places = study.graph.positions
-        volumes = sums[nodes] if study.volumes else np.ones(len(nodes))
-        names = Coded(nodes, study.graph.nodes, study.has_numbered_nodes)
-        return cls(nodes, names, volumes, None if places is None else places[nodes])
+    rows: NDArray[np.int64]  # in the user's list
+    groups: Coded | None
 
 
 def statuses_of(

@@ -43,7 +43,8 @@ def as_binary(shape: Shape) -> bytes | None:
     start = struct.pack("<BI", 1, _KINDS.index(kind) + 1)
     if kind in ("Point", "LineString"):
         points = np.array(shape["coordinates"], "<f8")
-        return start + struct.pack("<I", len(points)) * (kind != "Point") + points.tobytes()
+        count = b"" if kind == "Point" else struct.pack("<I", len(points))
+        return start + count + points.tobytes()
     parts = shape.get("geometries") or [
         {"type": kind.removeprefix("Multi"), "coordinates": part} for part in shape["coordinates"]
     ]
@@ -92,6 +93,11 @@ class Tracer:
             return {"type": "MultiLineString", "coordinates": pieces}
         return {"type": "LineString", "coordinates": pieces[0]} if pieces else None
 
+    def of_arc(self, edge: int, is_turned: bool) -> Shape:
+        """Return an edge's line, or that line the other way."""
+        pieces = self._pieces(self._lines.take(np.array([edge]), is_turned).points)
+        return {"type": "MultiLineString", "coordinates": pieces} if pieces else None
+
     def of_points(self, points: Points) -> PointShapes:
         return PointShapes(self._wrapped(points))
 
@@ -105,8 +111,8 @@ class Tracer:
         lines = [one for line in self._lines.take(links).split() for one in self._pieces(line)]
         places = self._wrapped(np.asarray(graph.positions)[listed[listed >= graph.m] - graph.m])
         points = places[np.isfinite(places).all(axis=1)].tolist()
-        parts: list[Any] = [{"type": "MultiLineString", "coordinates": lines}] * bool(lines)
-        parts += [{"type": "MultiPoint", "coordinates": points}] * bool(points)
+        kinds = {"MultiLineString": lines, "MultiPoint": points}
+        parts = [{"type": kind, "coordinates": found} for kind, found in kinds.items() if found]
         if parts[1:]:
             return {"type": "GeometryCollection", "geometries": parts}
         return next(iter(parts), None)

@@ -1,6 +1,6 @@
-"""What a picture or a report shows of an answer."""
+"""An answer, and what a picture or a report shows of it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
@@ -24,7 +24,9 @@ class Marks(NamedTuple):
     series: Any = ()  # the elements that do the same harm as `failed`
     statuses: Any = None  # of the view's homes
     earlier: Any = ()  # links that earlier steps protect
-    chosen: Any = ()  # those of this step
+    chosen: Any = ()  # those of this step, or the one whose load is shown
+    slowed: Any = ()  # edges
+    flooded: Any = ()  # the nodes of targets that serve nobody
     totals: Sequence[tuple[float, str]] = ()  # each a number, and the words that follow it
 
 
@@ -36,6 +38,14 @@ class Harm(NamedTuple):
     detours_title: str
     cut_off: NDArray[Any]
     cut_off_title: str
+
+
+class Heat(NamedTuple):
+    """A value for each edge, by which a map colours it. A utilization is a share of 1, or NaN."""
+
+    values: NDArray[Any]
+    title: str
+    is_utilization: bool
 
 
 class Curve(NamedTuple):
@@ -66,5 +76,25 @@ class View(NamedTuple):
     choices: Sequence[str] = ()  # the names of the rows, if they are scenarios or steps
     first_shown: int = 0
     origins: Origins | None = None
-    closed: Any = ()  # elements that are marked under every row
+    background: Marks = Marks()  # whose closed and slowed links show under every row
     curve: Curve | None = None
+    heat: Heat | None = None
+    notes: Sequence[str] = ()  # on how to read the table
+    details: Sequence[Block] = ()  # a further table for each row, if there are any
+
+
+class Provenance(NamedTuple):
+    """What a reader needs in order to judge a report, and to make it again."""
+
+    files: Mapping[str, str]
+    assumptions: Mapping[str, str]
+    warnings: Sequence[str]
+    command: str
+
+
+class Answer(NamedTuple):
+    """Rows that are made as they are taken, and what a picture would show of them."""
+
+    columns: list[str]
+    blocks: Iterable[Block]
+    view: Callable[[], View] | None = None

@@ -1,119 +1,141 @@
-"""Points that sit on a link, between its ends.
+"""Nodes for the points that sit on a link, between its ends, and entrances for targets.
 
-Each becomes a terminal node, with *connectors* along the link to its ends, and to the other points
-on it. The link itself stays, for all who pass through. So links keep their ids and names, and no
-path from or to a point needs the point's own link, only connectors. Those fail with their link.
+The link itself stays, so links keep their ids and names. *Connectors* run along it, from its ends
+to its points, and fail with it. So a point whose link fails can reach nothing, not even another
+point at the same spot.
 """
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.errors import InputError
-from gpurpc.geometry.earth import Points, along
 from gpurpc.geometry.lines import Lines
-from gpurpc.graph.graph import Graph, inside, is_on_earth, lines_of
+from gpurpc.graph import Graph, inside, is_on_earth, lines_of
 from gpurpc.graph.weights import portions
 
+Ids = NDArray[np.int64]
 
-class LinkPlaces(NamedTuple):
-    """Point i lies `fractions[i]` of the way along `edges[i]`. For the edge -1, it is at a node."""
 
-    edges: NDArray[np.int64]
+class PointsOnLinks(NamedTuple):
+    """Point i lies `fractions[i]` of the way along `edges[i]`. It becomes the node n + i."""
+
+    edges: Ids
     fractions: NDArray[np.float64]
+    names: list[Hashable]
+    is_source: NDArray[np.bool_]
+    is_target: NDArray[np.bool_]
 
 
-def _ways_back(graph: Graph) -> NDArray[np.int64]:
-    """Return for each arc the one that runs the other way along the same road, or -1."""
-    known = inside(graph).links.partners
-    known = np.full(graph.m, -1) if known is None else known
-    guessed = inside(graph.with_two_way_links()).links.partners
-    if guessed is None:
-        return known
-    lengths = lines_of(graph).lengths(is_on_earth(graph))
-    return np.where((known >= 0) | np.isclose(lengths, lengths[guessed], 1e-6), guessed, -1)
+class _Stops(NamedTuple):
+    """Where points lie on arcs, in the order of the arcs and along each."""
+
+    arcs: Ids
+    fractions: NDArray[np.float64]
+    points: Ids
 
 
-def _stretches(graph: Graph, edges: NDArray[Any], starts: Any, stops: Any) -> Lines:
-    """Return the lines of some edges between two fractions of their length."""
-    on_earth = is_on_earth(graph)
-    lines = lines_of(graph).take(edges)
-    steps, owners = lines.steps(on_earth), lines.owners
-    reached = steps.cumsum() - steps
-    firsts, lasts = lines.starts[:-1], lines.starts[1:] - 1
+class _Connectors(NamedTuple):
+    """Connector i runs along the edge `owners[i]`, from one fraction of it to another."""
 
-    def point_at(fractions: Any) -> tuple[Points, NDArray[Any]]:
-        wanted = reached[firsts] + fractions * (reached[lasts] - reached[firsts])
-        heads = np.clip(reached.searchsorted(wanted) - 1, firsts, lasts - 1)
-        shares = np.clip((wanted - reached[heads]) / np.where(steps[heads], steps[heads], 1), 0, 1)
-        return along(lines.points[heads], lines.points[heads + 1], shares, on_earth), heads
+    tails: NDArray[Any]
+    heads: NDArray[Any]
+    owners: NDArray[Any]
+    starts: NDArray[Any]
+    stops: NDArray[Any]
 
-    (first, low), (last, high) = point_at(starts), point_at(stops)
-    points = lines.points.copy()
-    points[low], points[high + 1] = first, last
-    every = np.arange(len(points))
-    is_kept = (every >= low[owners]) & (every <= high[owners] + 1)
-    return Lines(points[is_kept], np.append(0, (high + 2 - low).cumsum()))
+    def followed_by(self, others: "_Connectors") -> "_Connectors":
+        return _Connectors(*map(np.concatenate, zip(self, others, strict=True)))
+
+    def turned(self, rows: NDArray[np.bool_]) -> "_Connectors":
+        tails, heads, owners, starts, stops = (column[rows] for column in self)
+        return _Connectors(heads, tails, owners, stops, starts)
 
 
-def _shortcuts(
-    arcs: NDArray[Any], fractions: NDArray[Any], roles: NDArray[np.bool_], directed: bool
-) -> NDArray[np.int64]:
-    """Return the pairs of points on one arc, in its order, of which one may go to the other."""
-    pairs = [np.zeros((0, 2), np.int64)]
+def _stops(graph: Graph, points: PointsOnLinks) -> _Stops:
+    """Put each point on its edge and, on a two-way street of two arcs, on the other arc too."""
+    back = inside(graph).link_table.ways_back[points.edges]
+    (twice,) = ((back >= 0) & (back != points.edges)).nonzero()
+    arcs = np.append(points.edges, back[twice])
+    fractions = np.append(points.fractions, 1 - points.fractions[twice]).round(9)
     order = np.lexsort([fractions, arcs])
-    is_wanted = np.isin(arcs, arcs[roles[0]]) & np.isin(arcs, arcs[roles[1]])
-    order = order[is_wanted[order]]
-    for own in np.split(order, np.flatnonzero(np.diff(arcs[order])) + 1):
-        sources, targets = np.flatnonzero(roles[0, own]), np.flatnonzero(roles[1, own])
-        found = np.stack(np.meshgrid(sources, targets), axis=-1).reshape(-1, 2)
-        found = found if directed else np.unique(np.sort(found), axis=0)
-        pairs.append(own[found[found[:, 0] < found[:, 1]]])
-    return np.vstack(pairs)
+    return _Stops(arcs[order], fractions[order], np.append(np.arange(len(back)), twice)[order])
 
 
-def attached(
-    graph: Graph, spots: LinkPlaces, names: list[str], roles: NDArray[np.bool_]
-) -> tuple[Graph, NDArray[np.int64]]:
-    """Return a graph with the points, and the node of each. `roles` marks sources and targets."""
-    back = _ways_back(graph)
-    is_turned = (back[spots.edges] >= 0) & (back[spots.edges] < spots.edges)
-    arcs = np.where(is_turned, back[spots.edges], spots.edges)
-    fractions = np.where(is_turned, 1 - spots.fractions, spots.fractions).round(9)
-    _, firsts, codes = np.unique(arcs + 1j * fractions, True, True)
-    roles = np.array([np.bincount(codes, own) > 0 for own in roles])
-    arcs, fractions, nodes = arcs[firsts], fractions[firsts], graph.n + np.arange(len(firsts))
-    places = _stretches(graph, arcs, 0, fractions).ends()[:, 1]
-    twice = back[arcs] >= 0
-    nodes, roles = np.append(nodes, nodes[twice]), np.hstack([roles, roles[:, twice]])
-    arcs, fractions = np.append(arcs, back[arcs][twice]), np.append(fractions, 1 - fractions[twice])
-    one, other = _shortcuts(arcs, fractions, roles, graph.directed).T
-    tails, heads = graph.edges[arcs].T
-    ends = np.concatenate([tails, nodes, nodes[one]]), np.concatenate([nodes, heads, nodes[other]])
-    owners = np.concatenate([arcs, arcs, arcs[one]])
-    starts = np.concatenate([0 * fractions, fractions, fractions[one]])
-    stops = np.concatenate([fractions, 0 * fractions + 1, fractions[other]])
-    labels: dict[Hashable, None] = dict.fromkeys(graph.nodes)
-    for name in (names[first] for first in firsts.tolist()):
-        labels[f"{name}#{len(labels)}" if name in labels else name] = None
-    state = _with_edges(
-        graph, np.column_stack(ends), portions(graph.weights[owners], starts, stops)
+def _to_the_ends(graph: Graph, stops: _Stops, firsts: Ids, lasts: Ids) -> _Connectors:
+    """Join the tail of its arc to each of some stops, and each of some others to the head."""
+    arcs = stops.arcs[np.append(firsts, lasts)]
+    return _Connectors(
+        tails=np.append(graph.edges[stops.arcs[firsts], 0], graph.n + stops.points[lasts]),
+        heads=np.append(graph.n + stops.points[firsts], graph.edges[stops.arcs[lasts], 1]),
+        owners=arcs,
+        starts=np.append(np.zeros(len(firsts)), stops.fractions[lasts]),
+        stops=np.append(stops.fractions[firsts], np.ones(len(lasts))),
     )
-    state |= {
-        "nodes": list(labels),
-        "positions": np.vstack([np.asarray(graph.positions), places]),
-        "terminals": np.append(graph.terminals, nodes),
-    }
-    lines = lines_of(graph).followed_by(_stretches(graph, owners, starts, stops))
-    found = Graph(**state, ground=inside(graph).ground._replace(lines=lines, turned=None))
-    inside(found).links.owners = np.append(np.arange(graph.m), owners)
-    return found, graph.n + codes
+
+
+def _between(graph: Graph, stops: _Stops, earlier: Ids, later: Ids) -> _Connectors:
+    """Join some stops to later ones on their arcs."""
+    return _Connectors(
+        tails=graph.n + stops.points[earlier],
+        heads=graph.n + stops.points[later],
+        owners=stops.arcs[earlier],
+        starts=stops.fractions[earlier],
+        stops=stops.fractions[later],
+    )
+
+
+def _chains(graph: Graph, stops: _Stops) -> _Connectors:
+    """Join each stop to the next. That takes one connector for each, and one more for each arc."""
+    (firsts,) = np.diff(stops.arcs, prepend=-1).nonzero()
+    (lasts,) = np.diff(stops.arcs, append=-1).nonzero()
+    (inner,) = (np.diff(stops.arcs) == 0).nonzero()
+    return _to_the_ends(graph, stops, firsts, lasts).followed_by(
+        _between(graph, stops, inner, inner + 1)
+    )
+
+
+def _stars(graph: Graph, stops: _Stops, points: PointsOnLinks) -> _Connectors:
+    """Join each stop to both ends of its arc, and each source to each target on that arc."""
+    is_source, is_target = points.is_source[stops.points], points.is_target[stops.points]
+    has_both = np.isin(stops.arcs, stops.arcs[is_source]) & np.isin(
+        stops.arcs, stops.arcs[is_target]
+    )
+    (shared,) = has_both.nonzero()
+    pairs = [np.zeros((0, 2), np.int64)]
+    for of_arc in np.split(shared, np.flatnonzero(np.diff(stops.arcs[shared])) + 1):
+        sources, targets = np.meshgrid(of_arc[is_source[of_arc]], of_arc[is_target[of_arc]])
+        pairs.append(np.column_stack([sources.ravel(), targets.ravel()]))
+    earlier, later = np.unique(np.sort(np.vstack(pairs)), axis=0).T
+    every = np.arange(len(stops.arcs))
+    return _to_the_ends(graph, stops, every, every).followed_by(
+        _between(graph, stops, earlier[earlier < later], later[earlier < later])
+    )
+
+
+def _with_ways_back(graph: Graph, connectors: _Connectors) -> _Connectors:
+    """In a directed graph, add the reverse of those on a two-way loop, or of no length."""
+    if not graph.directed:
+        return connectors
+    is_on_loop = inside(graph).link_table.ways_back[connectors.owners] == connectors.owners
+    is_at_one_spot = connectors.starts == connectors.stops
+    return connectors.followed_by(connectors.turned(is_on_loop | is_at_one_spot))
+
+
+def _with_labels(graph: Graph, names: Sequence[Hashable]) -> list[Hashable]:
+    """Return the graph's labels, and then the names. One that is taken gets a number."""
+    labels = dict.fromkeys(graph.nodes)
+    for name in names:
+        while name in labels:
+            name = f"{name}#{len(labels)}"
+        labels[name] = None
+    return list(labels)
 
 
 def _with_edges(graph: Graph, edges: NDArray[Any], weights: NDArray[Any]) -> dict[str, Any]:
-    """Return the constructor's arguments, with further edges that are links of their own."""
+    """Return the constructor's arguments, with further edges that have no name and no partner."""
     state = graph.__getstate__()
     partners = np.full(graph.m, -1) if state["partners"] is None else state["partners"]
     return state | {
@@ -125,20 +147,81 @@ def _with_edges(graph: Graph, edges: NDArray[Any], weights: NDArray[Any]) -> dic
     }
 
 
-def connectors_of(graph: Graph) -> NDArray[np.int64]:
+def _extended(graph: Graph, state: dict[str, Any], lines: Lines | None, owners: Ids) -> Graph:
+    """Make the graph of a `state` that has more edges, with their lines and their owners."""
+    ground = inside(graph).ground._replace(
+        lines=lines and lines_of(graph).followed_by(lines), turned=None, two_way_loops=None
+    )
+    extended = Graph(**state, ground=ground)
+    earlier = inside(graph).links.owners
+    earlier = np.arange(graph.m) if earlier is None else earlier
+    inside(extended).links.owners = np.append(earlier, owners)
+    inside(extended).links.first_point = inside(graph).links.first_point
+    return extended
+
+
+def attached(graph: Graph, points: PointsOnLinks, as_terminals: bool) -> Graph:
+    """Return the graph with the points.
+
+    They form a chain along each link. But an analysis of all failure sets must keep through
+    traffic off the connectors, which it never fails. For that, they can be made `as_terminals`.
+    """
+    on_earth = is_on_earth(graph)
+    stops = _stops(graph, points)
+    connectors = _stars(graph, stops, points) if as_terminals else _chains(graph, stops)
+    tails, heads, owners, starts, ends = _with_ways_back(graph, connectors)
+    low, high = np.minimum(starts, ends), np.maximum(starts, ends)
+    lengths = portions(graph.weights[owners], low, high)
+    state = _with_edges(graph, np.column_stack([tails, heads]), lengths)
+    places, _ = lines_of(graph).locate(points.edges, points.fractions, on_earth)
+    state["nodes"] = _with_labels(graph, points.names)
+    state["positions"] = np.vstack([np.asarray(graph.positions), places])
+    if as_terminals:
+        state["terminals"] = np.append(graph.terminals, graph.n + np.arange(len(places)))
+    lines = lines_of(graph).stretches(owners, low, high, on_earth)
+    return _extended(graph, state, lines.take(np.arange(len(owners)), starts > ends), owners)
+
+
+def with_entrances(graph: Graph, nodes: Ids, names: Sequence[Hashable]) -> tuple[Graph, Ids, Ids]:
+    """Let each of some targets fail alone, while the road past it stays open.
+
+    Each becomes a new node, at the end of an edge of length 0 from its old one. Return the graph,
+    the new nodes, and the element that closes each. Nothing runs through a terminal, so a target
+    at one stays there, and that node itself fails.
+    """
+    is_moved = ~np.isin(nodes, graph.terminals)
+    count = np.count_nonzero(is_moved)
+    entrances = graph.m + np.arange(count)
+    new_nodes = nodes.copy()
+    new_nodes[is_moved] = graph.n + np.arange(count)
+    state = _with_edges(graph, np.column_stack([nodes, new_nodes])[is_moved], np.zeros(count))
+    state["nodes"] = _with_labels(graph, [names[row] for row in np.flatnonzero(is_moved).tolist()])
+    lines = None
+    if graph.positions is not None:
+        places = graph.positions[nodes[is_moved]]
+        state["positions"] = np.vstack([graph.positions, places])
+        if inside(graph).ground.lines is not None:
+            lines = Lines.straight(np.stack([places, places], axis=1))
+    closers = graph.m + count + nodes
+    closers[is_moved] = entrances
+    return _extended(graph, state, lines, entrances), new_nodes, closers
+
+
+def connectors_of(graph: Graph) -> Ids:
     owners = inside(graph).links.owners
     return np.zeros(0, np.int64) if owners is None else np.flatnonzero(owners != range(graph.m))
 
 
-def with_connectors(graph: Graph, mask: Any) -> Any:
-    """Add to each row of a sparse mask of elements the connectors of its links."""
+def with_connectors(graph: Graph, rows: Any) -> Any:
+    """Take a sparse array with a column for each element. Give each connector its link's value."""
     from scipy import sparse
 
     owners, size = inside(graph).links.owners, graph.m + graph.n
     if owners is None:
-        return mask
+        return rows
     cells = np.append(owners, np.arange(graph.m, size)), np.arange(size)
-    return (mask @ sparse.csr_array((np.ones(size, np.bool_), cells))).sorted_indices()
+    spreading = sparse.csr_array((np.ones(size, rows.dtype), cells), (size, size))
+    return (rows @ spreading).sorted_indices()
 
 
 def reinforced(graph: Graph, f: int) -> Graph:
@@ -149,8 +232,11 @@ def reinforced(graph: Graph, f: int) -> Graph:
     return Graph(**_with_edges(graph, graph.edges[copies], graph.weights[copies]))
 
 
-def own_links(graph: Graph) -> NDArray[np.int64]:
-    """Return for each node the first arc of the link that it sits on, or -1."""
+def links_of_points(graph: Graph) -> Ids:
+    """Return for each node the first arc of the link that it sits on, or -1.
+
+    The points must have been attached as terminals.
+    """
     links, connectors = inside(graph).links, connectors_of(graph)
     found = np.full(graph.n, -1)
     if links.owners is not None:

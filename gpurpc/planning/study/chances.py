@@ -13,6 +13,8 @@ from gpurpc.errors import InputError
 from gpurpc.graph.weights import without_noise
 from gpurpc.planning.request import Request
 
+_SHORTEST_PERIOD = 1e-6  # years
+
 
 def number_in(given: Any) -> float | None:
     """Read 0.001, 0,001 or 0.1%. Anything else may be the name of a column."""
@@ -37,9 +39,9 @@ def _chance(given: Any, whose: str) -> float:
 
 def return_periods(given: Any, count: int) -> NDArray[np.float64]:
     listed = re.split(r"[,;\s]+", given.strip()) if isinstance(given, str) else np.ravel(given)
-    periods = np.array([number_in(one) for one in listed], np.float64)
-    if not ((periods >= 1) & np.isfinite(periods)).all():
-        raise InputError(f"--return-periods {given}: give numbers of years, each at least 1")
+    periods = np.array([number_in(period) for period in listed], np.float64)
+    if not ((periods >= _SHORTEST_PERIOD) & np.isfinite(periods)).all():
+        raise InputError(f"--return-periods {given}: give numbers of years, each above 0")
     if len(periods) != count:
         raise InputError(
             f"there are {len(periods)} return periods, but {count} scenarios: give one for each, "
@@ -52,7 +54,15 @@ def return_periods(given: Any, count: int) -> NDArray[np.float64]:
 
 def warn_of_order(given: Any, names: Sequence[str], sizes: NDArray[Any]) -> None:
     """Hold the periods against the scenarios. A rarer flood is expected to close more."""
-    order = return_periods(given, len(names)).argsort()
+    periods = return_periods(given, len(names))
+    if len(periods) and periods.max() < 1:
+        warn(
+            "short-periods",
+            None,
+            "every return period is below a year",
+            "if those are yearly chances, give the years instead, as 100 for 0.01",
+        )
+    order = periods.argsort()
     for frequent, rare in itertools.pairwise(order.tolist()):
         if sizes[rare] < sizes[frequent]:
             warn(
@@ -66,6 +76,7 @@ def warn_of_order(given: Any, names: Sequence[str], sizes: NDArray[Any]) -> None
 def trapezoid_weights(periods: NDArray[np.float64]) -> NDArray[np.float64]:
     """Return what each loss counts for in the area under the curve of loss against yearly chance.
 
+    Strictly, 1 / period is how often a flood comes in a year, so it may be above 1.
     More frequent floods than the first do no harm, and rarer ones than the last do the same as it.
     """
     order = periods.argsort()

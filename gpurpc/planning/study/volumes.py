@@ -4,16 +4,19 @@ import re
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gpurpc.common.headings import has_role
 from gpurpc.errors import log
 from gpurpc.graph.demands import Demands
 from gpurpc.graph.labels import as_ids
 from gpurpc.oracle.oracle import Oracle
+from gpurpc.oracle.reported import PointCounts
+from gpurpc.planning.study.places import identities
 from gpurpc.planning.study.study import Study
 from gpurpc.readers.inputs.demand_files import read_volumes
 from gpurpc.readers.inputs.sites import Sites
-from gpurpc.readers.network.line_checks import unit_by_lines
+from gpurpc.readers.network.units import Measure
 
 _NO_PEOPLE = re.compile("(?i)households|dwellings|count")
 
@@ -23,37 +26,54 @@ def in_figures(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
 
 
-def _counted_points(study: Study) -> Any:
-    """Return demands by which each point counts 1, if some share a node. Otherwise None."""
-    graph = study.graph
-    if not any(own.counts.max() > 1 for own in study.points.values()):
+def _points_in_both(study: Study, sources: NDArray[Any], targets: NDArray[Any]) -> NDArray[Any]:
+    """Return for each node how many of the points there are sources as well as targets."""
+    starts, ends, _ = study.places
+    if starts is None or ends is None or starts.points is None or ends.points is None:
+        return np.minimum(sources, targets)
+    if not np.count_nonzero(sources * targets):
+        return np.zeros_like(sources)
+    of_targets = dict(zip(identities(ends), ends.nodes.tolist(), strict=True))
+    rows = zip(identities(starts), starts.nodes.tolist(), strict=True)
+    shared = [node for identity, node in rows if of_targets.get(identity) == node]
+    return np.bincount(np.array(shared, np.int64), minlength=len(sources))
+
+
+def point_counts(study: Study) -> PointCounts | None:
+    """Return the points at each node, unless each pair of nodes stands for just one pair."""
+    if not study.points:
         return None
-    if study.request.nearest:
-        return study.sites["source"].totals(graph) if "source" in study.points else None
-    counts = [
-        np.bincount(study.sites[role].nodes, minlength=graph.n)
-        if role in study.sites
-        else 1 * (np.arange(graph.n) < study.base.n)
-        for role in ("source", "target")
-    ]
-    sources, targets = (ids.ravel() for ids in np.meshgrid(*map(np.flatnonzero, counts)))
-    volumes = (counts[0][sources] * counts[1][targets]).astype(np.float64)
-    return Demands.from_ids(graph, sources, targets, volumes * (sources != targets))
+    n = study.graph.n
+
+    def count(sites: Sites | None) -> NDArray[np.int64]:
+        if sites is not None and sites.names:
+            return np.bincount(sites.nodes, minlength=n)
+        return np.bincount(
+            np.arange(study.base.n) if sites is None else sites.distinct(), minlength=n
+        )
+
+    sources, targets = count(study.places.sources), count(study.places.targets)
+    both = _points_in_both(study, sources, targets)
+    is_plain = max(sources.max(), targets.max()) <= 1 and (both == sources * targets).all()
+    return None if is_plain else PointCounts(sources, targets, both)
 
 
 def demands_of(study: Study) -> Any:
     """Return the `demands` for an oracle's methods, between the chosen ends."""
-    graph = study.graph
-    if study.volumes is not None:
-        nodes, volumes = study.volumes.nodes, study.volumes.volumes
+    sources, _, listed = study.places
+    if listed is not None:
+        nodes, volumes = listed.nodes, listed.volumes
         if study.sources is not None and volumes is not None:
             volumes = volumes * np.isin(nodes, study.sources)
         elif study.sources is not None:
             nodes = nodes[np.isin(nodes, study.sources)]
-        totals = Sites(nodes, None, volumes).totals(graph)
+        totals = Sites(nodes, None, volumes).totals(study.graph)
         return {label: volume for label, volume in totals.items() if volume}
+    if study.request.nearest:
+        shares_nodes = sources and sources.names and len(sources.distinct()) < len(sources.nodes)
+        return sources.totals(study.graph) if sources and shares_nodes else None
     if study.request.demands is None:
-        return _counted_points(study)
+        return point_counts(study)
     demands = read_volumes(study.request.demands, study.base, study.dialect)
     between = study.is_between_ends(demands.sources, demands.targets)
     return Demands._make(column[between] for column in demands)
@@ -61,10 +81,12 @@ def demands_of(study: Study) -> Any:
 
 def unit_of(study: Study) -> str:
     """Return what is counted, as a noun that follows a number."""
-    if study.volumes is None or study.volumes.volumes is None:
-        is_demand = study.request.demands is not None and study.volumes is None
-        return "units of demand" if is_demand else "sources" if study.request.nearest else "pairs"
-    heading = study.volumes.counted
+    listed = study.places.volumes
+    if listed is None and study.request.demands is not None:
+        return "units of demand"
+    if listed is None or listed.volumes is None:
+        return "sources" if study.request.nearest else "pairs"
+    heading = listed.volume_heading
     if has_role(heading, "head count") and not _NO_PEOPLE.fullmatch(heading):
         return "people"
     return heading.lower() if heading.lower().endswith("s") else f"units of {heading or 'demand'}"
@@ -72,11 +94,8 @@ def unit_of(study: Study) -> str:
 
 def length_unit(study: Study) -> str:
     """Name the unit of the weights. The lines tell it, if the weights are their lengths."""
-    measure = study.network.measure if study.network else "length"
-    if measure == "counting hops":
-        return "hops"
-    column = measure.removeprefix("weight from ").removesuffix("s along the lines")
-    return unit_by_lines(study.base) or f"units of {column}"
+    network = study.source.network
+    return (network.measure if network else Measure("length")).unit_in_words(study.base)
 
 
 def note_who_has_no_way(study: Study, oracle: Oracle, demands: Any) -> float:
@@ -90,7 +109,7 @@ def note_who_has_no_way(study: Study, oracle: Oracle, demands: Any) -> float:
         is_apart[oracle.sources] = np.isinf(oracle.nearest([[]])[0])
         volumes = np.ones(graph.n) if demands is None else np.array([*demands.values()])
         total = volumes[is_apart if demands is None else is_apart[graph.node_ids(demands)]].sum()
-    elif demands is not None and study.unreachable:
+    elif isinstance(demands, Demands) and study.unreachable:
         ends = as_ids(demands.sources), as_ids(demands.targets)
         total = demands.volumes[
             np.isinf(oracle.distances(*ends, np.full((len(ends[0]), 1), -1)))

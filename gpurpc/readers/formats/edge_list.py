@@ -6,10 +6,11 @@ import re
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from gpurpc.common.headings import end_coordinates
-from gpurpc.common.messages import warn
-from gpurpc.errors import InputError, log
+from gpurpc.common.headings import end_coordinates, name_with_role
+from gpurpc.common.messages import note, warn
+from gpurpc.errors import InputError
 from gpurpc.geometry.lines import Lines
 from gpurpc.readers.geo.shapes import Shapes, has_shapely, points_in, shape_column
 from gpurpc.readers.network import gmns
@@ -20,6 +21,7 @@ from gpurpc.readers.network.restrictions import nested
 from gpurpc.readers.options import ReadOptions
 from gpurpc.readers.tables.layout import Dialect, Kind, find_layout
 from gpurpc.readers.tables.numbers import Column, is_number
+from gpurpc.readers.tables.osm_tags import ROAD_TAGS, tags_in
 from gpurpc.readers.tables.rows import COMMENT_MARKS, lines_of
 from gpurpc.readers.tables.table import Table, numbered
 from gpurpc.readers.text import Text, option
@@ -33,6 +35,7 @@ _WITH_DICTIONARY = [
     re.compile(rf"({_TUPLE}|[^{mark}]+){separator}({_TUPLE}|[^{mark}]+){separator}{_DICTIONARY}")
     for mark, separator in ((r"\t", r"\t"), (r"\s", r"\s"), (",", ","), (";", ";"))
 ]
+_SAMPLED = 100  # values
 _DIRECTION = re.compile(r"[#%]\s*(?:(un)?directed\b(?!\s*[:=])|(a)?sym\b)", re.IGNORECASE)
 
 
@@ -73,11 +76,17 @@ def read(text: Text, options: ReadOptions) -> Records:
     stated = _stated_direction(layout.preamble)
     records = Records(text, ends.values, ends.codes, stated, attributes, table.lines)
     records.semicolons = table.semicolons
-    records.plain_numbers = functools.cache(
-        lambda name: table.plain_numbers(indices[name], dialect.decimal)
-    )
+    tags = _road_tags(records)
+
+    def plain_numbers(name: str) -> NDArray[np.float64] | None:
+        return None if name in tags else table.plain_numbers(indices[name], dialect.decimal)
+
+    def sample(name: str) -> list[Any]:
+        return tags[name].values[:_SAMPLED] if name in tags else table.sample(indices[name])
+
+    records.plain_numbers = functools.cache(plain_numbers)
+    records.sample = sample
     records.rows_give_ways = True
-    records.sample = lambda name: table.sample(indices[name])
     records.is_unjoined = is_unjoined
     records.headings = [names[end] for end in layout.ends if layout.header and end >= 0]
     if gmns.is_link_table(records.headings) and text.layer is None:
@@ -91,6 +100,22 @@ def read(text: Text, options: ReadOptions) -> Records:
             and not (name == "1" and table.counts_rows(0))
         ]
     return records
+
+
+def _road_tags(records: Records) -> dict[str, Column]:
+    """Make an attribute of each road tag in a column `other_tags`, and return those."""
+    name = name_with_role(records.attributes, "osm tags")
+    if name is None:
+        return {}
+    codes, cells = records.column(name)
+    parsed = list(map(tags_in, cells))
+    columns = {}
+    for key in ROAD_TAGS:
+        if key not in records.attributes and any(key in tags for tags in parsed):
+            distinct = numbered(tags.get(key, "") for tags in parsed)
+            columns[key] = Column(distinct.codes[codes], distinct.values)
+            records.set_column(key, columns[key])
+    return columns
 
 
 def _by_id(ends: Column) -> Column:
@@ -132,7 +157,7 @@ def _is_amount(text: str) -> bool:
 def _check_names(table: Table, ends: Column, dialect: Dialect) -> None:
     text = table.text
     layout = table.layout
-    if "#" in text.body:
+    if "#" in text.body or text.typed is not None:
         ends.checked(table.complain)
     if "" in ends.values:
         row, side = np.argwhere(ends.codes == ends.values.index(""))[0]
@@ -170,12 +195,12 @@ def _note_choice_of_ends(table: Table, ends: Column) -> None:
     _refuse_row_numbers(table)
     if width == 3 and any(map(_is_amount, table.row(0)[2:])):
         return
-    taken = f"{name}: with no header, columns 1 and 2 of {width} are taken as the ends"
+    taken = f"with no header, columns 1 and 2 of {width} are taken as the ends"
     advice = f"name others with {option('columns')}"
     if len(table) > 1 and not np.isin(ends.codes[:, 0], ends.codes[:, 1]).any():
-        warn("guessed-ends", None, f"{taken}, but they never share a value", advice)
+        warn("guessed-ends", name, f"{taken}, but they never share a value", advice)
     else:
-        log.info(f"{taken}; {advice}")
+        note(name, f"{taken}; {advice}")
 
 
 def _refuse_row_numbers(table: Table) -> None:

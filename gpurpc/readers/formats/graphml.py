@@ -18,7 +18,7 @@ from gpurpc.readers.network.streets import BOTH, FORWARD
 from gpurpc.readers.options import ReadOptions
 from gpurpc.readers.text import MAX_DEPTH, Text
 
-SIGNATURE = re.compile(r"\s*<(\?xml|graphml|!|(network|net|osm)[ >])")
+SIGNATURE = re.compile(r"\s*<(\?xml|graphml|!|(network|net)[ >])")
 # A code, or parameters of which none can name a file.
 _PLAIN_CRS = re.compile(
     r"(?i)(\+init=)?epsg:\d+|(\+(?!init|\w*grids|file|model)\w+(=[\w.,-]+)? ?)+"
@@ -74,7 +74,6 @@ _OTHER_FORMATS = {
     "length, as matsim-tools can, and give --directed",
     "net": "a SUMO network: turn its edges into a CSV with netconvert --plain-output-prefix and "
     "xml2csv.py, or into GeoJSON with net2geojson.py, and give --directed",
-    "osm": "OpenStreetMap XML: make a network of it with OSMnx, and save that as GraphML",
 }
 
 

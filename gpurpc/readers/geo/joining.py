@@ -13,7 +13,8 @@ from gpurpc.errors import InputError, counted
 from gpurpc.geometry.earth import Points, in_space
 from gpurpc.geometry.lines import Lines
 from gpurpc.readers.geo import junctions
-from gpurpc.readers.geo.junctions import HEADROOM, Touches, end_vertices, parts_of
+from gpurpc.readers.geo.junctions import HEADROOM, end_vertices, lowest_of_each, parts_of
+from gpurpc.readers.geo.touches import TouchFinder
 from gpurpc.readers.options import ReadOptions
 from gpurpc.readers.text import option
 
@@ -32,6 +33,24 @@ class JoinedLines(NamedTuple):
     owners: NDArray[np.int64]
 
 
+def _cut_into_edges(lines: Lines, nodes: NDArray[Any], is_cut: Any, on_earth: bool) -> JoinedLines:
+    """Make an edge of each piece between two cuts. Nodes are numbered as they first appear."""
+    pieces, vertices, owners = lines.cut(is_cut)
+    ends = end_vertices(pieces)
+    _, firsts, codes = np.unique(nodes[vertices[ends]], return_index=True, return_inverse=True)
+    order = firsts.argsort()
+    edges = order.argsort()[codes].reshape(-1, 2)
+    places = pieces.points[ends[firsts[order]], :2]
+    flat = pieces._replace(points=np.ascontiguousarray(pieces.points[:, :2]))
+    return JoinedLines(_labels(places, on_earth), edges, places, flat, owners)
+
+
+def joined_at_vertices(lines: Lines, on_earth: bool) -> JoinedLines:
+    """Join lines that share a vertex wherever they meet, and nowhere else, as in OpenStreetMap."""
+    nodes = junctions.places_of(lines, on_earth)
+    return _cut_into_edges(lines, nodes, junctions.cuts_of(lines, nodes), on_earth)
+
+
 def joined(
     place: str, lines: Lines, layers: NDArray[Any], on_earth: bool, options: ReadOptions
 ) -> JoinedLines:
@@ -41,40 +60,35 @@ def joined(
     if at_junctions:
         nodes = _by_level(place, lines, nodes, layers)
     else:
-        lines.points[:, 2], layers = np.nan, np.zeros_like(layers)
+        lines.points[:, 2] = np.nan
+        layers = np.zeros_like(layers)
     if options.join:
         nodes = _within(place, lines, nodes, on_earth, options.join)
-    touches = Touches(lines, on_earth, layers)
-    is_cut = np.zeros(len(nodes), np.bool_)
-    whole, whole_nodes = lines, nodes
+    finder = TouchFinder(lines, on_earth, layers)
     if at_junctions:
-        projections = touches.of(end_vertices(lines), nodes, max(options.join, touches.tolerance))
-        lines, nodes = touches.joined(projections, nodes)
-        is_cut = junctions.cuts_of(lines, nodes)
-    pieces, vertices, owners = lines.cut(is_cut)
-    ends = end_vertices(pieces)
-    _, firsts, codes = np.unique(nodes[vertices[ends]], True, True)
-    order = firsts.argsort()  # nodes are numbered as they first appear
-    edges = order.argsort()[codes].reshape(-1, 2)
-    count, part_of_node = parts_of(len(order), edges)
+        touches = finder.find(nodes, max(options.join, finder.tolerance))
+        longer_lines, their_nodes = finder.joined(touches, nodes)
+        is_cut = junctions.cuts_of(longer_lines, their_nodes)
+        network = _cut_into_edges(longer_lines, their_nodes, is_cut, on_earth)
+    else:
+        network = _cut_into_edges(lines, nodes, np.zeros(len(nodes), np.bool_), on_earth)
+    count, part_of_node = parts_of(len(network.labels), network.edges)
+    subject = "they" if at_junctions else "their ends"
+    condition = f"are within {options.join:g} m" if options.join else "meet"
     note(
         place,
-        f"no columns name the ends, so {len(layers):,} lines are joined where "
-        f"{'they' if at_junctions else 'their ends'} "
-        f"{f'are within {options.join:g} m' if options.join else 'meet'}: that gives "
-        f"{counted(count, 'part')}",
+        f"no columns name the ends, so {len(layers):,} lines are joined where {subject} "
+        f"{condition}: that gives {counted(count, 'part')}",
     )
     if count > 1:
         part_of_line = np.empty(len(layers), np.int64)
-        part_of_line[owners] = part_of_node[edges[:, 0]]
-        _suggest(place, touches, whole, whole_nodes, part_of_line, options)
-    places = pieces.points[ends[firsts[order]], :2]
-    flat = pieces._replace(points=np.ascontiguousarray(pieces.points[:, :2]))
-    return JoinedLines(_labels(places, on_earth), edges, places, flat, owners)
+        part_of_line[network.owners] = part_of_node[network.edges[:, 0]]
+        _suggest(place, finder, lines, nodes, part_of_line, options)
+    return network
 
 
 def _by_level(place: str, lines: Lines, places: NDArray[Any], layers: NDArray[Any]) -> NDArray[Any]:
-    nodes = junctions.by_level(lines, places, layers)
+    nodes = junctions.apart_by_layer(lines, junctions.apart_by_height(lines, places), layers)
     if apart := np.count_nonzero(np.bincount(nodes)) - places.max() - 1:
         note(place, f"heights or layers keep lines apart at {counted(apart, 'place')}")
     return nodes
@@ -93,7 +107,10 @@ def _within(
             f"{place}: --join {metres:g} would join whole districts; give fewer metres"
         )
     pairs = some[tree.query_pairs(metres, output_type="ndarray")]
-    is_level = ~(np.abs(np.subtract(*lines.points[pairs.T, 2])) > HEADROOM)
+    heights = lines.points[pairs, 2]
+    lowest_beside = lowest_of_each(pairs.ravel(), heights[:, ::-1].ravel()).reshape(-1, 2)
+    heights = np.where(np.isnan(heights), lowest_beside, heights)
+    is_level = ~(np.abs(heights[:, 0] - heights[:, 1]) > HEADROOM)
     merged = parts_of(nodes.max() + 1, nodes[pairs[is_level]])[1][nodes]
     first, last = ends.reshape(-1, 2).T
     if loops := np.count_nonzero((merged[first] == merged[last]) & (nodes[first] != nodes[last])):
@@ -108,7 +125,7 @@ def _within(
 
 def _suggest(
     place: str,
-    touches: Touches,
+    finder: TouchFinder,
     lines: Lines,
     nodes: NDArray[Any],
     part_of_line: NDArray[np.int64],
@@ -116,8 +133,8 @@ def _suggest(
 ) -> None:
     """Warn if some parts all but meet, or if there are very many."""
     count = part_of_line.max() + 1
-    projections = touches.of(end_vertices(lines), nodes, _SUGGESTED[-1] * 1.001)
-    gaps = touches.gaps_to_ends(projections) if options.join_at == "ends" else projections.gaps
+    projections = finder.find(nodes, _SUGGESTED[-1] * 1.001)
+    gaps = finder.gaps_to_ends(projections) if options.join_at == "ends" else projections.gaps
     pairs = part_of_line[lines.owners[np.column_stack([projections.points, projections.heads])]]
     wider = [one for one in _SUGGESTED if one > options.join]
     counts = [parts_of(count, pairs[gaps <= one])[0] for one in wider]

@@ -11,7 +11,7 @@ from gpurpc.errors import BackendError, InputError
 from gpurpc.geometry.earth import Points, distances_between
 from gpurpc.geometry.lines import Lines
 from gpurpc.readers.geo.systems import DEGREES, in_degrees, is_in_degrees, package
-from gpurpc.readers.tables.layout import geometry_column
+from gpurpc.readers.tables.layout import SHAPE, geometry_column
 from gpurpc.readers.tables.table import Table
 from gpurpc.readers.text import Layer
 
@@ -27,6 +27,25 @@ def has_shapely() -> bool:
     except BackendError:
         return False
     return True
+
+
+def _refuse_damaged(cells: NDArray[Any], shapes: NDArray[Any], place: str) -> None:
+    """Raise for a cell that starts as a shape, but cannot be parsed, as when it was cut short."""
+    import shapely
+
+    for row in np.flatnonzero(shapely.is_missing(shapes)).tolist():
+        cell = cells[row]
+        if not cell or (isinstance(cell, str) and not SHAPE.match(cell)):
+            continue
+        is_binary = not isinstance(cell, str) or cell.startswith("0")
+        try:
+            (shapely.from_wkb if is_binary else shapely.from_wkt)(cell)
+        except (shapely.errors.ShapelyError, NotImplementedError) as error:
+            if "ParseException" in str(error):
+                raise InputError(
+                    f"{place}: the shape of its row {row + 1:,} is damaged or cut short: export it "
+                    "again, and not through a spreadsheet, which cuts long cells"
+                ) from None
 
 
 class Shapes(NamedTuple):
@@ -46,6 +65,7 @@ class Shapes(NamedTuple):
         with np.errstate(invalid="ignore"):  # a NaN is named where it matters
             shapes[is_binary] = shapely.from_wkb(texts[is_binary], on_invalid="ignore")
             shapes[~is_binary] = shapely.from_wkt(texts[~is_binary], on_invalid="ignore")
+        _refuse_damaged(texts, shapes, place)
         stated = [part[0].upper().removeprefix("SRID=") for part in parts]
         srids = np.array([int(srid[:9]) if srid.isdecimal() else 0 for srid in stated], np.int64)
         return cls._in_one_system(shapes, np.maximum(srids, shapely.get_srid(shapes)), place)
@@ -90,6 +110,7 @@ class Shapes(NamedTuple):
         shapely = package("shapely", place)
         with np.errstate(invalid="ignore"):
             shapes = shapely.from_wkb(layer.binary, on_invalid="ignore")
+        _refuse_damaged(layer.binary, shapes, place)
         if layer.crs:
             return cls(shapes, layer.crs)
         return cls._in_one_system(shapes, shapely.get_srid(shapes), place)

@@ -1,5 +1,7 @@
 """Homes, hospitals and depots as points, each snapped to the nearest node or line."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -8,7 +10,6 @@ from gpurpc.common.messages import note, warn
 from gpurpc.errors import counted
 from gpurpc.geometry.earth import Points, distances_between, nearest
 from gpurpc.graph import Graph, inside, is_on_earth, lines_of
-from gpurpc.planning.study.attaching import LinkPlaces
 from gpurpc.readers.geo.shapes import Shapes, points_in
 from gpurpc.readers.geo.systems import beside, package
 from gpurpc.readers.tables.layout import Dialect, geometry_column
@@ -20,6 +21,14 @@ _FAR = 10  # times the distance between the ends of a median link
 _MOST_NAMED = 5
 _AT_AN_END = 1e-6  # of a link's length
 _CLEARLY_NEARER = 0.8
+_LARGEST_COORDINATE = 1e15  # past this, it is a fill value
+
+
+class LinkPlaces(NamedTuple):
+    """Point i lies `fractions[i]` of the way along `edges[i]`. For the edge -1, it is at a node."""
+
+    edges: NDArray[np.int64]
+    fractions: NDArray[np.float64]
 
 
 def place_columns(text: Text, header: list[str], rows: list[list[str]]) -> list[int]:
@@ -44,7 +53,7 @@ def _points(table: Table, columns: list[int], decimal: str | None) -> tuple[Poin
     return points, shapes.crs
 
 
-def _on_lines(graph: Graph, points: Points) -> tuple[LinkPlaces, NDArray[np.float64]]:
+def nearest_places(graph: Graph, points: Points) -> tuple[LinkPlaces, NDArray[np.float64]]:
     """Return the nearest place on any link, and how far it is."""
     from gpurpc.geometry.segments import Segments  # loads SciPy
 
@@ -61,9 +70,9 @@ def _warn_of_other_roads(
     table: Table, graph: Graph, points: Points, nodes: NDArray[np.int64], names: list[str]
 ) -> None:
     place = table.text.name
-    spots, gaps = _on_lines(graph, points)
+    link_places, gaps = nearest_places(graph, points)
     moves = distances_between(points, np.asarray(graph.positions)[nodes], is_on_earth(graph))
-    is_astray = (graph.edges[spots.edges] != nodes[:, None]).all(axis=1)
+    is_astray = (graph.edges[link_places.edges] != nodes[:, None]).all(axis=1)
     (astray,) = (is_astray & (gaps < _CLEARLY_NEARER * moves)).nonzero()
     if len(astray):
         warn(
@@ -85,16 +94,16 @@ def snapped(
     """
     place = table.text.name
     points, crs = _points(table, columns, dialect.decimal)
-    for row in np.flatnonzero(~np.isfinite(points).all(axis=1))[:1]:
+    for row in np.flatnonzero(~(np.abs(points) < _LARGEST_COORDINATE).all(axis=1))[:1]:
         raise table.complain(row, "has no place: fill it in, or remove the row")
     points = beside(graph, points, crs, place)
     on_earth = is_on_earth(graph)
     positions = np.asarray(graph.positions)
-    spots = None
+    link_places = None
     if dialect.snap == "lines" and np.isfinite(positions[graph.edges]).all(axis=(1, 2)).any():
-        (edges, fractions), moves = _on_lines(graph, points)
+        (edges, fractions), moves = nearest_places(graph, points)
         nodes = graph.edges[edges, (fractions > 0.5).astype(np.int64)]
-        spots = LinkPlaces(
+        link_places = LinkPlaces(
             np.where(np.abs(fractions - 0.5) < 0.5 - _AT_AN_END, edges, -1), fractions
         )
         reached = counted(len(np.unique(edges)), "link")
@@ -106,7 +115,7 @@ def snapped(
         reached = counted(len(np.unique(nodes)), "node")
         if dialect.snap is None and graph.m and inside(graph).ground.lines:
             _warn_of_other_roads(table, graph, points, nodes, names)
-    unit = " m" * on_earth
+    unit = " m" if on_earth else ""
     farthest = f"the farthest, {names[moves.argmax()]!r}, moved {moves.max():,.0f}{unit}"
     note(place, f"snapped {counted(len(nodes), 'point')} to {reached}; {farthest}")
     spans = distances_between(positions[graph.edges[:, 0]], positions[graph.edges[:, 1]], on_earth)
@@ -123,14 +132,16 @@ def snapped(
     (apart,) = np.isin(nodes, graph.unreachable()).nonzero()
     if len(apart):
         listed = ", ".join(repr(names[row]) for row in apart[:_MOST_NAMED])
+        if len(apart) > _MOST_NAMED:
+            listed += ", ..."
         warn(
             "unreachable-points",
             place,
             f"{len(apart):,} of the points are at nodes that are cut off before anything fails: "
-            f"{listed}{', ...' * (len(apart) > _MOST_NAMED)}",
+            f"{listed}",
             rows=table.positions(apart),
         )
-    return nodes, points, spots
+    return nodes, points, link_places
 
 
 def _far(spans: NDArray[np.float64]) -> float:

@@ -1,6 +1,7 @@
 """Coordinate systems, through pyproj: everything becomes longitude and latitude."""
 
 import contextlib
+import functools
 from collections.abc import Iterator
 from typing import Any
 
@@ -38,6 +39,17 @@ def _offline(place: str) -> Iterator[Any]:
         pyproj.network.set_network_enabled(was_online)
 
 
+@functools.lru_cache(maxsize=16)
+def _system(pyproj: Any, crs: str) -> Any:
+    """Parsing a system, and finding the way from it to degrees, each take some milliseconds."""
+    return pyproj.CRS(crs)
+
+
+@functools.lru_cache(maxsize=16)
+def _to_degrees(pyproj: Any, crs: str) -> Any:
+    return pyproj.Transformer.from_crs(_system(pyproj, crs), DEGREES, always_xy=True)
+
+
 def in_degrees(points: Points, crs: str, place: str) -> Points | None:
     """Return longitudes and latitudes, or None if the system is a local one."""
     if is_in_degrees(crs):
@@ -45,10 +57,10 @@ def in_degrees(points: Points, crs: str, place: str) -> Points | None:
     found = points.copy()  # with any heights
     with _offline(place) as pyproj:
         try:
-            system = pyproj.CRS(crs)
+            system = _system(pyproj, crs)
             if system.geodetic_crs is None:
                 return None
-            turning = pyproj.Transformer.from_crs(system, DEGREES, always_xy=True)
+            turning = _to_degrees(pyproj, crs)
         except pyproj.exceptions.ProjError as error:
             raise InputError(
                 f"{place}: cannot use the coordinate system {crs[:60]!r}: {error}"
@@ -81,7 +93,7 @@ def believed_system(lines: Lines, crs: str | None, place: str, remedy: str) -> s
         return crs
     with _offline(place) as pyproj:
         try:
-            system = pyproj.CRS(crs)
+            system = _system(pyproj, crs)
         except pyproj.exceptions.ProjError:
             return crs  # using it will tell
     if not system.is_projected:

@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Collection, Hashable, Mapping, Sequence
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gpurpc.common.aliases import Where
 from gpurpc.common.headings import columns_named, first_with_role, has_role, is_row_number
 from gpurpc.common.messages import note, warn
 from gpurpc.common.spelling import is_blank
@@ -14,9 +16,11 @@ from gpurpc.graph import Graph
 from gpurpc.readers.network.column_checks import is_status
 from gpurpc.readers.tables.numbers import Column, is_number
 from gpurpc.readers.tables.table import Table
-from gpurpc.readers.tables.where import Where, conditions, few_meanings, meaning_in, meeting
+from gpurpc.readers.tables.where import conditions, few_meanings, is_yes_or_no, meaning_in, meeting
 from gpurpc.readers.text import option
 
+SCENARIOS_WHERE = "--scenarios-where (scenarios_where= in Python, or where= of read_scenarios)"
+_LARGEST_FACTOR = 1e9
 _OFTEN = 0.2  # the share of rows that are zero or blank, in a column that may say which fail
 _FEW_COLUMNS = 3  # that are not used; a wider table has all its layer's attributes, blank or not
 # A zero, a mark for no data such as -9999, or a word for a link that is not hit.
@@ -25,11 +29,60 @@ _NOTHING = re.compile(
 )
 
 
+class Slowdown(NamedTuple):
+    """Edges that stay open, but are so many times as long. Each factor is above 1."""
+
+    edges: NDArray[np.int32]
+    factors: NDArray[np.float64]
+
+    @classmethod
+    def of(cls, factors: NDArray[np.float64]) -> "Slowdown":
+        """Take a factor for every edge, which is infinite if it is closed."""
+        (edges,) = ((factors > 1) & (factors < np.inf)).nonzero()
+        return cls(edges.astype(np.int32), factors[edges])
+
+
 class ScenarioFile(NamedTuple):
+    """What one file or hazard says. Each mapping goes by the names of its scenarios.
+
+    Attributes:
+        scenarios: the elements that fail.
+        graph: with its links named as the file names them.
+        chances: of the scenarios that have one, as it is written.
+        is_of_areas: whether it closes a bridge along with the road below it.
+        slowdowns: of the scenarios that have any.
+        depths: the hazard at each of some points, if it was asked for. Where a polygon fails all
+            that it touches, that is infinite.
+    """
+
     scenarios: Mapping[str, Sequence[int] | NDArray[Any]]
-    graph: Graph  # with its links named as the file names them
-    chances: Mapping[str, str] | None = None  # of the scenarios that have one, as it is written
-    is_of_areas: bool = False  # which close a bridge along with the road below it
+    graph: Graph
+    chances: Mapping[str, str] | None = None
+    is_of_areas: bool = False
+    slowdowns: Mapping[str, Slowdown] = MappingProxyType({})
+    depths: Mapping[str, NDArray[np.float64]] = MappingProxyType({})
+
+
+def factors_in(
+    table: Table, decimal: str | None, of_links: Collection[str] = ()
+) -> tuple[int, NDArray[np.float64]]:
+    """Return the column `factor` or -1, and each row's factor, which is infinite for a blank.
+
+    The headings `of_links` are the network's own, and say nothing about a scenario.
+    """
+    header = table.layout.header or []
+    index = first_with_role(header, "factor")
+    if index < 0 or columns_named(list(of_links), header[index]):
+        return -1, np.full(len(table), np.inf)
+    factors = table.signed_numbers(index, "factor", decimal)
+    is_wrong = (factors < 1) | ((factors > _LARGEST_FACTOR) & (factors < np.inf))
+    for row in np.flatnonzero(is_wrong)[:1].tolist():
+        raise table.complain(
+            row,
+            f"has the factor {factors[row]:g}, but that says how many times as long a link gets: "
+            f"give from 1 to {_LARGEST_FACTOR:g}, or a blank to close it, or rename the column",
+        )
+    return index, np.where(np.isnan(factors), np.inf, factors)
 
 
 def chances_in(
@@ -113,9 +166,14 @@ def failing_rows(
                 "every-row-fails",
                 table.text.name,
                 f"every row fails, whatever it has under {name!r}",
-                f"choose rows with --scenarios-where (where= in Python), as in '{name}{test}'",
+                f"choose rows with {SCENARIOS_WHERE}, as in '{name}{test}'",
             )
     return marks, used
+
+
+def says_which_fail(name: str, column: Column) -> bool:
+    """Tell a column such as `closed` or `depth`, which names no link even if the network has it."""
+    return has_role(name, "dead", "live", "status", "severity") or is_yes_or_no(column)
 
 
 def _may_decide(name: str, column: Column, meanings: set[Hashable]) -> bool:

@@ -9,6 +9,7 @@ from gpurpc.common.headings import columns_named, has_role, is_row_number, simpl
 from gpurpc.common.spelling import as_written, is_blank
 from gpurpc.errors import InputError
 from gpurpc.graph import Graph, changed, inside
+from gpurpc.readers.inputs.failing_rows import says_which_fail
 from gpurpc.readers.inputs.node_table import NodeTable
 
 Namings = Mapping[str, Callable[[], list[Hashable]]]  # by column: what it calls each edge
@@ -55,6 +56,11 @@ def shared_column(
     places = ((name, columns_named(header, name)[:1]) for name in namings)
     shared = {
         name: at for name, found in places for at in found if at not in (*taken, *file.layout.ends)
+    }
+    shared = {
+        name: at
+        for name, at in shared.items()
+        if not says_which_fail(header[at], file.table.column(at))
     }
     with_ends = file.layout.ends[1] >= 0
     fitting = {}
@@ -117,7 +123,9 @@ def edges_named(graph: Graph, u: int, v: int, key: str, name: str) -> list[int]:
             return against + ([] if key else links.parallel(u, v))
     spellings = key, key.removesuffix(".0")
     keys = [own for own in links.keys_of(links.parallel(u, v)) if str(own) in spellings]
-    return links.between(u, v, *(keys[:1] or [key] * bool(key)))
+    if not key:
+        return links.between(u, v)
+    return links.between(u, v, keys[0] if keys else key)
 
 
 def is_the_link_sheet(graph: Graph, ends: NDArray[np.int64]) -> bool:

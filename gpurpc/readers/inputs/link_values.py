@@ -1,4 +1,4 @@
-"""The chances and the costs of links, from columns of the network's file."""
+"""The chances, costs and capacities of links, from columns of the network's file."""
 
 import re
 from dataclasses import replace
@@ -7,12 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.common.headings import simplified
+from gpurpc.common.headings import name_with_role, simplified
 from gpurpc.common.messages import warn
+from gpurpc.errors import LARGEST_AMOUNT, counted
 from gpurpc.graph import inside
 from gpurpc.graph.weights import portions
+from gpurpc.readers.network import gmns
 from gpurpc.readers.network.assembly import Network
-from gpurpc.readers.tables.numbers import Column, signed_numbers
+from gpurpc.readers.tables.numbers import Column
+from gpurpc.readers.text import option
 
 _DOWN = re.compile("unavail|nonavail|unreliab|down|fail|outage")
 _UP = re.compile("avail|uptime|reliab|^p?up$|sla$|surviv")
@@ -59,10 +62,11 @@ def link_costs(network: Network, wanted: str, links: NDArray[Any]) -> NDArray[np
     records, graph = network.records, network.graph
     rows, owners = records.pieces or (records, np.arange(len(records.edges)))
     name = rows.attribute(wanted)
-    decimal = network.options.dialect.decimal
-    cells = signed_numbers(rows.column(name), name, rows.complain, decimal, rows.semicolons)
-    for row in np.flatnonzero((cells < 0) | np.isinf(cells))[:1].tolist():
-        raise rows.complain(row, f"has the cost {cells[row]:g}: a cost is finite, and 0 or more")
+    cells = rows.signed_numbers(name, network.options.decimal)
+    for row in np.flatnonzero((cells < 0) | (cells > LARGEST_AMOUNT))[:1].tolist():
+        raise rows.complain(
+            row, f"has the cost {cells[row]:g}: a cost is finite, from 0 to {LARGEST_AMOUNT:g}"
+        )
     of_arcs = np.arange(graph.m) if network.arcs is None else network.arcs.rows
     partners = inside(graph).links.partners
     others = links if partners is None else np.where(partners[links] < 0, links, partners[links])
@@ -81,3 +85,55 @@ def link_costs(network: Network, wanted: str, links: NDArray[Any]) -> NDArray[np
             "each link costs the larger",
         )
     return costs[both].max(axis=0)
+
+
+def _capacities_of_rows(network: Network, name: str) -> tuple[NDArray[np.float64], str]:
+    """Return each row's capacity or NaN, and their origin. That of a link's pieces is the least."""
+    records, decimal = network.records, network.options.decimal
+    rows, owners = records.pieces or (records, np.arange(len(records.edges)))
+    cells = rows.signed_numbers(name, decimal, "capacity")
+    for row in np.flatnonzero(cells < 0)[:1].tolist():
+        raise rows.complain(row, f"has the capacity {cells[row]:g}: mend it, or leave it blank")
+    origin = repr(name)
+    lanes = name_with_role(rows.attributes, "lanes")
+    if lanes and simplified(name) == "capacity" and gmns.is_link_table(records.headings):
+        cells = cells * rows.signed_numbers(lanes, decimal)
+        origin += f" times {lanes!r}, as GMNS gives it for one lane"
+    capacities = np.full(len(records.edges), np.inf)
+    with np.errstate(invalid="ignore"):
+        np.minimum.at(capacities, owners, cells)
+    return capacities, origin
+
+
+def link_capacities(network: Network, wanted: str | None) -> tuple[NDArray[np.float64], str] | None:
+    """Return the capacities (m, 2) along each edge and against it, and where they are from.
+
+    One that is blank or 0 is NaN. Without `wanted`, a column must have a known heading.
+    """
+    records, arcs = network.records, network.arcs
+    name = records.attribute(wanted) if wanted else name_with_role(records.attributes, "capacity")
+    if name is None or not network.graph.m:
+        return None
+    ahead, origin = _capacities_of_rows(network, name)
+    behind = ahead
+    if back := records.back_of(name):
+        behind, _ = _capacities_of_rows(network, back)
+        origin += f", and {back!r} the other way"
+    rows = np.arange(len(ahead)) if arcs is None else arcs.rows
+    capacities = np.column_stack([ahead[rows], behind[rows]])
+    if arcs is not None:
+        capacities[arcs.turned] = capacities[arcs.turned, ::-1]
+    capacities[~(capacities > 0)] = np.nan
+    is_unknown = np.isnan(capacities[:, : 1 if network.graph.directed else 2]).any(axis=1)
+    if is_unknown.all() and wanted is not None:
+        raise records.text.error(None, f"no link has a capacity above 0 under {name!r}")
+    if is_unknown.any():
+        warn(
+            "no-capacity",
+            records.text.name,
+            f"{counted(is_unknown.sum(), 'edge')} of {len(rows):,} have no capacity above 0 under "
+            f"{name!r}, and so no utilization",
+            f"fill them in, or give another column or a number to {option('capacity')}",
+            rows=records.rows[rows[is_unknown]],
+        )
+    return None if is_unknown.all() else (capacities, origin)

@@ -1,4 +1,4 @@
-"""Hazard maps: the links whose line touches a cell above some value, in a GeoTIFF.
+"""Hazard maps: the largest value that each link's line touches in a GeoTIFF.
 
 GDAL gets the GeoTIFF driver alone, and sees no file beside the raster. So no file can lead it to
 another, or to an address.
@@ -17,168 +17,269 @@ from numpy.typing import NDArray
 
 from gpurpc.common.messages import note, warn
 from gpurpc.errors import InputError, counted
+from gpurpc.geometry.earth import Points
 from gpurpc.geometry.lines import Lines
 from gpurpc.graph import Graph, inside, is_on_earth
+from gpurpc.readers.geo.raster_cells import LONGEST_PIECE, Pieces
 from gpurpc.readers.geo.systems import from_degrees, package
-from gpurpc.readers.inputs.polygons import placed_lines
+from gpurpc.readers.inputs.hazard_values import (
+    Depths,
+    as_meant,
+    is_nodata,
+    placed_lines,
+    warn_of_fills,
+)
 from gpurpc.readers.text import option
 
 _SETTINGS = {"GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR", "GDAL_PAM_ENABLED": "NO"}
 _CACHE = 96 << 20  # bytes of decoded blocks
 _WINDOW = 1 << 23  # cells that are read at once
-_PIECE = 32  # cells; lines are cut into pieces no longer, so that each lies in one window
 _PIECES_AT_ONCE = 1 << 15
+_TIFF = b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"
+_NETCDF = b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"
+_OTHER_RASTERS = ".tif", ".tiff", ".vrt", ".asc", ".img", ".nc"
+_METRES = re.compile(r"(?i)(m|met(er|re)s?|m\W.*|1|none|unknown|unitless|-)?")
+_MAY_CROSS_A_SEAM = 1e5  # metres or feet, of a projected segment
+_HALVINGS = 24  # of a segment across a seam, which leave out less than a millionth of it
+_MARGIN = 9  # degrees; no segment of a flattened line is longer
+_INTO_ONE_FILE = "save it in the GeoTIFF itself, as gdal_translate does"
+
+
+def is_raster(path: str) -> bool:
+    with open(path, "rb") as file:
+        return file.read(4) in (*_TIFF, *_NETCDF) or path.lower().endswith(_OTHER_RASTERS)
+
+
+def _refuse_netcdf(path: str) -> None:
+    with open(path, "rb") as file:
+        if file.read(4) in _NETCDF:
+            raise InputError(
+                f"{path} is NetCDF or HDF: convert one variable to a GeoTIFF, as in "
+                "`gdal_translate NETCDF:flood.nc:depth depth.tif`"
+            )
 
 
 @contextlib.contextmanager
 def _opened(name: str) -> Iterator[tuple[Any, int]]:
     """Yield the raster, and its only band, or the one in FILE#BAND."""
-    rasterio = package("rasterio", name)
     path, _, band = (name, "", "") if os.path.isfile(name) else name.rpartition("#")
+    _refuse_netcdf(path)
+    rasterio = package("rasterio", name)
     try:
         with rasterio.Env(**_SETTINGS, GDAL_CACHEMAX=_CACHE), warnings.catch_warnings():
             warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
             with rasterio.open(Path(path).resolve(), driver="GTiff") as raster:
-                bands = [str(one) for one in raster.indexes]
-                if band not in bands + [""] * (raster.count == 1):
+                is_the_only_one = not band and raster.count == 1
+                if not is_the_only_one and band not in map(str, raster.indexes):
                     raise InputError(
                         f"{path} has the bands 1 to {raster.count}: choose one, as in {path}#1"
                     )
-                _warn_of_sidecar(path)
+                _warn_of_unread_parts(path, raster)
                 yield raster, int(band or 1)
-    except rasterio.errors.RasterioError as error:
-        raise InputError(f"{name} is no GeoTIFF, or a damaged one ({error})") from None
+    except (rasterio.errors.RasterioError, rasterio.errors.CRSError) as error:
+        raise InputError(
+            f"{name} is no GeoTIFF, or a damaged or incomplete one: copy or export it again "
+            f"({error.__cause__ or error})"
+        ) from None
 
 
-def _warn_of_sidecar(path: str) -> None:
+def _warn_of_unread_parts(path: str, raster: Any) -> None:
+    unread = []
     sidecar = Path(f"{path}.aux.xml")
-    if sidecar.is_file() and re.search(rb"<(NoDataValue|Scale|Offset)\b", sidecar.read_bytes()):
+    details = sidecar.read_bytes() if sidecar.is_file() else b""
+    if re.search(rb"<(NoDataValue|Scale|Offset)\b", details):
+        unread.append(f"the nodata value, scale or offset in {sidecar.name}")
+    if re.search(rb"<(SRS|GeoTransform)\b", details):
+        unread.append(f"the coordinate system or place in {sidecar.name}")
+    if Path(f"{path}.msk").is_file():
+        unread.append(f"the mask in {Path(path).name}.msk")
+    for world_file in map(Path(path).with_suffix, (".tfw", ".TFW", ".tifw", ".wld")):
+        if world_file.is_file() and not _agrees_with(world_file, raster.transform):
+            unread.append(f"the place in {world_file.name}")
+    for part in unread:
+        warn("unread-sidecar", path, f"{part} is not read", _INTO_ONE_FILE)
+    if len(raster.subdatasets) > 1:
         warn(
-            "unread-sidecar",
+            "unread-pages",
             path,
-            f"the nodata value, scale or offset in {sidecar.name} is not read",
-            "save it in the GeoTIFF itself, as gdal_translate does",
+            f"only the first of its {len(raster.subdatasets)} pages is read",
+            f"save each as a file, as in `gdal_translate GTIFF_DIR:2:{Path(path).name} second.tif`",
         )
 
 
-def _in_cells(name: str, raster: Any, graph: Graph, lines: Lines) -> list[Lines]:
-    """Return lines in columns and rows. A raster in degrees may meet them in several turns."""
-    if not raster.crs or raster.transform.is_identity:
+def _agrees_with(world_file: Path, transform: Any) -> bool:
+    """Tell a world file that repeats the GeoTIFF's own place. It names the middle of a cell."""
+    a, b, c, d, e, f = transform[:6]
+    expected = a, d, b, e, c + (a + b) / 2, f + (d + e) / 2
+    try:
+        stated = list(map(float, world_file.read_text(errors="replace").split()))
+        return bool(np.allclose(stated, expected, 0, 1e-3 * (abs(a) + abs(b))))
+    except ValueError:
+        return False
+
+
+def _warn_of_unit(name: str, raster: Any, band: int) -> None:
+    tags = {key.lower(): value for key, value in (raster.tags() | raster.tags(band)).items()}
+    unit = (raster.units[band - 1] or tags.get("units") or tags.get("unit") or "").strip()
+    if not _METRES.fullmatch(unit) or unit.lower().startswith("m/"):
+        warn(
+            "hazard-unit",
+            name,
+            f"its values are in {unit!r}, and are not converted to metres",
+            "give --above in that unit; --speed-in-water pregnolato needs metres",
+        )
+
+
+def _require_places(name: str, raster: Any, graph: Graph) -> None:
+    transform = raster.transform
+    if not raster.crs or transform.is_identity:
         raise InputError(
             f"{name} has no coordinate system: give it one in a GIS, or with gdal_edit -a_srs"
+        )
+    if not (np.isfinite(transform[:6]).all() and 1e-100 < abs(transform.determinant) < 1e100):
+        raise InputError(
+            f"{name} has cells of the size {abs(transform.a):g} by {abs(transform.e):g}: correct "
+            "its place in a GIS, or with gdal_edit -a_ullr"
         )
     if not is_on_earth(graph):
         raise InputError(
             f"{name} lies on the earth, but the network's coordinates are in an unknown system: "
             f"name it with {option('crs')}"
         )
-    points = from_degrees(lines.points, raster.crs.to_wkt(), name)
-    points[~np.isfinite(points)] = np.nan
-    lines = lines._replace(points=points)
-    shifts = [0.0]
-    if raster.crs.is_geographic:
-        lines = lines.unwrapped()
-        west, east = sorted(raster.bounds[::2])
-        x = lines.points[:, 0]
-        shifts = [
-            by for by in (-360, 0, 360) if ((x + by >= west - 9) & (x + by <= east + 9)).any()
-        ]
-    matrix = np.array(~raster.transform).reshape(3, 3)[:2]
-    turned = (lines.points + np.array([by, 0]) for by in shifts)
-    return [lines._replace(points=own @ matrix[:, :2].T + matrix[:, 2]) for own in turned]
 
 
-def _pieces(lines: Lines, size: tuple[int, int]) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
-    """Return the starts, steps and lines of short pieces of what lies within a raster."""
+def _projected(name: str, raster: Any, points: Points) -> Points:
+    found = from_degrees(points, raster.crs.to_wkt(), name)
+    return np.where(np.isfinite(found), found, np.nan)
+
+
+def _segments(lines: Lines) -> Pieces:
     heads = lines.heads()
     starts = lines.points[heads]
-    steps = lines.points[heads + 1] - starts
-    with np.errstate(divide="ignore", invalid="ignore"):
-        bounds = np.array([-starts / steps, (np.array(size) - starts) / steps])
-    is_within = (starts >= 0) & (starts < size)
-    low = np.where(steps, bounds.min(axis=0), np.where(is_within, 0, np.inf)).max(axis=1, initial=0)
-    high = np.where(steps, bounds.max(axis=0), 1).min(axis=1, initial=1)
-    (kept,) = (low <= high).nonzero()
-    starts = starts[kept] + low[kept, None] * steps[kept]
-    steps = steps[kept] * (high - low)[kept, None]
-    counts = np.abs(steps).max(axis=1, initial=0).astype(np.int64) // _PIECE + 1
-    segments = np.arange(len(kept)).repeat(counts)
-    steps = (steps / counts[:, None])[segments]
-    passed = np.arange(len(segments)) - (counts.cumsum() - counts)[segments]
-    return starts[segments] + passed[:, None] * steps, steps, lines.owners[heads[kept]][segments]
+    return Pieces(starts, lines.points[heads + 1] - starts, lines.owners[heads])
 
 
-def _cells(starts: NDArray[Any], steps: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
-    """Return the cells that pieces touch, and their pieces: the first, and each that it enters."""
-    first = np.floor(starts)
-    cells, pieces = [first], [np.arange(len(starts))]
-    for axis in (0, 1):
-        counts = np.abs(np.floor(starts[:, axis] + steps[:, axis]) - first[:, axis]).astype(
-            np.int64
+def _joined(parts: list[Pieces]) -> Pieces:
+    return Pieces(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _in_degrees(name: str, raster: Any, lines: Lines) -> Pieces:
+    """Return the segments in a raster's longitudes, which may meet them in several turns."""
+    lines = lines._replace(points=_projected(name, raster, lines.points)).unwrapped()
+    segments = _segments(lines)
+    west, east = sorted(raster.bounds[::2])
+    turns = []
+    for shift in (-360, 0, 360):
+        starts = segments.starts + np.array([shift, 0])
+        is_near = (starts[:, 0] >= west - _MARGIN) & (starts[:, 0] <= east + _MARGIN)
+        turns.append(segments._replace(starts=starts).take(is_near))
+    return _joined(turns)
+
+
+def _in_projection(name: str, raster: Any, lines: Lines) -> Pieces:
+    """Return the segments on a raster's map. One across its seam, as at 180°, is cut in two.
+
+    Such a segment seems to span the map, but its middle lies at one side. It is halved until only
+    a speck is left that does so.
+    """
+    on_map = _segments(lines._replace(points=_projected(name, raster, lines.points)))
+    is_long = np.hypot(*on_map.steps.T) > _MAY_CROSS_A_SEAM
+    sound = [on_map.take(~is_long)]
+    doubtful = _segments(lines).take(is_long)
+    for _ in range(_HALVINGS if is_long.any() else 0):
+        first, middle, last = (
+            _projected(name, raster, doubtful.starts + share * doubtful.steps)
+            for share in (0, 0.5, 1)
         )
-        own = pieces[0].repeat(counts)
-        signs = np.sign(steps[own, axis])
-        entered = first[own, axis] + signs * (
-            np.arange(len(own)) - (counts.cumsum() - counts)[own] + 1
-        )
-        times = (entered + (signs < 0) - starts[own, axis]) / steps[own, axis]
-        other = np.floor(starts[own, 1 - axis] + times * steps[own, 1 - axis])
-        cells.append(np.column_stack([entered, other][:: 1 - 2 * axis]))
-        pieces.append(own)
-    return np.vstack(cells).astype(np.int64), np.concatenate(pieces)
+        crosses = np.hypot(*(middle - (first + last) / 2).T) > np.hypot(*(last - first).T) / 4
+        sound.append(Pieces(first, last - first, doubtful.owners).take(~crosses))
+        halves = doubtful._replace(steps=doubtful.steps / 2).take(crosses)
+        doubtful = _joined([halves, halves._replace(starts=halves.starts + halves.steps)])
+    return _joined(sound)
 
 
-def _exceeds(raster: Any, band: int, values: NDArray[Any], above: float) -> NDArray[np.bool_]:
-    """Compare as the values were meant: 0.3 in single precision, or 30 · 0.01, is not above 0.3."""
-    scale, offset = raster.scales[band - 1], raster.offsets[band - 1]
-    meant = values.astype(np.float64) * scale + offset
-    return meant > above + abs(above) * (1e-7 if values.dtype == np.float32 else 1e-12)
+def _pieces_in_cells(name: str, raster: Any, lines: Lines) -> Pieces:
+    """Return short pieces of what lies within a raster, in its columns and rows."""
+    pieces = (_in_degrees if raster.crs.is_geographic else _in_projection)(name, raster, lines)
+    matrix = np.array(~raster.transform).reshape(3, 3)[:2]
+    starts = pieces.starts @ matrix[:, :2].T + matrix[:, 2]
+    pieces = Pieces(starts, pieces.steps @ matrix[:, :2].T, pieces.owners)
+    return pieces.clipped((raster.width, raster.height)).shortened()
 
 
-def _touching(
-    raster: Any, band: int, starts: NDArray[Any], steps: NDArray[Any], above: float
-) -> NDArray[np.bool_]:
-    """Mark the pieces that touch a cell above a value. The raster is read in strips of rows."""
-    marks = np.zeros(len(starts), np.bool_)
+def _windows(raster: Any, pieces: Pieces) -> Iterator[tuple[NDArray[Any], NDArray[Any], Pieces]]:
+    """Yield the first cell and the end of a strip of rows, and the pieces that lie in it."""
     last = np.array([raster.width, raster.height]) - 1
-    low = np.clip(np.minimum(starts, starts + steps), 0, last).astype(np.int64)
-    high = np.clip(np.maximum(starts, starts + steps), 0, last).astype(np.int64)
-    height = max(_WINDOW // raster.width, _PIECE)
-    windows = low[:, 1] // height * raster.width + low[:, 0] // (_WINDOW // _PIECE)
+    stops = pieces.starts + pieces.steps
+    low = np.clip(np.minimum(pieces.starts, stops), 0, last).astype(np.int64)
+    high = np.clip(np.maximum(pieces.starts, stops), 0, last).astype(np.int64)
+    height = max(_WINDOW // raster.width, LONGEST_PIECE)
+    windows = low[:, 1] // height * raster.width + low[:, 0] // (_WINDOW // LONGEST_PIECE)
     order = windows.argsort(kind="stable")
-    for own in np.split(order, np.flatnonzero(np.diff(windows[order])) + 1)[: len(order)]:
-        corner, stop = low[own].min(axis=0), high[own].max(axis=0) + 1
+    for rows in np.split(order, np.flatnonzero(np.diff(windows[order])) + 1)[: len(order)]:
+        yield low[rows].min(axis=0), high[rows].max(axis=0) + 1, pieces.take(rows)
+
+
+def _extreme_cells(
+    raster: Any, band: int, pieces: Pieces, count: int, nodata: float | None
+) -> NDArray[np.float64]:
+    """Return for each of `count` lines the stored value that means most, or NaN if it has none."""
+    keep_extreme = np.fmax if raster.scales[band - 1] >= 0 else np.fmin
+    extremes = np.full(count, np.nan)
+    has_mask = all(flag.name != "all_valid" for flag in raster.mask_flag_enums[band - 1])
+    for corner, stop, inside_it in _windows(raster, pieces):
         window = (corner[1], stop[1]), (corner[0], stop[0])
         values = raster.read(band, window=window)
-        is_stated = "per_dataset" in (flag.name for flag in raster.mask_flag_enums[band - 1])
-        is_data = raster.read_masks(band, window=window) if is_stated else None
-        for some in np.array_split(own, len(own) // _PIECES_AT_ONCE + 1):
-            cells, pieces = _cells(starts[some], steps[some])
+        mask = raster.read_masks(band, window=window) if has_mask else None
+        for start in range(0, len(inside_it.owners), _PIECES_AT_ONCE):
+            some = inside_it.take(slice(start, start + _PIECES_AT_ONCE))
+            cells, touching = some.cells()
             columns, rows = (np.clip(cells, corner, stop - 1) - corner).T
-            found = values[rows, columns]
-            is_wet = _exceeds(raster, band, found, above)
-            if (nodata := raster.nodatavals[band - 1]) is not None:
-                is_wet &= ~np.isclose(found, nodata, 1e-7 * (found.dtype.kind == "f"), 0)
-            if is_data is not None:
-                is_wet &= is_data[rows, columns] > 0
-            marks[some[pieces[is_wet]]] = True
-    return marks
+            touched = values[rows, columns]
+            is_data = ~is_nodata(touched, nodata) & ~is_nodata(touched, raster.nodatavals[band - 1])
+            if mask is not None:
+                is_data &= mask[rows, columns] > 0
+            keep_extreme.at(
+                extremes, some.owners[touching[is_data]], touched[is_data].astype(float)
+            )
+    return extremes
 
 
-def edges_above(name: str, graph: Graph, above: float) -> NDArray[np.int32]:
-    """Return the edges of the links that touch a cell above a value. Nodata is dry."""
+def _meant(raster: Any, band: int, stored: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Apply a band's scale and offset, as decimals: 30 · 0.01 is 0.3, and no more."""
+    scale, offset = as_meant(np.array([raster.scales[band - 1], raster.offsets[band - 1]]))
+    values = as_meant(stored)
+    if (scale, offset) != (1, 0):
+        with np.errstate(over="ignore", invalid="ignore"):
+            exact = values * scale + offset
+            rounded = exact.round(12 - len(str(int(min(abs(offset), 1e9)))))
+        values = np.where(np.isfinite(rounded), rounded, exact)
+    return np.where(np.isnan(values), -np.inf, values)
+
+
+def raster_depths(
+    name: str, graph: Graph, nodata: float | None = None, points: Points | None = None
+) -> Depths:
+    """Read a GeoTIFF along each edge, and at some points. `nodata` is a further fill value."""
     if graph.positions is None:
         raise InputError(f"{name} is a map, but the nodes of this network have no coordinates")
-    is_inside, is_wet = np.zeros((2, graph.m), np.bool_)
-    placed, drawn = placed_lines(graph, name)
+    points = np.zeros((0, 2)) if points is None else points
+    placed, lines = placed_lines(graph, name)
+    slots = np.append(placed, graph.m + np.arange(len(points)))
+    lines = lines.followed_by(Lines.straight(np.stack([points, points], axis=1)))
     with _opened(name) as (raster, band):
-        for lines in _in_cells(name, raster, graph, drawn):
-            starts, steps, owners = _pieces(lines, (raster.width, raster.height))
-            is_inside[placed[owners]] = True
-            is_wet[placed[owners[_touching(raster, band, starts, steps, above)]]] = True
+        _require_places(name, raster, graph)
+        _warn_of_unit(name, raster, band)
+        pieces = _pieces_in_cells(name, raster, lines)
+        pieces = pieces._replace(owners=slots[pieces.owners])
+        stored = _extreme_cells(raster, band, pieces, graph.m + len(points), nodata)
+        kind = np.dtype(raster.dtypes[band - 1])
+        largest = np.iinfo(kind).max if kind.kind in "iu" else None
+        warn_of_fills(name, stored[: graph.m], largest)
+        depths = _meant(raster, band, stored)
+    is_inside = np.bincount(pieces.owners, minlength=graph.m)[: graph.m] > 0
     if not is_inside.any():
         raise InputError(f"{name} misses the network: check its place and coordinate system")
-    links = inside(graph).links
-    if outside := len(links.of_edges(~is_inside)):
+    if outside := len(inside(graph).links.of_edges(~is_inside)):
         note(name, f"it leaves out {counted(outside, 'link')}, where nothing fails")
-    return links.marked_whole(is_wet)
+    return Depths(depths[: graph.m], depths[graph.m :])

@@ -6,15 +6,24 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.common.aliases import Source
+from gpurpc.common.aliases import Source, Where
 from gpurpc.common.headings import has_role, is_row_number, simplified, with_role
 from gpurpc.common.messages import note, warn
 from gpurpc.errors import InputError, explains_errors
+from gpurpc.geometry.earth import Points
 from gpurpc.graph import Graph, inside, require_graph
 from gpurpc.readers.decoding import read_text
 from gpurpc.readers.geo.shapes import shape_column
 from gpurpc.readers.inputs.drawn_links import DrawnLinks, warn_of_row_numbers
-from gpurpc.readers.inputs.failing_rows import ScenarioFile, chances_in, failing_rows, rows_where
+from gpurpc.readers.inputs.failing_rows import (
+    SCENARIOS_WHERE,
+    ScenarioFile,
+    Slowdown,
+    chances_in,
+    factors_in,
+    failing_rows,
+    rows_where,
+)
 from gpurpc.readers.inputs.link_columns import (
     Namings,
     column_of_names,
@@ -24,13 +33,12 @@ from gpurpc.readers.inputs.link_columns import (
     shared_column,
 )
 from gpurpc.readers.inputs.node_table import NodeTable
-from gpurpc.readers.inputs.polygons import floods_in, stem_of
+from gpurpc.readers.inputs.polygons import polygon_scenarios, stem_of
 from gpurpc.readers.network.assembly import Network
 from gpurpc.readers.network.column_checks import groups_in
 from gpurpc.readers.tables.layout import Dialect
 from gpurpc.readers.tables.table import TOTAL
-from gpurpc.readers.tables.where import Where, is_yes_or_no
-from gpurpc.readers.text import option
+from gpurpc.readers.tables.where import is_yes_or_no
 
 _FEW_LINKS = 20  # of which a scenario may well fail most
 
@@ -74,8 +82,15 @@ def read_scenarios(
     require_graph(graph)
     dialect = Dialect(encoding, delimiter, decimal, sheet=sheet)
     namings = {links: lambda: graph.names} if links else {}
-    found = scenarios_in(path, graph, dialect, where, namings, links).scenarios
-    return {name: np.asarray(elements).tolist() for name, elements in found.items()}
+    found = scenarios_in(path, graph, dialect, where, namings=namings, trusted=links)
+    if found.slowdowns:
+        warn(
+            "ignored-factors",
+            None,
+            "the rows with a factor leave their links open, so they are in no failure set",
+            "to slow those links, give the file to a question such as gpurpc.distances",
+        )
+    return {name: np.asarray(elements).tolist() for name, elements in found.scenarios.items()}
 
 
 def scenarios_of(
@@ -85,6 +100,7 @@ def scenarios_of(
     graph: Graph,
     dialect: Dialect,
     where: Where | None,
+    points: Points | None = None,
 ) -> ScenarioFile:
     """Read scenarios for a network whose file is at hand, so any of its columns can name links.
 
@@ -93,8 +109,16 @@ def scenarios_of(
     names, options = list(network.records.attributes), network.options
     if where and is_own and not with_role(names, "risk group", "scenario"):
         return ScenarioFile({_title(where): network.edges_where(where)}, graph)
-    namings = {name: functools.partial(network.names_by, name) for name in names}
-    return scenarios_in(path, graph, dialect, where, namings, options.names, options.where)
+    return scenarios_in(
+        path,
+        graph,
+        dialect,
+        where,
+        namings={name: functools.partial(network.names_by, name) for name in names},
+        trusted=options.names,
+        kept_links=options.where,
+        points=points,
+    )
 
 
 def _title(where: Where) -> str:
@@ -111,13 +135,15 @@ def scenarios_in(
     namings: Namings | None = None,
     trusted: str | None = None,
     kept_links: Where | None = None,
+    points: Points | None = None,
 ) -> ScenarioFile:
     """Read scenarios, in order of their first rows.
 
     `trusted` is a column that the user has said names links. `kept_links` is the network's `where`.
+    Polygons also tell which of the `points` they cover.
     """
     text = read_text(path, dialect.encoding, dialect.sheet, "scenarios")
-    found = floods_in(text, graph, dialect, where)
+    found = polygon_scenarios(text, graph, dialect, where, points)
     if found is None:
         namings = {
             simplified(name): read for name, read in (namings or {}).items() if not name.isdecimal()
@@ -131,7 +157,7 @@ def scenarios_in(
             "most-links-fail",
             text.name,
             f"{name!r} fails most of the network, {len(largest):,} of {graph.m:,} edges",
-            f"if only some of its rows should, choose them with {option('scenarios-where')}",
+            f"if only some of its rows should, choose them with {SCENARIOS_WHERE}",
         )
     return found
 
@@ -165,7 +191,9 @@ class _LinkRows:
         ends = self._nodes[:2, self._rows]
         self._by_row = bool(may_be_sheet) and is_the_link_sheet(file.graph, ends)
         self._taken = [self._key_column, node_column, *self._groups, *deciding]
-        self._taken += [shape_column(file.table)]
+        of_links = namings if self._groups or where else ()  # it may be the network's own sheet
+        factor_column, self._factors = factors_in(file.table, dialect.decimal, of_links)
+        self._taken += [shape_column(file.table), factor_column]
         self._drawn: DrawnLinks | None = None
         self._link_column, self._graph = self._find_links(trusted)
 
@@ -205,7 +233,37 @@ class _LinkRows:
             where = where or stem_of(file.text.name)
         else:
             naming = [_naming_column(file, (*self._taken, self._link_column), bool(where))]
+            self._warn_of_guess(naming[0])
         return naming, _names(file, naming, bool(self._groups), links, where)
+
+    def _warn_of_guess(self, index: int) -> None:
+        """Object if no known heading names the scenarios, and the rows may be meant otherwise."""
+        file, header = self._file, self._file.layout.header
+        if header is None or len(file.table) < 2:
+            return
+        heading = header[index] if index >= 0 else ""
+        if has_role(heading, "scenario", "event"):
+            return
+        shared = [name for name in header if simplified(name) in self._namings]
+        is_selection = bool(shared) and file.layout.ends[1] >= 0  # of the network's own rows
+        if index < 0 or is_row_number(heading):
+            problem = "each row is a scenario of its own"
+            is_guess = is_selection and not self._where and (index < 0 or heading in shared)
+        else:
+            problem = f"{heading!r} is taken to name the scenarios"
+            is_known = has_role(heading, "own name", "any name", "link")
+            is_guess = (is_selection and heading in shared) or not is_known
+        if is_guess and (index < 0 or len(file.column(index).values) > 1):
+            warn(
+                "guessed-scenarios",
+                file.text.name,
+                f"with no column scenario, {problem}",
+                "add that column, with one name in all rows that fail together",
+            )
+
+    def _slowdown(self, factors: Mapping[int, float], closed: list[int]) -> Slowdown:
+        edges = sorted(factors.keys() - set(closed))
+        return Slowdown(np.array(edges, np.int32), np.array([factors[edge] for edge in edges]))
 
     def _elements(self, place: int, row: int, key: str, link: str) -> list[int]:
         graph = self._graph
@@ -218,6 +276,15 @@ class _LinkRows:
         nodes = [one for one in (u if v < 0 and not link else -1, node) if one >= 0]
         return inside(graph).links.whole(edges) + [graph.m + one for one in nodes]
 
+    def _slow(self, row: int, elements: list[int], scenarios: list[dict[int, float]]) -> None:
+        """Give a row's edges its factor in some scenarios. Of two, the larger counts."""
+        if any(element >= self._graph.m for element in elements):
+            raise self._file.error(row, "this row gives a node a factor: only links can be slowed")
+        factor = float(self._factors[row])
+        for factors in scenarios if factor > 1 else ():
+            for edge in elements:
+                factors[edge] = max(factors.get(edge, 1), factor)
+
     def scenarios(self) -> ScenarioFile:
         file, where = self._file, self._where
         keys, links = (link_cells(file, index) for index in (self._key_column, self._link_column))
@@ -229,6 +296,7 @@ class _LinkRows:
             fails, deciding = failing_rows(file.table, None, self._decimal, used, self._namings)
             used += deciding
         found: dict[str, list[int]] = {}
+        slowed: dict[str, dict[int, float]] = {}
         for place, row in enumerate(self._rows.tolist()):
             u, v, node = self._nodes[:, row].tolist()
             if u < 0 <= v:
@@ -237,12 +305,18 @@ class _LinkRows:
                 continue
             does_fail = names[row] and fails[row]
             elements = self._elements(place, row, keys[row], links[row]) if does_fail else []
+            if self._factors[row] < np.inf:
+                self._slow(row, elements, [slowed.setdefault(name, {}) for name in names[row]])
+                elements = []
             # A scenario stays if none of its rows fails, unless it is just that row.
             for name in names[row] if fails[row] or naming[0] >= 0 or where else ():
                 found.setdefault(name, []).extend(elements)
         file.note_columns(*used)
         sets = {name: sorted(set(elements)) for name, elements in found.items()}
-        return ScenarioFile(sets, self._graph, chances)
+        slowdowns = {
+            name: self._slowdown(factors, sets[name]) for name, factors in slowed.items() if factors
+        }
+        return ScenarioFile(sets, self._graph, chances, slowdowns=slowdowns)
 
 
 def _group_columns(file: NodeTable) -> list[int]:

@@ -1,8 +1,11 @@
 """Lists of nodes: typed with commas, or in a file as names or as points, perhaps with volumes."""
 
+import contextlib
 import itertools
 import os
+import re
 from collections.abc import Callable, Hashable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,19 +22,23 @@ from gpurpc.common.headings import (
 )
 from gpurpc.common.messages import note, warn
 from gpurpc.common.spelling import is_blank
-from gpurpc.errors import InputError, log
+from gpurpc.errors import InputError
 from gpurpc.graph import Graph, inside
 from gpurpc.graph.labels import are_ids, as_ids
-from gpurpc.planning.study.attaching import LinkPlaces
 from gpurpc.readers.decoding import read_text
 from gpurpc.readers.geo.shapes import shape_column
-from gpurpc.readers.geo.snapping import place_columns, snapped
+from gpurpc.readers.geo.snapping import LinkPlaces, place_columns, snapped
 from gpurpc.readers.inputs.node_table import find_node
-from gpurpc.readers.tables.layout import DELIMITERS, Dialect, Layout, first_rows
-from gpurpc.readers.tables.numbers import is_number
+from gpurpc.readers.tables.layout import DELIMITERS, SHAPE, Dialect, Layout, first_rows
+from gpurpc.readers.tables.numbers import Column, is_number
 from gpurpc.readers.tables.rows import Row, split_rows
 from gpurpc.readers.tables.table import TOTAL, Table, table_by_heading
 from gpurpc.readers.text import Text, is_readable
+
+_UNIT = re.compile(
+    r"(?i)[-\u2013]|\[.*\]|\(\D*\)|°\s?[en]?|(decimal[ _])?deg(rees?)?([ _]?(east|north|e|n))?|dd"
+    r"|wgs ?84|k?m|met(er|re)s?|ft|persons?|people|count|text|string|float|double|int(eger)?"
+)
 
 
 class Sites(NamedTuple):
@@ -42,8 +49,10 @@ class Sites(NamedTuple):
     volumes: NDArray[np.float64] | None = None
     may_be_numbers: bool = False  # whether the user's table may hold the names as integers
     points: NDArray[np.float64] | None = None
-    spots: LinkPlaces | None = None  # of those that are to sit on a link
-    counted: str = ""  # the heading of the volumes
+    link_places: LinkPlaces | None = None  # of those that are to sit on a link
+    volume_heading: str = ""
+    rows: NDArray[np.int64] | None = None  # where each stands in the user's table
+    groups: Column | None = None  # each one's cell under the dialect's `group_by`
 
     def distinct(self) -> NDArray[np.int64]:
         return as_ids(self.nodes[np.sort(np.unique(self.nodes, return_index=True)[1])])
@@ -81,7 +90,7 @@ def read_sites(given: Any, graph: Graph, dialect: Dialect, may_count: bool = Fal
         table = _by_names(text, dialect, knows, "\x1f")
     header = table.layout.header
     is_bare = header is None or (len(header) == 1 and shape_column(table) < 0)
-    if len(table) == 1 and is_bare:
+    if len(table) == 1 and is_bare and (header is None or dialect.group_by is None):
         try:
             return _in_one_row(Row(0, table.row(0)), graph)
         except InputError as error:
@@ -146,7 +155,8 @@ def _by_names(text: Text, dialect: Dialect, knows: Callable[[str], bool], *more:
     rows = first_rows(text, delimiter, line, [])
     at = 0 if text.header else _header_row(text, rows, knows)
     line = line if at < 0 else rows[at].line + 1
-    width = max((len(row.cells) for row in split_rows(text, delimiter, [], line)), default=1)
+    every_row = rows if text.typed is not None else split_rows(text, delimiter, [], line)
+    width = max((len(row.cells) for row in every_row), default=1)
     header = None if at < 0 else rows[at].cells + [""] * (width - len(rows[at].cells))
     if header and len(rows[at].cells) == 1 and len(rows) == at + 2:
         header = header[:1]  # a heading above one line of names
@@ -166,7 +176,7 @@ def _header_row(text: Text, rows: list[Row], knows: Callable[[str], bool]) -> in
     header = headings - 1 if gaps == [headings - 1] else 0
     if header:
         note(text.name, f"skipped the title above line {rows[header].line}")
-    log.info(f"{text.place(rows[header].line)} is a header")
+    note(text.place(rows[header].line), "is a header", is_predicate=True)
     return header
 
 
@@ -241,19 +251,25 @@ def _object_to_guess(table: Table, graph: Graph, likeliest: list[int]) -> None:
 def _sites(table: Table, graph: Graph, dialect: Dialect, with_volumes: bool) -> Sites:
     if not len(table):
         raise table.text.error(None, "it has a header, but no nodes or points")
-    _drop_total(table, graph)
     places = place_columns(table.text, table.layout.header or [], table.first_rows())
+    table = _without_units(table, places, graph)
+    _drop_total(table, places, graph)
+    grouping = -1 if dialect.group_by is None else table.named(dialect.group_by)
+    groups = None if grouping < 0 else table.column(grouping).checked(table.complain)
+    rows = table.positions(np.arange(len(table)))
     index = _node_column(table, graph, places, with_volumes)
     used = [index] if index >= 0 else places
-    volume = _volume_column(table, [*used, *places], dialect) if with_volumes else -1
+    volume = _volume_column(table, [*used, *places, grouping], dialect) if with_volumes else -1
     volumes = None if volume < 0 else table.amounts(volume, "volume", dialect.decimal)
-    counted = table.layout.header[volume] if table.layout.header and volume >= 0 else ""
+    volume_heading = table.layout.header[volume] if table.layout.header and volume >= 0 else ""
     if index < 0:
         naming, names = _own_names(table, [*used, volume])
-        table.note_columns([*used, naming, volume])
+        table.note_columns([*used, naming, volume, grouping])
         are_numbers = (table.layout.header or [""])[naming] not in table.text.of_text
-        nodes, points, spots = snapped(table, places, graph, names, dialect)
-        return Sites(nodes, names, volumes, are_numbers, points, spots, counted)
+        nodes, points, link_places = snapped(table, places, graph, names, dialect)
+        return Sites(
+            nodes, names, volumes, are_numbers, points, link_places, volume_heading, rows, groups
+        )
     column = table.column(index).checked(table.complain)
     ids = []
     for code, name in enumerate(column.values):
@@ -263,7 +279,7 @@ def _sites(table: Table, graph: Graph, dialect: Dialect, with_volumes: bool) -> 
             raise table.text.error(table.lines[column.first_row(code)], error) from None
     nodes = np.array(ids, np.int64)[column.codes]
     if table.layout.width > 1:
-        table.note_columns([index, volume])
+        table.note_columns([index, volume, grouping])
         if (nodes < 0).any():
             warn(
                 "rows-without-node",
@@ -271,15 +287,66 @@ def _sites(table: Table, graph: Graph, dialect: Dialect, with_volumes: bool) -> 
                 f"skipped {np.count_nonzero(nodes < 0):,} rows that have no node",
                 rows=table.positions((nodes < 0).nonzero()[0]),
             )
-    return Sites(nodes[nodes >= 0], None, volumes, counted=counted)
+    kept = np.flatnonzero(nodes >= 0)
+    return Sites(
+        nodes[kept],
+        volumes=volumes,
+        volume_heading=volume_heading,
+        rows=rows[kept],
+        groups=groups and groups.take(kept),
+    )
 
 
-def _drop_total(table: Table, graph: Graph) -> None:
+def _without_units(table: Table, places: list[int], graph: Graph) -> Table:
+    """Skip a first row that only says in which unit each column is."""
+    cells = [cell for cell in table.row(0) if cell] if len(table) > 1 else []
+    if not table.layout.header or not cells or any(map(inside(graph).labels.knows_text, cells)):
+        return table
+    is_no_place = bool(places) and not any(
+        is_number(table.row(0)[index]) or SHAPE.match(table.row(0)[index]) for index in places
+    )
+    has_units = all(map(_UNIT.fullmatch, cells))
+    if len(places) == 2 and is_no_place:
+        has_units = all(_UNIT.fullmatch(table.row(0)[index] or "?") for index in places)
+    if not has_units or (places and not is_no_place):
+        return table
+    note(table.text.place(table.lines[0]), "skipped as a row of units")
+    return Table(table.text, replace(table.layout, first_line=int(table.lines[1])))
+
+
+def _sums_the_others(table: Table, places: list[int]) -> bool:
+    """Tell whether the last row has no place, or has in some column the sum of the rows above."""
+    last = table.row(len(table) - 1)
+    if not any(last[index].strip("0.,-") for index in places):
+        return True
+    for index in (index for index, cell in enumerate(last) if is_number(cell)):
+        with contextlib.suppress(InputError):  # that column is not all numbers
+            numbers = np.nan_to_num(table.signed_numbers(index, "number", None))
+            if np.count_nonzero(numbers) > 2 and np.isclose(numbers[:-1].sum(), numbers[-1], 1e-4):
+                return True
+    return False
+
+
+def _drop_total(table: Table, places: list[int], graph: Graph) -> None:
+    """Leave out a last row of totals. One that may be a place called Total gets a warning."""
     last = table.row(len(table) - 1) if len(table) > 1 else []
-    word = next(filter(None, last), "")
-    is_sum = "" in last or len(last) == 2
-    if is_sum and TOTAL.fullmatch(word) and not inside(graph).labels.knows_text(word):
+    word = next((cell for cell in last if TOTAL.fullmatch(cell)), None)
+    if word is None or inside(graph).labels.knows_text(word):
+        return
+    if places:
+        is_total = _sums_the_others(table, places)
+    else:
+        is_total = word == next(filter(None, last)) and ("" in last or len(last) == 2)
+    if is_total:
         table.drop_last()
+    elif places:
+        warn(
+            "total-row",
+            table.text.place(table.lines[-1]),
+            f"{word!r} is read as a point",
+            "if that row has the totals, remove it",
+            rows=table.positions([len(table) - 1]),
+        )
 
 
 def _volume_column(table: Table, used: list[int], dialect: Dialect) -> int:

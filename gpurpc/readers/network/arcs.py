@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpurpc.common.headings import has_role, name_with_role, simplified
-from gpurpc.common.messages import warn
+from gpurpc.common.messages import note, warn
 from gpurpc.common.spelling import is_blank
-from gpurpc.errors import log
 from gpurpc.readers.network import direction, gmns
 from gpurpc.readers.network.column_checks import OUT_OF_ALL_PROPORTION
 from gpurpc.readers.network.direction import Arcs, Ways, reversed_share
@@ -17,7 +16,6 @@ from gpurpc.readers.network.records import Records
 from gpurpc.readers.network.restrictions import overture_ways
 from gpurpc.readers.network.streets import BACKWARD, BOTH, FORWARD, listed_reverses
 from gpurpc.readers.options import ReadOptions
-from gpurpc.readers.tables.numbers import signed_numbers
 from gpurpc.readers.tables.table import numbered
 from gpurpc.readers.text import option
 
@@ -26,9 +24,8 @@ _STANDS_FOR_NO_WAY = re.compile(r"10{4,}|9{4,}0*|2147483647")
 
 def _open_ways(records: Records, cost: str, back: str, options: ReadOptions) -> Ways:
     """Leave out the arcs whose cost is negative or missing, as pgRouting does, or `impassable`."""
-    given = records.complain, options.dialect.decimal, records.semicolons
     costs = np.array(
-        [signed_numbers(records.column(name), "weight", *given) for name in (cost, back)]
+        [records.signed_numbers(name, options.decimal, "weight") for name in (cost, back)]
     )
     is_open = (costs >= 0) & ~(
         costs >= (np.nan if options.impassable is None else options.impassable)
@@ -78,18 +75,18 @@ def _follow_lines(records: Records, ways: NDArray[np.int64], options: ReadOption
     backwards = drawn_backwards(records)
     count = np.count_nonzero(backwards & is_one_way)
     is_osmnx = records.headings == ["u", "v"] and "key" in records.attributes
-    follow = options.follow or "lines" * is_osmnx
-    found = f"{records.text.name}: {count:,} of {is_one_way.sum():,} one-way lines are drawn from "
+    follow = options.follow or ("lines" if is_osmnx else None)
+    found = f"{count:,} of {is_one_way.sum():,} one-way lines are drawn from "
     found += " to ".join(map(repr, records.headings[::-1])) or "target to source"
     if follow == "lines" and backwards.any():
         records.followed = backwards & (is_one_way | bool(options.follow))
         records.edges = np.where(records.followed[:, None], records.edges[:, ::-1], records.edges)
         if count:
-            log.info(f"{found}, and lead that way")
+            note(records.text.name, f"{found}, and lead that way")
     elif count and not follow:
         warn(
             "drawn-backwards",
-            None,
+            records.text.name,
             f"{found}, but their direction is taken from the columns",
             f"say which counts with {option('follow')}: lines or columns",
             rows=records.rows[backwards & is_one_way],
@@ -111,9 +108,8 @@ def _second_listings(
             cells = records.attributes[records.attribute(name)]().tolist()
             groups = numbered("" if is_blank(cell) else str(cell) for cell in cells).codes
     lengths = records.numbers(weight, "weight", None, options.dialect.decimal) if weight else None
-    return listed_reverses(
-        records.edges, np.where(ways == BOTH, 0 if groups is None else groups, -1), lengths
-    )
+    groups = np.where(ways == BOTH, 0 if groups is None else groups, -1)
+    return listed_reverses(records.edges, groups, lengths, records.drawn)
 
 
 def arcs_of(records: Records, weight: str | None, options: ReadOptions) -> tuple[bool, Arcs | None]:

@@ -7,22 +7,24 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.common.headings import name_with_role, simplified
-from gpurpc.common.messages import note
+from gpurpc.common.aliases import Where
+from gpurpc.common.headings import is_weight, name_with_role, simplified
+from gpurpc.common.messages import note, warn
 from gpurpc.common.spelling import is_blank
 from gpurpc.errors import InputError, counted
-from gpurpc.graph import Graph, inside, is_on_earth
+from gpurpc.graph import Graph, changed, inside, is_on_earth
 from gpurpc.graph.links import Links
 from gpurpc.graph.weights import portions
-from gpurpc.readers.network import column_checks, line_checks, pieces, placing
+from gpurpc.readers.network import column_checks, line_checks, pieces, placing, speeds
 from gpurpc.readers.network.arcs import arcs_of
 from gpurpc.readers.network.direction import Arcs
 from gpurpc.readers.network.records import Records
 from gpurpc.readers.network.streets import street_partners
+from gpurpc.readers.network.units import Measure, unit_in_heading
 from gpurpc.readers.options import ReadOptions
 from gpurpc.readers.tables.numbers import Column
 from gpurpc.readers.tables.table import columns_text
-from gpurpc.readers.tables.where import Condition, Where, conditions, meeting
+from gpurpc.readers.tables.where import Condition, conditions, meeting
 from gpurpc.readers.text import option
 
 
@@ -33,7 +35,8 @@ class Network(NamedTuple):
     records: Records
     arcs: Arcs | None
     options: ReadOptions
-    measure: str  # where its lengths are from
+    measure: Measure
+    speeds: NDArray[np.float64] | None = None  # of each edge in km/h, if its weight is in minutes
 
     def names_by(self, attribute: str) -> list[Hashable]:
         return _per_arc(self.records.column(attribute), self.arcs, _link_name)
@@ -51,6 +54,16 @@ class Network(NamedTuple):
             marks = np.bincount(links, mark(rows)) > 0
         return np.flatnonzero(marks if self.arcs is None else marks[self.arcs.rows])
 
+    def largest_of(self, read: Callable[[Records], NDArray[np.float64]]) -> NDArray[np.float64]:
+        """Return for each edge what a function reads in its row, or the most in its pieces."""
+        if self.records.pieces is None:
+            values = read(self.records)
+        else:
+            rows, links = self.records.pieces
+            values = np.full(len(self.records.edges), -np.inf)
+            np.maximum.at(values, links, read(rows))
+        return values if self.arcs is None else values[self.arcs.rows]
+
 
 def _meeting_all(
     records: Records, where: Where, options: ReadOptions, is_quiet: bool
@@ -65,8 +78,14 @@ def _meeting(
     records: Records, condition: Condition, options: ReadOptions, is_quiet: bool = False
 ) -> NDArray[np.bool_]:
     name = records.attribute(condition.column)
-    given = condition._replace(column=name), records.complain, options.dialect.decimal
-    return meeting(records.text.name, records.column(name), *given, is_quiet)
+    return meeting(
+        records.text.name,
+        records.column(name),
+        condition._replace(column=name),
+        records.complain,
+        options.decimal,
+        is_quiet,
+    )
 
 
 def _keep_links(records: Records, options: ReadOptions) -> NDArray[np.int64] | None:
@@ -83,59 +102,123 @@ def _keep_links(records: Records, options: ReadOptions) -> NDArray[np.int64] | N
 
 
 def assemble(records: Records, options: ReadOptions) -> Network:
+    """Place the rows, filter them, merge their pieces, make arcs of them, and weigh those."""
     placing.place(records, options)
     firsts = _keep_links(records, options)
-    weight, geo = _measure(records, options)
+    weight, is_measured_on_earth = _choose_weight(records, options)
     if firsts is not None:
-        pieces.merge(records, firsts, weight, options.dialect.decimal)
+        pieces.merge(records, firsts, weight, options.decimal)
         if records.is_placed_by_lines:  # some may have been put where two pieces meet
             placing.place_nodes(records)
     directed, arcs = arcs_of(records, weight, options)
-    edges = records.edges
-    if arcs is not None:
-        edges = np.where(arcs.turned[:, None], edges[arcs.rows, ::-1], edges[arcs.rows])
-    weights = records.numbers(weight, "weight", arcs, options.dialect.decimal) if weight else None
-    if weights is not None and records.shares is not None:
-        weights = portions(weights, *records.shares[slice(None) if arcs is None else arcs.rows].T)
-    extras = _naming(records, Links(records.labels, edges, directed), weight, arcs, options)
-    extras["partners"] = arcs and arcs.partners
-    if directed and not arcs:
-        extras["partners"], telling = street_partners(edges, records.attributes, records.cells)
-        records.used.update(telling)
-    extras |= {name: getattr(records, name) for name in ("positions", "aliases", "terminals")}
-    ground = placing.ground_of(records, edges, arcs)
-    is_planar = records.is_unjoined and not weight and not geo and options.weight is None
-    try:
-        weights = placing.kilometres(records, edges, ground) if geo else weights
-        weights = placing.plane_lengths(records, ground) if is_planar else weights
-        graph = Graph(records.labels, edges, weights, directed, ground=ground, **extras)
-    except InputError as error:
-        raise records.text.error(None, error) from None
-    graph = graph.with_two_way_links() if options.both_ways else graph
-    measure = "counting hops"
-    if geo:
-        measure = "km along the lines" if ground.lines else "great-circle km"
-    elif is_planar:
-        measure = "lengths along the lines"
-    elif weight:
-        measure = f"weight from {'column ' * weight.isdecimal()}{weight}"
+    graph, measure = _graph(records, directed, arcs, weight, is_measured_on_earth, options)
+    if options.both_ways:
+        graph = graph.with_two_way_links()
     network = Network(graph, records, arcs, options, measure)
-    _describe(network, weight, suggests_weights=weights is None and options.weight is None)
+    if options.speed is not None:
+        network = _in_minutes(network)
+    _describe(network, graph)
     return network
 
 
-def _measure(records: Records, options: ReadOptions) -> tuple[str | None, bool]:
+def _graph(
+    records: Records,
+    directed: bool,
+    arcs: Arcs | None,
+    weight: str | None,
+    is_measured_on_earth: bool,
+    options: ReadOptions,
+) -> tuple[Graph, Measure]:
+    edges = records.edges
+    if arcs is not None:
+        edges = np.where(arcs.turned[:, None], edges[arcs.rows, ::-1], edges[arcs.rows])
+    weights = None
+    measure = Measure()
+    if weight:
+        weights = records.numbers(weight, "weight", arcs, options.decimal)
+        measure = Measure(column=weight, unit=options.length_unit or unit_in_heading(weight))
+        if records.shares is not None:
+            starts, stops = (records.shares if arcs is None else records.shares[arcs.rows]).T
+            weights = portions(weights, starts, stops)
+    keys, names = _naming(records, Links(records.labels, edges, directed), weight, arcs, options)
+    partners = arcs.partners if arcs else None
+    if directed and not arcs:
+        partners, telling = street_partners(edges, records.attributes, records.cells, records.drawn)
+        records.used.update(telling)
+    ground = placing.ground_of(records, edges, arcs)
+    try:
+        if is_measured_on_earth:
+            weights = placing.kilometres(records, edges, ground)
+            drawn = "km along the lines" if ground.lines else "great-circle km"
+            measure = Measure(drawn=drawn, unit="km")
+        elif records.is_unjoined and not weight and options.weight is None:
+            weights = placing.plane_lengths(records, ground)
+            measure = Measure(drawn="lengths along the lines", unit=options.length_unit)
+        graph = Graph(
+            records.labels,
+            edges,
+            weights,
+            directed,
+            positions=records.positions,
+            aliases=records.aliases,
+            keys=keys,
+            names=names,
+            terminals=records.terminals,
+            partners=partners,
+            ground=ground,
+        )
+    except InputError as error:
+        raise records.text.error(None, error) from None
+    return graph, measure
+
+
+def _in_minutes(network: Network) -> Network:
+    graph, records = network.graph, network.records
+    unit = speeds.length_unit(records, graph, network.measure)
+    kmh, origin = speeds.read_speeds(records, network.arcs, network.options)
+    return network._replace(
+        graph=changed(graph, weights=speeds.minutes(graph.weights, unit, kmh)),
+        measure=network.measure._replace(unit=unit, speeds=origin),
+        speeds=kmh,
+    )
+
+
+def _choose_weight(records: Records, options: ReadOptions) -> tuple[str | None, bool]:
     """Return the attribute that has the lengths, and whether coordinates give them instead."""
     if options.asks_for_geo and "geo" not in map(simplified, records.attributes):
         return None, True
     back = options.reverse_weight and records.attribute(options.reverse_weight)
-    weight = records.weight_name(options.weight, besides=[back, options.price])
+    if options.weight is not None:
+        weight = records.named_weight(options.weight)
+    else:
+        weight = _usual_weight(records, options, back)
     if back:
         if weight is None:
             raise records.text.error(None, f"name the way there too, with {option('weight')}")
         records.backs[weight] = back
-    is_drawn = records.is_unjoined and records.on_earth(np.asarray(records.positions))
-    return weight, is_drawn and weight is None and options.weight is None
+    if weight is not None or options.weight is not None or records.positions is None:
+        return weight, False
+    needs_lengths = records.is_unjoined or options.speed is not None
+    return None, needs_lengths and records.on_earth(records.positions)
+
+
+def _usual_weight(records: Records, options: ReadOptions, back: str | None) -> str | None:
+    """Find the weight by its heading. A price can be the length too, unless it is called a cost."""
+    speed = None if options.speed is None else str(options.speed)
+    weight = records.usual_weight(besides=[back, options.price, speed])
+    if options.price is None or not is_weight(options.price):
+        return weight
+    is_a_cost = simplified(options.price) == "cost"
+    if weight is None and not is_a_cost:
+        return records.usual_weight(besides=[back, speed])
+    if weight is None or not is_a_cost:
+        warn(
+            "price-or-length",
+            records.text.name,
+            f"as {options.price!r} has the prices, it is not taken for the lengths",
+            f"if it has both, give it to {option('weight')} too",
+        )
+    return weight
 
 
 def _per_arc(
@@ -147,7 +230,7 @@ def _per_arc(
 
 def _naming(
     records: Records, links: Links, weight: str | None, arcs: Arcs | None, options: ReadOptions
-) -> dict[str, Any]:
+) -> tuple[list[Hashable] | None, list[Hashable] | None]:
     """Return the graph's keys and names."""
     others = [name for name in records.attributes if name != weight]
     key = next((name for name in others if simplified(name) == "key"), None)
@@ -160,7 +243,7 @@ def _naming(
         if simplified(name) == "label" and 2 * len(set(names)) < len(names):
             names = None  # such labels say what kind of link it is
             records.used.discard(name)
-    return {"keys": keys if keys and links.tells_apart(keys) else None, "names": names}
+    return keys if keys and links.tells_apart(keys) else None, names
 
 
 def _link_name(value: Any) -> str | None:
@@ -175,29 +258,44 @@ def _key(value: Any) -> Hashable:
     return value if isinstance(value, int | float) else None
 
 
-def _describe(network: Network, weight: str | None, suggests_weights: bool) -> None:
-    """Say what was read, and warn of what may have been meant otherwise."""
-    graph, records, arcs, options, measure = network
-    partners = inside(graph).links.partners
+def _summary(network: Network) -> str:
+    graph, records = network.graph, network.records
     kind = "directed" if graph.directed else "undirected"
+    partners = inside(graph).links.partners
     if partners is not None:
         two_way = int(np.count_nonzero(partners >= 0)) // 2
         kind += f" ({counted(two_way, 'two-way link')}, of two arcs each)"
-    if suggests_weights:
-        others = records.numeric_attributes()
-        others += ["geo"] * is_on_earth(graph)
-        measure += f" (--weight can name {' or '.join(others)})" * bool(others)
-    measure += f", {len(graph.terminals):,} terminals" * bool(len(graph.terminals))
+    summary = f"{graph.n:,} nodes, {graph.m:,} edges, {kind}, {network.measure}"
+    if network.measure.counts_hops and network.options.weight is None:
+        choices = records.numeric_attributes()
+        if is_on_earth(graph):
+            choices.append("geo")
+        if choices:
+            summary += f" (--weight can name {' or '.join(choices)})"
+    if len(graph.terminals):
+        summary += f", {len(graph.terminals):,} terminals"
+    return summary
+
+
+def _describe(network: Network, by_length: Graph) -> None:
+    """Say what was read, and warn of what may have been meant otherwise.
+
+    `by_length` is the graph before any speeds turned its lengths into minutes.
+    """
+    records, arcs, options = network.records, network.arcs, network.options
+    weight = network.measure.column
+    summary = _summary(network)
     later = set(map(simplified, options.also_used))
     used = [
         name for name in records.attributes if name in records.used or simplified(name) in later
     ]
     ignored = [name for name in records.attributes if name not in used]
     shown = [*records.headings, *(name for name in used if records.headings or name != weight)]
-    measure += columns_text(list(map(repr, shown)), list(map(repr, ignored)))
-    note(records.text.name, f"{graph.n:,} nodes, {graph.m:,} edges, {kind}, {measure}")
-    column_checks.warn_of_columns(records, ignored, weight, graph.directed, options)
-    column_checks.warn_of_lengths(graph, records, ignored, weight, options)
-    line_checks.warn_of_lines(graph, records, weight, options)
-    column_checks.warn_of_missing_arcs(graph, records, arcs, options)
-    column_checks.warn_of_shape(graph, records, arcs, options)
+    note(
+        records.text.name, summary + columns_text(list(map(repr, shown)), list(map(repr, ignored)))
+    )
+    column_checks.warn_of_columns(records, ignored, weight, by_length.directed, options)
+    column_checks.warn_of_lengths(by_length, records, ignored, weight, options)
+    line_checks.warn_of_lines(by_length, records, weight, options)
+    column_checks.warn_of_missing_arcs(by_length, records, arcs, options)
+    column_checks.warn_of_shape(by_length, records, arcs, options)

@@ -121,7 +121,9 @@ def warn_of_columns(
             "give --undirected or --directed",
         )
     if flags:
-        advice = f", or take a direction from it with {option('direction')}" * (not has_direction)
+        advice = (
+            "" if has_direction else f", or take a direction from it with {option('direction')}"
+        )
         warn(
             "ignored-flags",
             place,
@@ -167,6 +169,13 @@ def warn_of_lengths(
                 f"give geo or a column to {option('weight')}, or --unweighted",
             )
         return
+    if has_role(weight, "speed"):
+        warn(
+            "speed-as-weight",
+            place,
+            f"{weight!r} looks like a speed, but is taken as a length, so fast links count as long",
+            f"for minutes, give it to {option('speed')} instead",
+        )
     if records.back_of(weight) in records.used:
         return
     has_ways_back = not graph.directed or len(records.edges) < graph.m
@@ -230,7 +239,15 @@ def warn_of_shape(graph: Graph, records: Records, arcs: Arcs | None, options: Re
     lengths = records.drawn and np.nan_to_num(records.drawn.lengths(True)[two_way]).round()
     share = reversed_share(records.edges[two_way], graph.n, lengths)
     share *= len(two_way) / max(len(records.edges), 1)
-    if share > 1 / 2 and options.directed is not False and not options.both_ways:
+    if share == 1 and options.directed is False and len(records.edges) > 2:
+        warn(
+            "listed-twice",
+            place,
+            "every edge also appears reversed, so each link is read as two parallel ones, and no "
+            "single failure cuts it",
+            f"to fail the two as one link, give {option('both-ways')} in place of --undirected",
+        )
+    elif share > 1 / 2 and options.directed is not False and not options.both_ways:
         rows = "every edge also appears" if share == 1 else f"most rows ({share:.0%}) also appear"
         warn(
             "listed-twice",
@@ -248,9 +265,9 @@ def warn_of_shape(graph: Graph, records: Records, arcs: Arcs | None, options: Re
     linked = np.count_nonzero(has_edge)
     apart = np.count_nonzero(has_edge[graph.unreachable()]) if linked >= 10 else 0
     if apart > max(linked / 10, min(linked / 4, 50), 4):
-        advice = "the directions and " * graph.directed + (
-            f"{option('join')}" if records.is_unjoined else "the names of the ends"
-        )
+        advice = option("join") if records.is_unjoined else "the names of the ends"
+        if graph.directed:
+            advice = f"the directions and {advice}"
         warn(
             "much-unreachable",
             place,

@@ -170,6 +170,7 @@ class Arcs(NamedTuple):
     rows: NDArray[np.int64]
     turned: NDArray[np.bool_]
     partners: NDArray[np.int64] | None = None
+    two_way_loops: NDArray[np.bool_] | None = None  # which get no second arc
 
     @classmethod
     def of(cls, edges: NDArray[Any], ways: NDArray[np.int64], listed: NDArray[np.int64]) -> "Arcs":
@@ -180,7 +181,9 @@ class Arcs(NamedTuple):
         partners = np.concatenate([np.where(listed < 0, -1, arc_of[listed])[kept], arc_of[second]])
         partners[arc_of[second]] = len(kept) + np.arange(len(second))
         turned = np.concatenate([ways[kept] == BACKWARD, np.ones(len(second), np.bool_)])
-        return cls(np.concatenate([kept, second]), turned, partners)
+        rows = np.concatenate([kept, second])
+        is_two_way_loop = (ways == BOTH) & (edges[:, 0] == edges[:, 1])
+        return cls(rows, turned, partners, is_two_way_loop[rows])
 
 
 def rows_by_way(attributes: Attributes) -> NDArray[np.int64] | None:

@@ -6,26 +6,14 @@ from numpy.typing import NDArray
 from gpurpc.common.messages import warn
 from gpurpc.errors import counted
 from gpurpc.geometry.earth import distances_between
-from gpurpc.graph import Graph, inside, is_on_earth, lines_of
+from gpurpc.graph import Graph, inside, is_on_earth
 from gpurpc.readers.network.records import Records
+from gpurpc.readers.network.units import METRES_IN, in_words, unit_by_lines
 from gpurpc.readers.options import ReadOptions
 from gpurpc.readers.text import option
 
-_METRES_IN = {"m": 1.0, "km": 1000.0, "miles": 1609.344, "feet": 0.3048}
-_SAMPLED_LINKS = 2000
 _NOTICEABLE = 50  # metres; a line may stop so far short of its node, as at a fence
 _FAR_OFF = 5  # times longer or shorter than its line
-
-
-def unit_by_lines(graph: Graph) -> str | None:
-    """Name the unit in which most weights are the lengths of their lines, if there is one."""
-    if not graph.m or not is_on_earth(graph):
-        return None
-    some = np.arange(0, graph.m, graph.m // _SAMPLED_LINKS + 1)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        metres = lines_of(graph).take(some).lengths(True) / graph.weights[some]
-    fits = {unit: np.mean(np.abs(metres / size - 1) < 0.02) for unit, size in _METRES_IN.items()}
-    return next((unit for unit, share in fits.items() if share > 0.7), None)
 
 
 def _which(graph: Graph, marks: NDArray[np.bool_]) -> str:
@@ -52,12 +40,12 @@ def warn_of_lines(graph: Graph, records: Records, weight: str | None, options: R
                 f"{option('columns')}",
             )
     if weight and (unit := unit_by_lines(graph)):
-        shorter, longer = np.sort([metres, graph.weights * _METRES_IN[unit]], axis=0)
+        shorter, longer = np.sort([metres, graph.weights * METRES_IN[unit]], axis=0)
         if (is_off := (longer > _FAR_OFF * shorter) & (longer - shorter > _NOTICEABLE)).any():
             warn(
                 "length-off-line",
                 place,
-                f"{weight!r} is the length of each line in {unit}, but is far off for "
+                f"{weight!r} is the length of each line in {in_words(unit)}, but is far off for "
                 f"{_which(graph, is_off)}",
                 f"to measure along the lines, give geo to {option('weight')}",
             )

@@ -100,7 +100,7 @@ def place(records: Records, options: ReadOptions) -> None:
 
 def _join(records: Records, lines: Lines, options: ReadOptions) -> None:
     """Make an edge of each piece between two junctions. The pieces of a row share its weight."""
-    from gpurpc.readers.geo.joining import joined  # loads SciPy
+    from gpurpc.readers.geo.joining import joined, joined_at_vertices  # load SciPy
 
     for row in np.flatnonzero(~np.isfinite(lines.ends()).all(axis=(1, 2)))[:1]:
         raise _complaint(records, row, "lacks a coordinate")
@@ -109,7 +109,11 @@ def _join(records: Records, lines: Lines, options: ReadOptions) -> None:
     on_earth = records.on_earth(lines.points)
     records.drawn = None
     lines = levels.with_end_levels(records, lines)
-    found = joined(records.text.name, lines, levels.layers_of(records), on_earth, options)
+    layers = levels.layers_of(records)
+    if records.text.is_noded and not options.join and options.join_at == "junctions":
+        found = joined_at_vertices(lines, on_earth)
+    else:
+        found = joined(records.text.name, lines, layers, on_earth, options)
     if len(found.owners) > len(records.edges):
         records.keep(found.owners)
     records.labels, records.edges, records.positions, records.drawn, _ = found
@@ -163,13 +167,13 @@ def ground_of(records: Records, edges: NDArray[Any], arcs: Arcs | None) -> Groun
         if not lines.sizes.all():
             lines = lines.filled(Lines.straight(records.positions[edges]))
     followed = None if records.followed is None else records.followed[rows]
-    return Ground(lines, records.may_be_degrees, records.crs, followed)
+    return Ground(lines, records.may_be_degrees, records.crs, followed, arcs and arcs.two_way_loops)
 
 
 def kilometres(records: Records, edges: NDArray[Any], ground: Ground) -> NDArray[np.float64]:
     """Return each edge's length along its line, or along a great circle, to the metre."""
     positions = records.positions
-    advice = f"; if they are in another system, name it with {option('crs')}"
+    advice = f"if they are in another system, name it with {option('crs')}"
     if not ground.may_be_degrees:
         raise InputError("the weight 'geo' needs degrees, but the coordinates are pixels, or local")
     if positions is None:
@@ -180,16 +184,19 @@ def kilometres(records: Records, edges: NDArray[Any], ground: Ground) -> NDArray
     for marks, lack in ((missing, "no coordinates"), (outside, "coordinates that are not degrees")):
         if nodes := np.flatnonzero(used & marks).tolist():
             named = ", ".join(repr(records.labels[node]) for node in nodes[:_MOST_NAMED])
-            more = f" and {len(nodes) - _MOST_NAMED:,} more" * (len(nodes) > _MOST_NAMED)
+            if len(nodes) > _MOST_NAMED:
+                named += f" and {len(nodes) - _MOST_NAMED:,} more"
+            if marks is outside:
+                named += f"; {advice}"
             raise InputError(
                 f"the weight 'geo' needs a longitude and a latitude at both ends of each link, but "
-                f"{len(nodes):,} nodes have {lack}: {named}{more}{advice * (marks is outside)}"
+                f"{len(nodes):,} nodes have {lack}: {named}"
             )
     if len(edges) and not np.ptp(positions[used], axis=0).any() and ground.lines is None:
         raise InputError("the weight 'geo' needs real coordinates, but all nodes are at one place")
     if ground.lines is not None and ground.crs is None:
         warn(
-            "degrees-assumed", records.text.name, f"the coordinates are taken to be degrees{advice}"
+            "degrees-assumed", records.text.name, "the coordinates are taken to be degrees", advice
         )
     return np.round((ground.lines or Lines.straight(positions[edges])).lengths(True) / 1000, 3)
 

@@ -22,7 +22,7 @@ from gpurpc.geometry.lines import Lines
 from gpurpc.graph.labels import Aliases
 from gpurpc.readers.network.direction import Arcs, Ways
 from gpurpc.readers.options import Weight
-from gpurpc.readers.tables.numbers import Column, amounts, is_number
+from gpurpc.readers.tables.numbers import Column, amounts, is_number, signed_numbers
 from gpurpc.readers.text import Text, option
 
 MAX_NODES = 100_000_000
@@ -74,6 +74,17 @@ class Records:
         """Return an attribute that the answer will depend on."""
         self.used.add(name)
         return self.attributes[name]().checked(self.complain)
+
+    def set_column(self, name: str, column: Column) -> None:
+        self.attributes[name] = lambda: column
+
+    def signed_numbers(
+        self, name: str, decimal: str | None, noun: str | None = None
+    ) -> NDArray[np.float64]:
+        """Return an attribute's number for each row, or NaN for a blank."""
+        return signed_numbers(
+            self.column(name), noun or name, self.complain, decimal, self.semicolons
+        )
 
     def cells(self, name: str) -> list[Any]:
         return self.attributes[name]().tolist()
@@ -151,10 +162,12 @@ class Records:
             return wanted
         return names[self.text.column(names, wanted, "the edges have no attribute")]
 
-    def weight_name(self, weight: Weight, besides: Sequence[str | None] = ()) -> str | None:
-        if weight is not None:
-            name = None if weight is False else self.attribute(str(weight))
-            return name if name in self.attributes else None
+    def named_weight(self, weight: Weight) -> str | None:
+        name = None if weight is False else self.attribute(str(weight))
+        return name if name in self.attributes else None
+
+    def usual_weight(self, besides: Sequence[str | None]) -> str | None:
+        """Return the one attribute whose heading says that it is the weight, if there is one."""
         taken = {simplified(name) for name in besides if name}
         names = [name for name in self.attributes if simplified(name) not in taken]
         if self.weight_choices:

@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 
 from gpurpc.common.headings import name_with_role, simplified
 from gpurpc.common.spelling import is_blank
-from gpurpc.graph.links import reverse_arcs
+from gpurpc.geometry.earth import are_degrees
+from gpurpc.geometry.lines import Lines
+from gpurpc.graph.links import reverse_arcs, within_courses
 
 FORWARD = 1
 BACKWARD = 2
@@ -34,7 +36,7 @@ OSM = ONE_WAY | ways_of_words("ft", "tf", "|2|b|unknown|reversible|alternating")
 
 def way_word(value: Any) -> str:
     text = "" if is_blank(value) else str(value).removesuffix(".0")
-    return "-" * text.startswith("-") + simplified(text)
+    return f"-{simplified(text)}" if text.startswith("-") else simplified(text)
 
 
 def osm_ways(ids: Iterable[Any]) -> NDArray[np.int64]:
@@ -45,12 +47,51 @@ def osm_ways(ids: Iterable[Any]) -> NDArray[np.int64]:
 
 
 def listed_reverses(
-    edges: NDArray[Any], groups: NDArray[np.int64], given: NDArray[Any] | None
+    edges: NDArray[Any],
+    groups: NDArray[np.int64],
+    lengths: NDArray[Any] | None,
+    lines: Lines | None,
 ) -> NDArray[np.int64]:
     """Return for each row the row of its group that is its other direction, or -1.
 
-    Unless every link is listed twice, two rows must have one length to be one link.
+    Two rows whose lines take different courses are two streets.
     """
+    if lines is None:
+        partners = _reverses_by_length(edges, groups, lengths)
+        return _with_loops(partners, edges, groups, lengths)
+    by_course = within_courses(groups, lines.courses())
+    on_one_line = _reverses_by_length(edges, by_course, lengths)
+    others = _reverses_by_length(edges, np.where(on_one_line < 0, groups, -1), lengths)
+    is_beside = lines.run_together(others, are_degrees(lines.points), is_loose=True)
+    return _with_loops(np.where(is_beside, others, on_one_line), edges, by_course, lengths)
+
+
+def _with_loops(
+    partners: NDArray[np.int64],
+    edges: NDArray[Any],
+    groups: NDArray[np.int64],
+    lengths: NDArray[Any] | None,
+) -> NDArray[np.int64]:
+    """Where streets are listed in both directions, so are loops: pair those that are alike."""
+    if (partners < 0).all():
+        return partners
+    paired = partners.copy()
+    waiting: dict[tuple[int, int, str], int] = {}
+    for loop in np.flatnonzero((edges[:, 0] == edges[:, 1]) & (groups >= 0)).tolist():
+        length = "" if lengths is None else f"{lengths[loop]:.5g}"
+        likeness = int(edges[loop, 0]), int(groups[loop]), length
+        if likeness in waiting:
+            other = waiting.pop(likeness)
+            paired[loop], paired[other] = other, loop
+        else:
+            waiting[likeness] = loop
+    return paired
+
+
+def _reverses_by_length(
+    edges: NDArray[Any], groups: NDArray[np.int64], given: NDArray[Any] | None
+) -> NDArray[np.int64]:
+    """Unless every link is listed twice, two rows must have one length to be one link."""
     lengths = np.zeros(len(edges)) if given is None else given.astype(np.float64)
     partners = reverse_arcs(edges, groups, lengths)
     if not ((partners < 0) & (groups >= 0) & (edges[:, 0] != edges[:, 1])).any():
@@ -64,7 +105,10 @@ def listed_reverses(
 
 
 def street_partners(
-    edges: NDArray[Any], names: Collection[str], cells: Callable[[str], list[Any]]
+    edges: NDArray[Any],
+    names: Collection[str],
+    cells: Callable[[str], list[Any]],
+    lines: Lines | None,
 ) -> tuple[NDArray[np.int64] | None, list[str]]:
     """Pair the arcs of two-way streets where every arc is listed, as by OSMnx.
 
@@ -80,4 +124,4 @@ def street_partners(
     for name in (name for name in names if simplified(name) == "length"):
         with contextlib.suppress(TypeError, ValueError):  # they only tell parallel streets apart
             lengths = np.array([str(cell).replace(",", ".") for cell in cells(name)], np.float64)
-    return listed_reverses(edges, groups, lengths), [name for name in (way, oneway) if name]
+    return listed_reverses(edges, groups, lengths, lines), [name for name in (way, oneway) if name]

@@ -1,4 +1,4 @@
-"""Files that hold tables. Each becomes the CSV text of one, so that all are read alike."""
+"""Files that hold tables. Each becomes a `Text` with its rows, so that all are read alike."""
 
 import io
 import re

@@ -1,8 +1,8 @@
 """Parquet, GeoParquet and Feather, through pyarrow."""
 
-import io
 import itertools
 import json
+import re
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,11 @@ from gpurpc.errors import InputError
 from gpurpc.readers.geo.shapes import AREAS, LINES, POINTS, Shapes, has_shapely, native_as_binary
 from gpurpc.readers.sheets import SheetFile
 from gpurpc.readers.text import Layer, Text
+
+# The order of bytes, a kind of shape with any flags, and at least one point.
+_WELL_KNOWN_BINARY = re.compile(
+    rb"(?s)(\x01..\x00[\x00\x20\x80\xa0]|\x00[\x00\x20\x80\xa0]\x00..).{16}"
+)
 
 
 def _is_parquet(data: bytes) -> bool:
@@ -57,6 +62,11 @@ def text_of_arrow(name: str, table: Any, role: str) -> Text:
     return text_of_table(name, _with_index(table.drop_columns(shapes), pandas, role), layer, role)
 
 
+def _holds_shapes(heading: str, column: Any) -> bool:
+    first = next(filter(None, column[:1000].to_pylist()), b"")
+    return has_role(heading, "geometry") or bool(_WELL_KNOWN_BINARY.match(first))
+
+
 def _geoarrow_columns(table: Any) -> dict[str, Any]:
     """Describe the columns of GeoArrow, and of bare well-known binary, as GeoParquet does."""
     found = {}
@@ -70,7 +80,7 @@ def _geoarrow_columns(table: Any) -> dict[str, Any]:
         if kind.startswith("geoarrow."):
             crs = json.loads(marks.get(b"ARROW:extension:metadata") or "{}").get("crs")
             found[field.name] = {"encoding": kind.removeprefix("geoarrow."), "crs": crs}
-        elif "binary" in str(field.type) and has_role(field.name, "geometry"):
+        elif "binary" in str(field.type) and _holds_shapes(field.name, table[field.name]):
             found[field.name] = {"encoding": "WKB", "crs": None}
     return found
 
@@ -85,6 +95,12 @@ def _layer(name: str, column: Any, about: dict[str, Any]) -> Layer:
     return Layer(binary, json.dumps(crs) if isinstance(crs, dict) else crs)
 
 
+def _is_matrix(table: Any, index: Any, role: str) -> bool:
+    if role not in ("demands", "pairs") or len(index) != table.num_columns:
+        return False
+    return set(map(str, index)) == set(table.column_names)
+
+
 def _with_index(table: Any, pandas: dict[str, Any], role: str) -> Any:
     """Put the index of a DataFrame first, as in its CSV. A mere count of the rows is left out."""
     import pyarrow as pa
@@ -93,40 +109,59 @@ def _with_index(table: Any, pandas: dict[str, Any], role: str) -> Any:
         if isinstance(index, dict):
             name = index["name"]
             column = np.arange(index["start"], index["stop"], index["step"])
-            may_be_matrix = role in ("demands", "pairs") and len(column) == table.num_columns
-            is_matrix = may_be_matrix and set(map(str, column)) == set(table.column_names)
+            is_matrix = _is_matrix(table, column, role)
             if (name is not None or is_matrix) and len(column) == len(table):
                 table = table.add_column(0, "" if name is None else str(name), pa.array(column))
         elif index in table.column_names:
             name = "" if index.startswith("__index_level_") else index
-            table = table.drop_columns(index).add_column(0, name, table[index])
+            others = table.drop_columns(index)
+            is_idle = not name and _are_unnamed(others.column_names)  # as after sorting the rows
+            if is_idle and not _is_matrix(others, table[index].to_pylist(), role):
+                table = others
+            else:
+                table = others.add_column(0, name, table[index])
     return table
 
 
-def text_of_table(name: str, table: Any, layer: Layer | None, role: str) -> Text:
-    import pyarrow as pa
-    import pyarrow.csv
+def _are_unnamed(names: list[str]) -> bool:
+    """Tell the names that pandas and Polars give to columns that have none, in any order."""
+    numbers = {name.removeprefix("column_") for name in names}
+    first = 1 if "column_1" in names and "column_0" not in names else 0
+    return numbers == set(map(str, range(first, first + len(names))))
 
-    kept = [at for at, own in enumerate(table.column_names) if own != "geometry" or layer is None]
-    names = [table.column_names[at] for at in kept]
-    columns = [_printable(table.column(at)) for at in kept]
+
+def text_of_table(name: str, table: Any, layer: Layer | None, role: str) -> Text:
+    """Take a table of Arrow. Any `layer` adds a last column, which numbers its shapes."""
+    import pyarrow as pa
+
+    from gpurpc.readers.tables.typed import TypedRows
+
+    columns = [
+        (heading, table.column(index))
+        for index, heading in enumerate(table.column_names)
+        if heading != "geometry" or layer is None
+    ]
+    is_wanted = np.ones(len(table if layer is None else layer.binary), np.bool_)
     if layer is not None:
-        names.append("geometry")
-        columns.append(pa.array(np.arange(len(layer.binary))))
-    of_text = frozenset(own.name for own in table.schema if "string" in str(own.type))
-    table = pa.table(columns, names)
-    is_kept = np.zeros(len(table), np.bool_)
-    for column in columns:  # a reader skips an empty row, which must not shift the others
-        is_kept |= np.array(column.is_valid(), np.bool_)
-    if layer is not None and role == "network" and has_shapely():
-        is_kept &= _may_be_links(name, layer)
-    has_header = names != list(map(str, range(len(names))))  # as pandas calls unnamed columns
-    text = io.BytesIO()
-    pyarrow.csv.write_csv(
-        table.filter(is_kept), text, pyarrow.csv.WriteOptions(include_header=has_header)
-    )
+        columns.append(("geometry", pa.array(np.arange(len(layer.binary)))))
+        if role == "network" and has_shapely():
+            is_wanted = _may_be_links(name, layer)
+    if not columns:
+        raise InputError(f"{name} is empty")
+    headings = [heading for heading, _ in columns]
+    header = None if _are_unnamed(headings) else headings
+    typed, rows = TypedRows.of_columns(header, [column for _, column in columns], is_wanted)
+    if header is None and not len(rows):
+        raise InputError(f"{name} is empty")
     return Text(
-        name, text.getvalue().decode(), ",", has_header, layer, np.flatnonzero(is_kept), of_text
+        name,
+        body="",
+        delimiter=",",
+        header=header is not None,
+        layer=layer,
+        rows=rows,
+        of_text=frozenset(field.name for field in table.schema if "string" in str(field.type)),
+        typed=typed,
     )
 
 
@@ -137,31 +172,3 @@ def _may_be_links(name: str, layer: Layer) -> NDArray[np.bool_]:
     if is_other.any():
         note(name, f"skipped {is_other.sum():,} features that are no lines")
     return ~is_other
-
-
-def _printable(column: Any) -> Any:
-    """Return a column that pyarrow can write. Whole floats become integers, as they may be ids."""
-    import pyarrow as pa
-    import pyarrow.compute as pc
-
-    if pa.types.is_dictionary(column.type):
-        column = column.cast(column.type.value_type)
-    if pa.types.is_float64(column.type) or pa.types.is_float32(column.type):
-        column = pc.if_else(pc.is_nan(column), None, column)
-        try:
-            return column.cast(pa.int64())
-        except pa.ArrowInvalid:
-            return column
-    is_nested = pa.types.is_nested(column.type) or isinstance(column.type, pa.BaseExtensionType)
-    if is_nested or "binary" in str(column.type) or "view" in str(column.type):
-        return pa.array([_as_text(value) for value in column.to_pylist()], pa.string())
-    return column
-
-
-def _as_text(value: Any) -> str | None:
-    if isinstance(value, bytes):
-        try:
-            return value.decode() if b"\0" not in value else value.hex()
-        except UnicodeError:
-            return value.decode(errors="backslashreplace")
-    return None if value is None else str(value)

@@ -17,9 +17,11 @@ def as_text(frame: Any, role: str) -> Text:
 
     try:
         table = _of_pandas(frame) if hasattr(frame, "itertuples") else pa.table(frame)
+        return text_of_arrow(f"<{role}>", table, role)
+    except (InputError, MemoryError):
+        raise
     except (pa.ArrowException, TypeError, ValueError) as error:
         raise InputError(f"<{role}> cannot be read as a table: {error}") from None
-    return text_of_arrow(f"<{role}>", table, role)
 
 
 def _of_pandas(frame: Any) -> Any:
@@ -61,10 +63,17 @@ def _array(column: Any) -> Any:
     """Anything but numbers and text is spelled as Python does, which is how labels are found."""
     import pyarrow as pa
 
+    if hasattr(column.array, "to_dense"):  # it is sparse
+        column = column.array.to_dense()
     if getattr(column.dtype, "kind", "O") in "biuf":
         return pa.array(column, from_pandas=True)
-    cells = [None if is_missing(cell) else python_value(cell) for cell in column]
+    cells: list[Any] = [None if is_missing(cell) else python_value(cell) for cell in column]
     if all(cell is None or (type(cell) is int and abs(cell) < 2**63) for cell in cells):
         return pa.array(cells, pa.int64())
+    kinds = set(map(type, cells)) - {type(None)}
+    if kinds <= {bytes, bytearray, memoryview}:
+        return pa.array([None if cell is None else bytes(cell) for cell in cells], pa.binary())
+    if kinds == {float}:
+        return pa.array(cells, pa.float64())
     spelled = (cell.tolist() if isinstance(cell, np.ndarray) else cell for cell in cells)
     return pa.array([None if cell is None else str(cell) for cell in spelled], pa.string())

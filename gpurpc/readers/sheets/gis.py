@@ -137,6 +137,10 @@ def _companion_ending(name: str, other: str) -> str | None:
 
 def _source(name: str, data: bytes, copy: Path, title: str) -> _Source:
     if data.startswith(_SHAPEFILE):  # no other driver takes a file that starts so
+        if len(data) < 2 * int.from_bytes(data[24:28], "big"):  # its length, in words of 16 bits
+            raise InputError(
+                f"{name} is an incomplete GIS file, cut short: copy or export it again"
+            )
         copy.with_suffix(".shp").write_bytes(data)
         return _Source(f"{copy}.shp", title, {})
     if data.startswith(_SQLITE):
@@ -151,6 +155,9 @@ def _sqlite_driver(name: str, path: str) -> str:
     """Tell a GeoPackage from SpatiaLite. Closing the database also takes in its log."""
     with contextlib.closing(sqlite3.connect(path)) as database:
         tables = dict(database.execute("select name, sql from sqlite_master").fetchall())
+        if "gpkg_ogr_contents" in tables:  # pyogrio would stop at a count that has gone stale
+            with database:
+                database.execute("update gpkg_ogr_contents set feature_count = null")
     for table in (table for table, sql in tables.items() if _OUTSIDE_TABLE.search(sql or "")):
         raise InputError(f"{name}: the table {table!r} refers to another file; give that one")
     return "GPKG" if "gpkg_contents" in tables else "SQLite"
@@ -183,6 +190,27 @@ def _feature_ids(name: str, data: bytes) -> list[Any]:
     return top.get("ids", [top.get("id")])
 
 
+def _refuse_lost_shapes(name: str, path: str, layer: str, shapes: NDArray[Any]) -> None:
+    """Raise if a GeoPackage has more shapes than were read. GDAL gives None for a damaged one."""
+    read = sum(shape is not None for shape in shapes)
+    if read == len(shapes):
+        return
+
+    def quoted(identifier: str) -> str:
+        return '"{}"'.format(identifier.replace('"', '""'))
+
+    with contextlib.closing(sqlite3.connect(path.removeprefix("GPKG:"))) as database:
+        asking = "select column_name from gpkg_geometry_columns where table_name = ?"
+        for (column,) in database.execute(asking, [layer]).fetchall():
+            counting = f"select count({quoted(column)}) from {quoted(layer)}"
+            (stored,) = database.execute(counting).fetchone()
+            if stored > read:
+                raise InputError(
+                    f"{name}: {stored - read:,} of its {stored:,} shapes are damaged or cut short: "
+                    "export the layer again"
+                )
+
+
 def _read(name: str, source: _Source, place: int, file: SheetFile) -> Text:
     import pyarrow as pa
     import pyogrio
@@ -191,6 +219,8 @@ def _read(name: str, source: _Source, place: int, file: SheetFile) -> Text:
     if source.path.endswith(".shp"):
         how["encoding"] = _table_encoding(Path(source.path), file.encoding)
     about, numbers, shapes, columns = pyogrio.raw.read(source.path, layer=place, **how)
+    if source.path.startswith("GPKG:") and shapes is not None:
+        _refuse_lost_shapes(name, source.path, pyogrio.list_layers(source.path)[place, 0], shapes)
     fields = dict(zip(about["fields"].tolist(), map(_as_arrow, columns), strict=True))
     for field, kind, column in zip(list(fields), about["dtypes"], columns, strict=True):
         # One NULL makes a column floats, which round long ids.

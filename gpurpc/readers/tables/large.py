@@ -16,7 +16,7 @@ from gpurpc.readers.tables.layout import Layout
 from gpurpc.readers.tables.numbers import ERROR_CELL, Column
 from gpurpc.readers.tables.rows import WHITESPACE
 
-_PADDING = "".join(filter(str.isspace, map(chr, range(0x3001))))  # what `str.strip` removes
+PADDING = "".join(filter(str.isspace, map(chr, range(0x3001))))  # what `str.strip` removes
 _POWERS_OF_TEN = 10 ** np.arange(1, 19)
 
 
@@ -38,7 +38,7 @@ class ArrowRows:
             if '"' in rest or "#" in rest:
                 return None
             rest = _single_spaces(rest)
-        cells = _parse(rest + "\n" * (not rest.endswith("\n")), layout)
+        cells = _parse(rest if rest.endswith("\n") else f"{rest}\n", layout)
         if cells is None:
             return None
         blank = np.flatnonzero(_lengths(cells[0]) == 0)
@@ -67,6 +67,10 @@ class ArrowRows:
         firsts[order] = np.arange(len(order))
         names = list(map(str, order.tolist())) if values is None else values.take(order).to_pylist()
         return Column(firsts[codes].reshape(count, len(indices)), names)
+
+    def column(self, index: int, count: int) -> Column:
+        codes, values = self.columns([index], count)
+        return Column(codes[:, 0], values)
 
     def numbers(self, index: int, count: int, mark: str) -> NDArray[np.float64] | None:
         column = self.cells[index][:count]
@@ -124,7 +128,7 @@ def _parse(text: str, layout: Layout) -> list[Any] | None:
     for column in cells if '"' in text else ():
         if pc.any(pc.match_substring_regex(column, '\n|^ +"')).as_py():
             return None
-    spaces = (mark for mark in _PADDING if mark not in ("\n", layout.delimiter) or '"' in text)
+    spaces = (mark for mark in PADDING if mark not in ("\n", layout.delimiter) or '"' in text)
     found = "".join(
         mark for mark in spaces if (mark.isascii() or not text.isascii()) and mark in text
     )

@@ -23,7 +23,7 @@ from gpurpc.common.headings import (
 )
 from gpurpc.common.messages import note
 from gpurpc.common.spelling import is_blank
-from gpurpc.errors import InputError, log, one_of
+from gpurpc.errors import InputError, one_of
 from gpurpc.readers.tables.numbers import is_number
 from gpurpc.readers.tables.rows import WHITESPACE, Row, split_rows
 from gpurpc.readers.text import Text, option
@@ -53,6 +53,7 @@ class Dialect:
     sheet: str | int | None = None
     network: str | None = None  # the file that a table of scenarios, pairs or demands is about
     volume: str | None = None  # the column of demands that has it
+    group_by: str | None = None  # the column of sites that says which group each is in
     snap: str | None = None  # what points go to: "nodes" or "lines"
     max_memory: int | None = None
 
@@ -122,7 +123,7 @@ def geometry_column(text: Text, header: Sequence[str], rows: Iterable[list[str]]
 def first_rows(text: Text, delimiter: str, line: int, comments: list[tuple[int, str]]) -> list[Row]:
     rows: list[Row] = []
     with contextlib.suppress(InputError):  # reading the whole file will tell
-        start = Text(text.name, text.body[:_SAMPLE_CHARACTERS])
+        start = replace(text, body=text.body[:_SAMPLE_CHARACTERS])
         rows.extend(itertools.islice(split_rows(start, delimiter, comments, line), _SAMPLE_ROWS))
     return rows
 
@@ -387,9 +388,8 @@ class _Reading:
             positional &= not has_role(cells[usable[0]], "link", "any name")
         if positional:
             u, v = (usable[end] for end in self.kind.ends)
-            log.info(
-                f"{text.place(line)} is a header: edges lead from {cells[u]!r} to {cells[v]!r}"
-            )
+            fact = f"is a header: edges lead from {cells[u]!r} to {cells[v]!r}"
+            note(text.place(line), fact, is_predicate=True)
             return u, v
         advice = "call them source and target"
         if not self.kind.is_node:

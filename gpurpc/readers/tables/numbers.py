@@ -31,6 +31,15 @@ ERROR_CELL = (
 Complaint = Callable[[int, str], InputError]
 
 
+class SpelledNumber(str):
+    """The spelling of a cell whose type is a number. So its point is a decimal point."""
+
+
+def _is_written(value: Any) -> bool:
+    """Tell text, whose decimal mark has to be worked out."""
+    return isinstance(value, str) and not isinstance(value, SpelledNumber)
+
+
 class Column(NamedTuple):
     """Row i has the value `values[codes[i]]`. Values are listed as they first appear."""
 
@@ -75,7 +84,7 @@ def signed_numbers(
     def fail(place: int, cause: str) -> InputError:
         return complain(column.first_row(codes[place]), cause)
 
-    found = None if decimal == "," else _plain(values)
+    found = None if decimal == "," else _as_python_reads(values)
     if found is None:
         found = np.array(list(map(float, _respell(values, noun, fail, decimal, semicolons))))
     numbers = np.full(len(column.values), np.nan)
@@ -95,7 +104,7 @@ def amounts(
     def fail(code: int, cause: str) -> InputError:
         return complain(column.first_row(code), cause)
 
-    numbers = None if decimal == "," else _plain(values)
+    numbers = None if decimal == "," else _as_python_reads(values)
     if numbers is None:
         values = _respell(values, noun, fail, decimal, semicolons)
         numbers = np.array([float(value) for value in values])
@@ -112,8 +121,8 @@ def amounts(
     return numbers[column.codes]
 
 
-def _plain(values: list[Any]) -> NDArray[np.float64] | None:
-    if not set(map(type, values)) <= {str, int, float}:
+def _as_python_reads(values: list[Any]) -> NDArray[np.float64] | None:
+    if not set(map(type, values)) <= {str, SpelledNumber, int, float}:
         return None
     try:
         return np.fromiter(map(float, values), np.float64, len(values))
@@ -132,19 +141,19 @@ def _respell(
             raise fail(code, f"has no {noun}")
         if not is_number(text):
             raise fail(code, f"has the {noun} {text[:60]!r}, which is not a number")
-        if isinstance(values[code], str):
+        if _is_written(values[code]):
             fitting = {mark for mark in fitting if _CONVENTIONS[mark].fullmatch(text)}
         if not fitting:
             other = f"the decimal mark {decimal!r}" if decimal else "that of the rows above"
             raise fail(code, f"has the {noun} {text!r}, whose decimal mark is not {other}")
     if len(fitting) == 2:
         for code, text in enumerate(texts):
-            if isinstance(values[code], str) and ("." in text or ("," in text and not semicolons)):
+            if _is_written(values[code]) and ("." in text or ("," in text and not semicolons)):
                 raise fail(code, _ambiguous(noun, text))
     mark = min(fitting)  # a comma, if both fit
     grouping = re.compile(f"{_SPACE}|[{'.' if mark == ',' else ','}]")
     return [
-        grouping.sub("", text).replace(mark, ".") if isinstance(value, str) else text
+        grouping.sub("", text).replace(mark, ".") if _is_written(value) else text
         for text, value in zip(texts, values, strict=True)
     ]
 

@@ -45,6 +45,9 @@ def split_rows(
     marks: tuple[str, ...] = COMMENT_MARKS,
 ) -> Iterator[Row]:
     """Yield the rows that are not empty, with padding removed, and collect the comments."""
+    if text.typed is not None:
+        yield from text.typed.each_row(first_line)
+        return
     start = 0  # the line on which the row being read began, or 0 between rows
 
     def feed() -> Iterator[str]:

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.common.headings import volume_columns
+from gpurpc.common.headings import has_role, volume_columns
 from gpurpc.common.messages import note, warn
-from gpurpc.errors import InputError, counted
+from gpurpc.errors import LARGEST_AMOUNT, InputError, counted
 from gpurpc.readers.tables.layout import DELIMITERS, TITLE_ROWS, Dialect, Layout, first_rows
 from gpurpc.readers.tables.numbers import Column, amounts, is_number, signed_numbers
 from gpurpc.readers.tables.rows import COMMENT_MARKS, WHITESPACE, split_rows
@@ -41,7 +41,9 @@ class Table:
         self.layout = layout
         self.comments: list[tuple[int, str]] = []
         self._arrow: ArrowRows | None = None
-        if len(text.body) >= ARROW_FROM:
+        if text.typed is not None:
+            self._arrow = text.typed.from_line(layout.first_line)
+        elif len(text.body) >= ARROW_FROM:
             from gpurpc.readers.tables import large  # loads pyarrow
 
             self._arrow = large.ArrowRows.of(text.body, layout, marks)
@@ -115,6 +117,8 @@ class Table:
         """Return one column; -1 stands for one that the file lacks."""
         if not 0 <= index < self.layout.width:
             return Column(np.zeros(len(self), np.int32), [""] * min(len(self), 1))
+        if self._arrow is not None:
+            return self._arrow.column(index, len(self))
         codes, values = self.columns([index])
         return Column(codes[:, 0], values)
 
@@ -149,6 +153,9 @@ class Table:
         if values is None:
             column = self.column(index).checked(self.complain)
             values = amounts(column, noun, self.complain, decimal, self.semicolons)
+        for row in np.flatnonzero(values > LARGEST_AMOUNT)[:1].tolist():
+            cause = f"has the {noun} {float(values[row]):g}, past the limit of {LARGEST_AMOUNT:g}"
+            raise self.complain(row, f"{cause}: if it stands for no data, leave it out")
         return values.astype(np.float64)
 
     def signed_numbers(self, index: int, noun: str, decimal: str | None) -> NDArray[np.float64]:
@@ -199,6 +206,13 @@ class Table:
             advice = f"call one of them volume, or name it with {option('volume')}"
             raise self.text.error(
                 self.lines[0], f"the volume could be in column {listed}: {advice}"
+            )
+        if choices and header and not has_role(header[choices[0]], "volume", "head count"):
+            warn(
+                "guessed-volume",
+                self.text.name,
+                f"{self.title(choices[0])} is taken for the volume, as no other column has numbers",
+                f"confirm it with {option('volume')}, or remove it to count 1 for each row",
             )
         return next(iter(choices), -1)
 
@@ -283,6 +297,11 @@ def numbered(cells: Iterable[str]) -> Column:
 
 
 def columns_text(used: list[str], ignored: list[str]) -> str:
-    text = f"; used {', '.join(used)}" * bool(used)
-    text += f"; ignored {', '.join(ignored[:_MOST_LISTED])}" * bool(ignored)
-    return text + f" and {len(ignored) - _MOST_LISTED} more" * (len(ignored) > _MOST_LISTED)
+    text = ""
+    if used:
+        text += f"; used {', '.join(used)}"
+    if ignored:
+        text += f"; ignored {', '.join(ignored[:_MOST_LISTED])}"
+    if len(ignored) > _MOST_LISTED:
+        text += f" and {len(ignored) - _MOST_LISTED} more"
+    return text

@@ -8,14 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from gpurpc.common.aliases import Where
 from gpurpc.common.headings import columns_named
 from gpurpc.common.messages import note, warn
-from gpurpc.common.spelling import is_blank
+from gpurpc.common.spelling import is_blank, with_members
 from gpurpc.errors import InputError
 from gpurpc.readers.tables.numbers import Column, Complaint, signed_numbers
-
-# Conditions such as "depth>0.3", one or a list, or `{column: a value, or a list of them}`.
-Where = str | Sequence[str] | Mapping[str, Any]
 
 _WORDS = {"true": 1, "yes": 1, "wahr": 1, "vrai": 1, "false": 0, "no": 0, "falsch": 0, "faux": 0}
 _LETTERS = ({"t": 1, "f": 0}, {"y": 1, "n": 0})
@@ -65,7 +63,7 @@ def conditions(where: Where | None, columns: Collection[str]) -> list[Condition]
     return [*(Condition(column, "=", values) for column, values in equal.items()), *others]
 
 
-def _plain(value: Any) -> Hashable:
+def _meaning(value: Any) -> Hashable:
     text = "" if value is None else str(value).strip().casefold()
     try:
         number = Decimal(text.replace(",", "."))
@@ -79,10 +77,10 @@ def meaning_in(column: Column) -> Callable[[Any], Hashable]:
 
     Single letters are booleans only in a column that holds nothing else.
     """
-    present = set(map(_plain, column.values)) - {"", 0, 1}
+    present = set(map(_meaning, column.values)) - {"", 0, 1}
     fitting = [letters for letters in _LETTERS if present <= letters.keys()]
     letters: dict[Any, int] = _LETTERS[0] | _LETTERS[1] if fitting else {}
-    return lambda value: letters.get(_plain(value), _plain(value))
+    return lambda value: letters.get(_meaning(value), _meaning(value))
 
 
 def meeting(
@@ -96,10 +94,10 @@ def meeting(
     """Mark the rows that meet a condition, and say how many do not. A blank is no number."""
     name, sign, value, may_hide_sign = condition
     hidden = isinstance(value, str) and may_hide_sign and re.match(r"[<>!]=|[<>~]", value)
-    if hidden and _plain(value) not in map(_plain, column.values):
+    if hidden and _meaning(value) not in map(_meaning, column.values):
         sign, value = hidden[0], value[hidden.end() :]
     if sign in _COMPARISONS:
-        bound = _plain(value)
+        bound = _meaning(value)
         if not isinstance(bound, Decimal):
             raise InputError(f"{name}{sign}{value} compares numbers, but {value!r} is none")
         marks = _COMPARISONS[sign](signed_numbers(column, name, complain, decimal), float(bound))
@@ -132,10 +130,11 @@ def meeting(
 
 
 def _equal(place: str, name: str, column: Column, wanted: Any) -> NDArray[np.bool_]:
-    """Mark the rows whose cell equals a value, or one of a list."""
+    """Mark the rows whose cell equals a value, or one of a list. Any member of a cell will do."""
     meaning = meaning_in(column)
     cells = list(map(meaning, column.values))
-    present = set(cells)
+    members = [set(map(meaning, with_members(str(cell).strip())[1:])) for cell in column.values]
+    present = set(cells).union(*members)
     values: list[Any] = []
     for value in wanted if np.iterable(wanted) and not isinstance(wanted, str) else [wanted]:
         is_list = isinstance(value, str) and meaning(value) not in present
@@ -143,17 +142,21 @@ def _equal(place: str, name: str, column: Column, wanted: Any) -> NDArray[np.boo
     absent = [value for value in values if meaning(value) not in present]
     if cells and (absent or not values):
         there = _listed(column.values)
-        message = f"{place}: no link has {' or '.join(map(repr, absent))} under {name!r}"
+        problem = f"no link has {' or '.join(map(repr, absent))} under {name!r}"
         if len(absent) == len(values):
-            raise InputError(f"{message}; there are: {there}")
-        warn("unknown-value", None, message, f"there are: {there}")
+            raise InputError(f"{place}: {problem}; there are: {there}")
+        warn("unknown-value", place, problem, f"there are: {there}")
     chosen = set(map(meaning, values))
-    return np.array([cell in chosen for cell in cells], np.bool_)[column.codes]
+    marks = [
+        cell in chosen or bool(listed & chosen) for cell, listed in zip(cells, members, strict=True)
+    ]
+    return np.array(marks, np.bool_)[column.codes]
 
 
 def _listed(values: Sequence[Any]) -> str:
     distinct = list(dict.fromkeys(values))
-    return ", ".join(map(repr, distinct[:_MOST_LISTED])) + ", ..." * (len(distinct) > _MOST_LISTED)
+    shown = ", ".join(map(repr, distinct[:_MOST_LISTED]))
+    return f"{shown}, ..." if len(distinct) > _MOST_LISTED else shown
 
 
 def few_meanings(column: Column) -> set[Hashable]:

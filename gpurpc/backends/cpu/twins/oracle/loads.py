@@ -16,6 +16,8 @@ Why `reroute_demands` may look at only a part of the graph:
    lies on its shortest paths carries some, as shares are rounded up. Then nothing changes.
 """
 
+from typing import Any
+
 import numpy as np
 
 from gpurpc.backends.cpu.compiler import helper, kernel
@@ -58,7 +60,7 @@ def _is_tight(graph: TrafficGraph, flow: Flows, arc: int) -> bool:
 def _share(volume: int, arcs: int) -> int:
     if arcs == 1:
         return volume
-    return np.int64(np.uint64(volume + arcs - 1) // np.uint64(arcs))
+    return int(np.int64(np.uint64(volume + arcs - 1) // np.uint64(arcs)))
 
 
 @helper
@@ -175,7 +177,7 @@ def _find_lost(
     graph: TrafficGraph, flow: Flows, scratch: ReroutingScratch, failed: Pointer, count: int
 ) -> tuple[int, int]:
     """List the touched nodes, which lose a tight arc, and the lost ones. Return both counts."""
-    counts = np.int64(0), np.int64(0)
+    counts: tuple[Any, Any] = np.int64(0), np.int64(0)
     for slot in range(count):
         element = failed[slot]
         if element >= graph.m:
