@@ -13,6 +13,7 @@ import shapely
 import gpurpc
 from gpurpc.cli import gpurpc as command_line
 from gpurpc.graph import inside, lines_of
+from gpurpc.planning.answering import IN_PYTHON
 from gpurpc.planning.catalog import QUESTIONS
 from gpurpc.planning.output.cell_text import for_csv
 from tests.optional import pd
@@ -50,6 +51,8 @@ ASKED = [
     ("access", {"scenarios": None, "sources": None, "targets": "3,4", "limit": 4}),
     ("impact", {"hazard": "depth", "above": 0.3, "return-periods": "10", "cut-off-cost": 9}),
     ("protect", {"scenarios": None, "demands": None, "budget": 2, "cut-off-cost": 20}),
+    ("loads", {"scenarios": None, "demands": None, "capacity": 4}),
+    ("bottlenecks", {"f": 2, "demands": None, "capacity": "length"}),
 ]
 KINDS = {
     "path": lambda name: f"{name}.csv",
@@ -102,9 +105,12 @@ def test_a_function_gives_the_rows_of_its_command(run, caplog, name, options, ki
 @pytest.mark.parametrize("name", QUESTIONS)
 def test_each_flag_is_a_keyword(name):
     assert name in dict(ASKED)
-    flags = {one.name for one in command_line.commands[name].params}
+    flags = {flag.name for flag in command_line.commands[name].params}
     keywords = inspect.signature(getattr(gpurpc, name)).parameters
-    assert flags - keywords.keys() <= {"graph", "output", "as_json", "report", "plot"}
+    assert flags - keywords.keys() <= {"graph", "output", "as_json"}
+    assert keywords.keys() - flags <= {"network", *IN_PYTHON}
+    for keyword, flag in QUESTIONS[name].flags.items():
+        assert keywords[keyword].default == flag.default, keyword
     with pytest.raises(TypeError, match="sauces"):
         getattr(gpurpc, name)(TABLES["links"], sauces=1)
     with pytest.raises(gpurpc.InputError, match="join=-1"):

@@ -179,3 +179,19 @@ def test_a_long_run_shows_progress_and_keeps_max_memory():
         assert tracemalloc.get_traced_memory()[1] < limit
     finally:
         tracemalloc.stop()
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_one_trip_gets_the_best_route_that_the_budget_allows(seed):
+    """Seven flooded routes of different prices lie side by side, with a long dry one."""
+    generator = np.random.default_rng(seed)
+    lengths = np.sort(generator.choice(np.arange(1, 100), 7, replace=False))[::-1]
+    rows = [("home", "town", 200.0, 0)]
+    for price, length in enumerate(lengths.tolist(), 1):
+        stops = ["home", *(f"{price}-{stop}" for stop in range(1, price)), "town"]
+        rows += [(*ends, length / price, 1) for ends in itertools.pairwise(stops)]
+    roads = pd.DataFrame(rows, columns=["from", "to", "length", "depth"])
+    budget = 1 + seed % 6
+    trip = {"sources": "home", "targets": "town", "hazard": "depth", "above": 0.5}
+    plan = gpurpc.protect(roads, budget=budget, **trip)
+    assert plan["loss"].to_pylist()[-1] == pytest.approx(lengths[budget - 1] - lengths[-1])

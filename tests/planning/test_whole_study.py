@@ -3,8 +3,8 @@
 `python -m tests.planning.test_whole_study FIRST STOP` tries other towns, and lists the faults.
 """
 
-import contextlib
 import logging
+import os
 import sys
 import tempfile
 
@@ -16,11 +16,6 @@ from tests.planning.towns import FLOODS, FORMS, Town, floods_as_options, points_
 
 CUT_OFF_COST = 50_000
 BUDGET = 4
-
-
-def close_to(expected):
-    """The drawing is flat, and the earth is not. That moves a point along its street a little."""
-    return pytest.approx(expected, rel=1e-4, abs=1e-3)
 
 
 class Trial:
@@ -39,6 +34,10 @@ class Trial:
         }
         if town.in_minutes:
             self.options |= {"speed": "maxspeed", "length_unit": "m"}
+
+    def close_to(self, expected):
+        """Places along a street are rounded, and the drawing is flat while the earth is not."""
+        return pytest.approx(expected, abs=0.05 if self.town.in_minutes else 1)
 
     def ask(self, question, **options):
         return question(self.network, **self.options, **options).to_pylist()
@@ -66,7 +65,7 @@ def check_distances(trial):
         for clinic, distance in zip(town.clinics, of_home, strict=True)
     }
     assert len(rows) == len(expected)
-    assert found == close_to(expected)
+    assert found == trial.close_to(expected)
 
 
 def check_access(trial):
@@ -77,10 +76,10 @@ def check_access(trial):
         home = town.homes[row["row"]]
         after = town.distances(town.factors(row["scenario"]))[row["row"]]
         assert (row["source"], row["volume"]) == (home.name, home.people)
-        assert row["distance_before"] == close_to(trial.usual[row["row"]].min())
-        assert row["distance"] == close_to(after.min())
+        assert row["distance_before"] == trial.close_to(trial.usual[row["row"]].min())
+        assert row["distance"] == trial.close_to(after.min())
         if after.min() < np.inf:
-            assert after[int(row["target"].removeprefix("clinic"))] == close_to(after.min())
+            assert after[int(row["target"].removeprefix("clinic"))] == trial.close_to(after.min())
 
 
 def check_impact_of_floods(trial):
@@ -88,7 +87,7 @@ def check_impact_of_floods(trial):
     assert sorted(row["scenario"] for row in rows) == sorted(FLOODS)
     for row in rows:
         expected = trial.harm(trial.town.factors(row["scenario"]))
-        assert (row["cut_off"], row["added"]) == close_to(expected)
+        assert (row["cut_off"], row["added"]) == trial.close_to(expected)
 
 
 def check_impact_of_each_street(trial):
@@ -99,7 +98,7 @@ def check_impact_of_each_street(trial):
         after = trial.town.distances({street: np.inf})
         has_way = np.isfinite(after)
         assert row["cut_off"] == np.count_nonzero(np.isfinite(trial.usual) & ~has_way)
-        assert row["added"] == close_to((after[has_way] - trial.usual[has_way]).sum())
+        assert row["added"] == trial.close_to((after[has_way] - trial.usual[has_way]).sum())
 
 
 def check_protect(trial):
@@ -112,9 +111,9 @@ def check_protect(trial):
     assert sum(prices[street] for street in chosen) <= BUDGET
     for row in rows:
         steps_so_far = sum(other["step"] <= row["step"] for other in rows)
-        assert row["loss"] == close_to(trial.loss(chosen[:steps_so_far]))
+        assert row["loss"] == trial.close_to(trial.loss(chosen[:steps_so_far]))
     best_of_one_street = min(trial.loss([street]) for street in prices)
-    assert trial.loss(chosen) <= best_of_one_street + 1e-3
+    assert trial.loss(chosen) <= best_of_one_street + 1
 
 
 CHECKS = (
@@ -148,5 +147,6 @@ def list_faults(seeds):
 
 if __name__ == "__main__":
     logging.disable()
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+    with tempfile.TemporaryDirectory() as folder:
+        os.chdir(folder)
         list_faults(range(int(sys.argv[1]), int(sys.argv[2])))

@@ -159,11 +159,12 @@ def answer(study: Study) -> Answer:
         found = _view(study, ranked, oracle, demands)
         return _of_scenarios(study, found, ranked, apart) if study.request.has_scenarios else found
 
-    return study.answer(
-        [*ranked.block(rows[:0], grouped), *(ranked.joins.names if ranked.joins else ())],
-        (ranked.block_to_write(rows[part], grouped) for part in spans(len(rows), ROUTES_AT_ONCE)),
-        view,
-    )
+    columns = list(ranked.block(rows[:0], grouped))
+    if ranked.joins:
+        columns += ranked.joins.names
+    parts = (rows[part] for part in spans(len(rows), ROUTES_AT_ONCE))
+    blocks = (ranked.block_to_write(part, grouped) for part in parts)
+    return Answer(study.with_shapes(columns), blocks, view)
 
 
 @question

@@ -126,7 +126,7 @@ class LinkRows:
         self._joins = self._study.joins(columns)
         if self._joins:
             columns = [*columns, *self._joins.names]
-        return [*columns, GEOMETRY] if self._study.tracer else columns
+        return self._study.with_shapes(columns)
 
     def further_cells(self, rows: Ids) -> Block:
         """Return the cells of the columns that `completed` has added."""

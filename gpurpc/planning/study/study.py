@@ -290,14 +290,17 @@ class Study:
     def joins(self, taken: Iterable[str]) -> Joins | None:
         return Joins(self.base, self.source.network, list(taken)) if self._joins else None
 
+    def with_shapes(self, columns: Iterable[str]) -> list[str]:
+        return [*columns, GEOMETRY] if self.tracer else list(columns)
+
     def answer(
         self,
         columns: Iterable[str],
         blocks: Iterable[Block],
         view: Callable[[], View] | None = None,
     ) -> Answer:
-        """Give each point its own rows, and add the column of shapes if they are wanted."""
-        listed = [*columns, GEOMETRY] if self.tracer else list(columns)
+        """Take rows about nodes or pairs. Give each point at those nodes rows of its own."""
+        listed = self.with_shapes(columns)
         points = {role: names for role, names in self.points.items() if role in listed}
         return Answer(listed, by_point(blocks, points) if points else blocks, view)
 
