@@ -46,6 +46,8 @@ NAMES = (
     "reading",
     "lines",
     "rasters",
+    "slowdowns",
+    "regression",
     "cluster",
     "access",
 )

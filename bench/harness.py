@@ -116,16 +116,20 @@ class Bench:
 
     def limit(self, work: str, value: float, most: float, unit: str = "") -> None:
         """Report a figure that has a ceiling of its own."""
-        missed = " **missed**" * (value > most)
-        self.missed += [work] * bool(missed)
+        missed = ""
+        if value > most:
+            missed = " **missed**"
+            self.missed.append(work)
         print(f"| {work} | {value:,.0f}{unit} | | | ≤ {most:,}{unit}{missed} |", flush=True)
 
     def floor(
         self, work: str, value: float, least: float | None, unit: str, against: str = ""
     ) -> None:
         """Report a figure that may have a floor of its own."""
-        missed = " **missed**" * bool(value < (least or 0))
-        self.missed += [work] * bool(missed)
+        missed = ""
+        if value < (least or 0):
+            missed = " **missed**"
+            self.missed.append(work)
         target = f"≥ {least}{unit}{missed}" if least else ""
         print(f"| {work} | {value:.1f}{unit} | {against} | | {target} |", flush=True)
 

@@ -30,7 +30,7 @@ def height(points: np.ndarray) -> np.ndarray:
 
 
 def write_streets(crossings: np.ndarray) -> None:
-    """Each side of a block is a line, with the price of raising it in thousands."""
+    """Each side of a block is a line, with its speed, and the price of raising it in thousands."""
     names, ends = [], []
     for x, y in np.ndindex(COLUMNS, ROWS):
         if x + 1 < COLUMNS and (7 * x + 3 * y) % 11:
@@ -47,6 +47,7 @@ def write_streets(crossings: np.ndarray) -> None:
     columns = {
         "name": np.array(names, object),
         "bridge": np.where(crosses, "yes", "no").astype(object),
+        "maxspeed": np.where(is_main, 50, 30),
         "price": np.round(shapely.length(lines) / 5),
     }
     is_kept = ~crosses | is_main
@@ -79,8 +80,11 @@ def main() -> None:
     crossings = np.round(grid + 28 * np.sin(grid[..., ::-1] / 230 + grid / 610))
     write_streets(crossings)
     places = (CORNER + crossings[1::2, 1::2].reshape(-1, 2) + 9).tolist()
-    homes = [(f"Block {at + 1}", x, y, 40 + 37 * at % 160) for at, (x, y) in enumerate(places)]
-    write_points("homes.csv", "name,x,y,residents", homes)
+    banks = np.where(north_of_river(np.array(places) - CORNER) > 0, "north", "south")
+    homes = [
+        (f"Block {at + 1}", x, y, 40 + 37 * at % 160, banks[at]) for at, (x, y) in enumerate(places)
+    ]
+    write_points("homes.csv", "name,x,y,residents,district", homes)
     clinics = {"Hill clinic": crossings[17, 14], "West clinic": crossings[2, 15]}
     write_points("clinics.csv", "name,x,y", [(name, *CORNER + at) for name, at in clinics.items()])
     write_floods()

@@ -94,7 +94,9 @@ def scratch_bytes(parts: Iterable[Scratch]) -> int:
 
 def placed(backend: Backend, struct: T) -> T:
     """Return a struct with its arrays on a backend."""
-    return map_fields(lambda one: backend.put(one) if hasattr(one, "flags") else one, struct)
+    return map_fields(
+        lambda value: backend.put(value) if hasattr(value, "flags") else value, struct
+    )
 
 
 def on_device(array: Any) -> bool:

@@ -62,6 +62,7 @@ class FailureSets:
         return len(self._sizes if self._array is None else self._array)
 
     def _take_sparse(self, graph: Graph, given: Any) -> None:
+        """Keep the index arrays of a mask with a row for each set. They are not copied."""
         _check_mask(graph, given.shape)
         rows = given.tocsr()
         rows = rows.get() if on_device(rows.data) else rows
@@ -79,6 +80,7 @@ class FailureSets:
             self.mask = rows
 
     def _take_array(self, graph: Graph, array: Array) -> None:
+        """Keep a mask (sets, elements), or ids (sets, k) that are padded with -1."""
         if array.ndim == 1 and not array.size:
             array = array.reshape(0, 1)
         if array.ndim != 2:
@@ -101,6 +103,7 @@ class FailureSets:
         _warn_if_mask(graph, array, self._width)
 
     def _take_lists(self, graph: Graph, given: Any) -> None:
+        """Flatten sets of any sizes. An iterator is read once, in parts that keep to the budget."""
         if isinstance(given, list | tuple) and "cupy" in sys.modules:
             given = [to_host(failure_set) for failure_set in given]
         sizes: list[int] = []
@@ -265,8 +268,19 @@ def normalize(
         given = backend.xp.sort(given, axis=1)
     result = backend.xp.empty((count, max(width, 1)), np.int32)
     statuses = backend.xp.empty(count, np.uint8)
-    limits = graph.m + graph.n, faults.first, faults.stop, min(f, 2**31)
-    backend.run("normalize_sets", count, given, width, *limits, result, statuses, cost=8 * width)
+    backend.run(
+        "normalize_sets",
+        count,
+        given,
+        width,
+        graph.m + graph.n,
+        faults.first,
+        faults.stop,
+        min(f, 2**31),
+        result,
+        statuses,
+        cost=8 * width,
+    )
     worst = to_int(statuses.max()) if count else WITHIN_LIMITS
     if worst == UNKNOWN_ID or (strict and worst != WITHIN_LIMITS):
         row = int(statuses.argmax())
@@ -293,14 +307,15 @@ def as_mask(graph: Graph, sets: FailureSets, budget: Budget) -> Any:
         ids, _ = normalize(
             CPU, graph, to_host(padded), every, every.count, strict=False, places=places
         )
-        own = np.arange(places.start, places.stop) if isinstance(places, slice) else places
-        rows.append(own.astype(np.int32).repeat((ids >= 0).sum(axis=1)))
+        numbers = np.arange(places.start, places.stop) if isinstance(places, slice) else places
+        rows.append(numbers.astype(np.int32).repeat((ids >= 0).sum(axis=1)))
         elements.append(ids[ids >= 0])
     cells = np.concatenate(rows), np.concatenate(elements)
     return sparse.csr_array((np.ones(len(cells[0]), np.bool_), cells), (len(sets), every.count))
 
 
 def _complaint(graph: Graph, row: Any, faults: Faults, f: int) -> str:
+    """Say why a covering for f failures cannot take this set, as the end of a sentence."""
     elements = sorted(set(row.tolist()) - {-1})
     for element in elements:
         if not 0 <= element < graph.m + graph.n:

@@ -104,9 +104,9 @@ class Repairs(NamedTuple):
     offered: Array  # float64 for each arc or each node, whichever are more; so are the next two
     offered_ties: Array  # int64; on a CPU by position, and not by place
     offered_heads: Array  # int32
-    runs: Array  # int32 (n, 3): first position, end, and the top of its branch or -1
+    runs: Array  # int32 (n, 3): first position, end, and the top of its fragment or -1
     shifts: Array  # float64 per run
-    ties: Array  # int64 per run: of the offer that settled its branch
+    ties: Array  # int64 per run: of the offer that settled its fragment
 
 
 class TargetVolumes(NamedTuple):

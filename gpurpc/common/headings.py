@@ -104,12 +104,12 @@ def simplified(name: object) -> str:
 
 @functools.cache
 def _patterns(*roles: str) -> list[re.Pattern[str]]:
-    return [re.compile(one) for role in roles for one in _SPELLINGS[role].split()]
+    return [re.compile(spelling) for role in roles for spelling in _SPELLINGS[role].split()]
 
 
 def has_role(name: object, *roles: str) -> bool:
-    own = simplified(name)
-    return any(pattern.fullmatch(own) for pattern in _patterns(*roles))
+    plain_name = simplified(name)
+    return any(pattern.fullmatch(plain_name) for pattern in _patterns(*roles))
 
 
 def with_role(header: Sequence[object], *roles: str, skip: Iterable[int] = ()) -> list[int]:
@@ -187,7 +187,7 @@ def coordinate_columns(header: Sequence[object]) -> dict[str, tuple[int, int]]:
         axis = "|".join(_SPELLINGS[role].split())
         pattern = re.compile(rf"(?:{axis})(\w*)|(\w*?)(?:{axis})")
         found = {at: pattern.fullmatch(simplified(name)) for at, name in enumerate(header)}
-        return {end_name(one[1] or one[2] or ""): at for at, one in found.items() if one}
+        return {end_name(match[1] or match[2] or ""): at for at, match in found.items() if match}
 
     pairs: dict[str, tuple[int, int]] = {}
     for roles in (("x", "y"), ("longitude", "latitude")):
@@ -210,16 +210,16 @@ def end_coordinates(header: Sequence[object]) -> list[int]:
 
 def way_back(names: Iterable[str], weight: str, doubtful: bool = False) -> str | None:
     """Return the column whose name mirrors that of a weight."""
-    own = simplified(weight)
+    plain_weight = simplified(weight)
     words = (_DOUBTFUL_BACK_WORDS if doubtful else _BACK_WORDS).split()
-    wanted = {name for word in words for name in (word + own, own + word)}
+    wanted = {name for word in words for name in (word + plain_weight, plain_weight + word)}
     swaps = [tuple(swap.split("/")) for swap in _BACK_SWAPS.split()]
     if doubtful:
         swaps += [tuple(swap.split("/")) for swap in f"{_DOUBTFUL_BACK_SWAPS} 12/21 ij/ji".split()]
         swaps += [swap[::-1] for swap in swaps]
     for ahead, back in swaps:
-        wanted.add(re.sub(f"^{ahead}", back, own))
+        wanted.add(re.sub(f"^{ahead}", back, plain_weight))
         if not (ahead == "ft" and is_weight(weight)):  # which is in feet
-            wanted.add(re.sub(f"{ahead}$", back, own))
+            wanted.add(re.sub(f"{ahead}$", back, plain_weight))
         wanted.add(simplified(re.sub(rf"(?i)(?<=[\W_]){ahead}(?=[\W_])", back, weight)))
-    return next((name for name in names if simplified(name) in wanted - {own}), None)
+    return next((name for name in names if simplified(name) in wanted - {plain_weight}), None)

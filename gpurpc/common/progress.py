@@ -78,7 +78,7 @@ def announce(work: str, seconds: float, cores: int | None) -> None:
     """Log an estimate for long work of `seconds` on one core. `cores` is None on a GPU."""
     if seconds / (cores or 1) >= _WORTH_AN_ESTIMATE:
         where = "one CPU core" if cores in (None, 1) else f"{cores} cores"
-        rest = ", and a GPU should take less" * (cores is None)
+        rest = ", and a GPU should take less" if cores is None else ""
         taken = seconds / (cores or 1)
         log.info(
             f"{work}: estimated at {duration_text(taken)} on {where}{rest}",

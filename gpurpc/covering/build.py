@@ -298,6 +298,7 @@ def longest_replacement_path(
 def _check_options(
     method: str, seed: int, failure_probability: Any, options: dict[str, Any]
 ) -> None:
+    """Raise for an option that the method does not take, or that is out of its range."""
     for name, value in options.items():
         if value is not None and method not in _TAKEN_BY[name]:
             given = name if name in ("sources", "targets", "pairs") else f"{name}={value!r}"

@@ -107,8 +107,12 @@ def compare(
     options = limits | {"seed": whole_number("seed", seed, 0), "progress": progress}
     for size, hops in problems(f, L):
         if hops is None:
-            where = get_backend(backend), progress, None, max_work
-            hops = max(1, longest_replacement_path(graph, failable, size, *where))
+            hops = max(
+                1,
+                longest_replacement_path(
+                    graph, failable, size, get_backend(backend), progress, None, max_work
+                ),
+            )
         sets = _some_sets(failable, size, seed)
         for name in names:
             recipe = options | CONTESTANTS[name]
@@ -117,7 +121,9 @@ def compare(
             tries = 1 if recipe["method"] in ("algebraic", "deterministic") else seeds
             recipes = (recipe | {"seed": (seed + more) % 2**64} for more in range(tries))
             try:
-                found = [_measure(name, graph, size, hops, faults, one, sets) for one in recipes]
+                found = [
+                    _measure(name, graph, size, hops, faults, seeded, sets) for seeded in recipes
+                ]
                 rows.append(_with_spread(found))
             except TooLargeError as error:
                 planned = {
@@ -134,7 +140,7 @@ def compare(
 
 def _with_spread(found: list[Measurement]) -> Measurement:
     spread = {
-        f"{column}_{end}": pick(one[column] for one in found)
+        f"{column}_{end}": pick(measured[column] for measured in found)
         for column in ("subgraphs", "mean_hits")
         for end, pick in (("low", min), ("high", max))
     }
@@ -187,6 +193,7 @@ def _measure(
     recipe: dict[str, Any],
     sets: NDArray[np.int32],
 ) -> Measurement:
+    """Build one covering, and time it and its queries. Raise if either is too large."""
     triangle = Graph.from_edges([(0, 1), (1, 2), (2, 0)])
     build(triangle, 1, 2, **recipe)  # so that compiling is not timed
     started = time.perf_counter()

@@ -54,6 +54,7 @@ class Coverage:
 def coverage(
     graph: Graph, forest: Forest, f: int, ends: Ends, queries: int, seed: int, progress: Progress
 ) -> Coverage:
+    """Draw queries between the `ends`, and bound the exact share as Clopper and Pearson do."""
     from scipy.special import betaincinv
 
     if not all(map(len, ends)) or len(np.union1d(*ends)) < 2:

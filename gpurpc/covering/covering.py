@@ -377,8 +377,9 @@ class Covering:
         >>> Covering.from_removed(g, np.eye(3, dtype=bool), f=1, L=2).verify()
         Verification(ok=True, counterexample=None, exhaustive=True)
         """
-        given = progress, client, max_work, bool(exhaustive)
-        result = verify(self.graph, self._forest, self._walk(), *given)
+        result = verify(
+            self.graph, self._forest, self._walk(), progress, client, max_work, bool(exhaustive)
+        )
         self._is_marked |= result.ok
         return result
 
@@ -469,14 +470,14 @@ class Covering:
                 "only a covering that is flat and certain can be shrunk: build it with "
                 "method='certified', and without `pairs`"
             )
-        limits = memory_budget(forest.backend.host, max_memory), max_work
         family = shrink(
             forest.backend,
             self._walk(),
             forest.removed_by(np.arange(len(self))),
             effort,
             seed,
-            *limits,
+            memory_budget(forest.backend.host, max_memory),
+            max_work,
             progress,
         )
         if len(family) == len(self):
@@ -559,14 +560,20 @@ def restored_covering(
     backend: str = "auto",
     max_memory: float | None = None,
 ) -> Covering:
+    """Make a covering from the parts of a file, which must have been checked before."""
     chosen = get_backend(backend)
     arrays = {
         name.removeprefix("forest."): array
         for name, array in tensors.items()
         if name.startswith("forest.")
     }
-    place = chosen, Faults.of(graph, description["faults"]), memory_budget(chosen, max_memory)
-    forest = KINDS[description["kind"]](*place, **description["forest"], **arrays)
+    forest = KINDS[description["kind"]](
+        chosen,
+        Faults.of(graph, description["faults"]),
+        memory_budget(chosen, max_memory),
+        **description["forest"],
+        **arrays,
+    )
     facts = dict(description["facts"])
     ends = None
     if facts.pop("limited", False):

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -104,11 +104,31 @@ def plan(
                 if guessed
                 else longest_replacement_path(graph, failable, size, chosen, ends=ends)
             )
-        limits = memory_budget(chosen, max_memory), max_work
         rows += _Planner(
-            graph, failable, size, max(hops, 1), survey, guessed, bool(ends), *limits
+            graph,
+            failable,
+            size,
+            max(hops, 1),
+            survey,
+            guessed,
+            bool(ends),
+            memory_budget(chosen, max_memory),
+            max_work,
         ).rows()
     return rows
+
+
+class _Sizes(NamedTuple):
+    subgraphs: float
+    covering_bytes: float
+    build_bytes: float
+
+
+class _Shape(NamedTuple):
+    trees: int | None
+    height: int
+    branching: int
+    p: float | None = None
 
 
 @dataclass(frozen=True)
@@ -125,37 +145,37 @@ class _Planner:
 
     def rows(self) -> Iterator[Plan]:
         yield from map(self._sampled, parameters.SAMPLED_METHODS)
-        f = self.f
-        survey = self.survey
-        count = self.faults.count
-        field = parameters.algebraic_shape(self.faults, f, self.L)
-        sizes: tuple[float, ...] = (
-            field.subgraphs,
-            8 * field.prime * field.f,
-            field.working_bytes(f),
-        )
-        shape = field.trees, 1, field.subgraphs // field.trees, None
-        yield self._row(
+        yield self._algebraic()
+        yield self._deterministic()
+        yield self._certified()
+
+    def _algebraic(self) -> Plan:
+        field = parameters.algebraic_shape(self.faults, self.f, self.L)
+        return self._row(
             "algebraic",
-            sizes,
-            shape,
-            lambda: parameters.require_fit("algebraic", field, f, self.budget),
+            _Sizes(field.subgraphs, 8 * field.prime * field.f, field.working_bytes(self.f)),
+            _Shape(field.trees, 1, field.subgraphs // field.trees),
+            lambda: parameters.require_fit("algebraic", field, self.f, self.budget),
         )
+
+    def _deterministic(self) -> Plan:
+        survey = self.survey
         hops = min(self.L, max(survey.longest, 1)) if 2 * survey.longest < self.L else self.L
         tree = TreeScores.of("separation", survey.f, self.faults.on_path(hops))
-        large = deterministic_size(survey)
-        small = certified_size(survey)
-        sizes = large, large * count / 4, listing_bytes(survey)
-        yield self._row(
+        subgraphs = deterministic_size(survey)
+        return self._row(
             "deterministic",
-            sizes,
-            (None, tree.height, tree.branching, tree.p),
+            _Sizes(subgraphs, subgraphs * self.faults.count / 4, listing_bytes(survey)),
+            _Shape(None, tree.height, tree.branching, tree.p),
             lambda: require_listable(survey, self.budget, slack=1),
         )
-        yield self._row(
+
+    def _certified(self) -> Plan:
+        subgraphs = certified_size(self.survey)
+        return self._row(
             "certified",
-            (small, small * count / 8, certifying_bytes(survey)),
-            (round(small), 1, 1, None),
+            _Sizes(subgraphs, subgraphs * self.faults.count / 8, certifying_bytes(self.survey)),
+            _Shape(round(subgraphs), 1, 1),
             self._require_certifiable,
         )
 
@@ -166,29 +186,33 @@ class _Planner:
     def _sampled(self, method: str) -> Plan:
         f = self.f
         budget = self.budget
-        own = parameters.sampled_shape(method, self.graph.n, self.faults, f, self.L)
-        kept = own.row_bytes * self.faults.count
-        working = own.working_bytes(f)
-        lazy = kept + 8 * own.trees > budget or own.subgraphs > MAX_STORED_SUBGRAPHS
-        sizes = own.subgraphs, kept, working if lazy else max(kept, working)
-        shape = own.trees, own.height, own.branching, own.numerator / 2**own.digits
+        sampled = parameters.sampled_shape(method, self.graph.n, self.faults, f, self.L)
+        kept = sampled.row_bytes * self.faults.count
+        working = sampled.working_bytes(f)
+        lazy = kept + 8 * sampled.trees > budget or sampled.subgraphs > MAX_STORED_SUBGRAPHS
+        sizes = _Sizes(sampled.subgraphs, kept, working if lazy else max(kept, working))
+        shape = _Shape(
+            sampled.trees, sampled.height, sampled.branching, sampled.numerator / 2**sampled.digits
+        )
         note = parameters.NO_ROWS if lazy else ""
         return self._row(
-            method, sizes, shape, lambda: parameters.require_fit(method, own, f, budget), note
+            method, sizes, shape, lambda: parameters.require_fit(method, sampled, f, budget), note
         )
 
     def _row(
         self,
         method: str,
-        sizes: tuple[float, ...],
-        shape: tuple[Any, ...],
+        sizes: _Sizes,
+        shape: _Shape,
         check: Callable[[], object],
         note: str = "",
     ) -> Plan:
-        notes = ["L is the longest of sampled paths" * self.guessed, note]
-        notes.append(
-            "for all pairs, as it reads no paths" * (self.limited and method not in READ_PATHS)
-        )
+        """`check` raises if the method does not fit, and its reason then becomes the note."""
+        notes = [note]
+        if self.guessed:
+            notes.insert(0, "L is the longest of sampled paths")
+        if self.limited and method not in READ_PATHS:
+            notes.append("for all pairs, as it reads no paths")
         try:
             check()
             fits = True

@@ -23,6 +23,7 @@ _METHODS_OF = {
 
 
 def check_covering(graph: Graph, description: dict[str, Any], tensors: Tensors) -> None:
+    """Raise unless the facts of a saved covering agree with each other and with its arrays."""
     facts = description["facts"]
     kind = description["kind"]
     numbers = description["forest"]
@@ -78,6 +79,7 @@ def _sampled_risk(graph: Graph, faults: Faults, f: int, L: int, numbers: dict[st
 
 
 def _check_stored(faults: Faults, numbers: dict[str, Any], tensors: Tensors) -> None:
+    """Raise unless the rows and the children fit the levels. Kernels index by them unchecked."""
     trees = integer(numbers, "trees", 0, MAX_STORED_SUBGRAPHS)
     sizes = numbers["level_sizes"]
     require(

@@ -224,6 +224,7 @@ def verify(
     max_work: float | None,
     exhaustive: bool = False,
 ) -> Verification:
+    """Look for a query that the forest does not serve, by the walk or by trying every set."""
     worker_count(client)
     exhaustive = exhaustive or _suits_every_set(walk, forest, max_work)
     seconds = feasible_seconds(walk, forest, max_work, exhaustive)

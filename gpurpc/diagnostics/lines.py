@@ -31,6 +31,7 @@ def _bits(row: Row) -> str:
 
 
 def _speed(row: Row) -> str:
+    """Spell a timed step: its ratios to the CPU beside their targets, and its launches."""
     device = row["device_seconds"]
     cores = row["all_cores_seconds"]
     parts = [

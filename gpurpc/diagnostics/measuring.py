@@ -75,9 +75,9 @@ class Measurer:
     def _best(self, backend: str, run: Callable[[], Run], kernel: str | None) -> Run:
         """Return the quickest of a few runs, as a whole or in one kernel."""
         runs = [self._warm(backend, run)]
-        while len(runs) < _MOST_RUNS and sum(one.seconds for one in runs) < _ENOUGH_SECONDS:
+        while len(runs) < _MOST_RUNS and sum(run.seconds for run in runs) < _ENOUGH_SECONDS:
             runs.append(run())
-        return min(runs, key=lambda one: _seconds(one, kernel))
+        return min(runs, key=lambda run: _seconds(run, kernel))
 
     def _compare(self, job: Job, broken: Collection[str], is_timed: bool) -> Row:
         if is_timed:
@@ -103,6 +103,7 @@ class Measurer:
         return None
 
     def _time(self, job: Job, broken: Collection[str]) -> Row:
+        """Return the row of a job, with its best seconds on the device, all cores and one core."""
         kernel = job.throughput.kernel if job.throughput else None
         device = self._best(self._device, lambda: self._on_device(job, broken), kernel)
         if device.traffic["replaced"] and (kernel is None or kernel in broken):

@@ -68,6 +68,7 @@ class Supervisor:
                 return
 
     def _attempt(self, step: Step) -> Row:
+        """Take a step within its share of the time that is left, or say why it is skipped."""
         left = self._seconds - _TO_FINISH - self._elapsed
         if left <= 0:
             return {"skipped": "the time is up"}

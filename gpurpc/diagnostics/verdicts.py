@@ -28,6 +28,7 @@ class Verdict(NamedTuple):
 
 
 def _problem(kernel: str, rows: Sequence[Row]) -> str | None:
+    """Say why a kernel cannot be called sound in each of its types, or return None."""
     family = kernel_signatures()[kernel].family
     missing = set(types_of(family)) if has_type_variable(kernel) else {None}
     for row in rows:
@@ -46,6 +47,7 @@ def _problem(kernel: str, rows: Sequence[Row]) -> str | None:
 
 
 def verdicts(rows: Sequence[Row]) -> Iterator[Verdict]:
+    """Judge each kernel. Its times are those of the step in which the CPU took longest."""
     timed = [entry for row in rows for entry in row.get("kernels", ()) if "cpu_seconds" in entry]
     is_rehearsal = not any(row["gpu_ran"] for row in rows)
     for kernel in kernel_signatures():
@@ -53,7 +55,9 @@ def verdicts(rows: Sequence[Row]) -> Iterator[Verdict]:
             yield Verdict(kernel, None, 0.0, 0.0, None, "only a device launches it")
             continue
         times = [
-            (one["cpu_seconds"], one["device_seconds"]) for one in timed if one["kernel"] == kernel
+            (timing["cpu_seconds"], timing["device_seconds"])
+            for timing in timed
+            if timing["kernel"] == kernel
         ]
         cpu, device = max(times, default=(0.0, 0.0))
         ratio = float(f"{cpu / device:.3g}") if device else None

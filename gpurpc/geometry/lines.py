@@ -108,9 +108,9 @@ class Lines(NamedTuple):
 
     def run_backwards(self, ends: NDArray[np.float64], on_earth: bool) -> NDArray[np.bool_]:
         """Mark the lines that fit some ends, of shape (lines, 2, 2), better the other way round."""
-        own = self.ends().reshape(-1, 2)
+        tips = self.ends().reshape(-1, 2)
         ahead, behind = (
-            distances_between(own, places.reshape(-1, 2), on_earth).reshape(-1, 2).sum(axis=1)
+            distances_between(tips, places.reshape(-1, 2), on_earth).reshape(-1, 2).sum(axis=1)
             for places in (ends, ends[:, ::-1])
         )
         return behind < ahead

@@ -85,7 +85,7 @@ class Segments:
 
     def near(self, points: Points, reach: float) -> Projections:
         """Return the feet of some points on all pieces that are within reach of them."""
-        own = self._tree(points)
+        point_tree = self._tree(points)
         sizes = np.frexp(self.lengths + 2 * reach)[1]  # pieces of about one size share a search
         found = []
         for size in np.unique(sizes):
@@ -93,9 +93,9 @@ class Segments:
             for pieces in np.array_split(alike, len(alike) // _AT_ONCE + 1):
                 radius = self.lengths[pieces].max() / 2 * 1.001 + reach
                 middles = self._tree(self._at(pieces, 0.5))
-                pairs = own.sparse_distance_matrix(middles, radius, output_type="ndarray")
+                pairs = point_tree.sparse_distance_matrix(middles, radius, output_type="ndarray")
                 for some in np.array_split(pairs, len(pairs) // _AT_ONCE + 1):
-                    projections = self._projections(own.data, some["i"], pieces[some["j"]])
+                    projections = self._projections(point_tree.data, some["i"], pieces[some["j"]])
                     found.append(projections.take(projections.gaps <= reach))
         return concatenated(found)
 
@@ -115,7 +115,9 @@ class Segments:
             count = min(count, tree.n)
             unsure = []
             for some in np.array_split(waiting, -(-len(waiting) // max(_AT_ONCE // count, 1))):
-                spans, pieces = (one.reshape(-1, count) for one in tree.query(places[some], count))
+                spans, pieces = (
+                    column.reshape(-1, count) for column in tree.query(places[some], count)
+                )
                 rows, columns = (spans <= spans[:, :1] + 1.001 * half).nonzero()
                 projections = self._projections(places, some[rows], pieces[rows, columns])
                 projections = projections.nearest_by(projections.points)

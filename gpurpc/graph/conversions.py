@@ -178,8 +178,8 @@ def drawn_lines(
 ) -> Lines | None:
     """Return each edge's `geometry` from its first node to its second, or else a straight line."""
     drawn = [
-        np.array(getattr(own.get("geometry"), "coords", np.zeros((0, 2))))[:, :2]
-        for own in attributes
+        np.array(getattr(of_edge.get("geometry"), "coords", np.zeros((0, 2))))[:, :2]
+        for of_edge in attributes
     ]
     if places is None or not any(map(len, drawn)):
         return None

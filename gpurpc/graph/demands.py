@@ -40,6 +40,8 @@ class Demands(NamedTuple):
     def from_ids(
         cls, graph: Graph, sources: Any, targets: Any, volumes: Any, place: str = "demands"
     ) -> "Demands":
+        """Sort by source. Volumes of 0 are left out, as are those from a node to itself."""
+
         def pair(row: int) -> str:
             return f"from {graph.nodes[sources[row]]!r} to {graph.nodes[targets[row]]!r}"
 
@@ -84,7 +86,7 @@ def source_volumes(graph: Graph, demands: Any) -> tuple[NDArray[np.int64], NDArr
     if not rows or any(isinstance(volume, Mapping) or is_pair(key) for key, volume in rows):
         return Demands.of(graph, demands)[::2]
     volumes = checked_volumes(
-        [own for _, own in rows], len(rows), lambda at: f"from {rows[at][0]!r}"
+        [volume for _, volume in rows], len(rows), lambda at: f"from {rows[at][0]!r}"
     )
     return graph.node_ids(key for key, _ in rows), volumes
 

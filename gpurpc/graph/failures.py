@@ -94,12 +94,12 @@ class Failables:
     @classmethod
     def of(cls, graph: Graph, faults: Faults) -> "Failables":
         """Return the failable elements, with the two arcs of a link as one."""
-        own = np.arange(faults.first, faults.stop, dtype=np.int32)
+        elements = np.arange(faults.first, faults.stop, dtype=np.int32)
         partners = inside(graph).links.partners
         if partners is None or faults.kind == "nodes":
-            return cls(own[:, None])
-        others = np.append(partners, np.full(graph.n, -1))[own].astype(np.int32)
-        return cls(np.column_stack([own, others])[(others < 0) | (own < others)])
+            return cls(elements[:, None])
+        others = np.append(partners, np.full(graph.n, -1))[elements].astype(np.int32)
+        return cls(np.column_stack([elements, others])[(others < 0) | (elements < others)])
 
     def __len__(self) -> int:
         return len(self.members)

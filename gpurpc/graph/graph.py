@@ -246,7 +246,9 @@ class Graph:
             lack = "none" if self.positions is None else "other coordinates"
             raise InputError(f"this needs longitudes and latitudes, but the nodes have {lack}")
         try:
-            given = np.stack([np.asarray(one, float) for one in (longitudes, latitudes)], axis=-1)
+            given = np.stack(
+                [np.asarray(degrees, float) for degrees in (longitudes, latitudes)], axis=-1
+            )
         except (TypeError, ValueError) as error:
             raise InputError(f"give as many longitudes as latitudes, as numbers: {error}") from None
         points = given.reshape(-1, 2)
@@ -309,7 +311,9 @@ class Graph:
         >>> Graph.from_edges([(0, 1), (1, 2), (3, 4)]).unreachable().tolist()
         [3, 4]
         """
-        failed = np.array([one for one in failures if one != -1] or np.zeros(0, np.int64))
+        failed = np.array(
+            [element for element in failures if element != -1] or np.zeros(0, np.int64)
+        )
         if failed.dtype.kind not in "iu" or ((failed < 0) | (failed >= self.m + self.n)).any():
             raise InputError("give one failure set, as from Graph.failure_set")
         down = np.isin(np.arange(self.m + self.n), failed)

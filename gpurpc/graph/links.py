@@ -63,10 +63,10 @@ class Links:
     @cached_property
     def first_arcs(self) -> NDArray[np.int64]:
         """For each edge, the first edge of its link."""
-        own = np.arange(len(self._edges))
+        edges = np.arange(len(self._edges))
         if self.partners is None:
-            return own
-        return np.where(self.partners < 0, own, np.minimum(own, self.partners))
+            return edges
+        return np.where(self.partners < 0, edges, np.minimum(edges, self.partners))
 
     @property
     def has_parallel(self) -> bool:

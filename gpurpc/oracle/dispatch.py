@@ -88,9 +88,9 @@ class Dispatcher:
 
     def _normalized(self, sets: Array, places: Places) -> tuple[Array, Array]:
         graph = self.asked_about
-        limits = self._limits or (Faults.of(graph, "both"), graph.m + graph.n)
+        faults, f = self._limits or (Faults.of(graph, "both"), graph.m + graph.n)
         home = self._home(on_device(sets))
-        return normalize(home, graph, sets, *limits, strict=False, places=places)
+        return normalize(home, graph, sets, faults, f, strict=False, places=places)
 
     def _parts(self, sets: FailureSets, *sizes: int) -> Iterator[tuple[Places, Array, Array]]:
         for places, padded in sets.parts(*sizes):
@@ -194,11 +194,11 @@ class Dispatcher:
             return out
         search = self.engines.search(choice.backend)
         busy = workload.worth_a_tree()
-        own = placed(choice.backend, queries)
+        uploaded = placed(choice.backend, queries)
         out = choice.backend.put(out)
         if len(busy):
-            search.by_trees(own, busy, workload.most_met, out)
-        search.from_both_ends(own, out)
+            search.by_trees(uploaded, busy, workload.most_met, out)
+        search.from_both_ends(uploaded, out)
         return out
 
     def routes(self, sources: Array, targets: Array, sets: FailureSets) -> Routes:
@@ -208,6 +208,7 @@ class Dispatcher:
     def _some_routes(
         self, sources: Array, targets: Array, sets: FailureSets
     ) -> Iterator[SomeRoutes]:
+        """Yield routes in parts, each with the rows of its queries, and in the user's lengths."""
         seconds = len(sets) * costs.route_seconds(self.graph.n, self.graph.m)
         backend = place(self.backend, Task("searches", seconds, len(sets)))
         search = self.engines.search(backend)
@@ -226,6 +227,7 @@ class Dispatcher:
                 yield found._replace(rows=rows[found.rows], distances=distances)
 
     def matrix(self, sets: FailureSets, pairs: ReportedPairs) -> Array:
+        """Return distances (sets, sources, targets), on the device if the sets are there."""
         home = self._home(sets.on_device)
         shape = len(sets), len(pairs.sources), len(pairs.targets)
         size = 8 * shape[0] * shape[1] * shape[2]
@@ -304,6 +306,7 @@ class Dispatcher:
     def _sums_from_cluster(
         self, sets: FailureSets, pairs: ReportedPairs, choice: Choice, client: Any
     ) -> Iterator[tuple[Places, Sums]]:
+        """Yield the sums of one task after another. Each is long enough to pay for its trees."""
         # A task must outweigh growing the trees again, but each worker must get one.
         trees = len(pairs.sources) * costs.tree_seconds(self.graph.n, self.graph.m)
         tasks = min(choice.seconds / max(_SECONDS_A_TASK, 20 * trees), 8 * worker_count(client))

@@ -52,5 +52,5 @@ def no_impact(backend: Backend, sets: int) -> Sums:
 
 
 def add_shares(backend: Backend, shares: Sums, sources: int, sums: Sums, sets: slice) -> None:
-    own = Sums(shares.sets, *(column[sets] for column in sums[1:]))
-    backend.run("add_shares", shares.sets, shares, sources, own, cost=2 * sources)
+    of_sets = Sums(shares.sets, *(column[sets] for column in sums[1:]))
+    backend.run("add_shares", shares.sets, shares, sources, of_sets, cost=2 * sources)

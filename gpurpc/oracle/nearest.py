@@ -31,8 +31,8 @@ def with_hub(graph: Graph, targets: Ids, units: Units | None = None) -> Graph:
     """
     spokes = np.column_stack([np.full(len(targets), graph.n), targets])
     edges = np.vstack([graph.edges[:, ::-1], spokes])
-    own = inside(graph).units  # the hub makes no path longer, so sums are as exact as they were
-    units = units or replace(own, lengths=np.append(own.lengths, np.zeros(len(targets))))
+    usual = inside(graph).units  # the hub makes no path longer, so sums are as exact as they were
+    units = units or replace(usual, lengths=np.append(usual.lengths, np.zeros(len(targets))))
     terminals = np.setdiff1d(graph.terminals, targets)
     weights = units.lengths / units.scale
     joined = Graph(list(range(graph.n + 1)), edges, weights, graph.directed, terminals=terminals)
@@ -48,8 +48,8 @@ class Nearest(Dispatcher):
         sources, targets = ends
         self._hub = np.array([graph.n])
         joined = with_hub(graph, targets, units)
-        own = Engines(joined, engines.backend, engines.name, engines.budget)
-        super().__init__(own, (self._hub, sources))
+        hub_engines = Engines(joined, engines.backend, engines.name, engines.budget)
+        super().__init__(hub_engines, (self._hub, sources))
         self.asked_about = graph
 
     def _normalized(self, sets: Array, places: Places) -> tuple[Array, Array]:
@@ -63,8 +63,8 @@ class Nearest(Dispatcher):
         if demands is None:
             return self.pairs
         sources, volumes = source_volumes_in(to_host(demands), self.asked_about)
-        own = Demands.from_ids(self.graph, self._hub.repeat(len(sources)), sources, volumes)
-        return ReportedPairs.of_demands(self.graph, own)
+        from_hub = Demands.from_ids(self.graph, self._hub.repeat(len(sources)), sources, volumes)
+        return ReportedPairs.of_demands(self.graph, from_hub)
 
     def impact(self, *question: Any, **options: Any) -> Impact:
         found = super().impact(*question, **options)

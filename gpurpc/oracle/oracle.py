@@ -113,6 +113,7 @@ class Oracle:
         engine: str,
         max_memory: float | None,
     ) -> None:
+        """Set up all but the tables' values, which a new oracle computes and a saved one brings."""
         self.cover = network if isinstance(network, Covering) else None
         self.graph: Graph = network.graph if isinstance(network, Covering) else network
         require_graph(self.graph)
@@ -488,6 +489,7 @@ class Oracle:
         max_memory: float | None,
         max_work: float | None,
     ) -> Setting:
+        """Gather what an analysis needs. A `max_memory` of its own replaces the oracle's."""
         engines = self._engines
         is_own = max_memory is not None and max_memory != engines.budget.limit
         budget = Budget(max_memory) if is_own else engines.budget
@@ -822,6 +824,7 @@ class Oracle:
         max_memory: float | None = None,
         engine: str = "auto",
     ) -> Oracle:
+        """Make an oracle from the parts of a file, without filling its tables again."""
         network: Covering | Graph = graph
         if "covering" in description:
             network = restored_covering(

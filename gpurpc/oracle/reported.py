@@ -61,11 +61,11 @@ class ReportedPairs:
                 volumes = self.counts.pairs(sources[places], targets, self.graph.directed)
             return places, targets, self._scrambled(sources[places], targets, volumes)
         starts, ends, volumes = self.demands
-        own = slice(*starts.searchsorted([sources[0], sources[-1] + 1]))
-        keys = sources.searchsorted(starts[own]) * self.graph.n + ends[own]
+        in_block = slice(*starts.searchsorted([sources[0], sources[-1] + 1]))
+        keys = sources.searchsorted(starts[in_block]) * self.graph.n + ends[in_block]
         keys, rows = np.unique(keys, return_inverse=True)
         places, targets = np.divmod(keys, self.graph.n)
-        summed = np.bincount(rows, volumes[own]).astype(np.float64)
+        summed = np.bincount(rows, volumes[in_block]).astype(np.float64)
         return places, targets, self._scrambled(sources[places], targets, summed)
 
     def as_demands(self) -> Demands | None:

@@ -19,8 +19,8 @@ _WITNESSES = 256  # sources from anywhere, beside those at the failures
 
 def _leaders(kinds: NDArray[np.float64], waiting: NDArray[np.int64]) -> NDArray[np.int64]:
     """Return for each waiting set the first waiting one that has the same row of `kinds`."""
-    _, firsts, own = np.unique(kinds[waiting], True, True, axis=0)
-    return waiting[firsts][own.ravel()]
+    _, firsts, kind_of_set = np.unique(kinds[waiting], True, True, axis=0)
+    return waiting[firsts][kind_of_set.ravel()]
 
 
 def _rows(impact: Impact) -> NDArray[np.float64]:

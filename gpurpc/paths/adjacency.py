@@ -23,5 +23,13 @@ def csr_of(graph: Graph, by_link: bool = False) -> Csr:
     no_transit[graph.terminals] = TERMINAL
     if not graph.directed:
         no_transit[degrees == 1] |= DEAD_END
-    lists = offsets, arcs.astype(np.int32).ravel(), lengths
-    return Csr(graph.n, graph.m, back, *lists, graph.edges.astype(np.int32), no_transit)
+    return Csr(
+        graph.n,
+        graph.m,
+        back,
+        offsets,
+        arcs.astype(np.int32).ravel(),
+        lengths,
+        graph.edges.astype(np.int32),
+        no_transit,
+    )

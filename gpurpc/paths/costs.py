@@ -49,7 +49,7 @@ def looking_seconds(failures: float) -> float:
 def shifting_seconds(n: int, arcs: int, failures: float) -> float:
     """Return the time of a repair for each node below its failures.
 
-    Each arc beyond those of a two-way tree may start a branch, and so does each failure.
+    Each arc beyond those of a two-way tree may start a fragment, and so does each failure.
     """
     crossing = max(arcs / max(n, 1) - 2, 0)
     per_node = 4 + 14 * min(crossing, 1 + crossing / 4) + 400 * min(failures / max(n, 1), 0.1)
@@ -79,7 +79,7 @@ class Fill(NamedTuple):
     def of(cls, degrees: NDArray[Any], shares: NDArray[Any], ways: int, item_bytes: int) -> Fill:
         classes = np.rint(-2 * np.log2(shares)).astype(np.int64)
         weights = None, degrees, degrees * (degrees - 1) / 2
-        nodes, arcs, triangles = (np.bincount(classes, one) for one in weights)
+        nodes, arcs, triangles = (np.bincount(classes, weight) for weight in weights)
         return cls(2 ** (-np.arange(len(nodes)) / 2), nodes, arcs, triangles, ways, item_bytes)
 
     @classmethod

@@ -28,6 +28,7 @@ def home_for(backend: Backend, *parts: Pairs) -> Backend:
 
 
 def joined(backend: Backend, parts: Sequence[Pairs], f: int) -> Pairs:
+    """Return several lists of pairs as one. Paths that two of them share are kept twice."""
     xp = backend.xp
     parts = [placed(backend, part) for part in parts if part.size]
     if len(parts) == 1:
@@ -54,13 +55,12 @@ def subset(backend: Backend, pairs: Pairs, marks: Array, wanted: int = 1) -> Pai
     f = pairs.failed.shape[1]
     selection = Selection(marks, wanted, pairs.size)
     tiles = -(-pairs.size // selection.tile)
-    given = pairs, f, selection
     places = xp.zeros(tiles + 1, np.int64)
-    backend.run("select_pairs", tiles, *given, places, 0, pairs, cost=selection.tile)
+    backend.run("select_pairs", tiles, pairs, f, selection, places, 0, pairs, cost=selection.tile)
     places = xp.cumsum(places)
     size = to_int(places[-1])
     out = pairs._replace(path_of=xp.empty(size, np.int32), failed=xp.empty((size, f), np.int32))
-    backend.run("select_pairs", tiles, *given, places, 1, out, cost=3 * selection.tile)
+    backend.run("select_pairs", tiles, pairs, f, selection, places, 1, out, cost=3 * selection.tile)
     return out
 
 
@@ -100,8 +100,9 @@ def essential(backend: Backend, pairs: Pairs, per_hop: int) -> Pairs:
     table = xp.empty(2 * pairs.size, np.int32)
     needed = xp.empty(pairs.size, np.int32)
     for phase in (COUNT, INSERT, MARK):
-        args = pairs, f, links, phase, regions, table, needed
-        backend.run("mark_implied", pairs.size, *args, cost=30)
+        backend.run(
+            "mark_implied", pairs.size, pairs, f, links, phase, regions, table, needed, cost=30
+        )
         regions = xp.cumsum(regions) if phase == COUNT else regions
     del table
     return subset(backend, pairs, needed)

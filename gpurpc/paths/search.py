@@ -50,13 +50,21 @@ class Search:
         return max(1, self.budget.share(1 / 8, self.backend.block_bytes()) // each)
 
     def trees(self, sources: NDArray[np.int64]) -> Trees:
+        """Return the shortest-path tree of each source, without failures, on the backend."""
         empty = self.backend.xp.empty
         shape = len(sources), self.csr.n
         planes = empty((len(sources), PLANES, self.csr.n), np.int32)
         trees = Trees(empty(shape, np.float64), empty(shape, np.int64), planes)
         work = scratch_for(self.csr)
-        args = self.backend.put(sources.astype(np.int32)), work, trees
-        self.run("grow_trees", len(sources), *args, work=work, cost=self.csr.search_cost)
+        self.run(
+            "grow_trees",
+            len(sources),
+            self.backend.put(sources.astype(np.int32)),
+            work,
+            trees,
+            work=work,
+            cost=self.csr.search_cost,
+        )
         return trees
 
     def by_trees(
@@ -73,9 +81,19 @@ class Search:
         for part in spans(len(sources), self.trees_at_once()):
             tree_of = np.full(n, -1, np.int32)
             tree_of[sources[part]] = np.arange(part.stop - part.start)
-            args = self.backend.put(tree_of), self.trees(sources[part]), queries, most_met
-            self.run("tree_distances", len(out), *args, work, out, met, work=work, cost=cost)
-            del args
+            self.run(
+                "tree_distances",
+                len(out),
+                self.backend.put(tree_of),
+                self.trees(sources[part]),
+                queries,
+                most_met,
+                work,
+                out,
+                met,
+                work=work,
+                cost=cost,
+            )
         return met
 
     def from_both_ends(
@@ -87,8 +105,17 @@ class Search:
         lists = lists or RouteLists(0, none, none, none, xp.empty(0, np.int32))
         met = xp.zeros(1, np.int64)
         work = scratch_for(self.csr, 2)
-        args = queries, work, out, lists, met
-        self.run("search_pairs", len(out), *args, work=work, cost=self.csr.search_cost / 4)
+        self.run(
+            "search_pairs",
+            len(out),
+            queries,
+            work,
+            out,
+            lists,
+            met,
+            work=work,
+            cost=self.csr.search_cost / 4,
+        )
         return met
 
     def routes(self, queries: Queries) -> Iterator[SomeRoutes]:

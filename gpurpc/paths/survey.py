@@ -157,5 +157,14 @@ def estimate(walk: Walk, probes_per_pair: float = 2) -> Survey:
     length = faults.mean_on_path(hops, sum(levels))
     targets_each = walk.pairs.count / max(len(walk.pairs.sources), 1)
     shared = max(1.0, targets_each * length / max(csr.n, 1))
-    sizes = faults.count, repairs, degree, csr.n, shared, beyond
-    return Survey(tuple(np.add(levels, cut_off).tolist()), length, longest, *sizes)
+    return Survey(
+        tuple(np.add(levels, cut_off).tolist()),
+        length,
+        longest,
+        faults.count,
+        repairs,
+        degree,
+        csr.n,
+        shared,
+        beyond,
+    )

@@ -177,6 +177,10 @@ class Walk:
     def _run(
         self, backend: Backend, wanted: Wanted, memory: int, walkers: int, parts: int
     ) -> Iterator[Batch]:
+        """Launch the walkers again and again, and yield what each launch has listed.
+
+        The arrays of a batch are used again for the next, unless they have proved too small.
+        """
         arguments = self._arguments(backend, wanted, walkers)
         portions = len(wanted.sources) * parts
         levels = slice(BY_LEVEL, BY_LEVEL + self.f + 1)

@@ -92,6 +92,7 @@ QUESTIONS = {
         "Each node splits traffic equally over its shortest paths. Routes do not react to load.",
         f"{_SCENARIOS} speed_in_water {_TRAFFIC}",
         _OF_TRAFFIC,
+        {"reads_capacities": True},
     ),
     "bottlenecks": Question(
         "Find each link's largest load under at most f failures, and the failures that cause it."
@@ -99,6 +100,7 @@ QUESTIONS = {
         "load. With --scenarios, up to f of those happen together.",
         f"f faults {_SCENARIOS} other_links top {_TRAFFIC}",
         _OF_TRAFFIC | {"f": {"default": 1}},
+        {"reads_capacities": True},
     ),
     "detours": Question(
         "Give for each link the shortest way between its ends without it; inf means a bridge.",

@@ -109,9 +109,10 @@ class Request:
     report: Any = flag(None, "Write one page with the map and the table.", str, "FILE.html")
     plot: Any = flag(None, "Draw the network and its harm as PNG, SVG or PDF.", str, "FILE")
     title: str | None = flag(None, "Of the report or the plot.", str, "TEXT")
-    # These two are no options, but come with the question.
+    # These are no options, but come with the question.
     counts_heads: bool = False  # whether a column of --sources such as population gives volumes
     walks_pairs: bool = False  # whether it follows each pair through all failure sets
+    reads_capacities: bool = False  # whether it looks for them under a known heading
 
     def __post_init__(self) -> None:
         check_flags(self)

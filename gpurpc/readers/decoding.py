@@ -127,6 +127,7 @@ def _read_all(name: str, file: BinaryIO, size: int) -> bytes:
 
 
 def _unpack(name: str, data: bytes) -> bytes:
+    """Unpack gzip in parts, and stop early if a small file would fill the memory."""
     packed = io.BytesIO(data)
     parts = []
     size = 0
@@ -146,6 +147,10 @@ def _unpack(name: str, data: bytes) -> bytes:
 
 
 def _decode(name: str, data: bytes, encoding: str | None) -> str:
+    """Trust a byte order mark, valid UTF-8, the user and the file's own word, in that order.
+
+    The only guess is cp1252, and it comes with a warning.
+    """
     marked = _marked_encoding(data)
     declared = _DECLARED.match(data)
     if declared and declared[1].lower().startswith(b"utf"):  # it has just been read as ASCII

@@ -55,6 +55,7 @@ class Checkpoint:
             return restore(self.found)
 
     def _check_identity(self, stored: dict[str, Any] | None) -> None:
+        """Raise unless the checkpoint was made for this very work, and name what differs."""
         if stored is None:
             raise InputError(f"{self._path} is a saved result, not a checkpoint: use another path")
         for name, value in self._identity.items():

@@ -28,7 +28,9 @@ def tensor(
 ) -> NDArray[Any]:
     """Return a tensor of this type and shape, in which None is any size."""
     found = tensors[name]
-    sizes_fit = all(size in (None, own) for size, own in zip(shape, found.shape, strict=False))
+    sizes_fit = all(
+        size in (None, actual) for size, actual in zip(shape, found.shape, strict=False)
+    )
     sound = found.dtype == dtype and found.ndim == len(shape) and sizes_fit
     require(sound, f"{name} has the type {found.dtype} and the shape {found.shape}")
     return found

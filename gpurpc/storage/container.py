@@ -66,6 +66,7 @@ def is_container(path: PathLike) -> bool:
 
 
 def read(path: PathLike) -> tuple[dict[str, Any], Tensors]:
+    """Return a file's description and its arrays, once its checksum has been found right."""
     name = os.fspath(path)
     try:
         open(path, "rb").close()

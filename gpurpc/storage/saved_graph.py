@@ -41,6 +41,7 @@ def _decode(value: Any) -> Hashable:
 
 
 def graph_tensors(graph: Graph) -> Tensors:
+    """Return a graph's arrays. What has its usual value is left out, as older files lack it."""
     names = {
         "directed": graph.directed,
         "nodes": [_encode(label) for label in graph.nodes],
@@ -79,6 +80,7 @@ def _labels(values: Any, count: int | None, name: str) -> list[Hashable]:
 
 
 def graph_from(tensors: Tensors) -> Graph:
+    """Undo `graph_tensors`. The file is not trusted, so each array is checked."""
     names = json.loads(tensor(tensors, "graph.names", np.uint8, None).tobytes())
     nodes = _labels(names["nodes"], None, "nodes")
     n = len(nodes)

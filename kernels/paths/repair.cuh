@@ -1,4 +1,4 @@
-// Repairing a shortest-path tree by branches, by one warp. Its lanes scan the arcs of a run side by
+// Repairing a shortest-path tree after failures, by one warp. Its lanes scan a run's arcs side by
 // side. They keep the offers in a plain list, and look for the least together, so there is no heap.
 // The twin is gpurpc/backends/cpu/twins/paths/repair.py, which explains the words.
 // State: `marks` has a bit for each open position, and one for each stop; the `offered` arrays hold

@@ -22,6 +22,13 @@ def test_parallel_links_are_drawn_apart():
     assert min(np.hypot(*(a - b)) for a in middles for b in middles if a is not b) > 5
 
 
+def test_nodes_that_all_have_one_position_get_a_layout():
+    graph = gpurpc.Graph(
+        [*"abc"], np.array([[0, 1], [1, 2]]), np.ones(2), False, positions=np.zeros((3, 2))
+    )
+    assert len(np.unique(Map(graph, {}, []).places, axis=0)) == 3
+
+
 class _Tags(html.parser.HTMLParser):
     def __init__(self, page):
         super().__init__()

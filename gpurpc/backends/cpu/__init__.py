@@ -65,11 +65,12 @@ class CpuBackend:
         in_step: int = 0,
         most_workers: int = 0,
     ) -> None:
+        """Call the kernel's twin on ranges of items. Each thread gets scratch of its own."""
         function = twin(kernel)
 
         def start_worker() -> pool.Chunk:
-            own = [map_fields(_for_worker, arg) for arg in args]
-            return lambda begin, end: function(begin, end, *own)
+            private_args = [map_fields(_for_worker, arg) for arg in args]
+            return lambda begin, end: function(begin, end, *private_args)
 
         if in_step:
             pool.run_steps(

@@ -77,6 +77,7 @@ def list_arcs(
 
 @helper
 def _close_triangles(tree: Hierarchy, node: int, places: Pointer) -> None:
+    """Find for each two upward arcs of a node the arc between their heads, and shorten it."""
     stop = tree.first_arcs[node + 1]
     for arc in range(tree.first_arcs[node], stop):
         triangle = tree.first_triangles[arc]
@@ -101,9 +102,9 @@ def _inherit_summaries(tree: Hierarchy, child: int, places: Pointer) -> None:
     first = tree.first_triangles[tree.first_arcs[child] + 1]
     mirrors = at(tree.summaries, tree.back_summaries)
     for triangle in range(first, tree.first_triangles[tree.first_arcs[child + 1]]):
-        own = places[tree.triangles[triangle]]
-        tree.summaries[own] = min(tree.summaries[own], tree.summaries[triangle])
-        mirrors[own] = min(mirrors[own], mirrors[triangle])
+        in_parent = places[tree.triangles[triangle]]
+        tree.summaries[in_parent] = min(tree.summaries[in_parent], tree.summaries[triangle])
+        mirrors[in_parent] = min(mirrors[in_parent], mirrors[triangle])
 
 
 @kernel

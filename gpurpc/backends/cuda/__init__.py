@@ -109,6 +109,7 @@ class CudaBackend:
         in_step: int = 0,
         most_workers: int = 0,
     ) -> None:
+        """Check the arguments, and launch in parts that are brief and whose scratch fits."""
         family, shape, parameters = kernel_signatures()[kernel]
         arguments = Arguments(self.xp, kernel, parameters[2:], args)
         if count == 0:  # CUDA has no empty grid
@@ -121,9 +122,10 @@ class CudaBackend:
         if key not in self._registers:  # `num_regs` asks the driver too
             self._registers[key] = function.num_regs
         warps = resident_warps(self._registers[key], self._attributes())
-        device = self._multiprocessors(), scratch, room
-        step = in_step or Grid.of(shape, count, *device).items_per_launch(cost, warps, device[0])
-        grid = Grid.of(shape, min(step, count), *device)
+        multiprocessors = self._multiprocessors()
+        whole = Grid.of(shape, count, multiprocessors, scratch, room)
+        step = in_step or whole.items_per_launch(cost, warps, multiprocessors)
+        grid = Grid.of(shape, min(step, count), multiprocessors, scratch, room)
         values = arguments.for_launch(grid.workers)
         for part in spans(count, step):
             bounds = np.int64(part.start), np.int64(part.stop)

@@ -39,6 +39,7 @@ class Arguments:
             raise TypeError(f"{self._kernel}: {parameter.name} ({parameter.kind}) {problem}")
 
     def _problem(self, parameter: Parameter, value: Any) -> str | None:
+        """Say how a value does not fit its parameter, or return None if it does."""
         kind, form, _ = parameter
         if form == "value" and kind in DTYPES:
             sound = isinstance(value, float if kind == "f64" else int)

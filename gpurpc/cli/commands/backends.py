@@ -31,6 +31,7 @@ def _opened_log(path: str | None) -> Iterator[TextIO | None]:
 
 
 def _check(seconds: float, log: str | None, rehearse: bool, small: bool, as_json: bool) -> int:
+    """Run the self-check, with a note after each step, and return the exit status."""
     from gpurpc.diagnostics.lines import REHEARSAL, line_of
     from gpurpc.diagnostics.selfcheck import Supervisor
     from gpurpc.diagnostics.steps import all_steps
@@ -62,6 +63,7 @@ def _check(seconds: float, log: str | None, rehearse: bool, small: bool, as_json
 
 
 def _show(as_json: bool) -> None:
+    """Print a row for each backend: whether it can run here, and on what."""
     from gpurpc.backends import get_backend, probe_cuda
     from gpurpc.backends.cpu import CPU
     from gpurpc.planning.output.writers import write_rows

@@ -25,6 +25,7 @@ _HITS_AT_ONCE = 1 << 24
 
 
 def _facts(saved: Covering | Oracle) -> dict[str, Any]:
+    """Return what `info` says of a covering or an oracle, in the order in which it is printed."""
     from gpurpc import Covering
 
     graph = saved.graph
@@ -188,7 +189,7 @@ def query(
     for path in (path for path, found in files if found.slowdowns):
         raise InputError(f"{path}: a factor slows a link, but a covering knows only failures")
     names = distinct_names(files)
-    sets = [list(map(int, own)) for _, found in files for own in found.scenarios.values()]
+    sets = [list(map(int, failed)) for _, found in files for failed in found.scenarios.values()]
     failable = forest_of(cover).faults
     for name, elements in zip(names, sets, strict=True):
         if not all(failable.first <= element < failable.stop for element in elements):

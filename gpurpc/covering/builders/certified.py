@@ -93,6 +93,7 @@ class _Run:
 
 
 def for_paths(context: BuildContext, walk: Walk, seed: int) -> Built:
+    """Serve samples of the pairs, and then check every source and serve what it misses."""
     survey = estimate(walk)
     is_new = not context.checkpoint.found
     if is_new:

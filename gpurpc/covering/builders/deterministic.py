@@ -51,6 +51,7 @@ def _snapshot(state: _State, elements: int) -> Snapshot:
 
 
 def _restored(elements: int, f: int, snapshot: Snapshot) -> _State:
+    """Return the state in a checkpoint. The file is not trusted, so each number is checked."""
     numbers, tensors = snapshot
     shape = numbers["tree"]
     on_path = integer(shape, "on_path", 1, 2 * elements + 3)
@@ -103,6 +104,7 @@ def _grow(context: BuildContext, backend: Backend, state: _State, elements: int)
 
 
 def for_paths(context: BuildContext, walk: Walk, options: TreeOptions) -> Built:
+    """List the pairs that the shortest paths need, and grow trees until none is left."""
     guess = estimate(walk)
     guess.require_walkable("method='deterministic'", context.max_work)
     listing_seconds, scoring_seconds = walk_costs.derandomizing_seconds(

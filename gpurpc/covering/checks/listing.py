@@ -81,8 +81,8 @@ class Listing:
     def announce(self, work: str, shared: float, local: float = 0) -> None:
         """Log an estimate, from the seconds on one core of the passes and of the rest."""
         cores = core_count(self._backend, self._client)
-        own = core_count(self._backend, None)
-        announce(work, shared + local * (cores or 1) / (own or 1), cores)
+        local_cores = core_count(self._backend, None)
+        announce(work, shared + local * (cores or 1) / (local_cores or 1), cores)
 
     def _pass(self, name: str, method: str, *shared: Any) -> Iterator[Any]:
         with stage(self.progress, name, self.tasks) as report:

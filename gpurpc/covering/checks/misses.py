@@ -135,6 +135,10 @@ class FamilyCheck:
     def _run(
         self, batch: Batch, part: slice, size: int, thinning: Thinning
     ) -> tuple[Pairs, tuple[int, ...]]:
+        """Return the misses of a part, and the pairs, paths and path elements that were counted.
+
+        The counts may exceed the room, and then the misses are incomplete.
+        """
         backend = self._backend
         xp = self._backend.xp
         walk = self._walk
@@ -152,12 +156,17 @@ class FamilyCheck:
         core = whole._replace(
             entries=whole.entries[part], failed=whole.failed[part], tips=whole.tips[part]
         )
-        given = core, batch.keys, walk.rules, walk.csr.m, size, self._family, thinning
         cost = self._cost(batch, size, thinning)
         backend.run(
             "find_misses",
             len(core.entries),
-            *given,
+            core,
+            batch.keys,
+            walk.rules,
+            walk.csr.m,
+            size,
+            self._family,
+            thinning,
             *self._scratch,
             Misses(out, pairs, elements, counts),
             cost=cost,

@@ -64,6 +64,7 @@ class SingleCheck:
         return Checked(count, lists if count <= limit else [], longest, suspects)
 
     def _blocks(self, sources: Ids, family: Removals) -> Iterator[tuple[Trees, Slacks, Traces]]:
+        """Yield for some sources at a time their trees, and what each subgraph keeps of them."""
         backend = self._backend
         empty = backend.xp.empty
         csr = self._search.csr
@@ -87,8 +88,18 @@ class SingleCheck:
             trees = self._search.trees(sources[part])
             list_slacks(backend, csr, trees, may_fail, slacks)
             is_target = backend.put(self._pairs.marks(sources[part], np.arange(n)).view(np.uint8))
-            args = csr, self._walk.rules, trees, is_target, family, square, traces
-            backend.run("trace_family", len(is_target), *args, cost=n * (10 + 2 * family.words))
+            backend.run(
+                "trace_family",
+                len(is_target),
+                csr,
+                self._walk.rules,
+                trees,
+                is_target,
+                family,
+                square,
+                traces,
+                cost=n * (10 + 2 * family.words),
+            )
             yield trees, slacks, traces
 
     def _check(
@@ -119,10 +130,24 @@ class SingleCheck:
             numbers = xp.full(trees.distances.size, -1, np.int32)
             misses = Misses(pairs, most_pairs, most_elements, counts)
             out = SingleMisses(misses, numbers, is_suspect, counts[2:])
-            args = self._walk.rules, trees, slacks, family, traces, thinning, work, rows, ints, out
             items = len(trees.planes) * (family.elements + 1)
             cost = (300 + csr.n / 8) / thinning.stride
-            self._search.run("check_failures", items, *args, work=(*work, rows, ints), cost=cost)
+            self._search.run(
+                "check_failures",
+                items,
+                self._walk.rules,
+                trees,
+                slacks,
+                family,
+                traces,
+                thinning,
+                work,
+                rows,
+                ints,
+                out,
+                work=(*work, rows, ints),
+                cost=cost,
+            )
             found, packed, longest = to_host(counts).tolist()
             paths, elements = divmod(packed, 1 << 36)
             if found > limit:

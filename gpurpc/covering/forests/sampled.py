@@ -116,6 +116,7 @@ class SampledForest(PackedForest):
         return tiles * (16 * self._tile_room(width) + 32)
 
     def _select(self, sets: Array) -> FoundHits:
+        """Without stored rows, hash the way down. An item is one set in one tile of trees."""
         if self.rows is not None:
             return self._select_in(self._bit_rows(self.rows), sets)
         xp = self.backend.xp

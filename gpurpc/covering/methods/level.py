@@ -70,9 +70,12 @@ class Level:
         return cls(backend, pairs, ids, np.array([pairs.size]), everything, longest)
 
     def _index_pairs(self, write: int) -> None:
+        """Sort the pairs into the shards' lists. One pass counts them, and a second one writes."""
         shards = self.shards
         f = self._pairs.failed.shape[1]
-        args = (
+        self._backend.run(
+            "index_pairs",
+            shards.count,
             self._pairs,
             f,
             shards,
@@ -81,9 +84,7 @@ class Level:
             self._lengths,
             self._longest,
             self._states,
-        )
-        self._backend.run(
-            "index_pairs", shards.count, *args, cost=30 * len(shards.ids) / shards.count
+            cost=30 * len(shards.ids) / shards.count,
         )
 
     def _count(self) -> None:
@@ -163,9 +164,20 @@ class Level:
         served = xp.zeros((len(children), shards.count), np.int64)
         items = steps // at_once * shards.count
         work = 2 * len(children) * (sweeps * len(shards.entries) + len(shards.ids))
-        args = shards, self._states, agenda, scoring, children.start, gains, served
         cost = work / items + 20 * at_once
-        self._backend.run("decide_elements", items, *args, cost=cost, in_step=shards.count)
+        self._backend.run(
+            "decide_elements",
+            items,
+            shards,
+            self._states,
+            agenda,
+            scoring,
+            children.start,
+            gains,
+            served,
+            cost=cost,
+            in_step=shards.count,
+        )
         return gains, served
 
     def waiting(self) -> int:

@@ -65,6 +65,7 @@ class TreeScores:
         height: int | None = None,
         branching: int | None = None,
     ) -> "TreeScores":
+        """Choose the shape of the trees, for paths of up to `on_path` elements that can fail."""
         if objective == "separation":
             at_leaf = 1 / (2 * on_path)
             square = f * math.log2(on_path)
@@ -110,12 +111,13 @@ class TreeScores:
             return make(self, depth, 0)
         each = [make(self, depth, self.branching - 1 - child) for child in children]
         return each[0]._replace(
-            gains=np.array([one.gains for one in each]), per_child=each[0].gains.size
+            gains=np.array([scoring.gains for scoring in each]), per_child=each[0].gains.size
         )
 
 
 @functools.lru_cache(maxsize=128)
 def _tree_scoring(tree: TreeScores, depth: int, later_siblings: int) -> Scoring:
+    """Tabulate the score of each state of a pair at one depth, in whole units of 2^-31."""
     f = tree.f
     p = tree.p
     side = tree.side

@@ -209,10 +209,13 @@ class _Shrinking:
             count = round(1 / share)
             for part in range(count):
                 parts.append(self.misses(np.delete(family, np.s_[part::count], axis=0)))
-                if parts[-1] is None or sum(one.size for one in parts if one) > self._limit // 2:
+                if (
+                    parts[-1] is None
+                    or sum(found.size for found in parts if found) > self._limit // 2
+                ):
                     break
             else:
-                return self._joined([one for one in parts if one])
+                return self._joined([found for found in parts if found])
             share /= 2
         raise TooLargeError(
             f"even the pairs that a single subgraph serves are more than the {self._limit // 2:,} "
@@ -245,6 +248,7 @@ def shrink(
     max_work: float | None,
     progress: Progress,
 ) -> Family:
+    """Return a family that serves the same pairs, with fewer subgraphs if the search finds one."""
     if isinstance(effort, bool) or not isinstance(effort, numbers.Real) or not 0 <= effort < 1e9:
         raise InputError(f"effort={effort!r} is not allowed: give a number of 0 or more, such as 1")
     seed = whole_number("seed", seed, 0) % 2**63

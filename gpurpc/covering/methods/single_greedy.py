@@ -25,6 +25,7 @@ def _teams(backend: Backend, pairs: Pairs, elements: int) -> tuple[int, int]:
 
 
 def _index(backend: Backend, pairs: Pairs, elements: int, teams: int, shards: int) -> PathIndex:
+    """List for each element the pairs in which it fails, and by shards the paths that use it."""
     xp = backend.xp
     failed = pairs.failed[:, 0].astype(np.int64)
     failed = xp.where(failed < 0, elements, failed)
@@ -41,11 +42,11 @@ def _index(backend: Backend, pairs: Pairs, elements: int, teams: int, shards: in
         xp.empty(len(pairs.paths), np.int32),
         xp.zeros(shards * elements, np.int64),
     )
-    given = pairs, path_uses(backend, pairs), teams
+    uses = path_uses(backend, pairs)
     cost = 2 * len(pairs.paths) / teams
-    backend.run("index_paths", teams, *given, 0, index, cost=cost)
+    backend.run("index_paths", teams, pairs, uses, teams, 0, index, cost=cost)
     index = index._replace(offsets=xp.cumsum(index.offsets))
-    backend.run("index_paths", teams, *given, 1, index, cost=cost)
+    backend.run("index_paths", teams, pairs, uses, teams, 1, index, cost=cost)
     return index
 
 
@@ -83,13 +84,15 @@ def single_round(
     count = 1
     chosen: list[NDArray[np.bool_]] = []
     while remaining > goal:
-        own = Choosing(
+        choosing = Choosing(
             salt, *state, xp.zeros((count, elements), np.uint8), xp.zeros(count, np.int64)
         )
         items = count * STEPS_PER_SUBGRAPH * teams
-        backend.run("choose_elements", items, pairs, index, teams, own, cost=cost, in_step=teams)
-        served = to_host(own.served)
-        chosen.extend(to_host(own.removed).view(np.bool_)[served > 0])
+        backend.run(
+            "choose_elements", items, pairs, index, teams, choosing, cost=cost, in_step=teams
+        )
+        served = to_host(choosing.served)
+        chosen.extend(to_host(choosing.removed).view(np.bool_)[served > 0])
         remaining -= int(served.sum())
         salt += count
         if not served[-1]:

@@ -96,20 +96,31 @@ def _weigh(
     stops = keys.searchsorted(wanted, "right")
     starts = np.concatenate([[0], (stops - firsts).cumsum()])
     places = np.arange(starts[-1]) + (firsts - starts[:-1]).repeat(stops - firsts)
-    own = placed(backend, limits._replace(starts=starts, lengths=limits.lengths[places]))
+    task_limits = placed(backend, limits._replace(starts=starts, lengths=limits.lengths[places]))
     sums = backend.xp.zeros((len(places), 2), np.int64)
-    given = walk.rules, walk.csr.m, backend.put(chances), own, sums
+    chances = backend.put(chances)
     for batch in task.batches:
         count = len(batch.core.branches)
         weighed = len(batch.core.entries) * len(places) / max(len(firsts), 1)
         cost = 50 + 5 * (batch.hops + weighed) / max(count, 1)
-        backend.run("weigh_outcomes", count, batch.core, *given, cost=cost)
+        backend.run(
+            "weigh_outcomes",
+            count,
+            batch.core,
+            walk.rules,
+            walk.csr.m,
+            chances,
+            task_limits,
+            sums,
+            cost=cost,
+        )
     return places, to_host(sums)
 
 
 def availability(
     setting: Setting, probabilities: Any, f: int, limit: Any, stretch: Any, pairs: Any
 ) -> Availability:
+    """Walk each pair's sets of up to f failures, and add up the chances of safe and lost ones."""
     graph = setting.graph
     faults, chances = _chances(setting.graph, probabilities)
     sources, targets = setting.pairs(pairs, 200)

@@ -111,6 +111,7 @@ class _Sum:
 def _terms_of(
     task: WalkedPairs, weighing: Weighing, ranks: NDArray[np.int32], bits: int, memory: int
 ) -> Terms:
+    """Return the terms of one task's pairs. Those of equal sets are added up as they come."""
     backend = task.backend
     xp = task.backend.xp
     f = task.walk.f
@@ -127,8 +128,17 @@ def _terms_of(
                 spread(branches[part], changes[part], counts[part])
             return
         out = Terms(total, bits, xp.empty(total, np.int64), xp.empty((total, 3), np.int64))
-        given = core._replace(branches=branches), f, rank_of, changes, ends, out
-        backend.run("spread_changes", len(counts), *given, cost=30 + 40 * total / len(counts))
+        backend.run(
+            "spread_changes",
+            len(counts),
+            core._replace(branches=branches),
+            f,
+            rank_of,
+            changes,
+            ends,
+            out,
+            cost=30 + 40 * total / len(counts),
+        )
         found.add(_added_up(backend, [out]))
 
     for core, *_ in task.batches:
@@ -144,6 +154,7 @@ def _terms_of(
 def all_terms(
     setting: Setting, walk: Walk, survey: Survey, weighing: Weighing, ranks: NDArray[np.int32]
 ) -> Terms:
+    """Add up the terms of all tasks. Each set's key is made of the `ranks` of its members."""
     bits = key_bits(int(ranks.max()) + 1)
     memory = setting.memory
     found = _Sum(setting.backend, bits, memory // 2)

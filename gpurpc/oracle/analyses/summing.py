@@ -79,6 +79,7 @@ class BySumming:
         return costs.TO_LOAD_KERNELS + walking + shortlisting
 
     def ranking(self) -> Ranking:
+        """Let the sums shortlist the sets that may beat the worst so far, and try only those."""
         task = self._task
         setting = task.setting
         ranks = Failables.of(setting.graph, self._faults).ranks(self._faults)
@@ -127,7 +128,7 @@ class BySumming:
         stride = task.stride
         order = np.array([_SUMMED.index(name) for name in columns_by(task.by)], np.int32)
         terms = placed(backend, terms)
-        fixed = list(map(backend.put, (order, self._scales, self._margins)))
+        columns, scales, margins = map(backend.put, (order, self._scales, self._margins))
         room = max(units, min(8 * task.sets_at_once, backend.block_bytes() // 48))
         found = xp.empty((min(room, task.total), 4), np.int64)
         done = 0
@@ -145,14 +146,25 @@ class BySumming:
                 sample = xp.empty((last_sample - first_sample, 2), np.float64)
                 count = xp.zeros(1, np.int64)
                 out = Shortlist(
-                    *fixed, backend.put(bar), count, found, stride, first_sample, sample
-                )  # type: ignore[call-arg]
-                given = backend.put(block[start:stop]), size, backend.put(numbers), units, terms
+                    columns,
+                    scales,
+                    margins,
+                    backend.put(bar),
+                    count,
+                    found,
+                    stride,
+                    first_sample,
+                    sample,
+                )
                 cost = 300 * 2**size + 6 * (last - done) / (stop - start)
                 backend.run(
                     "shortlist_sets",
                     stop - start,
-                    *given,
+                    backend.put(block[start:stop]),
+                    size,
+                    backend.put(numbers),
+                    units,
+                    terms,
                     Scratch(np.int64, 3 * units, zeroed=True),
                     out,
                     cost=cost,

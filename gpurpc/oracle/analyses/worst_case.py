@@ -43,6 +43,10 @@ class WorstCase(Record):
 
 
 def _extremes(task: WalkedPairs) -> tuple[NDArray[Any], ...]:
+    """Return a task's pairs, their usual and longest distances, and sets (pairs, 2, f).
+
+    The first set of a pair causes its longest detour, and the second cuts it off.
+    """
     backend = task.backend
     xp = task.backend.xp
     count = len(task.wanted.keys)
@@ -71,8 +75,8 @@ def worst_case(setting: Setting, faults: Faults, f: int, pairs: Any) -> WorstCas
     walk, survey = setting.walk(faults, f, Listed(graph.n, keys))
     distance, longest = np.empty((2, len(keys)))
     sets = np.full((len(keys), 2, max(walk.f, min(f, graph.m + graph.n))), -1, np.int32)
-    for own, *found in setting.run("finding each pair's worst case", walk, survey, _extremes):
-        places = keys.searchsorted(own)
+    for task_keys, *found in setting.run("finding each pair's worst case", walk, survey, _extremes):
+        places = keys.searchsorted(task_keys)
         distance[places], longest[places], sets[places, :, : walk.f] = found
     longest[np.isinf(distance)] = np.inf
     units = Failables.of(graph, faults)

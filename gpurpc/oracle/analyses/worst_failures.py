@@ -21,6 +21,8 @@ _PATIENCE = 3600  # seconds of trying each set that are better than a refusal
 
 
 def by_trying(task: RankingTask, choice: Choice) -> Ranking:
+    """Find the impact of every set, a batch at a time, and keep the worst."""
+
     def batches(report: Callable[[int], None]) -> Iterator[Impact]:
         finished = 0
 
@@ -33,8 +35,9 @@ def by_trying(task: RankingTask, choice: Choice) -> Ranking:
                 yield impact
 
     with stage(task.setting.progress, "failure sets", task.total) as report:
-        how = task.top, task.by, task.stride, task.cut_off_cost
-        return task.ranking(*rank(batches(report), *how))
+        return task.ranking(
+            *rank(batches(report), task.top, task.by, task.stride, task.cut_off_cost)
+        )
 
 
 def worst_failures(task: RankingTask, faults: Faults | None) -> Ranking:

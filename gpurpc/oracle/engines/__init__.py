@@ -192,7 +192,7 @@ class Engines:
         """
         is_exact = self._is_exact(workload)
         made = self._made if is_exact else ()
-        credit = self._forgone * is_exact
+        credit = self._forgone if is_exact else 0.0
         unpaid = 0.0
         if Outline not in made:
             n, m = self.csr[:2]

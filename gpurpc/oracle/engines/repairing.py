@@ -74,16 +74,32 @@ class Repairing:
         sets = backend.put(sets)
         for part, trees, slacks in self._blocks(sets):
             unchanged = backend.put(trees.distances[:, backend.put(self._targets)] / scale)
-            layout = columns, backend.put(column_of), unchanged, scale
+            uploaded_columns = backend.put(column_of)
             per_set = 0 if in_place else unchanged.nbytes
             for some in spans(len(sets), self._room() // (per_set + 1)):
                 shape = some.stop - some.start, len(unchanged), columns
                 target = out[some] if in_place else backend.xp.empty(shape, np.float64)
-                matrix = Matrix(target, target.shape[1], part.start if in_place else 0, *layout)
-                args = trees, slacks, Sets.of(sets[some]), shape[0], work, matrix
+                matrix = Matrix(
+                    values=target,
+                    rows=target.shape[1],
+                    first_row=part.start if in_place else 0,
+                    columns=columns,
+                    column_of=uploaded_columns,
+                    unchanged=unchanged,
+                    scale=scale,
+                )
                 cost = 2 * columns + self._cost(sets)
                 self._search.run(
-                    "scenario_matrix", shape[0] * shape[1], *args, work=work, cost=cost
+                    "scenario_matrix",
+                    shape[0] * shape[1],
+                    trees,
+                    slacks,
+                    Sets.of(sets[some]),
+                    shape[0],
+                    work,
+                    matrix,
+                    work=work,
+                    cost=cost,
                 )
                 if not in_place:
                     copy_out(target, out[some, part])
@@ -124,9 +140,19 @@ class Repairing:
             room = room_for_shares(backend, step, rows)
             for some in spans(len(sets), step):
                 shares = room._replace(sets=some.stop - some.start)
-                args = trees, slacks, Sets.of(sets[some]), volumes, work, shares
                 items = shares.sets * rows
-                self._search.run("scenario_impact", items, *args, work=work, cost=self._cost(sets))
+                self._search.run(
+                    "scenario_impact",
+                    items,
+                    trees,
+                    slacks,
+                    Sets.of(sets[some]),
+                    volumes,
+                    work,
+                    shares,
+                    work=work,
+                    cost=self._cost(sets),
+                )
                 add_shares(backend, shares, rows, sums, some)
                 report((part.start + rows * some.stop / len(sets)) / len(self.sources))
         return sums

@@ -47,14 +47,23 @@ class Sweeping:
             for some, found in self._elimination.distances(backend.put(sets), sweep, pairs):
                 shape = found.sets, len(sources), len(targets)
                 matrix = out[some] if in_place else backend.xp.empty(shape, np.float64)
-                first = part.start * len(targets) * in_place
+                first = part.start * len(targets) if in_place else 0
                 items = -(-pairs // MATRIX_TILE) * (found.stride // backend.lanes)
-                given = found, scale, first, matrix.shape[1] * len(targets), matrix
-                backend.run("write_matrix", items, *given, cost=4 * MATRIX_TILE * backend.lanes)
+                backend.run(
+                    "write_matrix",
+                    items,
+                    found,
+                    scale,
+                    first,
+                    matrix.shape[1] * len(targets),
+                    matrix,
+                    cost=4 * MATRIX_TILE * backend.lanes,
+                )
                 if not in_place:
                     copy_out(matrix, out[some, part])
 
     def _block(self, sources: Ids) -> _SourceBlock | None:
+        """Prepare the sweep from some sources, or return None if none of their pairs counts."""
         places, targets, volumes = self._pairs.counted(sources)
         if not len(places):
             return None

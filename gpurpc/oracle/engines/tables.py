@@ -137,6 +137,7 @@ class Tables:
         self._backend.finish()
 
     def fill(self, progress: Progress) -> None:
+        """Find each pair's distance in each subgraph, by the engine that is estimated quicker."""
         budget = self._engines.budget
         forest = forest_of(self._cover)
         n, m = self._engines.csr[:2]
@@ -179,8 +180,8 @@ class Tables:
             sweep = elimination.sweep(self._sources[part], targets, is_turned)
             kept = np.ones((part.stop - part.start, len(targets)), np.bool_)
             rows = np.flatnonzero(np.tril(kept, part.start) if self.triangle else kept)
-            own = self._rows_of(part)
-            base[own] = elimination.base_distances(sweep, kept.size)[rows]
+            table_rows = self._rows_of(part)
+            base[table_rows] = elimination.base_distances(sweep, kept.size)[rows]
             rows = backend.put(rows)
             for first, sets in _subgraphs_as_sets(removed, self.shape[1], room):
                 for some, found in elimination.distances(backend.put(sets), sweep, kept.size):
@@ -188,7 +189,7 @@ class Tables:
                     if self.infinity < found.infinity:
                         values = backend.xp.minimum(values, int(self.infinity))
                     leaves = slice(first + some.start, first + some.stop)
-                    self.values[own, leaves] = home.put(values[:, : found.sets])
+                    self.values[table_rows, leaves] = home.put(values[:, : found.sets])
             yield part.stop
 
     def _by_search(self, removed: NDArray[np.uint64], base: NDArray[Any]) -> Iterator[int]:
@@ -207,14 +208,14 @@ class Tables:
             step = min(step, room // max(1, columns * 64 * min(width, words) * self.dtype.itemsize))
         for part in spans(len(self._sources), step):
             trees = self._search.trees(self._sources[part])
-            own = self._rows_of(part)
+            table_rows = self._rows_of(part)
             distances = to_host(trees.distances)
             plain = distances[:, self._targets]
             orders = backend.put(_by_distance(distances, self._sources[part]))
             lower = np.arange(columns) <= np.arange(part.start, part.stop)[:, None]
-            base[own] = plain[lower] if self.triangle else plain.ravel()
+            base[table_rows] = plain[lower] if self.triangle else plain.ravel()
             for tile in spans(words, width):
-                self._fill_tile(orders, part, own, removed[tile], 64 * tile.start)
+                self._fill_tile(orders, part, table_rows, removed[tile], 64 * tile.start)
             yield part.stop
 
     def _table(self, values: Array) -> DistanceTable:
@@ -225,6 +226,7 @@ class Tables:
     def _fill_tile(
         self, orders: Array, sources: slice, rows: slice, removed: NDArray[Any], first_leaf: int
     ) -> None:
+        """Fill the rows of some sources, for the 64 subgraphs of each word in `removed`."""
         backend = self._backend
         csr = self._search.csr
         leaves = min(64 * len(removed), self.shape[1] - first_leaf)

@@ -120,7 +120,9 @@ class QueryWorkload:
         if not trees:
             return self._pair / 4
         sources = np.unique(some[spread_rows(len(some), trees)]).astype(np.int64)
-        rows = np.flatnonzero(np.logical_or.reduce([self.sources == int(one) for one in sources]))
+        rows = np.flatnonzero(
+            np.logical_or.reduce([self.sources == int(source) for source in sources])
+        )
         most = min(_LARGEST_SAMPLE, 4 * self.search.csr.n // self.most_met + 1)
         rows = rows[spread_rows(len(rows), min(most, int(_SAMPLED_SHARE * self.count) + 1))]
         out = np.full(len(rows), np.nan)
@@ -142,7 +144,7 @@ class TreeSample:
         n, m = self.search.csr[:2]
         below = np.zeros((len(self._sources), m + n + 1), np.int32)
         hops = []
-        for own, source in zip(below, self._sources, strict=True):
+        for of_source, source in zip(below, self._sources, strict=True):
             _, (labels,), (planes,) = self.search.trees(source[None])
             (nodes,) = (planes[POSITIONS] >= 0).nonzero()
             hops.append((labels[nodes] >> 32).mean())
@@ -151,8 +153,8 @@ class TreeSample:
             children, edges = nodes[nodes != source], labels[nodes[nodes != source]] & LOW
             marks = self._chord_marks(children, edges, planes[POSITIONS])
             sizes = (stops - starts) * (marks[starts] != marks[stops])  # or it is just cut off
-            own[m + nodes] = sizes
-            own[edges] = sizes[nodes != source]
+            of_source[m + nodes] = sizes
+            of_source[edges] = sizes[nodes != source]
         return below, float(np.mean(hops))
 
     def _chord_marks(self, children: Ids, edges: Ids, positions: NDArray[Any]) -> NDArray[Any]:

@@ -151,6 +151,7 @@ class Router:
         return total
 
     def _changes(self, sets: NDArray[np.int32]) -> Array:
+        """Return for each set how it changes the load of each arc, in whole units of volume."""
         backend = self._backend
         changes = backend.xp.zeros((len(sets), self._traffic.width), np.int64)
         failures = np.count_nonzero(sets >= 0) / len(sets)

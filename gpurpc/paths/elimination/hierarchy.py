@@ -103,7 +103,7 @@ def outline_of(graph: Graph, is_for_device: bool) -> "Outline":
         dissected = Outline(core, order.by_nested_dissection)
     except TooLargeError:
         return quick
-    return min(quick, dissected, key=lambda one: costs.meeting_seconds(one.fill, 2))
+    return min(quick, dissected, key=lambda outline: costs.meeting_seconds(outline.fill, 2))
 
 
 class Outline:
@@ -146,8 +146,16 @@ class Outline:
         return places[ranks]
 
     def _list_arcs(self, part: slice, seen: Ints, cursors: Ints, heads: Ints) -> None:
-        given = *self._lower, self.parents, seen, cursors, int(len(heads) > 0), heads
-        self._filling.list_arcs(part.start, part.stop, *given)
+        self._filling.list_arcs(
+            part.start,
+            part.stop,
+            *self._lower,
+            self.parents,
+            seen,
+            cursors,
+            int(len(heads) > 0),
+            heads,
+        )
 
     def _count_arcs(self) -> Ints:
         """Count the fill without storing it, and stop as soon as there is too much."""
@@ -167,6 +175,7 @@ class Outline:
         return Fill.of(self._degrees, shares, ways, lane_type(self._graph)[0].itemsize)
 
     def hierarchy(self) -> Hierarchy:
+        """List the arcs and triangles of the filled graph, with their lengths if nothing fails."""
         n = self.n
         degrees = self._degrees
         dtype, infinity = lane_type(self._graph)
@@ -180,7 +189,7 @@ class Outline:
         back, back_summaries = (0, 0) if self._is_symmetric else (len(tails), triangles)
         height = int(self._depths.max(initial=0)) + 1
         by_height = np.argsort(self._heights[tails], kind="stable")
-        own, first_slots, slots, spares, spare_lengths = self._edge_slots(
+        edge_lengths, first_slots, slots, spares, spare_lengths = self._edge_slots(
             tails, heads, back, dtype, infinity
         )
         heights = self._heights[tails[by_height]]
@@ -201,8 +210,8 @@ class Outline:
             triangles=np.empty(triangles, np.int32),
             by_height=by_height.astype(np.int32),
             height_starts=heights.searchsorted(np.arange(height + 1)).astype(np.int32),
-            own=own,
-            base=own.copy(),
+            own=edge_lengths,
+            base=edge_lengths.copy(),
             summaries=np.empty(back_summaries + triangles, dtype),
             first_slots=first_slots,
             slots=slots,
@@ -236,11 +245,11 @@ class Outline:
         spares[edges[parallel - 1]] = edges[parallel]
         spare_lengths = np.append(lengths, infinity)[spares].astype(dtype)
         slots, edges = slots[is_shortest], edges[is_shortest]
-        own = np.full(back + len(tails), infinity, dtype)
-        own[slots] = lengths[edges]
+        edge_lengths = np.full(back + len(tails), infinity, dtype)
+        edge_lengths[slots] = lengths[edges]
         elements = np.concatenate([edges, *(graph.m + graph.edges[edges].T)])
         first_slots, by_element = _grouped(graph.m + graph.n, elements, np.tile(slots, 3))
-        return own, first_slots, by_element, spares, spare_lengths
+        return edge_lengths, first_slots, by_element, spares, spare_lengths
 
 
 def _grouped(count: int, keys: Ints, values: Ints) -> tuple[Ints, Ints]:

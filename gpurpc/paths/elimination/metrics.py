@@ -80,8 +80,15 @@ class Elimination:
         if not self.backend.has_own_memory:
             return len(self._given.own)
         most = self.backend.xp.zeros(1, np.int64)
-        given = self._tree, groups, Scratch(np.uint64, self._words), most
-        self.backend.run("count_dirty", -(-groups.size // groups.lanes), *given, cost=self._given.n)
+        self.backend.run(
+            "count_dirty",
+            -(-groups.size // groups.lanes),
+            self._tree,
+            groups,
+            Scratch(np.uint64, self._words),
+            most,
+            cost=self._given.n,
+        )
         return to_int(most[0])
 
     def fill(self, queries: Queries, out: Array) -> None:
@@ -163,7 +170,7 @@ class Elimination:
             end_ranks[ends].argsort(), max(1, min(pieces, len(ends) // _LEAST_ENDS))
         )
         visits, visit_ends = zip(
-            *(self._visits(end_ranks[ends[own]], own) for own in by_rank), strict=True
+            *(self._visits(end_ranks[ends[ranked]], ranked) for ranked in by_rank), strict=True
         )
         plan = Sweep(
             len(starts),
@@ -209,8 +216,18 @@ class Elimination:
                 values[: pairs * stride], pairs, groups.size, stride, self._given.infinity
             )
             self._customize(groups, metrics)
-            given = self._tree, groups, metrics, sweep, labels, found
-            backend.run("sweep_lanes", count * items, *given, cost=cost, most_workers=most)
+            backend.run(
+                "sweep_lanes",
+                count * items,
+                self._tree,
+                groups,
+                metrics,
+                sweep,
+                labels,
+                found,
+                cost=cost,
+                most_workers=most,
+            )
             yield part, found
 
     def _customize(self, groups: Groups, metrics: Metrics) -> None:
@@ -223,9 +240,17 @@ class Elimination:
         teams = min(teams, 1 + metrics.rows // _ROWS_PER_TEAM)
         cost = 1e9 * costs.customizing_seconds(self._fill, groups.sets.width)
         steps = PREPARING_STEPS + self._given.height if teams > 1 else 1
-        in_step = count * teams * (teams > 1)
-        given = self._tree, groups, teams, metrics
-        backend.run("customize_lanes", steps * count * teams, *given, cost=cost, in_step=in_step)
+        in_step = count * teams if teams > 1 else 0
+        backend.run(
+            "customize_lanes",
+            steps * count * teams,
+            self._tree,
+            groups,
+            teams,
+            metrics,
+            cost=cost,
+            in_step=in_step,
+        )
 
     def base_distances(self, sweep: Sweep, pairs: int) -> NDArray[np.float64]:
         """Return the distances without failures, on the host."""

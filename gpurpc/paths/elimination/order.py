@@ -73,10 +73,10 @@ def is_tangled(neighbours: Any) -> bool:
         is_new = cells[rows.indices] < 0
         cells[rows.indices[is_new]] = cells[frontier].repeat(np.diff(rows.indptr))[is_new]
         frontier = np.unique(rows.indices[is_new])
-    own = cells.repeat(np.diff(neighbours.indptr))
+    tail_cells = cells.repeat(np.diff(neighbours.indptr))
     other = cells[neighbours.indices]
     touching = np.zeros((count + 1, count + 1), np.bool_)
-    touching[own, other] = True
+    touching[tail_cells, other] = True
     return int(touching[:count, :count].sum()) > _MOST_TANGLED * count
 
 
@@ -91,8 +91,10 @@ def has_metis() -> bool:
 def by_nested_dissection(neighbours: Any) -> NDArray[np.int64]:
     import pymetis
 
-    lists = (np.asarray(part, np.int64) for part in (neighbours.indptr, neighbours.indices))
-    ranks = pymetis.nested_dissection(adjacency=pymetis.CSRAdjacency(*lists))[1]
+    starts, adjacent = (
+        np.asarray(part, np.int64) for part in (neighbours.indptr, neighbours.indices)
+    )
+    ranks = pymetis.nested_dissection(adjacency=pymetis.CSRAdjacency(starts, adjacent))[1]
     return np.asarray(ranks, np.int64)
 
 

@@ -88,6 +88,7 @@ def _spooled(tables: Iterable[Any], spool: IO[bytes]) -> tuple[str, Iterator[Any
 def _write_layer(
     file: Path, path: str, kind: str, tables: Iterable[Any], is_on_earth: bool
 ) -> None:
+    """Append each table to the layer that is named after `path`, in the `file`."""
     pyogrio = package("pyogrio", path)
     for number, table in enumerate(tables):
         fields = table.drop_columns(GEOMETRY)

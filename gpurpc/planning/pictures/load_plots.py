@@ -25,6 +25,7 @@ def draw_loads(path: PathLike, view: View, drawing: Map) -> None:
 
 
 def _draw_map(axes: Any, drawing: Map, heat: Heat, marks: Marks) -> None:
+    """Colour the links by their heat, and mark the fullest with the failures that load it."""
     from matplotlib.collections import LineCollection
 
     m = drawing.graph.m
@@ -49,6 +50,7 @@ def _draw_map(axes: Any, drawing: Map, heat: Heat, marks: Marks) -> None:
 
 
 def _draw_bars(axes: Any, view: View, heat: Heat) -> None:
+    """Draw the fullest links, each with its usual load in front of its worst."""
     rows = view.rows
     names = ("load", "worst_load") if "worst_load" in rows else ("load_before", "load")
     usual, worst = (np.asarray(rows[name])[:_MOST_BARS] for name in names)

@@ -61,7 +61,7 @@ class Map:
     places: each node's (x, y), from 0 to SIZE, with y upwards.
     bends: how far each edge's middle lies off the straight line, to draw parallel links apart.
     targets: the nodes that are always marked.
-    homes: the places of the sources that go to their nearest target.
+    origins: the places of the sources that go to their nearest target.
     metres: in a unit of the map, if it shows the earth.
     """
 
@@ -186,8 +186,8 @@ class Map:
         """Return the failed nodes of a set, and the ends of its failed edges."""
         graph = self.graph
         listed = (
-            [one - graph.m] if one >= graph.m else graph.edges[one].tolist()
-            for one in elements
-            if one >= 0
+            [element - graph.m] if element >= graph.m else graph.edges[element].tolist()
+            for element in elements
+            if element >= 0
         )
         return [node for nodes in listed for node in nodes]

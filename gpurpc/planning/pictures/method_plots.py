@@ -29,16 +29,17 @@ def draw_comparison(path: str, name: str, rows: list[Measurement]) -> None:
 
 
 def _draw_growth(path: str, name: str, rows: list[Measurement]) -> None:
+    """Draw each measure against L on logarithmic axes, with a row of panels for each f."""
     from matplotlib.lines import Line2D
 
     failures = sorted({row.f for row in rows})
     with saved_figure(path, f"{name}: growth with L", (11, 1.1 + 2.6 * len(failures))) as figure:
         grid = figure.subplots(len(failures), len(_GROWING), squeeze=False, sharex=True)
         for f, panels in zip(failures, grid, strict=True):
-            own = sorted((row for row in rows if row.f == f), key=lambda row: row.L)
+            with_f = sorted((row for row in rows if row.f == f), key=lambda row: row.L)
             for axes, (column, label) in zip(panels, _GROWING.items(), strict=True):
                 axes.set(xscale="log", yscale="log", title=f"f = {f}: {label}")
-                _draw_curves(axes, own, column)
+                _draw_curves(axes, with_f, column)
                 plain_ticks(axes.xaxis)
                 plain_ticks(axes.yaxis)
                 axes.set_xticks(sorted({row.L for row in rows}))
@@ -67,13 +68,15 @@ def _draw_growth(path: str, name: str, rows: list[Measurement]) -> None:
 
 
 def _draw_curves(axes: Any, rows: list[Measurement], column: str) -> None:
+    """Draw one measure for each method. What is only planned is dotted, with hollow marks."""
+
     def points(method: str, built_only: bool = False) -> Any:
-        own = [
+        pairs = [
             (row.L, float(row[column]))
             for row in rows
             if row.method == method and row[column] and row.built >= built_only
         ]
-        return np.reshape(own, (-1, 2)).T
+        return np.reshape(pairs, (-1, 2)).T
 
     for method, colour in _COLOURS.items():
         axes.plot(*points(method), ":o", color=colour, mfc="white", markersize=4)
@@ -88,6 +91,7 @@ def _draw_curves(axes: Any, rows: list[Measurement], column: str) -> None:
 
 
 def _draw_bars(path: str, title: str, rows: list[Measurement]) -> None:
+    """Draw a panel for each measure, with a bar for each method, for a single f and L."""
     from matplotlib.patches import Patch
 
     columns = {

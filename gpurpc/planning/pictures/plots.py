@@ -54,6 +54,7 @@ def label(axes: Any, text: str, point: tuple[float, float], **style: Any) -> Non
 
 
 def _untangle_labels(figure: Any) -> None:
+    """Move each label to the first free place around its point, and hide it if there is none."""
     labels = [text for axes in figure.axes for text in axes.texts if text.get_gid() == _MOVABLE]
     if not labels:
         return
@@ -158,6 +159,7 @@ def draw_labels(axes: Any, drawing: Map, marked: list[int]) -> None:
 
 
 def _draw_network(axes: Any, drawing: Map, titles: list[str], marks: list[Marks]) -> None:
+    """Mark the first rows of a ranking, each in a colour, with the detour that it forces."""
     from matplotlib.collections import LineCollection
 
     graph = drawing.graph

@@ -24,9 +24,18 @@ class Page(NamedTuple):
     is_invented: bool = False
 
 
+def _tell_nodes_apart(positions: Points) -> bool:
+    """A file without coordinates may give every node (0, 0), as some of REPETITA's do."""
+    known = positions[np.isfinite(positions).all(axis=1)]
+    if not len(known) or len(known) < len(positions) / 2:
+        return False
+    return len(known) == 1 or bool(np.ptp(known, axis=0).any())
+
+
 def flat_page(graph: Graph, further: Points | None = None) -> Page:
+    """Lay out the nodes and any `further` points. On the earth, shapes keep their proportions."""
     given = np.full((graph.n, 2), np.nan) if graph.positions is None else graph.positions
-    if not graph.n or np.isfinite(given).all(axis=1).sum() < graph.n / 2:
+    if not _tell_nodes_apart(given):
         return Page(_from_structure(graph) if graph.n else given, is_invented=True)
     lines = inside(graph).ground.lines
     parts = given, given[:0] if further is None else further, lines.points if lines else given[:0]
@@ -39,13 +48,14 @@ def flat_page(graph: Graph, further: Points | None = None) -> Page:
         narrowing = np.cos(np.radians(np.clip(known[:, 1].mean(), -85, 85)))
         points[:, 1] /= narrowing
         metres = _METRES_IN_A_DEGREE * narrowing
-    places, own, drawn = np.split(points, np.cumsum([len(part) for part in parts[:2]]))
+    places, of_further, drawn = np.split(points, np.cumsum([len(part) for part in parts[:2]]))
     lines = lines._replace(points=drawn) if lines and np.isfinite(drawn).all() else None
-    is_whole = further is not None and np.isfinite(own).all()
-    return Page(_filled(graph, places), own if is_whole else None, lines, metres)
+    is_whole = further is not None and np.isfinite(of_further).all()
+    return Page(_filled(graph, places), of_further if is_whole else None, lines, metres)
 
 
 def _filled(graph: Graph, given: Points) -> Points:
+    """Give a place to each node that has none: between its neighbours, or else in the middle."""
     known = np.isfinite(given).all(axis=1, keepdims=True)
     places = np.where(known, given, np.nan)
     centre = np.nanmean(places, axis=0)

@@ -54,7 +54,9 @@ class _Drawing:
         return f"{left} {top} {right - left} {bottom - top}"
 
     def lines(self, elements: Iterable[int]) -> str:
-        edges = np.array([one for one in elements if 0 <= one < self._graph.m], np.int64)
+        edges = np.array(
+            [element for element in elements if 0 <= element < self._graph.m], np.int64
+        )
         lines = self.map.lines(edges)
         points = iter(self.points(np.vstack([np.zeros((0, 2)), *lines])))
         return _outline([next(points) for _ in line] for line in lines)
@@ -69,14 +71,18 @@ class _Drawing:
         """Return the dots of the homes with some statuses, by their class."""
         if statuses is None:
             return {}
-        places = {STATUS_MARKS[one][0]: self.map.origins[statuses == one] for one in shown}
-        return {kind: self._dots_at(own[:: len(own) // most + 1]) for kind, own in places.items()}
+        places = {STATUS_MARKS[status][0]: self.map.origins[statuses == status] for status in shown}
+        return {
+            kind: self._dots_at(of_kind[:: len(of_kind) // most + 1])
+            for kind, of_kind in places.items()
+        }
 
     def labels(self, nodes: Iterable[int]) -> list[tuple[Any, ...]]:
         names = {node: name for node in nodes if (name := self.map.name_of(node)) is not None}
         return list(zip(self.points(self.map.places[list(names)]), names.values(), strict=True))
 
     def network(self) -> dict[str, Any]:
+        """Return the network as the template draws it. A large one gets no dots or labels."""
         graph = self._graph
         drawing = self.map
         ends = np.column_stack([np.sort(graph.edges, axis=1), drawing.bends])[drawing.links]
@@ -117,6 +123,7 @@ class _Drawing:
         return {"title": title, "classes": classes}
 
     def layer(self, marks: Marks, most_dots: int) -> dict[str, Any]:
+        """Return what is shown while one row is chosen, by the CSS class of each kind of mark."""
         m = self._graph.m
         lines = {
             "usual": self.lines(dict.fromkeys(edge for route in marks.usual for edge in route)),
@@ -132,7 +139,7 @@ class _Drawing:
             "ends": self.dots(marks.ends),
             "flooded": self.dots(marks.flooded),
             **{
-                kind: self.dots(one - m for one in getattr(marks, kind) if one >= m)
+                kind: self.dots(element - m for element in getattr(marks, kind) if element >= m)
                 for kind in ("series", "failed", "cut")
             },
         }
@@ -272,6 +279,7 @@ def _spelled(facts: Mapping[str, Any]) -> dict[str, str]:
 
 
 def write_report(path: PathLike, view: View, network: Map, provenance: Provenance) -> None:
+    """Every text is escaped by the template, so the user's names can hold anything."""
     drawing = _Drawing(network)
     layers = [drawing.layer(marks, _MOST_DOTS // len(view.marks)) for marks in view.marks]
     base = _base(drawing, view)

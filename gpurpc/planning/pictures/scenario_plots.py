@@ -17,6 +17,7 @@ _MOST_BARS = 12
 
 
 def draw(path: PathLike, view: View, drawing: Map) -> None:
+    """Draw the plot that suits a view: of loads, of ranked failures, or else of a scenario."""
     if view.heat is not None:
         return draw_loads(path, view, drawing)
     if view.ranking is not None and not view.choices:
@@ -37,6 +38,7 @@ def draw(path: PathLike, view: View, drawing: Map) -> None:
 
 
 def _draw_map(axes: Any, drawing: Map, view: View, marks: Marks) -> None:
+    """Draw the water and any protected links, and above them the origins by their status."""
     from matplotlib.collections import LineCollection
 
     m = drawing.graph.m

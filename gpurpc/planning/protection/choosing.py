@@ -72,7 +72,7 @@ class Chooser:
         self._labels_left = _MOST_LABELS
         self._choices = Choices(trips, edges, costs)
         self._costs, self._progress = costs, progress
-        self._sets = [own for own, chance in zip(sets, chances, strict=True) if chance]
+        self._sets = [failed for failed, chance in zip(sets, chances, strict=True) if chance]
         self._chances = chances[chances > 0].tolist()
         self._outages_made = 0
         each = 200 * max(map(len, sets), default=0) + 24 * trips.csr.n + 10_000
@@ -118,15 +118,15 @@ class Chooser:
         """Return the most promising bundles of all scenarios, and the cheapest."""
         outages = [(chance, outage.proposals) for chance, _, outage in self._outages(plan)]
         usable = [
-            np.flatnonzero((own.promises > 0) & (own.costs <= left) & (own.parents >= 0))
-            for _, own in outages
+            np.flatnonzero((outage.promises > 0) & (outage.costs <= left) & (outage.parents >= 0))
+            for _, outage in outages
         ]
         owners = np.arange(len(outages)).repeat(list(map(len, usable)))
         if not len(owners):
             return []
         rows = list(zip(outages, usable, strict=True))
-        promises = np.concatenate([chance * own.promises[at] for (chance, own), at in rows])
-        costs = np.concatenate([own.costs[at] for (_, own), at in rows])
+        promises = np.concatenate([chance * outage.promises[at] for (chance, outage), at in rows])
+        costs = np.concatenate([outage.costs[at] for (_, outage), at in rows])
         places = np.concatenate(usable)
         orders = (
             np.argsort(-self._per_cost(promises, costs), kind="stable"),
@@ -145,7 +145,9 @@ class Chooser:
     def _pairs(self, plan: Plan) -> list[Bundle]:
         """Return any two links of a small flood. A route that saves little may suit no toll."""
         small = (
-            one.links for *_, one in self._outages(plan) if one.loss and len(one.links) <= _SMALL
+            outage.links
+            for *_, outage in self._outages(plan)
+            if outage.loss and len(outage.links) <= _SMALL
         )
         pairs = (pair for links in small for pair in itertools.combinations(links.tolist(), 2))
         return list(dict.fromkeys(itertools.islice(pairs, _MOST_PAIRS)))
@@ -170,13 +172,13 @@ class Chooser:
         if not is_allowed.any():
             return [], np.zeros(0), np.zeros(0)
         proposed = [*self._proposed(plan, left), *self._pairs(plan)] if with_bundles else []
-        bundles = [one for one in proposed if set(one).isdisjoint(banned)]
+        bundles = [bundle for bundle in proposed if set(bundle).isdisjoint(banned)]
         alone = np.zeros(len(self._costs))
         for chance, _, outage in self._outages(plan):
             alone[outage.links] += chance * outage.single_gains
         together = self._gains(plan, bundles)
         (singles,) = (is_allowed & (alone > self._least_gain)).nonzero()
-        costs = np.array([self._cost([one]) for one in bundles])
+        costs = np.array([self._cost([bundle]) for bundle in bundles])
         (kept,) = ((together > self._least_gain) & (costs <= left)).nonzero()
         return (
             [*((link,) for link in singles.tolist()), *(bundles[at] for at in kept.tolist())],
@@ -219,8 +221,8 @@ class Chooser:
             part = heapq.heappop(parts)[1]
             if not _links(plan).issuperset(part):
                 continue
-            if parts and (own := worth(part)) > parts[0][0]:
-                heapq.heappush(parts, (own, part))
+            if parts and (its_worth := worth(part)) > parts[0][0]:
+                heapq.heappush(parts, (its_worth, part))
             else:
                 plan = _without(plan, part)
         return [*plan, kept]
@@ -239,6 +241,7 @@ class Chooser:
             yield self.filled(self.filled(_without(plan, part), budget, banned=part), budget)
 
     def _improved(self, plan: Plan, budget: float) -> Plan:
+        """Move to a better neighbouring plan while there is one, up to a limit on the work."""
         trips = self._choices.trips
         size = len(trips.roots) * (trips.csr.n + trips.csr.m)
         most = int(np.clip(_IMPROVING / max(size, 1), _FEWEST_FLOODS, _MOST_FLOODS))

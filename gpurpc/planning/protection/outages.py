@@ -32,7 +32,9 @@ class Choices:
 
     def edges_of(self, links: Iterable[int]) -> NDArray[np.int32]:
         starts, edges = self.edges.indptr, self.edges.indices
-        return np.concatenate([edges[:0], *(edges[starts[one] : starts[one + 1]] for one in links)])
+        return np.concatenate(
+            [edges[:0], *(edges[starts[link] : starts[link + 1]] for link in links)]
+        )
 
 
 class Outage:

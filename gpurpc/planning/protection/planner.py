@@ -51,7 +51,7 @@ class Planner:
         engines = Engines(graph, get_backend(backend), "search", Budget(max_memory))
         dispatcher = (Nearest if nearest else Dispatcher)(engines, (oracle.sources, oracle.targets))
         spokes = dispatcher.graph.m - graph.m  # which come before the nodes among the elements
-        sets = [own + spokes * (own >= graph.m) for own in sets]
+        sets = [failed + spokes * (failed >= graph.m) for failed in sets]
         # Costs that are short decimals become whole, so that 0.1 and 0.2 fit a budget of 0.3.
         money = to_units(
             np.append(costs, min(budget, 2 * np.ceil(costs.sum()))), len(costs) + 2

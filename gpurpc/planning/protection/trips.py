@@ -108,8 +108,9 @@ class Trips:
             ("volumes", part.start), lambda: self._pairs.volumes(roots) * np.isfinite(usual)
         )
         distances = self._remembered((key, part.start), lambda: self._distances(down, part))
-        given = roots.astype(np.int32), down, usual, distances, volumes
-        return Flooded(len(roots), self.cut_off_cost, *given)
+        return Flooded(
+            len(roots), self.cut_off_cost, roots.astype(np.int32), down, usual, distances, volumes
+        )
 
     def blocks(self, key: Hashable, down: NDArray[np.uint8]) -> Iterator[Flooded]:
         return (self._block(key, down, part) for part in self._blocks)
@@ -125,12 +126,19 @@ class Trips:
             backend = place(self._backend, Task("searches", items * cost * 1e-9, items))
             if backend.name not in self._searches:
                 self._searches[backend.name] = Search(backend, self.csr, self.budget)
-            own, listed = placed(backend, flood), backend.put(edges.astype(np.int32))
+            uploaded, listed = placed(backend, flood), backend.put(edges.astype(np.int32))
             for some in spans(len(sums), self.budget.share(1 / 128, _ITEMS_AT_ONCE) // flood.rows):
                 out = backend.xp.empty((some.stop - some.start, flood.rows), np.float64)
-                given = own, backend.put(starts[some.start : some.stop + 1]), listed, work, out
                 self._searches[backend.name].run(
-                    "reopening_gains", out.size, *given, work=work, cost=cost
+                    "reopening_gains",
+                    out.size,
+                    uploaded,
+                    backend.put(starts[some.start : some.stop + 1]),
+                    listed,
+                    work,
+                    out,
+                    work=work,
+                    cost=cost,
                 )
                 sums[some] += to_host(out).sum(axis=1)
         return sums

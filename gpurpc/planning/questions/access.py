@@ -182,6 +182,7 @@ class _Access:
         return harm
 
     def view(self) -> View:
+        """Show a row of totals for each scenario, and open with the one that does most harm."""
         study, request = self._study, self._study.request
         wording = Wording(study)
         harms, marks, by_group = [], [], []

@@ -30,6 +30,7 @@ _DIGITS = 14  # of a chance or a limit; the rest is rounding
 
 
 def _chances(study: Study) -> NDArray[np.float64]:
+    """Return the chance that each element of the study's graph is down. A connector never is."""
     graph = study.base
     request = study.request
     given, up = request.probability, request.up
@@ -91,6 +92,7 @@ def _limits(study: Study, kept: NDArray[np.bool_] | None) -> NDArray[np.float64]
 
 
 def answer(study: Study) -> Answer:
+    """Bound each pair's availability, and give the least available first."""
     request = study.request
     if request.probability is None and not study.request.has_scenarios:
         raise InputError("give the chance that a link is down, with -p (probability= in Python)")

@@ -90,6 +90,7 @@ class _Bottlenecks:
         return Marks(failed=cause, chosen=[int(self.rows.arcs[row]) // 2])
 
     def view(self) -> View:
+        """Show the fullest links. Choosing one marks the failures that load it most."""
         study, rows = self._study, self.order[:MOST_ROWS]
         table = self.block(rows)
         if self._found.most_cut_off:

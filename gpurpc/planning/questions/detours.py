@@ -39,6 +39,7 @@ def _worse_ways(oracle: Oracle, links: NDArray[Any]) -> tuple[NDArray[Any], NDAr
 
 
 def answer(study: Study) -> Answer:
+    """Fail each link in turn. Of a two-way link's directions, the worse one is given."""
     graph = study.graph
     oracle = study.oracle()
     links = Failables.of(graph, Faults.of(graph, "edges")).members

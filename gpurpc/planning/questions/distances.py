@@ -61,6 +61,7 @@ def _oracle(study: Study, sets: Sets, pairs: Ends | None) -> Oracle:
 
 
 def answer(study: Study) -> Answer:
+    """Stream the rows, so that their number is not limited by the memory."""
     request = study.request
     if request.nearest and request.pairs is not None:
         raise InputError("--nearest goes with --sources and --targets, not with --pairs")

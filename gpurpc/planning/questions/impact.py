@@ -70,6 +70,7 @@ def _about_lists(origins: Origins, unit: str) -> list[str]:
 
 
 def _view(study: Study, ranked: RankedFailures, oracle: Oracle, demands: Any) -> View:
+    """Show the worst sets, with links in series as one row, and whom each of them harms."""
     request, ranking = study.request, ranked.ranking
     origins = study.origins() if request.nearest else None
     highlighter = Highlighter(study.graph, oracle, study.dry_routes, demands, origins)
@@ -145,6 +146,7 @@ def _of_scenarios(study: Study, view: View, ranked: RankedFailures, apart: float
 
 
 def answer(study: Study) -> Answer:
+    """Rank the sets at once. Their names and shapes are made only as the rows are written."""
     _check(study)
     demands = demands_of(study)
     oracle = study.oracle()

@@ -44,6 +44,7 @@ def _demands(study: Study) -> Demands | None:
 
 
 def _capacities(study: Study) -> tuple[NDArray[np.float64], str] | None:
+    """Return the capacities (m, 2) and where they are from, or None if there are none."""
     given = study.request.capacity
     number = None if given is None or "%" in str(given) else number_in(given)
     if number is not None:
@@ -51,9 +52,8 @@ def _capacities(study: Study) -> tuple[NDArray[np.float64], str] | None:
             raise InputError(
                 f"--capacity {given} is not allowed: give a number above 0, or a column"
             )
-        return np.full(
-            (study.base.m, 2), number
-        ), f"{number:,.10g} for each link, in each direction"
+        origin = f"{number:,.10g} for each link, in each direction"
+        return np.full((study.base.m, 2), number), origin
     if given is None and study.source.network is None:
         return None
     found = link_capacities(study.source.table("--capacity"), given and str(given))

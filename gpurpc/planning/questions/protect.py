@@ -105,6 +105,7 @@ class _Plan:
         )
 
     def block(self) -> Block:
+        """Return a row for each chosen link. The links of one step repeat its loss."""
         study, graph = self._study, self._study.base
         chosen = np.array([link for step in self._steps for link in step.links], np.int64)
         sizes = [len(step.links) for step in self._steps]
@@ -129,6 +130,7 @@ class _Plan:
         return NameList.of(link_names(graph, arcs) or set_name(graph, arcs) for arcs in whole)
 
     def view(self) -> View:
+        """Show a row for each step. Of too many steps, the last is still shown."""
         wording, saved = Wording(self._study), self._saved()
         edges = [self._links[list(step.links)].tolist() for step in self._steps]
         shown = [*range(len(edges))[: MOST_ROWS - 1], *range(len(edges))[MOST_ROWS - 1 :][-1:]]

@@ -102,6 +102,7 @@ class _Cases:
 def with_shared_risks(
     study: Study, oracle: Oracle, groups: Scenarios, chances: NDArray[Any], limits: Any, pairs: Any
 ) -> Availability:
+    """Weigh each set of up to f scenarios by its chance, and let links fail up to f in all."""
     down = groups.probabilities
     if down is None:
         raise InputError(

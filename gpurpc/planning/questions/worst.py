@@ -65,6 +65,7 @@ def _taken(case: WorstCase, rows: NDArray[np.int64]) -> WorstCase:
 def _blocks(
     study: Study, oracle: Oracle, case: WorstCase, order: NDArray[np.int64]
 ) -> Iterator[Block]:
+    """Yield the rows of the pairs in `order`. With shapes, a pair has a row for each line."""
     for part in spans(len(order), ROUTES_AT_ONCE):
         some = _taken(case, order[part])
         rows = _table(study, some)
@@ -87,6 +88,7 @@ def _lines(study: Study) -> int:
 
 
 def _view(study: Study, oracle: Oracle, first: WorstCase, total: int) -> View:
+    """Show the `first` pairs, each with its two routes and its two sets of failures."""
     detours, usual = _routes(oracle, first).values()
     ends = np.column_stack([first.source, first.target]).tolist()
     marks = [

@@ -87,6 +87,7 @@ class Highlighter:
     def _pairs(
         self, failed: Sequence[int], source: int, target: int
     ) -> tuple[NDArray[Any], NDArray[Any]]:
+        """Return the pairs whose routes are drawn: the given one, and others that stretch most."""
         oracle = self._oracle
         demands = self._demands
         if source < 0:

@@ -24,14 +24,18 @@ class Joins:
             self._columns["key"] = Coded(np.arange(graph.m), keys, True)
         if network is not None:
             records = network.records
-            own = self._rows if network.arcs is None else network.arcs.rows
-            self._rows = records.rows[own]
-            is_turned = False if records.followed is None else records.followed[own, None]
-            ends = np.where(is_turned, records.edges[own, ::-1], records.edges[own])
+            rows_of_edges = self._rows if network.arcs is None else network.arcs.rows
+            self._rows = records.rows[rows_of_edges]
+            is_turned = False if records.followed is None else records.followed[rows_of_edges, None]
+            ends = np.where(
+                is_turned, records.edges[rows_of_edges, ::-1], records.edges[rows_of_edges]
+            )
             headings = [] if records.is_unjoined else records.headings or headings
             for name in (name for name in records.attributes if simplified(name) == "key"):
                 codes, values = records.attributes[name]()
-                self._columns = {name: Coded(codes[own], values, name not in records.text.of_text)}
+                self._columns = {
+                    name: Coded(codes[rows_of_edges], values, name not in records.text.of_text)
+                }
         are_numbers = labels_may_be_numbers(graph, network)
         for side, name in enumerate(headings):
             if name not in taken or graph.directed:
@@ -49,10 +53,11 @@ class Joins:
         def taken(values: NDArray[Any]) -> NDArray[Any]:
             return np.append(values, -1)[np.where(is_edge, edges, -1)]
 
-        own: Block = {
-            name: one._replace(codes=taken(one.codes)) for name, one in self._columns.items()
+        block: Block = {
+            name: column._replace(codes=taken(column.codes))
+            for name, column in self._columns.items()
         }
-        return own | {"row": [None if row < 0 else row for row in taken(self._rows).tolist()]}
+        return block | {"row": [None if row < 0 else row for row in taken(self._rows).tolist()]}
 
 
 def labels_may_be_numbers(graph: Graph, network: Network | None) -> bool:

@@ -14,7 +14,7 @@ from gpurpc.planning.results.cells import NameList, Steps
 def set_name(graph: Graph, elements: Iterable[int]) -> NameList:
     """Name a failure set as in "Bonn -- Ulm + Ulm -- Kiel [1] + Essen"."""
     links = inside(graph).links
-    listed = [one for one in elements if one >= 0]
+    listed = [element for element in elements if element >= 0]
     names = []
     present = set(listed)
     for element in listed:
@@ -31,7 +31,7 @@ def set_name(graph: Graph, elements: Iterable[int]) -> NameList:
 
 def link_names(graph: Graph, elements: Iterable[int]) -> NameList:
     """List the names that the links of a failure set have, as in "north + L7"."""
-    names = (inside(graph).links.name_of(one) for one in elements if 0 <= one < graph.m)
+    names = (inside(graph).links.name_of(element) for element in elements if 0 <= element < graph.m)
     return NameList.of(str(name) for name in dict.fromkeys(names) if name is not None)
 
 

@@ -68,13 +68,13 @@ def _taken(block: Block, rows: NDArray[np.int64]) -> Block:
 
 def by_point(blocks: Iterable[Block], points: Mapping[str, PointNames]) -> Iterator[Block]:
     """Repeat each row for all points at its nodes. `points` go by the columns of node ids."""
-    most = np.prod([own.counts.max(initial=1) for own in points.values()], dtype=np.int64)
+    most = np.prod([of_role.counts.max(initial=1) for of_role in points.values()], dtype=np.int64)
     for block in blocks:
         size = len(_node_ids(block, next(iter(points))))
         for part in spans(size, max(1, _ROWS_AT_ONCE // int(most))):
             some = _taken(block, np.arange(part.start, part.stop))
-            for name, own in points.items():
-                rows, names = own.expanded(_node_ids(some, name))
+            for name, of_role in points.items():
+                rows, names = of_role.expanded(_node_ids(some, name))
                 some = _taken(some, rows) | {name: names}
             yield some
 

@@ -48,7 +48,9 @@ def as_binary(shape: Shape) -> bytes | None:
     parts = shape.get("geometries") or [
         {"type": kind.removeprefix("Multi"), "coordinates": part} for part in shape["coordinates"]
     ]
-    return start + struct.pack("<I", len(parts)) + b"".join(as_binary(one) or b"" for one in parts)
+    return (
+        start + struct.pack("<I", len(parts)) + b"".join(as_binary(part) or b"" for part in parts)
+    )
 
 
 class PointShapes(Sequence[Shape]):
@@ -106,9 +108,9 @@ class Tracer:
 
     def of_set(self, elements: Iterable[int]) -> Shape:
         graph = self._graph
-        listed = np.array([one for one in elements if one >= 0], np.int64)
+        listed = np.array([element for element in elements if element >= 0], np.int64)
         links = inside(graph).links.of_edges(listed[listed < graph.m])
-        lines = [one for line in self._lines.take(links).split() for one in self._pieces(line)]
+        lines = [piece for line in self._lines.take(links).split() for piece in self._pieces(line)]
         places = self._wrapped(np.asarray(graph.positions)[listed[listed >= graph.m] - graph.m])
         points = places[np.isfinite(places).all(axis=1)].tolist()
         kinds = {"MultiLineString": lines, "MultiPoint": points}

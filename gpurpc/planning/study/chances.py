@@ -100,7 +100,7 @@ def probabilities_of(
         return None
     usual = None if usual is None else _chance(usual, "--scenario-probability")
     for name in (
-        name for name, own in zip(names, stated, strict=True) if not own and usual is None
+        name for name, chance in zip(names, stated, strict=True) if not chance and usual is None
     ):
         raise InputError(
             f"the scenario {name!r} has no probability, though others have: fill it in, or give "
@@ -108,7 +108,7 @@ def probabilities_of(
         )
     return np.array(
         [
-            _chance(own, f"the probability of {name!r}") if own else usual
-            for name, own in zip(names, stated, strict=True)
+            _chance(chance, f"the probability of {name!r}") if chance else usual
+            for name, chance in zip(names, stated, strict=True)
         ]
     )

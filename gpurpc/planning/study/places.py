@@ -30,6 +30,7 @@ class Places(NamedTuple):
 
 
 def read_places(request: Request, graph: Graph, dialect: Dialect) -> Places:
+    """Read each list once. Without --demands, the sources may bring their own volumes."""
     grouped = replace(dialect, group_by=request.group_by)  # for the list that has the origins
     volumes = sources = targets = None
     if request.nearest and request.demands is not None:

@@ -64,6 +64,7 @@ def _files(study: Study) -> dict[str, str]:
 
 
 def _about_hazards(study: Study) -> dict[str, str]:
+    """Say what the water does and, as a reader would ask that too, what it does not."""
     request = study.request
     found = {}
     if request.above is not None:
@@ -90,6 +91,7 @@ def _about_hazards(study: Study) -> dict[str, str]:
 
 
 def _assumptions(study: Study) -> dict[str, str]:
+    """Return the headings and the texts of a report's list of assumptions."""
     graph, network, request = study.base, study.source.network, study.request
     size = f"{graph.n:,} nodes, {graph.m:,} {'arcs' if graph.directed else 'links'}"
     found = {"network": size}

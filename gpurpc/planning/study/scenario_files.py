@@ -74,6 +74,7 @@ def distinct_names(files: list[tuple[str, ScenarioFile]]) -> list[str]:
 
 
 def _require_fitting_options(request: Request, targets: Sites | None) -> None:
+    """Raise for an option on scenarios that would have no effect without another."""
     if request.scenarios_where and not request.scenarios:
         raise InputError("--scenarios-where needs --scenarios, which may be the network's file")
     has_an_effect = request.above is not None or request.speed_in_water is not None
@@ -130,6 +131,7 @@ class _Reader:
         return ScenarioFile({set_name(graph, arcs): arcs for arcs in links}, graph)
 
     def _warn_of_bridges(self, place: str, file: ScenarioFile) -> None:
+        """A map of depths shows the river below a bridge, which need not close the bridge."""
         network, graph = self._source.network, self._source.graph
         heading = network and flagged(network.records, "bridge")[0]
         if not network or not heading or self._request.spare:
@@ -156,6 +158,7 @@ class _Reader:
         )
 
     def _warn_of_wet_targets(self, place: str, file: ScenarioFile) -> None:
+        """Warn unless the user has said, by --targets-above, what water does to a target."""
         targets = self._targets
         if targets is None or self._request.targets_above is not None:
             return

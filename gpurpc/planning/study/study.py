@@ -46,6 +46,8 @@ def _with_columns_in_use(reading: ReadOptions, request: Request, network: Any) -
     if any(is_same(given, network) for given in request.scenarios):
         deciding += conditions(request.scenarios_where, ())
     columns = [request.probability, request.cost, request.capacity, *request.hazard]
+    if request.reads_capacities and request.capacity is None:
+        columns.append("capacity")
     columns += [condition.column for condition in deciding]
     also_used = tuple(name for name in columns if isinstance(name, str))
     return replace(reading, also_used=also_used, price=request.cost)

@@ -109,6 +109,7 @@ class Wording:
         return notes
 
     def summary(self, columns: Mapping[str, NDArray[Any]]) -> list[str]:
+        """Return sentences on the expected harm, if the scenarios have chances."""
         if "probability" not in columns:
             return []
 

@@ -19,6 +19,7 @@ _RECORDS = {"sp": "a u v length", "edge": "e u v", "col": "e u v"}
 
 
 def read(text: Text, options: ReadOptions) -> Records:
+    """The nodes are numbered from 1. `p sp` has weighted arcs, and `p edge` plain edges."""
     problem = SIGNATURE.match(text.body)
     if not problem or problem[1] not in _RECORDS:
         raise text.error(None, "expected a line `p sp NODES ARCS` or `p edge NODES EDGES` first")

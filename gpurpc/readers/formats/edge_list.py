@@ -40,6 +40,7 @@ _DIRECTION = re.compile(r"[#%]\s*(?:(un)?directed\b(?!\s*[:=])|(a)?sym\b)", re.I
 
 
 def read(text: Text, options: ReadOptions) -> Records:
+    """Read any table with a row for each link. Its other columns are parsed only when used."""
     dialect = options.dialect
     first = next((line for line in lines_of(text.body) if not _is_blank(line)), "")
     first = first[:10_000]
@@ -122,9 +123,9 @@ def _by_id(ends: Column) -> Column:
     """Name an end that is an object, as in the Open Fibre Data Standard, by its id."""
     if not any(name.startswith("{") for name in ends.values[:2]):
         return ends
-    objects = (own if isinstance(own := nested(name), dict) else {} for name in ends.values)
+    objects = (parsed if isinstance(parsed := nested(name), dict) else {} for name in ends.values)
     codes, names = numbered(
-        str(own.get("id", name)) for own, name in zip(objects, ends.values, strict=True)
+        str(node.get("id", name)) for node, name in zip(objects, ends.values, strict=True)
     )
     return Column(codes[ends.codes], names)
 
@@ -155,6 +156,7 @@ def _is_amount(text: str) -> bool:
 
 
 def _check_names(table: Table, ends: Column, dialect: Dialect) -> None:
+    """Raise or warn where the names of the ends show that the rows were split wrongly."""
     text = table.text
     layout = table.layout
     if "#" in text.body or text.typed is not None:
@@ -228,6 +230,7 @@ def _stated_direction(preamble: list[str]) -> bool | None:
 
 
 def _read_dictionaries(text: Text, pattern: re.Pattern[str]) -> Records:
+    """Read lines such as `a b {'weight': 2}`, as networkx writes them."""
     edges = []
     for number, line in enumerate(lines_of(text.body), 1):
         if _is_blank(line):

@@ -24,6 +24,7 @@ Block = list[tuple[str, int, Any]]  # each key with its line and value
 
 
 def read(text: Text, options: ReadOptions) -> Records:
+    """Read the file's one graph. In yEd's files, the arrowheads give the directions."""
     graphs = [entry for entry in _parse(text) if entry[0].lower() == "graph"]
     if len(graphs) != 1 or not isinstance(graphs[0][2], list):
         raise text.error(None, f"expected one `graph [ ... ]`, but found {len(graphs)}")
@@ -61,6 +62,7 @@ def _attributes(block: Block) -> dict[str, Any]:
 
 
 def _parse(text: Text) -> Block:
+    """Return the outermost block, as entries of a key, its line, and a value or a block."""
     blocks: list[Block] = [[]]
     line = 1
     key = None

@@ -26,6 +26,7 @@ _PLAIN_CRS = re.compile(
 
 
 def read(text: Text, options: ReadOptions) -> Records:
+    """Read the file's one graph. The ids of its edges name them, unless the data does."""
     reader = _Reader(text)
     if not reader.graphs:
         raise text.error(None, "this XML has no <graph>, so it is not GraphML")
@@ -38,11 +39,11 @@ def read(text: Text, options: ReadOptions) -> Records:
         [name for edge in edges[:1] for name in edge.attributes], "link", "any name"
     ):
         role = (
-            "key" if all(own.isdecimal() for own in given) else "xml id"
+            "key" if all(edge_id.isdecimal() for edge_id in given) else "xml id"
         )  # the data's name is better
     edges = [
-        Item(line, {role: own, **edge} if own else edge)
-        for (line, edge), own in zip(edges, ids, strict=True)
+        Item(line, {role: edge_id, **edge} if edge_id else edge)
+        for (line, edge), edge_id in zip(edges, ids, strict=True)
     ]
     records = from_items(text, nodes, edges, reader.default)
     records.ways = Ways(np.array(reader.ways, np.int64))
@@ -115,6 +116,7 @@ class _Reader:
         raise self._text.error(self._line, cause)
 
     def _start(self, name: str, attributes: dict[str, str]) -> None:
+        """Take an opening tag from the parser. Its contents are gathered until it closes."""
         tag = name.rpartition(":")[2]
         parent = self._open[-1][0] if self._open else None
         if len(self._open) >= MAX_DEPTH:
@@ -148,7 +150,11 @@ class _Reader:
 
     def _is_directed(self) -> bool:
         """Return the default of the innermost open graph that has one."""
-        stated = (own.get("edgedefault") for tag, own, _ in reversed(self._open) if tag == "graph")
+        stated = (
+            attributes.get("edgedefault")
+            for tag, attributes, _ in reversed(self._open)
+            if tag == "graph"
+        )
         return next(filter(None, stated), None) == "directed"
 
     def _characters(self, data: str) -> None:
@@ -168,18 +174,18 @@ class _Reader:
                 owner[2].setdefault("label" if tag == "NodeLabel" else attributes.get("key"), value)
 
     def stated_crs(self) -> str | None:
-        names = {self._keys.get(own, {}).get("attr.name"): own for own in self._own_data}
+        names = {self._keys.get(key_id, {}).get("attr.name"): key_id for key_id in self._own_data}
         crs = self._own_data[names["crs"]] if "crs" in names else ""
         return crs.removeprefix("+init=") if _PLAIN_CRS.fullmatch(crs) else None
 
     def named(self, tag: str, line: int, attributes: dict[str, str], data: dict[str, str]) -> Item:
         """Return an item with its data by name, and the defaults of its keys."""
         values = {
-            key.get("attr.name", own): key["default"]
-            for own, key in self._keys.items()
+            key.get("attr.name", key_id): key["default"]
+            for key_id, key in self._keys.items()
             if "default" in key and key.get("for", "all") in (tag, "all")
         }
-        for own, value in data.items():
-            values[self._keys.get(own, {}).get("attr.name", str(own))] = value
+        for key_id, value in data.items():
+            values[self._keys.get(key_id, {}).get("attr.name", str(key_id))] = value
         roles = ("id",) if tag == "node" else ("source", "target")
         return Item(line, values | {role: attributes.get(role) for role in roles})

@@ -23,6 +23,7 @@ _VALUE = r"[+-]?(?:(?:\d++\.?\d*+|\.\d++)(?:[eE][+-]?\d++)?|(?i:nan|inf(?:inity)
 
 
 def read(text: Text, options: ReadOptions) -> Records:
+    """Entry (i, j) is an edge from i to j. In a dense matrix, 0 means that there is none."""
     import scipy.io
 
     directed = options.directed
@@ -39,7 +40,9 @@ def read(text: Text, options: ReadOptions) -> Records:
         raise text.error(line, f"the matrix is {n} by {header[5]}, but that of a graph is square")
     symmetric = symmetry == "symmetric"
     weighted = field != "pattern"
-    form = ["row", "column"] * (not dense) + ["value"] * weighted
+    form = [] if dense else ["row", "column"]
+    if weighted:
+        form.append("value")
     entries, lines = _entries(text, header.end(), form)
     labels = counted_nodes(text, line, n, len(lines))
     count = (n * (n + 1) // 2 if symmetric else n * n) if dense else int(header[6] or 0)

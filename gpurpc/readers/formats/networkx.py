@@ -9,16 +9,19 @@ from gpurpc.readers.text import Text
 
 
 def read(G: Any) -> Records:
+    """Read a graph in memory as its file would be read. Its labels stay the objects they are."""
     place = {label: node for node, label in enumerate(G)}
-    nodes = [Item(None, own | {"id": place[label]}) for label, own in G.nodes(data=True)]
+    nodes = [
+        Item(None, attributes | {"id": place[label]}) for label, attributes in G.nodes(data=True)
+    ]
     keys = (
         [{"key": key} for *_, key in G.edges(keys=True)]
         if G.is_multigraph()
         else [{}] * len(G.edges)
     )
     edges = [
-        Item(None, own | key | {"source": place[u], "target": place[v]})
-        for (u, v, own), key in zip(G.edges(data=True), keys, strict=True)
+        Item(None, attributes | key | {"source": place[u], "target": place[v]})
+        for (u, v, attributes), key in zip(G.edges(data=True), keys, strict=True)
     ]
     records = from_items(Text("<network>", ""), nodes, edges, G.is_directed())
     records.labels, records.aliases = list(place), {}

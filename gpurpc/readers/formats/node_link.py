@@ -39,6 +39,7 @@ def read(text: Text, options: ReadOptions) -> Records:
 
 
 def _records(text: Text, data: Any) -> Records:
+    """Take the JSON of networkx or d3, whose edges name their ends by id, name or position."""
     lists = [name for name in ("links", "edges") if isinstance(data, dict) and name in data]
     if len(lists) != 1:
         raise text.error(None, 'expected an object with "nodes", and either "links" or "edges"')
@@ -52,7 +53,7 @@ def _records(text: Text, data: Any) -> Records:
     if not any("id" in node for node in nodes):  # d3 refers to nodes by position, or by name
         by_name = any(isinstance(edge.get("source"), str) for edge in edges)
         ids = [node.get("name") if by_name else index for index, node in enumerate(nodes)]
-        nodes = [node | {"id": own} for node, own in zip(nodes, ids, strict=True)]
+        nodes = [node | {"id": node_id} for node, node_id in zip(nodes, ids, strict=True)]
     elif _refers_by_place(data, nodes, edges):
         warn(
             "ends-by-position",
@@ -76,7 +77,7 @@ def _refers_by_place(data: dict[str, Any], nodes: list[Any], edges: list[Any]) -
     ids = [node.get("id") for node in nodes]
     if not all(type(end) is int and 0 <= end < len(nodes) for end in ends):
         return False
-    unknown = set(ends) - {own for own in ids if type(own) is int}
+    unknown = set(ends) - {node_id for node_id in ids if type(node_id) is int}
     differs = any(ids[end] != end for end in set(ends))
     return differs and "links" in data and (isinstance(data.get("graph"), list) or bool(unknown))
 
@@ -93,7 +94,7 @@ def read_demands(text: Text, graph: Graph) -> Iterator[Demand]:
     ):
         raise text.error(None, "this network comes with no demands; those under topohub:sndlib/ do")
     ids = (node.get("id") if isinstance(node, dict) else node for node in data.get("nodes", ()))
-    names = {str(own): str(label) for own, label in zip(ids, labels, strict=False)}
+    names = {str(node_id): str(label) for node_id, label in zip(ids, labels, strict=False)}
     for source, row in table.items():
         for target, volume in row.items():
             yield Demand(None, names.get(source, str(source)), names.get(target, target), volume)

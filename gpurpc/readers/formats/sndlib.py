@@ -28,6 +28,7 @@ _Parts = tuple[list[Item], list[Item], list[Demand]]
 
 
 def _native_rows(text: Text) -> Iterator[tuple[str, int, re.Match[str]]]:
+    """Yield the section, the line and the match of each node, link and demand."""
     section = ""
     depth = 0
     for number, line in enumerate(text.body.split("\n"), 1):
@@ -66,6 +67,7 @@ def _native(text: Text) -> _Parts:
 
 
 def _xml(text: Text) -> _Parts:
+    """Return the nodes, the links and the demands. The tags may be in any namespace."""
     if "<!ENTITY" in text.body:
         raise text.error(None, "XML entities are not allowed")
     try:

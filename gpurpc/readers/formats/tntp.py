@@ -64,6 +64,7 @@ def _fields(links: list[str], columns: int) -> list[list[str]]:
 
 
 def read(text: Text, options: ReadOptions) -> Records:
+    """Read a *_net.tntp file. The nodes below its FIRST THRU NODE are zones, and so terminals."""
     tags = _tags(text)
     lines = []
     names: list[str] = []

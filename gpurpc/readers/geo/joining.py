@@ -136,8 +136,8 @@ def _suggest(
     projections = finder.find(nodes, _SUGGESTED[-1] * 1.001)
     gaps = finder.gaps_to_ends(projections) if options.join_at == "ends" else projections.gaps
     pairs = part_of_line[lines.owners[np.column_stack([projections.points, projections.heads])]]
-    wider = [one for one in _SUGGESTED if one > options.join]
-    counts = [parts_of(count, pairs[gaps <= one])[0] for one in wider]
+    wider = [distance for distance in _SUGGESTED if distance > options.join]
+    counts = [parts_of(count, pairs[gaps <= distance])[0] for distance in wider]
     if min(counts, default=count) < count:
         warn(
             "nearly-meeting",

@@ -24,9 +24,9 @@ def _directions(lines: Lines, heads: NDArray[Any], on_earth: bool) -> NDArray[np
 
 def _running_along(some: Lines, others: Lines, on_earth: bool, reach: float) -> NDArray[np.int64]:
     """Return the pairs of one of `some` lines, and another beside which much of it runs."""
-    own = Segments(some, on_earth)
-    projections = Segments(others, on_earth).near(own.middles(), reach)
-    heads = own.heads[projections.points]
+    segments = Segments(some, on_earth)
+    projections = Segments(others, on_earth).near(segments.middles(), reach)
+    heads = segments.heads[projections.points]
     cosines = (
         _directions(some, heads, on_earth) * _directions(others, projections.heads, on_earth)
     ).sum(1)
@@ -35,13 +35,13 @@ def _running_along(some: Lines, others: Lines, on_earth: bool, reach: float) -> 
     projections = projections.take((np.abs(cosines) > _PARALLEL) & ~is_before & ~is_beyond)
     count, owners = len(others.sizes), others.owners
     projections = projections.nearest_by(projections.points * count + owners[projections.heads])
-    keys = some.owners[own.heads[projections.points]] * count + owners[projections.heads]
+    keys = some.owners[segments.heads[projections.points]] * count + owners[projections.heads]
     keys, codes = np.unique(keys, return_inverse=True)
     pairs = np.column_stack(np.divmod(keys, count))
-    shared = np.bincount(codes, own.lengths[projections.points], len(keys))
+    shared = np.bincount(codes, segments.lengths[projections.points], len(keys))
     is_most = shared >= _MOST_OF_IT * some.lengths(on_earth)[pairs[:, 0]]
     beside = np.bincount(
-        codes, own.lengths[projections.points] * (projections.gaps < reach / 100), len(keys)
+        codes, segments.lengths[projections.points] * (projections.gaps < reach / 100), len(keys)
     )
     return pairs[is_most | (beside > _LONG_ENOUGH * reach)]
 

@@ -90,9 +90,13 @@ class Shapes(NamedTuple):
                     raise InputError(f"{place}: {crs} is a local system, beside others")
                 return found
 
-            own = shapes[srids == srid]
-            own = own if is_in_degrees(f"EPSG:{srid}") else shapely.segmentize(own, _STRAIGHT)
-            shapes[srids == srid] = shapely.transform(own, turned)
+            in_system = shapes[srids == srid]
+            in_system = (
+                in_system
+                if is_in_degrees(f"EPSG:{srid}")
+                else shapely.segmentize(in_system, _STRAIGHT)
+            )
+            shapes[srids == srid] = shapely.transform(in_system, turned)
         return cls(shapes, DEGREES)
 
     @classmethod
@@ -174,10 +178,10 @@ def chained(parts: Lines, rows: NDArray[np.int64], count: int, on_earth: bool) -
     order, turned = np.arange(len(rows)), np.zeros(len(rows), np.bool_)
     is_broken = (np.diff(rows) == 0) & (ends[:-1, 1] != ends[1:, 0]).any(axis=1)
     for row in np.unique(rows[1:][is_broken]).tolist():
-        own = slice(*rows.searchsorted([row, row + 1]))
-        if own.stop - own.start <= _MOST_CHAINED:
-            chain, turned[own] = np.array(_chain(ends[own], on_earth)).T
-            order[own] = own.start + chain
+        parts_of_row = slice(*rows.searchsorted([row, row + 1]))
+        if parts_of_row.stop - parts_of_row.start <= _MOST_CHAINED:
+            chain, turned[parts_of_row] = np.array(_chain(ends[parts_of_row], on_earth)).T
+            order[parts_of_row] = parts_of_row.start + chain
     lines = parts.take(order, turned)
     return lines._replace(starts=lines.starts[rows.searchsorted(np.arange(count + 1))])
 

@@ -69,6 +69,7 @@ def nearest_places(graph: Graph, points: Points) -> tuple[LinkPlaces, NDArray[np
 def _warn_of_other_roads(
     table: Table, graph: Graph, points: Points, nodes: NDArray[np.int64], names: list[str]
 ) -> None:
+    """The nearest node may lie on a motorway or across a river, and not on a point's own road."""
     place = table.text.name
     link_places, gaps = nearest_places(graph, points)
     moves = distances_between(points, np.asarray(graph.positions)[nodes], is_on_earth(graph))

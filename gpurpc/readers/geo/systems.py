@@ -138,7 +138,11 @@ def system_beside(graph: Graph, points: Points, crs: str | None, place: str) -> 
         return None
     systems = filter(None, [crs] if crs else [DEGREES, inside(graph).ground.crs])
     readings = {system: in_degrees(points, system, place) for system in systems}
-    fitting = {name: one for name, one in readings.items() if one is not None and are_degrees(one)}
+    fitting = {
+        name: degrees
+        for name, degrees in readings.items()
+        if degrees is not None and are_degrees(degrees)
+    }
     if not on_earth:
         if readings[str(crs)] is None:
             return None

@@ -145,6 +145,7 @@ def _resolved(
     decimal: str | None,
     semicolons: bool = False,
 ) -> _Listed:
+    """Turn the texts of demands into the ids of their ends, and their volumes."""
     find = inside(graph).labels.find_text
     rows = list(demands)
     ends = []
@@ -201,6 +202,7 @@ def _remarks(
 
 
 def _in_matrix(text: Text, graph: Graph, dialect: Dialect) -> _Listed | None:
+    """Read a table of origins by destinations, or return None if the text is no such table."""
     knows = inside(graph).labels.knows_text
     given, line = dialect.delimiter_of(text)
     for delimiter in [given] if given else DELIMITERS:
@@ -245,7 +247,7 @@ def _numbers(
     """Return for each pair the number in its row."""
 
     def complain(row: int, cause: str) -> InputError:
-        ends = tuple(file.graph.nodes[own[pairs.rows.searchsorted(row)]] for own in pairs[:2])
+        ends = tuple(file.graph.nodes[column[pairs.rows.searchsorted(row)]] for column in pairs[:2])
         return file.error(row, f"the demand {ends!r} {cause}")
 
     found = amounts(file.column(index), noun, complain, dialect.decimal, file.table.semicolons)

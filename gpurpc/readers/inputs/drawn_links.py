@@ -61,8 +61,8 @@ class DrawnLinks:
         )
 
     def _agreed(self, row: int, named: list[int]) -> list[int]:
-        if own := self.edges[row]:
-            return [edge for edge in named if edge in own]
+        if edges_of_row := self.edges[row]:
+            return [edge for edge in named if edge in edges_of_row]
         on_earth = is_on_earth(self._graph)
         line = self._lines.take(self._rows.searchsorted([row]))
         links = lines_of(self._graph).take(np.array(named))
@@ -113,7 +113,10 @@ def warn_of_row_numbers(file: NodeTable, graph: Graph, index: int, namings: Nami
     for name, read in namings.items():
         for other in (at for at in columns_named(header, name) if not is_row_number(header[at])):
             values, cells = read(), file.table.column(other).tolist()
-            agrees = all(str(values[links.named(own)[0]] or "") == cells[row] for row, own in rows)
+            agrees = all(
+                str(values[links.named(link_name)[0]] or "") == cells[row]
+                for row, link_name in rows
+            )
             if agrees and any(cells) and len(set(values)) > 1:
                 return
     warn(

@@ -97,8 +97,10 @@ def chances_in(
     if index < 0 or columns_named(list(of_links), header[index]):
         return -1, None
     found: dict[str, str] = {}
-    for row, (own, cell) in enumerate(zip(names, table.column(index).tolist(), strict=True)):
-        for name in () if is_blank(cell) else own:
+    for row, (scenarios_of_row, cell) in enumerate(
+        zip(names, table.column(index).tolist(), strict=True)
+    ):
+        for name in () if is_blank(cell) else scenarios_of_row:
             if (first := found.setdefault(name, cell)) != cell:
                 warn(
                     "two-probabilities",
@@ -152,7 +154,7 @@ def failing_rows(
         if meanings and meanings <= {0, 1} and is_clear and (says_dead or has_role(name, "live")):
             blank = 1 if meanings == {0} else 0
             said = map(meaning_in(column), column.values)
-            fails = [(own if own in (0, 1) else blank) == says_dead for own in said]
+            fails = [(meaning if meaning in (0, 1) else blank) == says_dead for meaning in said]
             marks &= np.array(fails, np.bool_)[column.codes]
             used.append(index)
             note(table.text.name, f"by {name!r}, {marks.sum():,} of {len(marks):,} rows fail")

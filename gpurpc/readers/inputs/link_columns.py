@@ -102,6 +102,10 @@ def _joining(graph: Graph, name: str, u: int, v: int) -> list[int]:
 
 
 def edges_named(graph: Graph, u: int, v: int, key: str, name: str) -> list[int]:
+    """Return the edges that a row means by a name, by its ends u and v, or by those and a key.
+
+    An end that the row does not give is -1.
+    """
     links = inside(graph).links
     if name and not (key and v >= 0):
         if not links.knows_name(name):
@@ -122,7 +126,7 @@ def edges_named(graph: Graph, u: int, v: int, key: str, name: str) -> list[int]:
         if against:
             return against + ([] if key else links.parallel(u, v))
     spellings = key, key.removesuffix(".0")
-    keys = [own for own in links.keys_of(links.parallel(u, v)) if str(own) in spellings]
+    keys = [known for known in links.keys_of(links.parallel(u, v)) if str(known) in spellings]
     if not key:
         return links.between(u, v)
     return links.between(u, v, keys[0] if keys else key)

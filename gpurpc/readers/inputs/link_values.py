@@ -31,8 +31,10 @@ def link_chances(network: Network, wanted: str, up: bool | None) -> NDArray[np.f
     column = records.column(name)
     cells = ["" if value is None else str(value).strip() for value in column.values]
     bare = Column(column.codes, [cell.removesuffix("%").strip() for cell in cells])
-    own = replace(records, attributes={name: lambda: bare}, plain_numbers=lambda _: None)
-    chances = own.numbers(name, name, None, network.options.dialect.decimal).astype(np.float64)
+    without_signs = replace(records, attributes={name: lambda: bare}, plain_numbers=lambda _: None)
+    chances = without_signs.numbers(name, name, None, network.options.dialect.decimal).astype(
+        np.float64
+    )
     in_percent = np.array([cell.endswith("%") for cell in cells])[column.codes]
     if _PERCENT.search(name) and not in_percent.any() and chances.any():
         if chances.max() <= 1:

@@ -61,19 +61,21 @@ class NodeTable:
                 raise self.error(column.first_row(code), f"this row has no {role}")
             try:
                 names = self._zones.nodes_of(name) if self._zones and name else [name]
-                members.append([find_node(self.graph, own) if own else -1 for own in names])
+                members.append(
+                    [find_node(self.graph, member) if member else -1 for member in names]
+                )
             except InputError as error:
                 row = column.first_row(code)
-                hint = f"; a header would read {','.join(self._columns)}"
-                raise self.error(
-                    row, f"{error}{hint * (not row and not self.layout.header)}"
-                ) from None
+                hint = ""
+                if not row and not self.layout.header:
+                    hint = f"; a header would read {','.join(self._columns)}"
+                raise self.error(row, f"{error}{hint}") from None
         return column.codes, members
 
     def nodes(self, index: int) -> NDArray[np.int64]:
         """Return a column as node ids. An empty cell is -1."""
         codes, members = self._members(index, None)
-        return np.array([own[0] for own in members], np.int64)[codes]
+        return np.array([of_cell[0] for of_cell in members], np.int64)[codes]
 
     def pairs(self) -> RowPairs:
         """Return the pair of each row or, between zones of several nodes, all their pairs."""
@@ -86,8 +88,8 @@ class NodeTable:
             sizes = np.array(list(map(len, members)), np.int64)
             counts = sizes[codes[rows]]
             firsts = (sizes.cumsum() - sizes)[codes[rows]] - (counts.cumsum() - counts)
-            nodes = np.array([node for own in members for node in own], np.int64)
-            ends = [own.repeat(counts) for own in ends]
+            nodes = np.array([node for of_cell in members for node in of_cell], np.int64)
+            ends = [column.repeat(counts) for column in ends]
             ends.append(nodes[firsts.repeat(counts) + np.arange(counts.sum())])
             rows = rows.repeat(counts)
         if len(rows) > len(self.table):

@@ -61,7 +61,9 @@ def stem_of(name: str) -> str:
 def _names(table: Table, is_filtered: bool) -> tuple[int, list[str]]:
     """Return the column that names the scenarios or -1, and the scenario of each row."""
     header = table.layout.header or []
-    roles = ["scenario", "event", "own name", *["any name"] * (not is_filtered)]
+    roles = ["scenario", "event", "own name"]
+    if not is_filtered:
+        roles.append("any name")
     index = first_with_role(header, *roles)
     names = table.column(index).tolist()
     blanks = [row for row, name in enumerate(names) if is_blank(name)]

@@ -84,6 +84,7 @@ def _opened(name: str) -> Iterator[tuple[Any, int]]:
 
 
 def _warn_of_unread_parts(path: str, raster: Any) -> None:
+    """A raster is opened alone, so GDAL sees none of the files that a GIS keeps beside it."""
     unread = []
     sidecar = Path(f"{path}.aux.xml")
     details = sidecar.read_bytes() if sidecar.is_file() else b""
@@ -131,6 +132,7 @@ def _warn_of_unit(name: str, raster: Any, band: int) -> None:
 
 
 def _require_places(name: str, raster: Any, graph: Graph) -> None:
+    """Raise unless both the cells and the network can be put on the earth."""
     transform = raster.transform
     if not raster.crs or transform.is_identity:
         raise InputError(

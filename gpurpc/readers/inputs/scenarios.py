@@ -151,7 +151,7 @@ def scenarios_in(
         usual = "scenario", "source", "target"
         file = NodeTable(text, graph, dialect, *usual, link_columns=frozenset(namings))
         found = _LinkRows(file, dialect, where, namings, trusted, kept_links).scenarios()
-    name, largest = max(found.scenarios.items(), key=lambda one: len(one[1]), default=("", []))
+    name, largest = max(found.scenarios.items(), key=lambda item: len(item[1]), default=("", []))
     if not where and graph.m >= _FEW_LINKS and len(largest) > graph.m / 2:
         warn(
             "most-links-fail",
@@ -273,8 +273,8 @@ class _LinkRows:
             edges = self._drawn.checked(row, edges) if self._drawn else edges
         except InputError as error:
             raise self._file.error(row, error) from None
-        nodes = [one for one in (u if v < 0 and not link else -1, node) if one >= 0]
-        return inside(graph).links.whole(edges) + [graph.m + one for one in nodes]
+        nodes = [named for named in (u if v < 0 and not link else -1, node) if named >= 0]
+        return inside(graph).links.whole(edges) + [graph.m + named for named in nodes]
 
     def _slow(self, row: int, elements: list[int], scenarios: list[dict[int, float]]) -> None:
         """Give a row's edges its factor in some scenarios. Of two, the larger counts."""
@@ -286,6 +286,7 @@ class _LinkRows:
                 factors[edge] = max(factors.get(edge, 1), factor)
 
     def scenarios(self) -> ScenarioFile:
+        """Gather the rows by their scenarios. One with a factor slows its link, and others fail."""
         file, where = self._file, self._where
         keys, links = (link_cells(file, index) for index in (self._key_column, self._link_column))
         naming, names = self._scenario_names(links)

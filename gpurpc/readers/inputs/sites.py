@@ -206,7 +206,7 @@ def _likeliest(table: Table, graph: Graph) -> list[int]:
     unnumbered = [index for index in columns if not _numbers_rows(table, index)]
     if any(shares[index] > 1 / 2 for index in unnumbered):
         columns = unnumbered
-    return [index for index in columns if shares[index] == max(shares[one] for one in columns)]
+    return [index for index in columns if shares[index] == max(shares[other] for other in columns)]
 
 
 def _node_column(table: Table, graph: Graph, places: list[int], with_volumes: bool) -> int:
@@ -249,6 +249,7 @@ def _object_to_guess(table: Table, graph: Graph, likeliest: list[int]) -> None:
 
 
 def _sites(table: Table, graph: Graph, dialect: Dialect, with_volumes: bool) -> Sites:
+    """Read a table whose rows either name nodes, or have places that are then snapped."""
     if not len(table):
         raise table.text.error(None, "it has a header, but no nodes or points")
     places = place_columns(table.text, table.layout.header or [], table.first_rows())

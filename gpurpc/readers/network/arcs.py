@@ -139,6 +139,7 @@ def arcs_of(records: Records, weight: str | None, options: ReadOptions) -> tuple
     same_back = (
         not (weight and back) or records.column(weight).tolist() == records.column(back).tolist()
     )
-    if (ways == BOTH).all() and (listed < 0).all() and same_back:
+    is_loop = records.edges[:, 0] == records.edges[:, 1]
+    if (ways == BOTH).all() and (listed[~is_loop] < 0).all() and same_back:
         return bool(asked or lists_arcs), None
     return True, None if (ways == FORWARD).all() else Arcs.of(records.edges, ways, listed)

@@ -129,6 +129,7 @@ def _graph(
     is_measured_on_earth: bool,
     options: ReadOptions,
 ) -> tuple[Graph, Measure]:
+    """Return the graph of the rows or their `arcs`, and what its weights measure."""
     edges = records.edges
     if arcs is not None:
         edges = np.where(arcs.turned[:, None], edges[arcs.rows, ::-1], edges[arcs.rows])
@@ -259,6 +260,7 @@ def _key(value: Any) -> Hashable:
 
 
 def _summary(network: Network) -> str:
+    """Return the note on a network, such as "4 nodes, 5 edges, undirected, counting hops"."""
     graph, records = network.graph, network.records
     kind = "directed" if graph.directed else "undirected"
     partners = inside(graph).links.partners
@@ -286,6 +288,8 @@ def _describe(network: Network, by_length: Graph) -> None:
     weight = network.measure.column
     summary = _summary(network)
     later = set(map(simplified, options.also_used))
+    if "capacity" in later:  # which has other headings too
+        later.add(simplified(name_with_role(records.attributes, "capacity") or ""))
     used = [
         name for name in records.attributes if name in records.used or simplified(name) in later
     ]

@@ -58,6 +58,7 @@ def _shares_groups(column: Column) -> bool:
 def warn_of_columns(
     records: Records, ignored: list[str], weight: str | None, directed: bool, options: ReadOptions
 ) -> None:
+    """Warn of ignored columns that look as if they changed where one can go."""
     place = records.text.name
     has_direction = options.directed is not None or directed
     if weight and options.directed is not False and (back := way_back(ignored, weight, True)):
@@ -159,6 +160,7 @@ def _mirrors(weights: NDArray[np.float64], others: NDArray[np.float64]) -> bool:
 def warn_of_lengths(
     graph: Graph, records: Records, ignored: list[str], weight: str | None, options: ReadOptions
 ) -> None:
+    """Warn where the weights may not be the lengths that the user has in mind."""
     place = records.text.name
     if weight is None:
         if options.weight is None and records.drawn and not records.is_unjoined:
@@ -194,7 +196,9 @@ def warn_of_lengths(
     lengths = np.sort(graph.weights[graph.weights > 0])
     upper = lengths[max(len(lengths) // 2 - 1, 0) :]
     (leaps,) = (upper[1:] > OUT_OF_ALL_PROPORTION * upper[:-1]).nonzero()
-    is_bounded = any(one.column == weight for one in conditions(options.where, [weight]))
+    is_bounded = any(
+        condition.column == weight for condition in conditions(options.where, [weight])
+    )
     if len(leaps) and len(lengths) > 2 and not is_bounded:
         usual, top = upper[leaps[0] : leaps[0] + 2]
         warn(
@@ -231,6 +235,7 @@ def warn_of_missing_arcs(
 
 
 def warn_of_shape(graph: Graph, records: Records, arcs: Arcs | None, options: ReadOptions) -> None:
+    """Warn of links that seem to be listed twice, and of a network that falls apart."""
     place = records.text.name
     (two_way,) = np.full(len(records.edges), not graph.directed).nonzero()
     if arcs is not None:

@@ -90,7 +90,7 @@ def _implied_ways(attributes: Attributes, oneway: Column) -> tuple[list[str], An
     marks = np.zeros(len(is_blank_row), np.bool_)
     for codes, values in (attributes[name]() for name in classes):
         marks |= np.array([way_word(value) in _ONE_WAY_CLASSES for value in values])[codes]
-    return classes * bool(marks.any()), marks & is_blank_row
+    return classes if marks.any() else [], marks & is_blank_row
 
 
 def stated_ways(

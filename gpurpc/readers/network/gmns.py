@@ -26,7 +26,7 @@ def is_link_table(ends: Sequence[str]) -> bool:
 def _nodes_beside(name: str) -> tuple[str, list[dict[str, str]]]:
     """Return the name and the rows of the table of nodes in a file's folder, if there is one."""
     folder = Path(name).parent
-    present = {own.lower(): own for own in os.listdir(folder)} if os.path.exists(name) else {}
+    present = {entry.lower(): entry for entry in os.listdir(folder)} if os.path.exists(name) else {}
     for known in (known for known in NODE_FILES if known in present):
         text = read_text(folder / present[known])
         for delimiter in DELIMITERS:

@@ -25,10 +25,10 @@ def from_items(text: Text, nodes: list[Item], edges: list[Item], directed: bool 
     """Make the records of a format that lists nodes and edges with attributes."""
     ids: dict[Hashable, int] = {}
     for line, node in nodes:
-        own = _id(text, line, node, "id", "a node")
-        if own in ids:
-            raise text.error(line, f"the node id {own!r} is used twice")
-        ids[own] = len(ids)
+        node_id = _id(text, line, node, "id", "a node")
+        if node_id in ids:
+            raise text.error(line, f"the node id {node_id!r} is used twice")
+        ids[node_id] = len(ids)
     ends = []
     for line, edge in edges:
         for role in ("source", "target"):
@@ -76,12 +76,12 @@ def _name(node: Mapping[str, Any]) -> str | None:
 def _labels(ids: list[Hashable], names: list[str | None]) -> tuple[list[Hashable], Aliases]:
     """Label nodes by name where the ids are mere numbers. The other spellings become aliases."""
     labels = ids
-    if all(re.fullmatch(r"n?-?\d+", str(own)) for own in ids):
-        unnamed = [str(own) for own, name in zip(ids, names, strict=True) if name is None]
+    if all(re.fullmatch(r"n?-?\d+", str(node_id)) for node_id in ids):
+        unnamed = [str(node_id) for node_id, name in zip(ids, names, strict=True) if name is None]
         uses = collections.Counter([*names, *unnamed])
         named = [
-            own if name is None else name if uses[name] == 1 else f"{name}#{own}"
-            for own, name in zip(ids, names, strict=True)
+            node_id if name is None else name if uses[name] == 1 else f"{name}#{node_id}"
+            for node_id, name in zip(ids, names, strict=True)
         ]
         labels = named if len(set(named)) == len(ids) else ids
     aliases: dict[str, list[int]] = {}

@@ -19,7 +19,7 @@ def flagged(records: Records, role: str) -> tuple[str | None, NDArray[np.bool_]]
     if name is None:
         return None, np.zeros(len(records.edges), np.bool_)
     codes, values = records.attributes[name]()
-    return name, np.array([way_word(one) not in ("", *NO.split("|")) for one in values], bool)[
+    return name, np.array([way_word(value) not in ("", *NO.split("|")) for value in values], bool)[
         codes
     ]
 

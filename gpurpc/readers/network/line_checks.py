@@ -23,6 +23,7 @@ def _which(graph: Graph, marks: NDArray[np.bool_]) -> str:
 
 
 def warn_of_lines(graph: Graph, records: Records, weight: str | None, options: ReadOptions) -> None:
+    """Hold the drawn lines against the ids of their ends, and against their stated lengths."""
     lines, place = inside(graph).ground.lines, records.text.name
     if lines is None or not is_on_earth(graph) or (records.is_unjoined and not weight):
         return

@@ -140,7 +140,12 @@ def merge(records: Records, firsts: NDArray[np.int64], weight: str | None, decim
 
 def _listed(cells: list[Any], members: list[NDArray[np.int64]]) -> Column:
     names = (list(dict.fromkeys(cells[row] for row in rows.tolist())) for rows in members)
-    return Column.of([own[0] if len(own) == 1 else str(own) for own in names])
+    return Column.of(
+        [
+            distinct_cells[0] if len(distinct_cells) == 1 else str(distinct_cells)
+            for distinct_cells in names
+        ]
+    )
 
 
 def _summed(pieces: Records, name: str, links: NDArray[np.int64], decimal: Any) -> Column:
@@ -151,9 +156,9 @@ def _summed(pieces: Records, name: str, links: NDArray[np.int64], decimal: Any) 
     counts = np.bincount(links)
     sums = np.bincount(links, values)
 
-    def varies(own: NDArray[np.float64], share: float) -> NDArray[np.bool_]:
-        means = (np.bincount(links, own) / counts)[links]
-        return np.bincount(links, np.abs(own - means) > share * np.abs(means)) > 0
+    def varies(of_pieces: NDArray[np.float64], share: float) -> NDArray[np.bool_]:
+        means = (np.bincount(links, of_pieces) / counts)[links]
+        return np.bincount(links, np.abs(of_pieces - means) > share * np.abs(means)) > 0
 
     is_repeated = (counts > 1) & ~varies(values, 1e-9) & (sums > 0)
     is_total = is_repeated & varies(lengths, 0.05)
@@ -165,5 +170,6 @@ def _summed(pieces: Records, name: str, links: NDArray[np.int64], decimal: Any) 
             "which is taken once if they differ in length, and otherwise added up",
             f"to measure along the lines, give geo to {option('weight')}",
         )
-    sums = np.where(np.bincount(links, values < 0) > 0, -1, np.where(is_total, sums / counts, sums))
-    return Column.of([None if np.isnan(one) else one for one in without_noise(sums).tolist()])
+    sums = np.where(is_total, sums / counts, sums)
+    sums = np.where(np.bincount(links, values < 0) > 0, -1, sums)  # one closed piece closes all
+    return Column.of([None if np.isnan(total) else total for total in without_noise(sums).tolist()])

@@ -67,8 +67,8 @@ class Records:
 
     def __post_init__(self) -> None:
         if self.rows is None:
-            own = self.text.rows
-            self.rows = np.arange(len(self.edges)) if own is None else own[: len(self.edges)]
+            stated = self.text.rows
+            self.rows = np.arange(len(self.edges)) if stated is None else stated[: len(self.edges)]
 
     def column(self, name: str) -> Column:
         """Return an attribute that the answer will depend on."""

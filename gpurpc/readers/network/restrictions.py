@@ -27,7 +27,7 @@ _SAMPLED = 2000  # values
 def nested(value: Any) -> Any:
     """Return the object or list of objects that a cell holds, in JSON's or Python's spelling."""
     if not isinstance(value, str):
-        is_listed = isinstance(value, list) and any(isinstance(one, dict) for one in value)
+        is_listed = isinstance(value, list) and any(isinstance(member, dict) for member in value)
         return value if is_listed or isinstance(value, dict) else None
     for parse in (json.loads, ast.literal_eval) if _NESTED.match(value) else ():
         try:
@@ -51,7 +51,9 @@ def _leaves(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
 def _ways_left(rules: Any) -> tuple[int, bool]:
     """Return the ways that rules leave open, and whether they say more than who goes which way."""
     ways, says_more = BOTH, False
-    for rule in rules if isinstance(rules, list) else [rules] * bool(rules):
+    if not isinstance(rules, list):
+        rules = [rules] if rules else []
+    for rule in rules:
         said = dict(_leaves(rule))
         if said.keys() == {"access_type", "heading"} and said["access_type"] == "denied":
             ways &= _LEFT_OPEN.get(said["heading"], BOTH)
@@ -89,11 +91,11 @@ def may_hold_rules(values: list[Any]) -> bool:
     words = [
         frozenset(
             f"{key} {leaf}"
-            for key, leaf in own
+            for key, leaf in of_row
             if isinstance(leaf, str | bool)
             and not has_role(key, "own name", "own id", "row number")
         )
-        for own in leaves
+        for of_row in leaves
     ]
     every = frozenset().union(*words)
     is_telling = any(map(_ABOUT_TRAVEL.search, every))

@@ -43,7 +43,7 @@ def osm_ways(ids: Iterable[Any]) -> NDArray[np.int64]:
     """Number the values of `osmid`. A merged street has a list of them, in either order."""
     numbers: dict[frozenset[str], int] = {}
     found = (frozenset(re.findall(r"\w+", str(value))) for value in ids)
-    return np.array([numbers.setdefault(own, len(numbers)) for own in found], np.int64)
+    return np.array([numbers.setdefault(members, len(numbers)) for members in found], np.int64)
 
 
 def listed_reverses(
@@ -58,7 +58,8 @@ def listed_reverses(
     """
     if lines is None:
         partners = _reverses_by_length(edges, groups, lengths)
-        return _with_loops(partners, edges, groups, lengths)
+        lists_both_ways = (partners >= 0).any()
+        return _with_loops(partners, edges, groups, lengths) if lists_both_ways else partners
     by_course = within_courses(groups, lines.courses())
     on_one_line = _reverses_by_length(edges, by_course, lengths)
     others = _reverses_by_length(edges, np.where(on_one_line < 0, groups, -1), lengths)
@@ -73,8 +74,6 @@ def _with_loops(
     lengths: NDArray[Any] | None,
 ) -> NDArray[np.int64]:
     """Where streets are listed in both directions, so are loops: pair those that are alike."""
-    if (partners < 0).all():
-        return partners
     paired = partners.copy()
     waiting: dict[tuple[int, int, str], int] = {}
     for loop in np.flatnonzero((edges[:, 0] == edges[:, 1]) & (groups >= 0)).tolist():

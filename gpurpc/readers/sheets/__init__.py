@@ -43,7 +43,9 @@ class SheetFile(NamedTuple):
         if len(likely) < 2:
             return (likely or names)[0]
         for pattern in _NAMES[self.role]:
-            fitting = [one for one in likely if re.search(pattern, one, re.IGNORECASE)]
+            fitting = [
+                sheet_name for sheet_name in likely if re.search(pattern, sheet_name, re.IGNORECASE)
+            ]
             if len(fitting) == 1:
                 note(
                     self.name,
@@ -59,8 +61,10 @@ class SheetFile(NamedTuple):
 
     def _asked_for(self, noun: str, names: list[str]) -> str:
         wanted = str(self.sheet)
-        found = [one for one in names if one == self.sheet]
-        found = found or [one for one in names if one.strip().casefold() == wanted.casefold()]
+        found = [sheet_name for sheet_name in names if sheet_name == self.sheet]
+        found = found or [
+            sheet_name for sheet_name in names if sheet_name.strip().casefold() == wanted.casefold()
+        ]
         if found:
             return found[0]
         if wanted.isdecimal() and 0 < int(wanted) <= len(names):

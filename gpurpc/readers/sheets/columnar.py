@@ -30,6 +30,7 @@ def recognizes(data: bytes) -> bool:
 
 
 def as_text(file: SheetFile) -> Text:
+    """Read Parquet or Feather. The columns keep their types."""
     import pyarrow as pa
     import pyarrow.feather
     import pyarrow.parquet
@@ -52,7 +53,7 @@ def text_of_arrow(name: str, table: Any, role: str) -> Text:
     about = table.schema.metadata or {}
     pandas, geo = (json.loads(about.get(key, "{}")) for key in (b"pandas", b"geo"))
     described = _geoarrow_columns(table) | geo.get("columns", {})
-    shapes = [own for own in described if own in table.column_names]
+    shapes = [column_name for column_name in described if column_name in table.column_names]
     main = (
         geo.get("primary_column")
         if geo.get("primary_column") in shapes

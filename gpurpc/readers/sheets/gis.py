@@ -66,6 +66,7 @@ def recognizes(data: bytes) -> bool:
 
 
 def as_text(file: SheetFile) -> Text:
+    """Read the layer that suits the file's role. GDAL sees only copies in a private folder."""
     pyogrio = require_package("pyogrio", f"{file.name} is a GIS file, which")
     try:
         with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(), _any_size(pyogrio):
@@ -130,8 +131,8 @@ def _companion_ending(name: str, other: str) -> str | None:
     """Return how the copy of a shapefile's part or of a write-ahead log must end."""
     if other == f"{name}-wal":
         return ".gpkg-wal"
-    own, beside = PurePosixPath(name.lower()), PurePosixPath(other.lower())
-    is_part = beside.suffix in _COMPANIONS and beside.with_suffix("") == own.with_suffix("")
+    main, beside = PurePosixPath(name.lower()), PurePosixPath(other.lower())
+    is_part = beside.suffix in _COMPANIONS and beside.with_suffix("") == main.with_suffix("")
     return beside.suffix if is_part else None
 
 
@@ -183,7 +184,9 @@ def _feature_ids(name: str, data: bytes) -> list[Any]:
         kept = {key: value for key, value in fields if key in ("type", "name", "id", "properties")}
         kept["twice"] = len(dict(fields)) < len(fields)
         if isinstance(features := dict(fields).get("features"), list):
-            kept["ids"] = [one.get("id") if isinstance(one, dict) else None for one in features]
+            kept["ids"] = [
+                feature.get("id") if isinstance(feature, dict) else None for feature in features
+            ]
         return kept
 
     top = json.loads(data, object_pairs_hook=reduced)
@@ -212,13 +215,14 @@ def _refuse_lost_shapes(name: str, path: str, layer: str, shapes: NDArray[Any]) 
 
 
 def _read(name: str, source: _Source, place: int, file: SheetFile) -> Text:
+    """Read the layer at `place`. The ids of its features become a column, if they are its own."""
     import pyarrow as pa
     import pyogrio
 
-    how = {"return_fids": True, "datetime_as_string": True, **source.options}
+    arguments = {"return_fids": True, "datetime_as_string": True, **source.options}
     if source.path.endswith(".shp"):
-        how["encoding"] = _table_encoding(Path(source.path), file.encoding)
-    about, numbers, shapes, columns = pyogrio.raw.read(source.path, layer=place, **how)
+        arguments["encoding"] = _table_encoding(Path(source.path), file.encoding)
+    about, numbers, shapes, columns = pyogrio.raw.read(source.path, layer=place, **arguments)
     if source.path.startswith("GPKG:") and shapes is not None:
         _refuse_lost_shapes(name, source.path, pyogrio.list_layers(source.path)[place, 0], shapes)
     fields = dict(zip(about["fields"].tolist(), map(_as_arrow, columns), strict=True))
@@ -234,7 +238,9 @@ def _read(name: str, source: _Source, place: int, file: SheetFile) -> Text:
                 f"{name}: only {len(numbers):,} of its {len(source.ids):,} features can be read; "
                 'each needs "type": "Feature"'
             )
-        if all(type(own) is int for own in source.ids) and sorted(source.ids) == sorted(numbers):
+        if all(type(feature_id) is int for feature_id in source.ids) and sorted(
+            source.ids
+        ) == sorted(numbers):
             key = "feature_id" if with_role(list(fields), "link", "any name") else "id"
     elif not source.path.endswith(".shp"):
         key = pyogrio.read_info(source.path, layer=place)["fid_column"]

@@ -50,18 +50,19 @@ def _local(tag: str) -> str:
 
 def _part(archive: zipfile.ZipFile, name: str) -> bytes:
     """Read a part, whose name is the same in any case and with either slash."""
-    names = {own.replace("\\", "/").lower(): own for own in archive.namelist()}
+    names = {entry.replace("\\", "/").lower(): entry for entry in archive.namelist()}
     return archive.read(names[name.lower()])
 
 
 def _related(archive: zipfile.ZipFile, workbook: str, relation: str) -> bytes:
     relations = ElementTree.fromstring(_part(archive, f"xl/_rels/{workbook}.rels"))
-    target = {one.get("Id"): one.attrib["Target"] for one in relations}[relation]
+    target = {link.get("Id"): link.attrib["Target"] for link in relations}[relation]
     inside = target if target.startswith("xl/") else posixpath.join("xl", target)
     return _part(archive, posixpath.normpath(inside).lstrip("/"))
 
 
 def _in_xlsx(archive: zipfile.ZipFile, sheet: int) -> Errors:
+    """Yield the row, the column and a text for each error, and each formula without a value."""
     entry = ElementTree.fromstring(_part(archive, "xl/workbook.xml")).findall(".//{*}sheet")[sheet]
     relation = {_local(name): value for name, value in entry.attrib.items()}["id"]
     xml = _related(archive, "workbook.xml", relation)
@@ -104,7 +105,7 @@ def _ods_cells(xml: bytes, sheet: int) -> Iterator[tuple[int, int, ElementTree.E
 
 
 def _count(element: ElementTree.Element, name: str) -> int:
-    return next((int(value) for own, value in element.attrib.items() if _local(own) == name), 1)
+    return next((int(value) for key, value in element.attrib.items() if _local(key) == name), 1)
 
 
 def _in_ods(xml: bytes, sheet: int) -> Errors:
@@ -112,11 +113,11 @@ def _in_ods(xml: bytes, sheet: int) -> Errors:
         return
     for row, column, cell in _ods_cells(xml, sheet):
         given = [(_local(name), value) for name, value in cell.attrib.items()]
-        own = dict(given)
+        by_name = dict(given)
         shown = "".join(cell.itertext())
-        if ("value-type", "error") in given or ("formula" in own and shown.startswith("#")):
+        if ("value-type", "error") in given or ("formula" in by_name and shown.startswith("#")):
             yield row, column, shown if shown.startswith("#") else "#VALUE!"
-        elif "formula" in own and "value-type" not in own and not len(cell):
+        elif "formula" in by_name and "value-type" not in by_name and not len(cell):
             yield row, column, _NO_VALUE
 
 

@@ -21,6 +21,7 @@ def _cell(value: Any) -> str | None:
 
 
 def as_text(file: SheetFile) -> Text:
+    """Read a list of objects as rows. A key that an object lacks gives a blank."""
     import pyarrow as pa
 
     try:

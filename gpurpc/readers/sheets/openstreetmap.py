@@ -125,6 +125,7 @@ def _settle_directions(name: str, roads: list[dict[str, str]]) -> None:
 
 
 def as_text(file: SheetFile) -> Text:
+    """Return a row for each road, with its line and the tags that bear on driving."""
     import pyarrow as pa
 
     if file.role != "network":

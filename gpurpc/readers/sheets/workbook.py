@@ -22,6 +22,7 @@ def recognizes(data: bytes) -> bool:
 
 
 def as_text(file: SheetFile) -> Text:
+    """Turn a sheet into CSV. An error stays visible, and a merged cell fills its whole range."""
     calamine = require_package("python_calamine", f"{file.name} is a workbook, which")
     try:
         if file.data.startswith(_ZIP):
@@ -74,11 +75,11 @@ def _fill_merged(rows: list[list[Any]], ranges: Iterable[Any]) -> None:
 
 def _filled(calamine: Any, book: Any) -> list[str]:
     return [
-        one.name
-        for one in book.sheets_metadata
-        if one.visible == calamine.SheetVisibleEnum.Visible
-        and one.typ == calamine.SheetTypeEnum.WorkSheet
-        and _sheet(calamine, book, one.name, with_merged_cells=False).height
+        about.name
+        for about in book.sheets_metadata
+        if about.visible == calamine.SheetVisibleEnum.Visible
+        and about.typ == calamine.SheetTypeEnum.WorkSheet
+        and _sheet(calamine, book, about.name, with_merged_cells=False).height
     ]
 
 

@@ -28,6 +28,7 @@ class ArrowRows:
 
     @classmethod
     def of(cls, body: str, layout: Layout, marks: tuple[str, ...]) -> ArrowRows | None:
+        """Split the rows with Arrow's quick parser, or return None where it might misread them."""
         position = 0
         for _ in range(layout.first_line - 1):
             position = body.find("\n", position) + 1 or len(body)

@@ -160,6 +160,7 @@ class _Reading:
         return has_number and not spaces.header and not all(map(is_number, marked))
 
     def _named_header(self) -> Row | None:
+        """Return the first row, or else comment, whose words name the two ends."""
         for index, row in enumerate(self.rows[: 1 if self.text.header else TITLE_ROWS]):
             ends = self._named_ends(row.cells)
             if not ends:
@@ -193,8 +194,11 @@ class _Reading:
                 return []
         else:
             names = [end_name(cell) for cell in cells]
-            pairs = END_NAMES + DOUBTFUL_END_NAMES * any(map(is_weight, cells))
-            pairs += DOUBTFUL_END_NAMES[2:] * bool(self.text.header and len(cells) < 4)
+            pairs = list(END_NAMES)
+            if any(map(is_weight, cells)):
+                pairs += DOUBTFUL_END_NAMES
+            if self.text.header and len(cells) < 4:
+                pairs += DOUBTFUL_END_NAMES[2:]
         found = end_choices(names, pairs)
         if found and not self.dialect.columns:
             found = self._unless_blank(found, cells)
@@ -202,7 +206,7 @@ class _Reading:
             return self._of_travel(found, names)
         if not self.kind.is_node:  # the ends of a network's lines can be joined
             shapes = geometry_column(self.text, cells, (row.cells for row in self.rows))
-            return [(-1, -1)] * (shapes >= 0 or bool(end_coordinates(cells)))
+            return [(-1, -1)] if shapes >= 0 or end_coordinates(cells) else []
         if not self.kind.ends[0] or sum(map(bool, cells)) == 1 < self.width:  # that is a title
             return []
         # Scenarios can do without ends, by naming nodes or links.
@@ -224,11 +228,16 @@ class _Reading:
         rows = [row.cells for row in self.rows if row.cells != cells]
 
         def filled_rows(ends: tuple[int, int]) -> int:
-            return sum(any(not is_blank("".join(own[at : at + 1])) for at in ends) for own in rows)
+            return sum(
+                any(not is_blank("".join(row_cells[at : at + 1])) for at in ends)
+                for row_cells in rows
+            )
 
         counts = list(map(filled_rows, choices))
         if any(counts):
-            return [one for one, own in zip(choices, counts, strict=True) if 2 * own > max(counts)]
+            return [
+                ends for ends, count in zip(choices, counts, strict=True) if 2 * count > max(counts)
+            ]
         return [] if rows and geometry_column(self.text, cells, rows) >= 0 else choices
 
     def _of_travel(self, choices: list[tuple[int, int]], names: list[str]) -> list[tuple[int, int]]:
@@ -237,8 +246,8 @@ class _Reading:
         if len(choices) != 2 or named.keys() != {("u", "v"), ("from", "to")}:
             return choices
         rows = [row.cells for row in self.rows if len(row.cells) == len(names)][1:]
-        one, other = ([{cells[end] for end in ends} for cells in rows] for ends in choices)
-        return [named["from", "to"]] if one == other else choices
+        first, second = ([{cells[end] for end in ends} for cells in rows] for ends in choices)
+        return [named["from", "to"]] if first == second else choices
 
     def _recurs(self, names: list[str], row: Row) -> bool:
         others = (other.cells for other in self.rows if other.cells != row.cells)
@@ -273,6 +282,7 @@ class _Reading:
         return 1, not torn, bool(sources & targets), any(thirds) or not thirds, weighted
 
     def layout(self) -> Layout:
+        """Settle where the rows start, below any title, header and row of units."""
         if not self.rows and not self.header:
             for _ in split_rows(self.text, self.delimiter, []):
                 break  # it raises if a quote is to blame
@@ -301,7 +311,7 @@ class _Reading:
         return rows[0] if is_header else None, rows[0].line
 
     def _comments_above(self, line: int) -> list[str]:
-        return [comment for own, comment in self.comments if own < line]
+        return [comment for number, comment in self.comments if number < line]
 
     def _holds_units(self, cells: list[str], ends: tuple[int, int]) -> bool:
         if self.kind.columns[0] != "source" or any(map(is_number, cells)):
@@ -346,6 +356,7 @@ class _Reading:
         return len(others) > 2 and set(self.kind.ends) <= set(numeric)
 
     def _ends(self, header: Row | None) -> tuple[int, int]:
+        """Return the columns of the source and the target: by name, or else by a clear position."""
         cells = header.cells if header else []
         text = self.text
         line = (header or self.rows[0]).line
@@ -394,9 +405,8 @@ class _Reading:
         advice = "call them source and target"
         if not self.kind.is_node:
             advice += f", or name them with {option('columns')}"
-            advice += f", and the lengths with {option('weight')}" * (
-                not any(map(is_weight, cells))
-            )
+            if not any(map(is_weight, cells)):
+                advice += f", and the lengths with {option('weight')}"
         raise text.error(
             line,
             f"cannot tell which of the columns {', '.join(map(repr, cells))} are the source and "

@@ -43,8 +43,8 @@ def _parsed(text: str, columns: Collection[str]) -> Condition:
     ]
     if not readings:
         raise InputError(f"{text!r} is not of the form COLUMN=VALUE, or with <, <=, >, >=, != or ~")
-    exact = [one for one in readings if one.column in columns]
-    known = [one for one in readings if columns_named(list(columns), one.column)]
+    exact = [reading for reading in readings if reading.column in columns]
+    known = [reading for reading in readings if columns_named(list(columns), reading.column)]
     return (exact or known or readings)[0]
 
 

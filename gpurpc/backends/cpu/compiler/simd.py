@@ -121,7 +121,7 @@ def empty_block(_: Any) -> Any:
 
 
 @intrinsic
-def store_places(_: Any, target: Any, one: Any, two: Any, four: Any, eight: Any) -> Any:
+def store_places(_: Any, target: Any, ones: Any, twos: Any, fours: Any, eights: Any) -> Any:
     """Write 64 bytes, of which byte i is BLOCK times the number that bit i of four words spells."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:

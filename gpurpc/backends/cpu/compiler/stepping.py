@@ -33,7 +33,7 @@ def _body(*args: Any) -> None:
 def _entry(begin: int, end: int, size: int, start: int, turns: Any, *args: Any) -> None:
     """`turns[0]` counts the items done, and `turns[8 + i]` the steps in which item i was taken."""
     done = opened(turns)
-    own = opened(args)
+    opened_args = opened(args)
     for step in range(atomic_load(done) // size, (end - begin) // size):
         finished = 0
         for offset in range(size):
@@ -41,7 +41,7 @@ def _entry(begin: int, end: int, size: int, start: int, turns: Any, *args: Any) 
             taken = at(done, 8 + index)
             if atomic_load(taken) == step and atomic_replace(taken, step, step + 1) == step:
                 item = begin + step * size + index
-                _body(item, item + 1, *own)
+                _body(item, item + 1, *opened_args)
                 finished += 1
         atomic_add(done, finished)
         spins = 0

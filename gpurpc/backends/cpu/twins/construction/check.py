@@ -152,6 +152,7 @@ def _last_failure(
     fours: int,
     settled: Pointer,
 ) -> None:
+    """Join the members' columns a block at a time, and report the blocks that do not fill up."""
     for base in range((start >> 9) * BLOCK, family.column_words, BLOCK):
         union = load_block(at(case.taken, base))
         columns = at(family.columns, base)

@@ -121,6 +121,7 @@ def _choice(gains: Pointer, per_sweep: int, sweeps: int) -> int:
 
 @helper
 def _gain(entries: Pointer, count: int, states: Pointer, gains: Pointer, least: int) -> int:
+    """Add up the gains of some pairs' states, four at a time so that their loads overlap."""
     total = index = 0
     while index + 4 <= count:
         four = at(entries, index)
@@ -141,6 +142,7 @@ def _gain(entries: Pointer, count: int, states: Pointer, gains: Pointer, least: 
 
 @helper
 def _move(entries: Pointer, count: int, states: Pointer, step: int) -> None:
+    """Add `step` to the states of some pairs, four at a time so that their loads overlap."""
     index = 0
     while index + 4 <= count:
         four = at(entries, index)

@@ -99,6 +99,7 @@ def _count_path(board: Board, path: int, row: int, change: int) -> None:
 
 @helper
 def _flip(board: Board, row: int, element: int) -> None:
+    """Remove an element from one subgraph, or put it back, and recount the pairs that it serves."""
     removed = at(board.removed, row * (board.elements + 1))
     blocked = at(board.blocked, row * board.path_count)
     change = 1 - 2 * np.int64(removed[element])

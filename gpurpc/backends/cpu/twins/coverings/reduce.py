@@ -39,6 +39,7 @@ def _better(old: float, value: float, is_max: int) -> float:
 
 @helper
 def _fold(reduction: Reduction, item: int, leaves: Pointer, count: int) -> None:
+    """Take the values of `count` leaves into an item's row of minima or maxima."""
     values = at(reduction.values, reduction.columns[item])
     out = at(reduction.out, item * reduction.width)
     if reduction.width == 1:
@@ -68,6 +69,7 @@ def reduce_stored(
     frontier: Frontier,
     reduction: Reduction,
 ) -> None:
+    """Item i is a failure set. Its subgraphs are folded as they are found, and never listed."""
     is_flat = shape.height == 1 and shape.branching == 1
     nodes = frontier.nodes
     for item in range(begin, end):

@@ -1,14 +1,14 @@
-"""Repairing a shortest-path tree after failures, by branches. The twin is kernels/paths/repair.cuh.
+"""Repairing a shortest-path tree after failures. The twin is kernels/paths/repair.cuh.
 
 Only the subtrees below the failures can change, and most of their nodes keep their parent: whole
-branches move away from the source by one amount, their shift. This is the ball-and-string idea of
+fragments move away from the source by one amount, their shift. This is the ball-and-string idea of
 Narváez, Siu and Tzeng (2001). docs/architecture.md has a picture.
 
 A position is *open* while it lies below a failure and is not settled. An arc from a closed position
 to an open one *offers* the shift of its tail plus its own slack. The least offer, by shift and then
-by tie, settles its head, which is the *top* of a branch, and all that still hangs below it. A
-branch is one or more *runs* of consecutive positions. They are cut apart at the *stops*: the tops
-of earlier branches, and the positions right below a failure.
+by tie, settles its head, which is the *top* of a fragment, and all that still hangs below it. A
+fragment is one or more *runs* of consecutive positions. They are cut apart at the *stops*: the tops
+of earlier fragments, and the positions right below a failure.
 """
 
 import numpy as np
