@@ -9,11 +9,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from gpurpc.geometry.earth import Points, are_degrees
+from gpurpc.geometry.earth import Points, are_degrees, distances_between
 from gpurpc.geometry.lines import Ground, Lines
 from gpurpc.graph.links import reverse_arcs, within_courses
 
 Ids = NDArray[np.int64]
+Fractions = NDArray[np.float64]
 
 
 class LinkTable:
@@ -81,3 +82,26 @@ class LinkTable:
         marks[loops] = np.bincount(courses)[courses] > 1
         stated = self._ground.two_way_loops
         return marks if stated is None else marks | stated
+
+    def on_first_listings(self, edges: Ids, fractions: Fractions) -> tuple[Ids, Fractions]:
+        """Take places along edges. Move those on a loop that is listed twice to its first listing.
+
+        Otherwise two points on that one road could reach each other only through its node.
+        """
+        (loops,) = (self._edges[:, 0] == self._edges[:, 1]).nonzero()
+        courses = self.lines.take(loops).courses()
+        first_listings = np.arange(len(self._edges))
+        first_listings[loops] = loops[np.unique(courses, return_index=True)[1]][courses]
+        (moved,) = (first_listings[edges] != edges).nonzero()
+
+        def places(listings: Ids, shares: Fractions) -> Points:
+            return self.lines.locate(listings[moved], shares[moved], self.is_on_earth)[0]
+
+        here = places(edges, fractions)
+        ahead, behind = (
+            distances_between(here, places(first_listings[edges], shares), self.is_on_earth)
+            for shares in (fractions, 1 - fractions)
+        )
+        turned = fractions.copy()
+        turned[moved] = np.where(behind < ahead, 1 - fractions[moved], fractions[moved])
+        return first_listings[edges], turned

@@ -41,6 +41,8 @@ CALLS = {
     "worst_failures": lambda oracle: oracle.worst_failures(1),
     "worst_case": lambda oracle: oracle.worst_case(1),
     "availability": lambda oracle: oracle.availability(0.001, 1),
+    "loads": lambda oracle: oracle.loads(PAIRS[:40]),
+    "worst_loads": lambda oracle: oracle.worst_loads(1, scenarios=PAIRS[:600]),
     "save": lambda oracle: oracle.save("saved"),
 }
 

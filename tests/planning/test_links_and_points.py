@@ -5,6 +5,7 @@ import tracemalloc
 import networkx as nx
 import numpy as np
 import pytest
+import shapely
 
 import gpurpc
 from tests.layers import lines, points
@@ -50,6 +51,15 @@ def test_a_loop_that_is_listed_in_both_directions_is_one_link():
     roads = lines(stem, stem[::-1], loop, loop[::-1], u=[1, 2, 2, 2], v=[2, 1, 2, 2])
     roads = roads.assign(key=[0, 0, 0, 1], length=[1, 1, 3, 3], oneway=False, osmid=[7, 7, 8, 8])
     assert sorted(gpurpc.impact(roads, f=1)["row"].to_pylist()) == [0, 2]
+    along = points(
+        *shapely.get_coordinates(
+            roads.geometry[2].interpolate(np.arange(1, 10) / 10, normalized=True)
+        )
+    )
+    found = gpurpc.distances(roads, sources=along[4:5], targets=along, snap="lines")
+    assert sorted(found["distance"].to_pylist())[-8:] == pytest.approx(
+        np.repeat([0.3, 0.6, 0.9, 1.2], 2), abs=0.01
+    )
 
 
 def test_points_that_share_a_node_count_each_pair_once():

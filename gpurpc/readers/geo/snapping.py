@@ -63,7 +63,9 @@ def nearest_places(graph: Graph, points: Points) -> tuple[LinkPlaces, NDArray[np
     reached = steps.cumsum() - steps
     start, stop = reached[lines.starts[edges]], reached[lines.starts[edges + 1] - 1]
     way = reached[projections.heads] + projections.fractions * steps[projections.heads] - start
-    return LinkPlaces(edges, way / np.where(stop > start, stop - start, 1)), projections.gaps
+    fractions = way / np.where(stop > start, stop - start, 1)
+    edges, fractions = inside(graph).link_table.on_first_listings(edges, fractions)
+    return LinkPlaces(edges, fractions), projections.gaps
 
 
 def _warn_of_other_roads(
