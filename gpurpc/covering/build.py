@@ -131,7 +131,7 @@ def build(
     work_limit(max_work)
     ends = limited_ends(graph, sources, targets)
     chosen = get_backend(backend)
-    request = _Arguments(
+    request = _CheckedOptions(
         graph=graph,
         faults=Faults.of(graph, faults),
         f=f,
@@ -159,7 +159,7 @@ def _optional_number(name: str, value: int | None) -> int | None:
 
 
 @dataclass(frozen=True)
-class _Arguments:
+class _CheckedOptions:
     """The checked arguments of `build`. `budget` is the memory on the backend."""
 
     graph: Graph
@@ -208,7 +208,7 @@ class _Arguments:
         return self.covering(forest, **facts)
 
 
-def _for_paths(request: _Arguments, ends: Ends | None) -> Covering:
+def _for_paths(request: _CheckedOptions, ends: Ends | None) -> Covering:
     context = request.context(ends)
     walk = Walk.for_covering(request.graph, request.faults, request.f, request.L, ends)
     with context.checkpoint:
@@ -222,7 +222,7 @@ def _for_paths(request: _Arguments, ends: Ends | None) -> Covering:
     )
 
 
-def _for_pairs(request: _Arguments, pairs: Any) -> Covering:
+def _for_pairs(request: _CheckedOptions, pairs: Any) -> Covering:
     memory = memory_budget(CPU, request.max_memory)
     given = given_pairs(request.graph, request.faults, request.f, pairs, memory)
     L = request.L or max(given.most_edges, 1)
@@ -238,7 +238,7 @@ def _for_pairs(request: _Arguments, pairs: Any) -> Covering:
 
 
 def _by_formula(
-    request: _Arguments, trees: int | None, failure_probability: float | None, p: float | None
+    request: _CheckedOptions, trees: int | None, failure_probability: float | None, p: float | None
 ) -> Covering:
     """Make a sampled or algebraic covering, which reads no paths unless it has to find L."""
     graph, faults, f = request.graph, request.faults, request.f

@@ -104,7 +104,7 @@ def plan(
                 if guessed
                 else longest_replacement_path(graph, failable, size, chosen, ends=ends)
             )
-        rows += _Planner(
+        rows += _Estimator(
             graph,
             failable,
             size,
@@ -124,7 +124,7 @@ class _Sizes(NamedTuple):
     build_bytes: float
 
 
-class _Shape(NamedTuple):
+class _ForestShape(NamedTuple):
     trees: int | None
     height: int
     branching: int
@@ -132,7 +132,7 @@ class _Shape(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Planner:
+class _Estimator:
     graph: Graph
     faults: Faults
     f: int
@@ -154,7 +154,7 @@ class _Planner:
         return self._row(
             "algebraic",
             _Sizes(field.subgraphs, 8 * field.prime * field.f, field.working_bytes(self.f)),
-            _Shape(field.trees, 1, field.subgraphs // field.trees),
+            _ForestShape(field.trees, 1, field.subgraphs // field.trees),
             lambda: parameters.require_fit("algebraic", field, self.f, self.budget),
         )
 
@@ -166,7 +166,7 @@ class _Planner:
         return self._row(
             "deterministic",
             _Sizes(subgraphs, subgraphs * self.faults.count / 4, listing_bytes(survey)),
-            _Shape(None, tree.height, tree.branching, tree.p),
+            _ForestShape(None, tree.height, tree.branching, tree.p),
             lambda: require_listable(survey, self.budget, slack=1),
         )
 
@@ -175,7 +175,7 @@ class _Planner:
         return self._row(
             "certified",
             _Sizes(subgraphs, subgraphs * self.faults.count / 8, certifying_bytes(self.survey)),
-            _Shape(round(subgraphs), 1, 1),
+            _ForestShape(round(subgraphs), 1, 1),
             self._require_certifiable,
         )
 
@@ -191,7 +191,7 @@ class _Planner:
         working = sampled.working_bytes(f)
         lazy = kept + 8 * sampled.trees > budget or sampled.subgraphs > MAX_STORED_SUBGRAPHS
         sizes = _Sizes(sampled.subgraphs, kept, working if lazy else max(kept, working))
-        shape = _Shape(
+        shape = _ForestShape(
             sampled.trees, sampled.height, sampled.branching, sampled.numerator / 2**sampled.digits
         )
         note = parameters.NO_ROWS if lazy else ""
@@ -203,7 +203,7 @@ class _Planner:
         self,
         method: str,
         sizes: _Sizes,
-        shape: _Shape,
+        shape: _ForestShape,
         check: Callable[[], object],
         note: str = "",
     ) -> Plan:

@@ -54,9 +54,9 @@ def read_text(
     Of several sheets or layers, read `sheet`, or that in FILE#SHEET, or one to suit the `role`.
     """
     if is_frame(path):
-        from gpurpc.readers.sheets import frames
+        from gpurpc.readers.sheets import data_frames
 
-        return _tidied(frames.as_text(path, role))
+        return _tidied(data_frames.as_text(path, role))
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected the path of a file or a table, not {type(path).__name__}")
     book, _, part = os.fspath(path).rpartition("#")

@@ -12,7 +12,7 @@ from gpurpc.backends.placement import device_costs
 from gpurpc.backends.source import kernel_signatures
 from gpurpc.cli import main
 from gpurpc.diagnostics import comparisons, steps
-from gpurpc.diagnostics.lines import line_of
+from gpurpc.diagnostics.log_lines import line_of
 from gpurpc.diagnostics.selfcheck import Supervisor
 from gpurpc.diagnostics.verdicts import has_passed, verdicts
 from gpurpc.diagnostics.watch import watched_run

@@ -169,9 +169,9 @@ def test_blocks_of_sources_and_groups_change_nothing(backend, monkeypatch):
 
 
 def test_auto_prepares_only_when_it_pays(monkeypatch):
-    graph, outlines, outline = streets(70), [], hierarchy._Core.__init__
+    graph, outlines, outline = streets(70), [], hierarchy._PeeledGraph.__init__
     monkeypatch.setattr(
-        hierarchy._Core, "__init__", lambda *given: outlines.append(outline(*given))
+        hierarchy._PeeledGraph, "__init__", lambda *given: outlines.append(outline(*given))
     )
     sites = range(0, graph.n, 100)
     oracle = Oracle(graph, sources=sites, targets=sites)

@@ -32,7 +32,7 @@ def _opened_log(path: str | None) -> Iterator[TextIO | None]:
 
 def _check(seconds: float, log: str | None, rehearse: bool, small: bool, as_json: bool) -> int:
     """Run the self-check, with a note after each step, and return the exit status."""
-    from gpurpc.diagnostics.lines import REHEARSAL, line_of
+    from gpurpc.diagnostics.log_lines import REHEARSAL, line_of
     from gpurpc.diagnostics.selfcheck import Supervisor
     from gpurpc.diagnostics.steps import all_steps
     from gpurpc.diagnostics.verdicts import Verdict, has_passed, verdicts

@@ -59,7 +59,7 @@ def _restored(first: State, faults: Faults, sources: int, snapshot: Snapshot) ->
     return State(pairs, **numbers, family=family)
 
 
-class _Run:
+class _Phases:
     """Takes a state through phases, and keeps and reports each step."""
 
     def __init__(self, context: BuildContext, faults: Faults, first: State, sources: int) -> None:
@@ -109,7 +109,7 @@ def for_paths(context: BuildContext, walk: Walk, seed: int) -> Built:
     if walk.f == 1:
         unserved = walk.pairs.count * walk.faults.count / 3
     sources = len(walk.pairs.sources)
-    run = _Run(context, walk.faults, State(joined(CPU, [], walk.f), sample, unserved), sources)
+    run = _Phases(context, walk.faults, State(joined(CPU, [], walk.f), sample, unserved), sources)
     finder = MissFinder(backend, walk, context.walk_memory, context.client)
     certifier = Certifier(backend, walk, survey, finder, seed)
     expected = math.ceil(subgraphs)
@@ -122,4 +122,4 @@ def for_pairs(context: BuildContext, given: GivenPairs, seed: int) -> Built:
     """All pairs are listed already, so only the last phase is left."""
     first = State(given.pairs, sample=1, unserved=0.0, longest=given.longest, is_sampling=False)
     greedy = Greedy(given.backend_in(context), given.faults, given.survey.length, seed)
-    return _Run(context, given.faults, first, sources=0).finish(greedy)
+    return _Phases(context, given.faults, first, sources=0).finish(greedy)

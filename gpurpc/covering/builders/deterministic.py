@@ -32,7 +32,7 @@ _BYTES_PER_SCORE = 96  # while a table of scores is made
 
 
 @dataclass(frozen=True)
-class _State:
+class _Growth:
     """The trees so far, and the pairs that they leave open."""
 
     tree: TreeScores
@@ -41,7 +41,7 @@ class _State:
     roots: tuple[Node, ...] = ()
 
 
-def _snapshot(state: _State, elements: int) -> Snapshot:
+def _snapshot(state: _Growth, elements: int) -> Snapshot:
     tensors = tensors_of("pairs", map(to_host, state.pairs), Pairs._fields)
     levels = Levels.of(state.roots, state.tree.height, elements)
     for depth in range(state.tree.height):
@@ -50,7 +50,7 @@ def _snapshot(state: _State, elements: int) -> Snapshot:
     return {"tree": vars(state.tree), "longest": state.longest}, tensors
 
 
-def _restored(elements: int, f: int, snapshot: Snapshot) -> _State:
+def _restored(elements: int, f: int, snapshot: Snapshot) -> _Growth:
     """Return the state in a checkpoint. The file is not trusted, so each number is checked."""
     numbers, tensors = snapshot
     shape = numbers["tree"]
@@ -69,7 +69,7 @@ def _restored(elements: int, f: int, snapshot: Snapshot) -> _State:
         levels.sets.append(unpack(packed, elements))
         levels.child_counts.append(counts)
     pairs = checked_pairs(tensors, elements, f, on_path)
-    return _State(tree, pairs, integer(numbers, "longest", 0), levels.roots())
+    return _Growth(tree, pairs, integer(numbers, "longest", 0), levels.roots())
 
 
 def _tree_scores(options: TreeOptions, f: int, on_path: int, memory: int) -> TreeScores:
@@ -92,7 +92,7 @@ def all_pairs(backend: Backend, listing: Listing, expected_bytes: float) -> Pair
     return essential(home, pairs, listing.walk.faults.per_hop)
 
 
-def _grow(context: BuildContext, backend: Backend, state: _State, elements: int) -> Built:
+def _grow(context: BuildContext, backend: Backend, state: _Growth, elements: int) -> Built:
     total = state.pairs.size
     with stage(context.progress, "growing trees", total) as report:
         context.checkpoint.reached(functools.partial(_snapshot, state, elements))
@@ -114,16 +114,16 @@ def for_paths(context: BuildContext, walk: Walk, options: TreeOptions) -> Built:
     backend = place(context.backend, task)
     listing = Listing(backend, walk, context.walk_memory, context.progress, context.client)
 
-    def new_state() -> _State:
+    def new_state() -> _Growth:
         require_listable(guess, context.memory, slack=8)  # the count will be exact, and is quick
         listing.announce("growing trees", listing_seconds, scoring_seconds)
         counted = listing.count()
         require_listable(counted, context.memory, slack=1)
         on_path = walk.faults.on_path(max(1, min(counted.longest, walk.rules.max_hops)))
         tree = _tree_scores(options, walk.f, on_path, context.memory)
-        return _State(tree, all_pairs(backend, listing, listing_bytes(counted)), counted.longest)
+        return _Growth(tree, all_pairs(backend, listing, listing_bytes(counted)), counted.longest)
 
-    def resumed_state() -> _State:
+    def resumed_state() -> _Growth:
         state = context.checkpoint.restored(functools.partial(_restored, walk.faults.count, walk.f))
         if context.checkpoint.is_marked or walk.f == 1:
             return state
@@ -142,5 +142,5 @@ def for_pairs(context: BuildContext, given: GivenPairs, options: TreeOptions) ->
         state = context.checkpoint.restored(functools.partial(_restored, elements, f))
     else:
         tree = _tree_scores(options, f, max(given.longest, 1), context.memory)
-        state = _State(tree, given.pairs, given.longest)
+        state = _Growth(tree, given.pairs, given.longest)
     return _grow(context, given.backend_in(context), state, elements)

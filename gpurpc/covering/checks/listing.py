@@ -21,7 +21,7 @@ from gpurpc.paths.wanted import Ids
 _Tally = tuple[NDArray[np.int64], int, int]  # pairs by level, their hops, the longest path
 
 
-class _Search(NamedTuple):
+class _Sought(NamedTuple):
     """What one pass looks for."""
 
     family: Family
@@ -43,7 +43,7 @@ class _ListingJob:
     def count(self, task: int) -> _Tally:
         return _total([batch[2:] for batch in self._core.batches(self._tasks[task])], self._walk.f)
 
-    def misses(self, task: int, request: _Search) -> list[Pairs] | None:
+    def misses(self, task: int, request: _Sought) -> list[Pairs] | None:
         check = FamilyCheck(
             self._backend, self._walk, request.family, request.limit, request.expected
         )
@@ -119,5 +119,5 @@ class Listing:
         name = f"checking {leaves} subgraphs" if leaves else "listing pairs"
         to_host = self._client is not None or not has_room(self._backend, expected_bytes)
         each = expected_bytes / bytes_per_pair(self.walk.f, 0) / self.tasks if self.tasks else 0
-        request = _Search(family_of(rows, leaves), sizes, limit, each, to_host)
+        request = _Sought(family_of(rows, leaves), sizes, limit, each, to_host)
         return self._pass(name, "misses", request)

@@ -34,7 +34,7 @@ def lane_type(graph: Graph) -> tuple[np.dtype[Any], float]:
     return np.dtype(np.float64), np.inf
 
 
-class _Ways(NamedTuple):
+class _Travels(NamedTuple):
     """Each way in which an edge can be travelled; one stands for both if the graph is symmetric."""
 
     tails: Ints
@@ -48,7 +48,7 @@ def _fills_up(cause: str) -> TooLargeError:
     )
 
 
-class _Core:
+class _PeeledGraph:
     """A graph's ways, and the nodes that are left to be ordered once its chains are peeled off.
 
     A terminal is two nodes here, one that paths leave and one that they enter.
@@ -65,7 +65,7 @@ class _Core:
         if not graph.directed and not self.is_symmetric:
             edges = np.tile(edges, 2)
             ends = np.vstack([ends, ends[:, ::-1]])
-        self.ways = _Ways(ends[:, 0], self.entered[ends[:, 1]], edges)
+        self.ways = _Travels(ends[:, 0], self.entered[ends[:, 1]], edges)
         self._nodes, self.neighbours = order.peeled(self.n, self.ways.tails, self.ways.heads)
         if order.is_tangled(self.neighbours):
             raise _fills_up("all its parts touch each other, like those of an expander")
@@ -86,7 +86,7 @@ def outline_of(graph: Graph, is_for_device: bool) -> "Outline":
     Raises:
         TooLargeError: the graph fills up.
     """
-    core = _Core(graph)
+    core = _PeeledGraph(graph)
     # The order shows in the last bits of inexact sums, and not every machine has METIS.
     if not inside(graph).units.exact or not order.has_metis():
         return Outline(core, order.by_minimum_degree)
@@ -113,7 +113,7 @@ class Outline:
         as_source, as_target: the rank of each node of the graph.
     """
 
-    def __init__(self, core: _Core, rank: Callable[[Any], Ints]) -> None:
+    def __init__(self, core: _PeeledGraph, rank: Callable[[Any], Ints]) -> None:
         from gpurpc.backends.cpu import filling  # loads numba
 
         self._graph = graph = core.graph
@@ -122,7 +122,7 @@ class Outline:
         tails, heads, edges = core.ways
         ranks = self._in_postorder(core.ranks(rank), tails, heads)
         self.as_source, self.as_target = ranks[: graph.n], ranks[core.entered]
-        self._ways = _Ways(ranks[tails], ranks[heads], edges)
+        self._ways = _Travels(ranks[tails], ranks[heads], edges)
         self._lower = _lower_neighbours(self.n, self._ways.tails, self._ways.heads)
         self._degrees = self._count_arcs()
         self.fill = self._counts()

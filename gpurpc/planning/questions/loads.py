@@ -23,7 +23,7 @@ from gpurpc.planning.study.volumes import in_figures
 Floats = NDArray[np.float64]
 
 
-class _Loads:
+class _ScenarioLoads:
     """The loads are found as the rows are taken, and again for a picture.
 
     Attributes:
@@ -134,7 +134,7 @@ class _Loads:
 
 
 def answer(study: Study) -> Answer:
-    found = _Loads(study)
+    found = _ScenarioLoads(study)
     columns = ["scenario", "source", "target", "link", "load_before", "load"]
     if found.rows.capacities is not None:
         columns += ["capacity", "utilization"]

@@ -49,7 +49,7 @@ def _costs(study: Study, links: NDArray[Any], budget: float) -> NDArray[np.float
     return costs
 
 
-class _Plan:
+class _Protection:
     """Links are known by their places among those that any scenario closes or slows."""
 
     def __init__(self, study: Study, budget: float) -> None:
@@ -191,7 +191,7 @@ def answer(study: Study) -> Answer:
         raise InputError("give what to protect against, with --scenarios or --hazard")
     if study.request.budget is None:
         raise InputError("give --budget: the number of links to protect, or with --cost the money")
-    plan = _Plan(study, study.request.budget)
+    plan = _Protection(study, study.request.budget)
     log.info(plan.outcome())
     block = plan.block()
     return Answer(list(block), [block], plan.view)

@@ -92,7 +92,7 @@ def _require_fitting_options(request: Request, targets: Sites | None) -> None:
         raise InputError("--targets-above goes with --targets, not with listed pairs or demands")
 
 
-class _Reader:
+class _ScenarioLister:
     def __init__(
         self, source: NetworkSource, request: Request, dialect: Dialect, targets: Sites | None
     ) -> None:
@@ -216,4 +216,4 @@ def list_scenarios(
     source: NetworkSource, request: Request, dialect: Dialect, targets: Sites | None
 ) -> ListedScenarios:
     """Return the scenarios of all files and then the hazards, or one in which nothing fails."""
-    return _Reader(source, request, dialect, targets).read()
+    return _ScenarioLister(source, request, dialect, targets).read()

@@ -27,7 +27,7 @@ _PLAIN_CRS = re.compile(
 
 def read(text: Text, options: ReadOptions) -> Records:
     """Read the file's one graph. The ids of its edges name them, unless the data does."""
-    reader = _Reader(text)
+    reader = _XmlParser(text)
     if not reader.graphs:
         raise text.error(None, "this XML has no <graph>, so it is not GraphML")
     nodes, edges = ([reader.named(tag, *item) for item in reader.items[tag]] for tag in _ITEMS)
@@ -78,7 +78,7 @@ _OTHER_FORMATS = {
 }
 
 
-class _Reader:
+class _XmlParser:
     """Collects nodes and edges, also those of nested graphs, with their data by key id."""
 
     def __init__(self, text: Text) -> None:

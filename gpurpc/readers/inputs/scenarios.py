@@ -150,7 +150,7 @@ def scenarios_in(
         }
         usual = "scenario", "source", "target"
         file = NodeTable(text, graph, dialect, *usual, link_columns=frozenset(namings))
-        found = _LinkRows(file, dialect, where, namings, trusted, kept_links).scenarios()
+        found = _ScenarioRows(file, dialect, where, namings, trusted, kept_links).scenarios()
     name, largest = max(found.scenarios.items(), key=lambda item: len(item[1]), default=("", []))
     if not where and graph.m >= _FEW_LINKS and len(largest) > graph.m / 2:
         warn(
@@ -162,7 +162,7 @@ def scenarios_in(
     return found
 
 
-class _LinkRows:
+class _ScenarioRows:
     """A table whose rows are failed links and nodes."""
 
     def __init__(
