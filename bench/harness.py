@@ -131,7 +131,7 @@ class Bench:
             missed = " **missed**"
             self.missed.append(work)
         target = f"≥ {least}{unit}{missed}" if least else ""
-        print(f"| {work} | {value:.1f}{unit} | {against} | | {target} |", flush=True)
+        print(f"| {work} | {value:.2f}{unit} | {against} | | {target} |", flush=True)
 
 
 def kernel_seconds(bench: Bench, work: Callable[[], Any]) -> tuple[float, collections.Counter]:

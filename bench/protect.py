@@ -81,7 +81,7 @@ def _against_others(bench: Bench, name: str, case: Case, budgets: tuple[int, ...
             f"ranking {case.saved(choosers.by_ranking(case, budget)):.1%}, the best link at a time "
             f"{greedy:.1%}, `milp` {case.saved(solved):.1%} (bound {bound:.1%})"
         )
-        least = round(100 * case.saved(solved) - _BELOW_THE_SOLVER, 1)
+        least = round(100 * case.saved(solved) - _BELOW_THE_SOLVER, 2)
         bench.floor(f"{budget} links", 100 * case.saved(chosen), least, "%", against)
         bench.limit("its time", 1000 * seconds, 5000, " ms")
 

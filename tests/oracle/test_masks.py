@@ -12,7 +12,7 @@ from tests.graphs import scattered
 from tests.optional import given, pd, settings, st
 
 GRAPH = scattered(12, 70)
-FORMS = [np.asarray, np.asfortranarray, np.ndarray.tolist, pd.DataFrame]
+FORMS = [np.asarray, np.asfortranarray, np.ndarray.tolist, lambda mask: pd.DataFrame(mask)]
 SPARSE = [sparse.csr_array, sparse.coo_matrix, sparse.csc_array, sparse.lil_array]
 
 

@@ -182,6 +182,12 @@ def test_totals_by_group():
     assert joined["people"].tolist() == gpurpc.access(ROADS, **asked)["volume"].to_pylist()
 
 
+def test_groups_that_look_alike_get_a_warning():
+    homes = HOMES.assign(ward=["North", "north", "South", "South"])
+    found = gpurpc.access(ROADS, sources=homes, targets="far", group_by="ward")
+    assert (len(found), codes_of(found)) == (3, ["similar-names"])
+
+
 def council_report(run):
     ROADS.assign(bridge=["no", "yes"], worse=[0.9, 0.9]).to_file("roads.gpkg")
     HOMES.to_file("my homes.gpkg")

@@ -192,7 +192,7 @@ def as_csv(town):
     for row in rows:
         if row["oneway"] == "no" and town.random.random() < 0.3:  # drawn against its columns
             row["geometry"] = row["geometry"].reverse()
-    _frame(town, rows).to_wkt().to_csv("roads.csv", index=False)
+    _frame(town, rows).to_wkt(rounding_precision=-1).to_csv("roads.csv", index=False)
     return "roads.csv", rows
 
 

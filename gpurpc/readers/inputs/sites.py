@@ -257,6 +257,8 @@ def _sites(table: Table, graph: Graph, dialect: Dialect, with_volumes: bool) -> 
     _drop_total(table, places, graph)
     grouping = -1 if dialect.group_by is None else table.named(dialect.group_by)
     groups = None if grouping < 0 else table.column(grouping).checked(table.complain)
+    if groups is not None:
+        table.warn_of_lookalikes(groups, "groups")
     rows = table.positions(np.arange(len(table)))
     index = _node_column(table, graph, places, with_volumes)
     used = [index] if index >= 0 else places
