@@ -145,11 +145,13 @@ def outcome(copy, file, right, wrong, tests):
     path.write_text(text)
     if run is None:
         return False, "NO ANSWER in time"
-    assert run.returncode in (0, 1), run.stdout
+    if run.returncode < 0:
+        return True, f"a crash, by the signal {-run.returncode}"
+    assert run.returncode in (0, 1), f"{run.returncode}: {run.stdout}{run.stderr}"
     assert "CalledProcessError" not in run.stdout, f"{file} does not compile with this fault"
     found = re.search(r"a race between \S+ and \S+|an access outside", run.stdout)
-    how = found[0] if found else "a wrong result"
-    return (True, how) if run.returncode else (False, "UNSEEN")
+    symptom = found[0] if found else "a wrong result"
+    return (True, symptom) if run.returncode else (False, "UNSEEN")
 
 
 def main(words):
@@ -163,9 +165,9 @@ def main(words):
         (copy / CACHE.name).symlink_to(CACHE)
         for name, *fault in FAULTS:
             if not words or any(word in name for word in words):
-                is_caught, how = outcome(copy, *fault)
+                is_caught, symptom = outcome(copy, *fault)
                 unseen += not is_caught
-                print(f"{name}: {how}", flush=True)
+                print(f"{name}: {symptom}", flush=True)
     return int(unseen > 0)
 
 
