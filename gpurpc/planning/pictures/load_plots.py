@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from gpurpc.common.aliases import PathLike
+from gpurpc.common.spelling import visible
 from gpurpc.planning.pictures import plots
 from gpurpc.planning.pictures.heat import shades_of
-from gpurpc.planning.pictures.maps import Map, shortened
+from gpurpc.planning.pictures.maps import Map
 from gpurpc.planning.results.cells import values_of
 from gpurpc.planning.results.view import Heat, Marks, View
 from gpurpc.planning.study.volumes import in_figures
@@ -49,6 +50,12 @@ def _draw_map(axes: Any, drawing: Map, heat: Heat, marks: Marks) -> None:
     plots.draw_labels(axes, drawing, drawing.nodes_of([*marks.chosen, *marks.failed[:4]]))
 
 
+def _by_its_ends(name: object) -> str:
+    """Shorten a name in its middle, as the routers of one site differ at its end."""
+    text = visible(name)
+    return text if len(text) <= 16 else f"{text[:10]}…{text[-5:]}"
+
+
 def _draw_bars(axes: Any, view: View, heat: Heat) -> None:
     """Draw the fullest links, each with its usual load in front of its worst."""
     rows = view.rows
@@ -63,7 +70,7 @@ def _draw_bars(axes: Any, view: View, heat: Heat) -> None:
     axes.barh(places, usual, 0.3, color="#333333")
     ends = zip(values_of(rows["source"]), values_of(rows["target"]), strict=True)
     labels = [
-        f"{shortened(source, 16)} \N{RIGHTWARDS ARROW} {shortened(target, 16)}"
+        f"{_by_its_ends(source)} \N{RIGHTWARDS ARROW} {_by_its_ends(target)}"
         for source, target in ends
     ]
     axes.set_yticks(places, labels[:_MOST_BARS], fontsize=8)

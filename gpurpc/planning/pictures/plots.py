@@ -61,7 +61,8 @@ def _untangle_labels(figure: Any) -> None:
     for text in labels:
         text.set_in_layout(False)
     figure.draw_without_rendering()
-    taken: list[Any] = []
+    shown = (axes for axes in figure.axes if axes.axison)
+    taken = [tick.get_window_extent() for axes in shown for tick in axes.get_yticklabels()]
     for text in labels:
         text.set_gid(None)
         for right, up in _OFFSETS:
