@@ -195,6 +195,19 @@ def test_a_geopackage_that_is_open_elsewhere_is_not_overwritten(run):
     assert len(pyogrio.read_dataframe("out.gpkg")) == 2
 
 
+def test_a_failed_write_of_a_geopackage_is_named_and_loses_nothing(run, monkeypatch):
+    def on_a_full_disk(*_, **__):
+        raise pyogrio.errors.FeatureError("sqlite3_step() failed: database or disk is full")
+
+    ROADS.to_file("roads.gpkg")
+    run("impact roads.gpkg -f 1 -o out.gpkg")
+    before = Path("out.gpkg").read_bytes()
+    monkeypatch.setattr(pyogrio.raw, "write", on_a_full_disk)
+    run("impact roads.gpkg -f 1 -o out.gpkg", 2)
+    assert "cannot write out.gpkg: is the disk full?" in run.notes
+    assert Path("out.gpkg").read_bytes() == before
+
+
 def test_a_path_may_have_an_exclamation_mark(run):
     ROADS.to_file("roads.gpkg")
     Path("new!").mkdir()
