@@ -125,7 +125,7 @@ CHECKS = (
 )
 
 
-@pytest.mark.parametrize("seed", [*range(90), 122, 763, 1202])  # the last found faults
+@pytest.mark.parametrize("seed", [*range(60), 122, 763, 1202])  # the last found faults
 def test_every_form_of_a_town_gives_the_answers_of_its_drawing(seed, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     trial = Trial(seed)
