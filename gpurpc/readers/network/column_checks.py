@@ -271,6 +271,8 @@ def warn_of_shape(graph: Graph, records: Records, arcs: Arcs | None, options: Re
     apart = np.count_nonzero(has_edge[graph.unreachable()]) if linked >= 10 else 0
     if apart > max(linked / 10, min(linked / 4, 50), 4):
         advice = option("join") if records.is_unjoined else "the names of the ends"
+        if records.text.is_noded:
+            advice = "whether the extract's border cuts those roads"
         if graph.directed:
             advice = f"the directions and {advice}"
         warn(
