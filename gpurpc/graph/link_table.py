@@ -74,12 +74,18 @@ class LinkTable:
         ways_back = np.where(is_road, np.maximum(known, guessed), -1)
         return np.where(self._two_way_loops(), edges, ways_back)
 
+    @cached_property
+    def _first_listings(self) -> Ids:
+        """For each loop the first one that takes the same course. Any other edge has itself."""
+        (loops,) = (self._edges[:, 0] == self._edges[:, 1]).nonzero()
+        courses = self.lines.take(loops).courses()
+        firsts = np.arange(len(self._edges))
+        firsts[loops] = loops[np.unique(courses, return_index=True)[1]][courses]
+        return firsts
+
     def _two_way_loops(self) -> NDArray[np.bool_]:
         """Mark the loops whose row says so, or that are listed once for each direction."""
-        (loops,) = (self._edges[:, 0] == self._edges[:, 1]).nonzero()
-        marks = np.zeros(len(self._edges), np.bool_)
-        courses = self.lines.take(loops).courses()
-        marks[loops] = np.bincount(courses)[courses] > 1
+        marks = np.bincount(self._first_listings)[self._first_listings] > 1
         stated = self._ground.two_way_loops
         return marks if stated is None else marks | stated
 
@@ -88,20 +94,17 @@ class LinkTable:
 
         Otherwise two points on that one road could reach each other only through its node.
         """
-        (loops,) = (self._edges[:, 0] == self._edges[:, 1]).nonzero()
-        courses = self.lines.take(loops).courses()
-        first_listings = np.arange(len(self._edges))
-        first_listings[loops] = loops[np.unique(courses, return_index=True)[1]][courses]
-        (moved,) = (first_listings[edges] != edges).nonzero()
+        firsts = self._first_listings[edges]
+        (moved,) = (firsts != edges).nonzero()
 
         def places(listings: Ids, shares: Fractions) -> Points:
             return self.lines.locate(listings[moved], shares[moved], self.is_on_earth)[0]
 
         here = places(edges, fractions)
         ahead, behind = (
-            distances_between(here, places(first_listings[edges], shares), self.is_on_earth)
+            distances_between(here, places(firsts, shares), self.is_on_earth)
             for shares in (fractions, 1 - fractions)
         )
         turned = fractions.copy()
         turned[moved] = np.where(behind < ahead, 1 - fractions[moved], fractions[moved])
-        return first_listings[edges], turned
+        return firsts, turned

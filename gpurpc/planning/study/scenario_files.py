@@ -40,14 +40,16 @@ class ListedScenarios(NamedTuple):
     """Attributes:
     graph: the network, with its links named as the files name them.
     places: the short names of the files and hazards.
+    spared: the edges that `--spare` keeps out of every scenario.
     """
 
     scenarios: list[Scenario]
     graph: Graph
     places: list[str]
+    spared: NDArray[np.int32]
 
 
-def spared_edges(source: NetworkSource, spare: Any) -> NDArray[np.int32]:
+def _spared_edges(source: NetworkSource, spare: Any) -> NDArray[np.int32]:
     """Return the edges of the links that meet any condition of `spare`."""
     marks = np.zeros(source.graph.m, np.bool_)
     for condition in [spare] if isinstance(spare, Mapping) else spare:
@@ -102,7 +104,7 @@ class _ScenarioLister:
         self._dialect = dialect
         are_facilities = request.nearest or (targets is not None and targets.names is not None)
         self._targets = targets if are_facilities or request.targets_above is not None else None
-        self._spared = spared_edges(source, request.spare)
+        self._spared = _spared_edges(source, request.spare)
         self._hazards = HazardReader(source, request, dialect, self._targets, self._spared)
 
     def _file(self, given: Any) -> ScenarioFile:
@@ -209,7 +211,8 @@ class _ScenarioLister:
         keys = [(file, key) for _, file in files for key in file.scenarios]
         named = zip(keys, distinct_names(files), strict=True)
         scenarios = [self._scenario(file, key, name) for (file, key), name in named]
-        return ListedScenarios(scenarios, files[0][1].graph, [place for place, _ in files])
+        places = [place for place, _ in files]
+        return ListedScenarios(scenarios, files[0][1].graph, places, self._spared)
 
 
 def list_scenarios(

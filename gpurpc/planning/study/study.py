@@ -29,7 +29,7 @@ from gpurpc.planning.study.attaching import with_entrances
 from gpurpc.planning.study.network_source import is_same, opened
 from gpurpc.planning.study.places import on_links, read_places
 from gpurpc.planning.study.scenario_batch import Scenarios, in_larger_graph
-from gpurpc.planning.study.scenario_files import links_outside, list_scenarios, spared_edges
+from gpurpc.planning.study.scenario_files import links_outside, list_scenarios
 from gpurpc.readers.inputs.demand_files import read_pairs
 from gpurpc.readers.inputs.sites import Sites
 from gpurpc.readers.options import ReadOptions
@@ -151,9 +151,9 @@ class Study:
         """The covering or oracle that was given as the network, if it still fits the graph."""
         return self.source.saved if self.routed_graph is self.base else None
 
-    @cached_property
+    @property
     def spared(self) -> NDArray[np.int32]:
-        return spared_edges(self.source, self.request.spare)
+        return self._listed.spared
 
     def note_links_outside_scenarios(self) -> None:
         """Say how many links never fail, where sets of scenarios stand for all that can happen."""
